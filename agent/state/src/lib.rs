@@ -1,0 +1,1 @@
+//! The state database: jobs, leases, journals and events.

@@ -1,0 +1,79 @@
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::Deserialize;
+use tiercel_core::Secret;
+
+/// One `[[store]]` table: how to reach a bucket, container or name service.
+///
+/// What is left out comes from the environment and Hadoop's files.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct StoreSettings {
+    /// The locations that these settings serve; the longest match wins.
+    pub url: String,
+    pub endpoint: Option<String>,
+    /// The real bucket or container, when `url` uses a name of its own. This lets one bucket name
+    /// on two endpoints be told apart.
+    pub bucket: Option<String>,
+    pub credentials: CredentialSource,
+    /// An HTTP proxy's URL, which may hold a password.
+    pub proxy: Option<Secret>,
+    /// PEM certificates to trust.
+    pub ca_bundle: Option<PathBuf>,
+    /// Seconds without any progress after which a request is given up.
+    pub stall_timeout: Option<u64>,
+    /// An S3 or GCS storage class, or an Azure access tier.
+    pub storage_class: Option<String>,
+    /// An SSE-KMS key, a GCS KMS key, or an Azure encryption scope.
+    #[serde(alias = "kms_key_id", alias = "sse_kms_key_id")]
+    pub encryption_key: Option<String>,
+
+    // S3 and GCS.
+    pub region: Option<String>,
+    pub access_key_id: Option<Secret>,
+    pub secret_access_key: Option<Secret>,
+    pub session_token: Option<Secret>,
+    pub profile: Option<String>,
+    pub role_arn: Option<String>,
+    pub external_id: Option<Secret>,
+    pub sts_endpoint: Option<String>,
+    /// Whether the bucket goes in the path. By default it does for any `endpoint`.
+    pub path_style: Option<bool>,
+    /// False for a server that lacks CRC64NVME; uploads are then checked by Content-MD5.
+    pub crc64: Option<bool>,
+    /// False for a server whose ETags look like MD5 sums and are not.
+    pub etag_is_md5: Option<bool>,
+    /// A GCS service account's JSON.
+    pub service_account: Option<Secret>,
+
+    // Azure.
+    pub account_key: Option<Secret>,
+    pub sas_token: Option<Secret>,
+    pub tenant_id: Option<String>,
+    pub client_id: Option<String>,
+    pub client_secret: Option<Secret>,
+
+    // HDFS and WebHDFS.
+    pub user: Option<String>,
+    pub hadoop_conf_dir: Option<PathBuf>,
+    pub delegation_token: Option<Secret>,
+}
+
+impl StoreSettings {
+    pub(crate) fn stall_timeout(&self) -> Duration {
+        Duration::from_secs(self.stall_timeout.unwrap_or(60).max(1))
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum CredentialSource {
+    /// Settings, variables, profiles and Hadoop's files; never a metadata service.
+    #[default]
+    Default,
+    /// The cloud machine's own identity, from its metadata service.
+    Instance,
+    /// Unsigned requests, for public data.
+    Anonymous,
+}

@@ -1,0 +1,1 @@
+//! Falcon's entities as checked types.

@@ -1,0 +1,1 @@
+//! Replication of feed instances, with flags and receipts.
