@@ -1,0 +1,1 @@
+"""Installs and runs real servers for the tests and benchmarks, with the standard library."""

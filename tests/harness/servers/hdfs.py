@@ -1,0 +1,90 @@
+"""An HDFS cluster of one NameNode and one DataNode, with WebHDFS."""
+
+import getpass
+import json
+from collections.abc import Mapping
+from http.client import HTTPConnection
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+from harness import tools
+from harness.command import HarnessError, isolated, output
+from harness.servers.group import LOOPBACK, Service, ask, free_ports
+
+MODULES = ("common", "hdfs", "client", "distcp")
+SUPERUSER = getpass.getuser()
+
+LOGGING = """\
+log4j.rootLogger=WARN,console
+log4j.appender.console=org.apache.log4j.ConsoleAppender
+log4j.appender.console.target=System.err
+log4j.appender.console.layout=org.apache.log4j.PatternLayout
+log4j.appender.console.layout.ConversionPattern=%d %p %c: %m%n
+log4j.logger.org.apache.hadoop.util.NativeCodeLoader=ERROR
+"""
+
+
+def launch(service: Service) -> dict[str, str]:
+    """Returns `rpc` and `http` (each host:port) and `classpath`."""
+    jars = tools.hadoop(*MODULES)
+    rpc, http = (f"{LOOPBACK}:{port}" for port in free_ports(2))
+    classpath = f"{_configure(service.folder, rpc, http)}:{jars}/*"
+    # Without the --add-opens, WebHDFS answers 500 on JDK 17.
+    options = ["-Xmx1g", "--add-opens", "java.base/java.lang=ALL-UNNAMED", "-cp", classpath]
+    java = [str(tools.prerequisite("java")), *options]
+    namenode = [*java, "org.apache.hadoop.hdfs.server.namenode.NameNode"]
+    output([*namenode, "-format", "-force", "-nonInteractive"], isolated(), service.folder)
+    service.spawn("namenode", namenode)
+    service.spawn("datanode", [*java, "org.apache.hadoop.hdfs.server.datanode.DataNode"])
+
+    def ready() -> bool:
+        state = namenode_state(http)
+        return state.get("NumLiveDataNodes") == 1 and state.get("FSState") == "Operational"
+
+    service.wait_until(ready)
+    webhdfs(http, "PUT", "/?op=SETPERMISSION&permission=777")
+    return {"rpc": rpc, "http": http, "classpath": classpath}
+
+
+def namenode_state(http: str) -> dict[str, object]:
+    """The NameNode's counters; empty while it does not answer."""
+    query = "/jmx?qry=Hadoop:service=NameNode,name=FSNamesystemState"
+    body = ask(HTTPConnection(http, timeout=10), query)
+    beans = json.loads(body)["beans"] if body else []
+    return dict(beans[0]) if beans else {}
+
+
+def webhdfs(http: str, method: str, request: str) -> None:
+    """Makes a call as the superuser."""
+    path = f"/webhdfs/v1{request}&user.name={SUPERUSER}"
+    if ask(HTTPConnection(http, timeout=60), path, method) is None:
+        raise HarnessError(f"WebHDFS refused {method} {path}")
+
+
+def _configure(folder: Path, rpc: str, http: str) -> Path:
+    conf = folder / "conf"
+    for application in ("hdfs", "datanode", "static"):
+        (conf / "webapps" / application).mkdir(parents=True)
+    (conf / "log4j.properties").write_text(LOGGING)
+    core = {"fs.defaultFS": f"hdfs://{rpc}", "hadoop.tmp.dir": str(folder / "data")}
+    hdfs = {
+        "dfs.replication": "1",
+        "dfs.namenode.http-address": http,
+        "dfs.namenode.safemode.extension": "0",
+        "dfs.namenode.acls.enabled": "true",
+        "dfs.datanode.hostname": LOOPBACK,
+        "dfs.datanode.address": f"{LOOPBACK}:0",
+        "dfs.datanode.http.address": f"{LOOPBACK}:0",
+        "dfs.datanode.ipc.address": f"{LOOPBACK}:0",
+    }
+    (conf / "core-site.xml").write_text(_site_xml(core))
+    (conf / "hdfs-site.xml").write_text(_site_xml(hdfs))
+    return conf
+
+
+def _site_xml(settings: Mapping[str, str]) -> str:
+    properties = "".join(
+        f"  <property><name>{name}</name><value>{escape(value)}</value></property>\n"
+        for name, value in settings.items()
+    )
+    return f"<configuration>\n{properties}</configuration>\n"

@@ -1,0 +1,76 @@
+"""`tests/services`: the servers that the tests expect, and the variables that name them."""
+
+import argparse
+import shlex
+from collections.abc import Iterable
+from dataclasses import replace
+
+from harness import tools
+from harness.servers import azurite, hdfs
+from harness.servers.group import Group, claim
+from harness.servers.minio import Minio
+
+BUCKETS = ("one", "two")
+FIRST = Minio("first-key", "first-dummy-secret", BUCKETS, kms_key="test-key")
+OTHER = replace(FIRST, key="other-key", secret="other-dummy-secret")
+
+
+def _s3(group: Group) -> dict[str, str]:
+    tls = group.ensure("s3-tls", replace(FIRST, tls=True).launch)
+    return {
+        "TIERCEL_TEST_S3": group.ensure("s3", FIRST.launch)["endpoint"],
+        "TIERCEL_TEST_S3_KEY": FIRST.key,
+        "TIERCEL_TEST_S3_SECRET": FIRST.secret,
+        "TIERCEL_TEST_S3_OTHER": group.ensure("s3-other", OTHER.launch)["endpoint"],
+        "TIERCEL_TEST_S3_OTHER_KEY": OTHER.key,
+        "TIERCEL_TEST_S3_OTHER_SECRET": OTHER.secret,
+        "TIERCEL_TEST_S3_TLS": tls["endpoint"],
+        "TIERCEL_TEST_CA": tls["ca"],
+    }
+
+
+def _azure(group: Group) -> dict[str, str]:
+    server = group.ensure("azure", lambda service: azurite.launch(service, BUCKETS))
+    return {"TIERCEL_TEST_AZURE": server["endpoint"], "TIERCEL_TEST_AZURE_KEY": azurite.KEY}
+
+
+def _hdfs(group: Group) -> dict[str, str]:
+    cluster = group.ensure("hdfs", hdfs.launch)
+    return {
+        "TIERCEL_TEST_HDFS": f"hdfs://{cluster['rpc']}",
+        "TIERCEL_TEST_WEBHDFS": f"webhdfs://{cluster['http']}",
+        "TIERCEL_TEST_HADOOP_CLASSPATH": cluster["classpath"],
+    }
+
+
+KINDS = {"s3": _s3, "azure": _azure, "hdfs": _hdfs}
+
+
+def up(group: Group, kinds: Iterable[str]) -> dict[str, str]:
+    """Starts whichever of these servers are not running, and returns the variables of them all."""
+    variables = {"AWS_EC2_METADATA_DISABLED": "true", "TIERCEL_TEST_RCLONE": str(tools.rclone())}
+    for kind in kinds:
+        variables |= KINDS[kind](group)
+    return variables
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description="Runs this checkout's test servers in the background, on loopback.",
+        epilog='example: eval "$(tests/services up s3 hdfs)"',
+    )
+    actions = parser.add_subparsers(dest="action", required=True)
+    starting = actions.add_parser("up", help="start servers, and print `export` lines for them")
+    starting.add_argument("kinds", nargs="*", help=f"any of {', '.join(KINDS)} (default: all)")
+    actions.add_parser("down", help="stop the servers and remove their data")
+    options = parser.parse_args()
+    if options.action == "up" and (unknown := set(options.kinds) - set(KINDS)):
+        starting.error(f"no server is called {min(unknown)}: choose from {', '.join(KINDS)}")
+
+    with claim("services") as group:
+        if options.action == "down":
+            group.stop()
+        else:
+            for name, value in up(group, options.kinds or KINDS).items():
+                print(f"export {name}={shlex.quote(value)}")
+    return 0

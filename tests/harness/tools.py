@@ -1,0 +1,136 @@
+"""The servers, peers and linters, at pinned versions, installed on first use."""
+
+import os
+import shutil
+import sys
+from functools import cache
+from pathlib import Path
+
+from harness.cache import installed
+from harness.command import HarnessError, output, say
+
+MINIO = "minio-server=2025.01.20.14.49.07"
+RCLONE = "rclone=1.73.3"
+S5CMD = "s5cmd=2.3.0"
+AZURITE = "azurite@3.35.0"
+HADOOP = "3.4.3"
+
+# Programs that are taken from PATH if they are there: their conda-forge and Debian packages.
+PREREQUISITES = {
+    "java": (["openjdk=17"], "default-jdk-headless"),
+    "mvn": (["maven=3.9", "openjdk=17"], "maven"),
+    "node": (["nodejs=20"], "nodejs"),
+    "npm": (["nodejs=20"], "npm"),
+    "openssl": (["openssl=3"], "openssl"),
+}
+
+
+@cache
+def minio() -> Path:
+    return _from_conda(MINIO) / "minio"
+
+
+@cache
+def rclone() -> Path:
+    return _from_conda(RCLONE) / "rclone"
+
+
+@cache
+def s5cmd() -> Path:
+    return _from_conda(S5CMD) / "s5cmd"
+
+
+@cache
+def azurite() -> Path:
+    """The script of Azurite's blob server, for `node`."""
+
+    def install(folder: Path) -> None:
+        folder.mkdir()
+        quiet = ["--no-audit", "--no-fund", "--no-update-notifier", "--ignore-scripts"]
+        _package_client("npm", "install", "--prefix", str(folder), *quiet, AZURITE)
+
+    return installed("azurite", AZURITE, install) / "node_modules/.bin/azurite-blob"
+
+
+@cache
+def hadoop(*modules: str) -> Path:
+    """A folder with the jars of these Hadoop modules and all that they need."""
+    dependencies = "".join(
+        f"<dependency><groupId>org.apache.hadoop</groupId><artifactId>hadoop-{module}</artifactId>"
+        f"<version>{HADOOP}</version></dependency>"
+        for module in modules
+    )
+    pom = (
+        "<project><modelVersion>4.0.0</modelVersion><groupId>tiercel</groupId>"
+        "<artifactId>jars</artifactId><version>0</version>"
+        f"<dependencies>{dependencies}</dependencies></project>"
+    )
+
+    def install(folder: Path) -> None:
+        folder.mkdir()
+        (folder / "pom.xml").write_text(pom)
+        _package_client(
+            "mvn",
+            "--batch-mode",
+            "--quiet",
+            f"--file={folder / 'pom.xml'}",
+            "dependency:copy-dependencies",
+            "-DincludeScope=runtime",
+            f"-DoutputDirectory={folder / 'jars'}",
+        )
+
+    return installed("hadoop", pom, install) / "jars"
+
+
+def python_programs(name: str, *requirements: str) -> Path:
+    """The `bin` folder of a virtual environment with these packages."""
+
+    def install(folder: Path) -> None:
+        output([sys.executable, "-m", "venv", folder])
+        output([folder / "bin/pip", "install", "--disable-pip-version-check", *requirements])
+
+    return installed(name, " ".join([sys.version, *requirements]), install) / "bin"
+
+
+@cache
+def prerequisite(program: str) -> Path:
+    """A program from PATH, else from conda-forge, else (for root) from apt."""
+    conda_packages, debian_package = PREREQUISITES[program]
+    if found := shutil.which(program):
+        return Path(found)
+    if _conda_client():
+        return _from_conda(*conda_packages) / program
+    if os.geteuid() == 0 and shutil.which("apt-get"):
+        say(f"installing {debian_package} with apt-get")
+        env = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
+        output(["apt-get", "update"], env)
+        output(["apt-get", "install", "--yes", "--no-install-recommends", debian_package], env)
+    if found := shutil.which(program):
+        return Path(found)
+    raise HarnessError(
+        f"{program} is not on PATH: install it (Debian: {debian_package}), or install micromamba"
+    )
+
+
+def _package_client(program: str, *arguments: str) -> None:
+    # npm and mvn look on PATH for the node or java that was installed beside them.
+    client = prerequisite(program)
+    path = f"{os.environ.get('PATH', os.defpath)}{os.pathsep}{client.parent}"
+    output([client, *arguments], {**os.environ, "PATH": path})
+
+
+def _conda_client() -> str | None:
+    return shutil.which("micromamba") or shutil.which("mamba") or shutil.which("conda")
+
+
+def _from_conda(*packages: str) -> Path:
+    def install(folder: Path) -> None:
+        client = _conda_client()
+        if client is None:
+            raise HarnessError(
+                f"{packages[0]} comes from conda-forge: put micromamba, mamba or conda on PATH"
+            )
+        channel = ["--override-channels", "--channel", "conda-forge"]
+        output([client, "create", "--yes", "--quiet", "--prefix", folder, *channel, *packages])
+
+    return installed(packages[0].partition("=")[0], " ".join(packages), install) / "bin"
