@@ -1,0 +1,53 @@
+use std::collections::BTreeMap;
+
+use crate::{Access, Metadata, Properties};
+
+keywords! {
+    Interface {
+        Readonly = "readonly",
+        Write = "write",
+        Execute = "execute",
+        Workflow = "workflow",
+        Messaging = "messaging",
+        Registry = "registry",
+        Spark = "spark",
+    }
+}
+
+keywords! {
+    ClusterDirectory { Staging = "staging", Working = "working", Temp = "temp" }
+}
+
+/// A place that holds data: a Hadoop cluster, a bucket or a folder.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Cluster {
+    pub name: String,
+    pub metadata: Metadata,
+    /// The data centre; the cluster's name if the file gives none.
+    pub colo: String,
+    /// The `readonly` and `write` endpoints are always URLs, even where the file gave a folder.
+    pub endpoints: BTreeMap<Interface, String>,
+    pub directories: BTreeMap<ClusterDirectory, String>,
+    pub properties: Properties,
+}
+
+impl Cluster {
+    pub fn endpoint(&self, interface: Interface) -> Option<&str> {
+        self.endpoints.get(&interface).map(String::as_str)
+    }
+
+    /// The file system's URL. Reading falls back on the `write` endpoint.
+    pub fn storage_endpoint(&self, access: Access) -> Option<&str> {
+        let readonly = self.endpoint(Interface::Readonly).filter(|_| access == Access::Read);
+        readonly.or(self.endpoint(Interface::Write))
+    }
+
+    /// The value of `cluster.name`, `cluster.colo` or `cluster.PROPERTY`.
+    pub fn variable(&self, name: &str) -> Option<&str> {
+        match name.strip_prefix("cluster.")? {
+            "name" => Some(&self.name),
+            "colo" => Some(&self.colo),
+            property => self.properties.get(property).map(String::as_str),
+        }
+    }
+}

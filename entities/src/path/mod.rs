@@ -1,0 +1,12 @@
+//! Path templates, the dates that paths spell, and partition expressions.
+
+mod date;
+mod partition;
+mod segment;
+mod template;
+pub(crate) mod variables;
+
+pub use date::{DateField, PathDate, Period};
+pub use partition::{Partition, PartitionExpression};
+pub use segment::Segment;
+pub use template::PathTemplate;

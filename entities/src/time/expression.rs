@@ -1,0 +1,123 @@
+use std::fmt;
+use std::str::FromStr;
+
+use jiff::civil::{Date, Weekday};
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Span, Timestamp};
+
+use crate::{Error, Result};
+
+const WEEKDAYS: [&str; 7] = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"];
+
+/// Which instance a process reads or writes, such as `today(2,0)` or `latest(0)`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Expression {
+    text: String,
+    origin: Origin,
+    /// Months, days, hours and minutes, added in that order.
+    offsets: [i32; 4],
+}
+
+/// The numbers count days, weeks, months or years back from the current one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Origin {
+    Now,
+    Day(i8),
+    Week(Weekday, i8),
+    Month(i8),
+    Year(i8),
+    /// `latest` and `future`, which count the instances that exist.
+    Available,
+}
+
+impl Expression {
+    /// Whether this is `latest` or `future`, whose value depends on which instances exist.
+    pub fn counts_available(&self) -> bool {
+        self.origin == Origin::Available
+    }
+
+    /// The time meant at the nominal time `base`, not snapped to any feed's calendar. `latest`
+    /// and `future` give `base`. `None` if the result is outside the range of a timestamp.
+    pub fn evaluate(&self, base: Timestamp, zone: &TimeZone) -> Option<Timestamp> {
+        let [months, days, hours, minutes] = self.offsets.map(i64::from);
+        let origin = match self.origin {
+            Origin::Now | Origin::Available => base,
+            origin => {
+                let date = origin.date(zone.to_datetime(base).date())?;
+                let date = date.checked_add(Span::new().try_months(months).ok()?).ok()?;
+                let date = date.checked_add(Span::new().try_days(days).ok()?).ok()?;
+                zone.to_timestamp(date.into()).ok()?
+            }
+        };
+        origin.checked_add(SignedDuration::from_mins(hours * 60 + minutes)).ok()
+    }
+
+    fn read(text: &str) -> Option<Self> {
+        let text = text.trim();
+        let call = text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')).unwrap_or(text);
+        let (name, arguments) = call.trim().strip_suffix(')')?.split_once('(')?;
+        let mut arguments = arguments.split(',').map(str::trim);
+        let (origin, arity) = match name.trim().to_ascii_lowercase().as_str() {
+            "now" => (Origin::Now, 2),
+            "today" => (Origin::Day(0), 2),
+            "yesterday" => (Origin::Day(1), 2),
+            "currentweek" => (Origin::Week(weekday(arguments.next()?)?, 0), 2),
+            "lastweek" => (Origin::Week(weekday(arguments.next()?)?, 1), 2),
+            "currentmonth" => (Origin::Month(0), 3),
+            "lastmonth" => (Origin::Month(1), 3),
+            "currentyear" => (Origin::Year(0), 4),
+            "lastyear" => (Origin::Year(1), 4),
+            "latest" => (Origin::Available, 1),
+            "future" => (Origin::Available, 2),
+            _ => return None,
+        };
+        let numbers: Vec<i32> =
+            arguments.map(|number| number.replace(' ', "").parse().ok()).collect::<Option<_>>()?;
+        let mut offsets = [0; 4];
+        match (origin, numbers.as_slice()) {
+            _ if numbers.len() != arity => return None,
+            (Origin::Available, [..=0] | [0..=i32::MAX, 1..=i32::MAX]) => {}
+            (Origin::Available, _) => return None,
+            _ => offsets[4 - arity..].copy_from_slice(&numbers),
+        }
+        Some(Self { text: text.to_owned(), origin, offsets })
+    }
+}
+
+impl Origin {
+    fn date(self, today: Date) -> Option<Date> {
+        let (first, back) = match self {
+            Self::Now | Self::Available => (today, Span::new()),
+            Self::Day(back) => (today, Span::new().days(back)),
+            Self::Week(day, back) => {
+                (today, Span::new().days(today.weekday().since(day) + 7 * back))
+            }
+            Self::Month(back) => (today.first_of_month(), Span::new().months(back)),
+            Self::Year(back) => (today.first_of_year(), Span::new().years(back)),
+        };
+        first.checked_sub(back).ok()
+    }
+}
+
+fn weekday(quoted: &str) -> Option<Weekday> {
+    let name = quoted.trim_matches(['\'', '"']);
+    let index = WEEKDAYS.iter().position(|day| day.eq_ignore_ascii_case(name))?;
+    Weekday::from_monday_zero_offset(i8::try_from(index).ok()?).ok()
+}
+
+impl FromStr for Expression {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let fix = "write now(h,m), today(h,m), yesterday(h,m), currentWeek('MON',h,m), \
+                   lastWeek('MON',h,m), currentMonth(d,h,m), lastMonth(d,h,m), \
+                   currentYear(mo,d,h,m), lastYear(mo,d,h,m), latest(-n) or future(n,limit)";
+        Self::read(text).ok_or_else(|| Error::invalid(text, "an instance expression", fix))
+    }
+}
+
+impl fmt::Display for Expression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}

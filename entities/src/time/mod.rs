@@ -1,0 +1,13 @@
+//! Frequencies, zones, validity windows, and the calendars and expressions built on them.
+
+mod calendar;
+mod expression;
+mod frequency;
+mod validity;
+mod zone;
+
+pub use calendar::{Calendar, Instances};
+pub use expression::Expression;
+pub use frequency::{Frequency, Interval, Unit};
+pub use validity::{Validity, format_time, parse_time};
+pub use zone::Zone;
