@@ -3,26 +3,40 @@
 //! Names are exact, a missing directory differs from an empty one, reads are pinned to a version,
 //! and no write is visible before it is whole. [`Stores`] turns a URL into a [`Location`].
 
+mod azure;
 mod checksum;
 mod entry;
 mod hadoop;
+mod hdfs;
 mod http;
+mod local;
 mod location;
 mod path;
+mod registry;
+mod remove;
+mod retrying;
+mod s3;
 mod settings;
+mod sort;
 mod staging;
 mod store;
 mod transfer;
+mod walk;
+mod webhdfs;
 
 pub use checksum::{Checksum, Crc};
 pub use entry::{Details, Entry, EntryKind, Metadata, Version};
 pub use hadoop::HadoopConfig;
 pub use location::{Family, Location, StoreUrl};
 pub use path::StorePath;
+pub use registry::Stores;
+pub use remove::remove_all;
 pub use settings::{CredentialSource, StoreSettings};
+pub use sort::{Sorted, Sorter};
 pub use staging::{Owner, StagingName};
 pub use store::{Capabilities, Identity, Lister, PartOrder, Removal, ServerCopy, Store};
 pub use transfer::{
     ByteStream, CopySource, Download, Part, PartSpan, Payload, Reader, Resumed, Upload, UploadId,
     WriteOptions,
 };
+pub use walk::{Descend, Walk};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tiercel_core::{Error, ErrorKind, Result};
 
-use crate::{Store, StorePath};
+use crate::{Entry, Store, StorePath};
 
 /// The back end that serves a scheme.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -154,6 +154,10 @@ impl Location {
     /// Another path in the same store.
     pub fn at(&self, path: StorePath) -> Self {
         Self { store: self.store.clone(), path }
+    }
+
+    pub async fn stat(&self) -> Result<Option<Entry>> {
+        self.store.stat(&self.path).await
     }
 
     /// Text that is equal for two locations of the same data, whichever way they were written.

@@ -1,0 +1,234 @@
+//! Local disk. No link is ever followed at the end of a path, and walks never enter one.
+
+mod durable;
+mod list;
+mod read;
+mod write;
+
+use std::fs::{self, Metadata};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use tiercel_core::{Error, ErrorKind, GIB, Result};
+use tokio::sync::Semaphore;
+
+use self::durable::Durability;
+use crate::{
+    Capabilities, Entry, EntryKind, Identity, Lister, Part, PartOrder, Payload, Reader, Removal,
+    Resumed, ServerCopy, Store, StorePath, Upload, UploadId, Version, WriteOptions,
+};
+
+const LONGEST_NAME: usize = 255;
+/// More threads than this only fight over the kernel's directory and inode locks.
+const CALLS_AT_ONCE: usize = 16;
+
+const CAPABILITIES: Capabilities = Capabilities {
+    real_directories: true,
+    atomic_rename: true,
+    object_metadata: false,
+    stored_checksums: false,
+    guarded_reads: true,
+    part_order: PartOrder::Any,
+    streams_parts: true,
+    smallest_part: 1,
+    largest_part: 1024 * GIB,
+    most_parts: 10_000,
+    server_copy: ServerCopy::Never,
+    delete_batch: 256,
+};
+
+#[derive(Debug)]
+pub(crate) struct LocalDisk {
+    identity: Identity,
+    disk: Disk,
+}
+
+/// What the store's listers, readers and uploads share.
+#[derive(Debug, Clone)]
+struct Disk {
+    calls: Arc<Semaphore>,
+    durability: Arc<Durability>,
+}
+
+impl Disk {
+    /// Runs system calls off the async threads, and names `path` in any error.
+    async fn call<T: Send + 'static>(
+        &self,
+        operation: &'static str,
+        path: &Path,
+        work: impl FnOnce(&Path) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let _turn = self.calls.acquire().await.map_err(|_| Error::cancelled())?;
+        let path = path.to_owned();
+        let work = move || work(&path).map_err(|error| error.during(operation, path.display()));
+        tokio::task::spawn_blocking(work)
+            .await
+            .map_err(|e| Error::caused_by(ErrorKind::Other, &e))?
+    }
+}
+
+impl LocalDisk {
+    pub(crate) fn new() -> Self {
+        let url = "file://".to_owned();
+        let identity =
+            Identity { place: url.clone(), service: url.clone(), url, container: String::new() };
+        let calls = Arc::new(Semaphore::new(CALLS_AT_ONCE));
+        Self { identity, disk: Disk { calls, durability: Arc::default() } }
+    }
+
+    fn resolve(&self, path: &StorePath) -> Result<PathBuf> {
+        self.check_name(path)?;
+        Ok(PathBuf::from(format!("/{path}")))
+    }
+}
+
+#[async_trait]
+impl Store for LocalDisk {
+    fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    fn capabilities(&self) -> &Capabilities {
+        &CAPABILITIES
+    }
+
+    fn check_name(&self, path: &StorePath) -> Result<()> {
+        let flaw = path.segments().find_map(|segment| match segment {
+            "" => Some("an empty segment"),
+            "." | ".." => Some("a `.` or `..` segment"),
+            _ if segment.len() > LONGEST_NAME => Some("a segment over 255 bytes"),
+            _ => segment.contains('\0').then_some("a NUL character"),
+        });
+        flaw.map_or(Ok(()), |flaw| {
+            let message = format!("local disk cannot hold a name with {flaw}");
+            Err(Error::new(ErrorKind::InvalidName, message).during("name", format!("/{path}")))
+        })
+    }
+
+    async fn stat(&self, path: &StorePath) -> Result<Option<Entry>> {
+        let name = path.clone();
+        let stat = move |path: &Path| match fs::symlink_metadata(path) {
+            Ok(metadata) => Ok(Some(entry(name, &metadata))),
+            Err(error) if is_absent(&error) => Ok(None),
+            Err(error) => Err(error.into()),
+        };
+        self.disk.call("look at", &self.resolve(path)?, stat).await
+    }
+
+    fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
+        Box::new(list::Directory::new(self.disk.clone(), self.resolve(directory)))
+    }
+
+    async fn open(
+        &self,
+        path: &StorePath,
+        size: u64,
+        version: &Version,
+    ) -> Result<Arc<dyn Reader>> {
+        let (disk, version) = (self.disk.clone(), version.clone());
+        Ok(Arc::new(read::Source { disk, path: self.resolve(path)?, size, version }))
+    }
+
+    async fn put(
+        &self,
+        path: &StorePath,
+        data: Payload,
+        options: &WriteOptions,
+    ) -> Result<Version> {
+        let staging = self.resolve(&options.owner.staging_path(path))?;
+        write::put(&self.disk, self.resolve(path)?, staging, data).await
+    }
+
+    async fn begin_upload(
+        &self,
+        path: &StorePath,
+        size: u64,
+        options: &WriteOptions,
+    ) -> Result<Arc<dyn Upload>> {
+        let staging = options.owner.staging_path(path);
+        let names = write::Names { target: self.resolve(path)?, staging: self.resolve(&staging)? };
+        write::begin(&self.disk, UploadId(staging.to_string()), names, size).await
+    }
+
+    async fn resume_upload(
+        &self,
+        path: &StorePath,
+        id: &UploadId,
+        size: u64,
+        journalled: &[Part],
+        _: &WriteOptions,
+    ) -> Result<Option<Resumed>> {
+        let staging = self.resolve(&StorePath::new(&id.0))?;
+        let names = write::Names { target: self.resolve(path)?, staging };
+        write::resume(&self.disk, id.clone(), names, size, journalled).await
+    }
+
+    async fn abort_upload(&self, _: &StorePath, id: &UploadId) -> Result<()> {
+        self.delete(&[Removal::File(StorePath::new(&id.0))]).await?.into_iter().collect()
+    }
+
+    async fn rename(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        let (to, durability) = (self.resolve(to)?, self.disk.durability.clone());
+        let rename = move |from: &Path| {
+            fs::symlink_metadata(from)?;
+            durability.with_parents(&to, || fs::rename(from, &to))?;
+            durability.name_changed(from)?;
+            Ok(durability.name_changed(&to)?)
+        };
+        self.disk.call("move", &self.resolve(from)?, rename).await
+    }
+
+    async fn create_directory(&self, path: &StorePath) -> Result<()> {
+        let durability = self.disk.durability.clone();
+        let create = move |path: &Path| Ok(durability.create_directories(path)?);
+        self.disk.call("create", &self.resolve(path)?, create).await
+    }
+
+    async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {
+        let is_directory = |removal: &Removal| matches!(removal, Removal::Directory(_));
+        let targets: Vec<_> =
+            removals.iter().map(|r| (self.resolve(r.path()), is_directory(r))).collect();
+        let durability = self.disk.durability.clone();
+        let remove = move |(path, is_directory): (Result<PathBuf>, bool)| {
+            let path = path?;
+            match if is_directory { fs::remove_dir(&path) } else { fs::remove_file(&path) } {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+                removed => removed.and_then(|()| durability.name_changed(&path)),
+            }
+            .map_err(|error| Error::from(error).during("delete", path.display()))
+        };
+        let remove_each = move |_: &Path| Ok(targets.into_iter().map(remove).collect());
+        self.disk.call("delete", Path::new("/"), remove_each).await
+    }
+
+    async fn sync(&self) -> Result<()> {
+        self.disk.durability.clone().sync_names().await
+    }
+}
+
+fn is_absent(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+}
+
+fn entry(path: StorePath, metadata: &Metadata) -> Entry {
+    let modified = Timestamp::new(metadata.mtime(), metadata.mtime_nsec() as i32).ok();
+    let entry = match metadata.file_type() {
+        kind if kind.is_file() => Entry::file(path, metadata.len(), version(metadata)),
+        kind if kind.is_dir() => Entry::directory(path),
+        _ => Entry::of_kind(path, EntryKind::Special),
+    };
+    Entry { modified, ..entry }
+}
+
+/// The change time is in it because no program can set that back after a rewrite.
+fn version(file: &Metadata) -> Version {
+    let nanoseconds =
+        |seconds: i64, rest: i64| seconds.wrapping_mul(1_000_000_000).wrapping_add(rest);
+    let modified = nanoseconds(file.mtime(), file.mtime_nsec());
+    let changed = nanoseconds(file.ctime(), file.ctime_nsec());
+    Version(format!("{:x}-{:x}-{modified:x}-{changed:x}", file.ino(), file.len()))
+}

@@ -1,0 +1,190 @@
+//! Retries every repeatable call of a store. Streams cannot be replayed here, so whoever reads a
+//! range or writes a part retries that with the same policy.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use tiercel_core::{ErrorKind, Result, RetryPolicy};
+
+use crate::{
+    Capabilities, CopySource, Details, Entry, Identity, Lister, Part, Payload, Reader, Removal,
+    Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
+};
+
+#[derive(Debug)]
+pub(crate) struct Retrying {
+    inner: Arc<dyn Store>,
+    patience: Arc<Patience>,
+}
+
+/// Once a call has used all its attempts on a store that does not answer, later calls get two,
+/// until one works. A thousand jobs on a dead store then fail in seconds, not hours.
+#[derive(Debug)]
+struct Patience {
+    policy: RetryPolicy,
+    is_down: AtomicBool,
+}
+
+impl Patience {
+    fn policy(&self) -> RetryPolicy {
+        match self.is_down.load(Ordering::Relaxed) {
+            true => RetryPolicy { attempts: self.policy.attempts.min(2), ..self.policy },
+            false => self.policy,
+        }
+    }
+
+    fn note<T>(&self, outcome: Result<T>) -> Result<T> {
+        let kind = outcome.as_ref().err().map(|error| error.kind());
+        let is_down = matches!(kind, Some(ErrorKind::Unavailable | ErrorKind::TimedOut));
+        self.is_down.store(is_down, Ordering::Relaxed);
+        outcome
+    }
+}
+
+impl Retrying {
+    pub(crate) fn new(inner: Arc<dyn Store>, policy: RetryPolicy) -> Self {
+        Self { inner, patience: Arc::new(Patience { policy, is_down: AtomicBool::new(false) }) }
+    }
+
+    async fn retry<T, F>(&self, call: impl FnMut() -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        self.patience.note(self.patience.policy().run(call).await)
+    }
+
+    fn retry_pages(&self, inner: Box<dyn Lister>) -> Box<dyn Lister> {
+        Box::new(RetryingLister { inner, patience: self.patience.clone() })
+    }
+}
+
+#[async_trait]
+impl Store for Retrying {
+    fn identity(&self) -> &Identity {
+        self.inner.identity()
+    }
+
+    fn capabilities(&self) -> &Capabilities {
+        self.inner.capabilities()
+    }
+
+    fn check_name(&self, path: &StorePath) -> Result<()> {
+        self.inner.check_name(path)
+    }
+
+    async fn stat(&self, path: &StorePath) -> Result<Option<Entry>> {
+        self.retry(|| self.inner.stat(path)).await
+    }
+
+    fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
+        self.retry_pages(self.inner.list(directory))
+    }
+
+    fn list_deep(&self, directory: &StorePath) -> Option<Box<dyn Lister>> {
+        self.inner.list_deep(directory).map(|lister| self.retry_pages(lister))
+    }
+
+    async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {
+        self.retry(|| self.inner.details(path, version)).await
+    }
+
+    async fn open(
+        &self,
+        path: &StorePath,
+        size: u64,
+        version: &Version,
+    ) -> Result<Arc<dyn Reader>> {
+        // Some stores open without a request, so a success here says nothing of their health.
+        self.patience.policy().run(|| self.inner.open(path, size, version)).await
+    }
+
+    async fn put(
+        &self,
+        path: &StorePath,
+        data: Payload,
+        options: &WriteOptions,
+    ) -> Result<Version> {
+        self.retry(|| self.inner.put(path, data.clone(), options)).await
+    }
+
+    async fn begin_upload(
+        &self,
+        path: &StorePath,
+        size: u64,
+        options: &WriteOptions,
+    ) -> Result<Arc<dyn Upload>> {
+        self.retry(|| self.inner.begin_upload(path, size, options)).await
+    }
+
+    async fn resume_upload(
+        &self,
+        path: &StorePath,
+        id: &UploadId,
+        size: u64,
+        journalled: &[Part],
+        options: &WriteOptions,
+    ) -> Result<Option<Resumed>> {
+        self.retry(|| self.inner.resume_upload(path, id, size, journalled, options)).await
+    }
+
+    async fn abort_upload(&self, path: &StorePath, id: &UploadId) -> Result<()> {
+        self.retry(|| self.inner.abort_upload(path, id)).await
+    }
+
+    async fn empty_uploads(&self, path: &StorePath) -> Result<Vec<(UploadId, Timestamp)>> {
+        self.retry(|| self.inner.empty_uploads(path)).await
+    }
+
+    async fn copy_from(&self, source: &CopySource, path: &StorePath) -> Result<Version> {
+        self.retry(|| self.inner.copy_from(source, path)).await
+    }
+
+    async fn rename(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        self.retry(|| self.inner.rename(from, to)).await
+    }
+
+    async fn create_directory(&self, path: &StorePath) -> Result<()> {
+        self.retry(|| self.inner.create_directory(path)).await
+    }
+
+    async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {
+        let mut outcomes = self.retry(|| self.inner.delete(removals)).await?;
+        for (removal, outcome) in removals.iter().zip(&mut outcomes) {
+            if outcome.as_ref().is_err_and(|error| error.is_transient()) {
+                let alone = std::slice::from_ref(removal);
+                let again = || async { self.inner.delete(alone).await?.into_iter().collect() };
+                *outcome = self.retry(again).await;
+            }
+        }
+        Ok(outcomes)
+    }
+
+    async fn sync(&self) -> Result<()> {
+        self.inner.sync().await
+    }
+}
+
+struct RetryingLister {
+    inner: Box<dyn Lister>,
+    patience: Arc<Patience>,
+}
+
+#[async_trait]
+impl Lister for RetryingLister {
+    async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
+        let mut backoff = self.patience.policy().backoff();
+        let outcome = loop {
+            match self.inner.next_page().await {
+                Ok(page) => break Ok(page),
+                Err(error) => {
+                    if let Err(last) = backoff.wait_after(error).await {
+                        break Err(last);
+                    }
+                }
+            }
+        };
+        self.patience.note(outcome)
+    }
+}
