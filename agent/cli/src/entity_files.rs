@@ -1,0 +1,1 @@
+//! Finds entity files, loads them and shows their problems.

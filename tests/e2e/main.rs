@@ -1,0 +1,6 @@
+//! End-to-end tests of the real binary.
+
+#![allow(clippy::unwrap_used)]
+
+mod support;
+mod validate;
