@@ -143,6 +143,17 @@ def claim(name: str) -> Iterator[Group]:
         yield Group(folder)
 
 
+@contextmanager
+def temporary(name: str) -> Iterator[Group]:
+    """Like `claim`, but the group starts empty, even after a crash, and is stopped at the end."""
+    with claim(name) as group:
+        group.stop()
+        try:
+            yield group
+        finally:
+            group.stop()
+
+
 def free_ports(count: int) -> list[int]:
     with ExitStack() as stack:
         held = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]

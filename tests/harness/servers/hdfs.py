@@ -38,7 +38,7 @@ def launch(service: Service) -> dict[str, str]:
     service.spawn("datanode", [*java, "org.apache.hadoop.hdfs.server.datanode.DataNode"])
 
     def ready() -> bool:
-        state = namenode_state(http)
+        state = _namenode_state(http)
         return state.get("NumLiveDataNodes") == 1 and state.get("FSState") == "Operational"
 
     service.wait_until(ready)
@@ -46,7 +46,7 @@ def launch(service: Service) -> dict[str, str]:
     return {"rpc": rpc, "http": http, "classpath": classpath}
 
 
-def namenode_state(http: str) -> dict[str, object]:
+def _namenode_state(http: str) -> dict[str, object]:
     """The NameNode's counters; empty while it does not answer."""
     query = "/jmx?qry=Hadoop:service=NameNode,name=FSNamesystemState"
     body = ask(HTTPConnection(http, timeout=10), query)
@@ -54,11 +54,13 @@ def namenode_state(http: str) -> dict[str, object]:
     return dict(beans[0]) if beans else {}
 
 
-def webhdfs(http: str, method: str, request: str) -> None:
+def webhdfs(http: str, method: str, request: str) -> bytes:
     """Makes a call as the superuser."""
     path = f"/webhdfs/v1{request}&user.name={SUPERUSER}"
-    if ask(HTTPConnection(http, timeout=60), path, method) is None:
+    body = ask(HTTPConnection(http, timeout=60), path, method)
+    if body is None:
         raise HarnessError(f"WebHDFS refused {method} {path}")
+    return body
 
 
 def _configure(folder: Path, rpc: str, http: str) -> Path:
@@ -72,6 +74,9 @@ def _configure(folder: Path, rpc: str, http: str) -> Path:
         "dfs.namenode.http-address": http,
         "dfs.namenode.safemode.extension": "0",
         "dfs.namenode.acls.enabled": "true",
+        # Deleted blocks leave the disk in a second or two, instead of six.
+        "dfs.heartbeat.interval": "1s",
+        "dfs.namenode.redundancy.interval.seconds": "1s",
         "dfs.datanode.hostname": LOOPBACK,
         "dfs.datanode.address": f"{LOOPBACK}:0",
         "dfs.datanode.http.address": f"{LOOPBACK}:0",

@@ -83,6 +83,7 @@ class Minio:
             "MINIO_BROWSER": "off",
             "MINIO_UPDATE": "off",
             "MINIO_CALLHOME_ENABLE": "off",
+            "MINIO_SCANNER_SPEED": "slowest",
         }
         if self.kms_key:
             material = base64.b64encode(secrets.token_bytes(32)).decode()
