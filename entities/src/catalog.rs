@@ -1,9 +1,10 @@
 use std::collections::BTreeMap;
 
+use crate::path::place::Place;
 use crate::path::variables;
 use crate::{
-    Cluster, Datasource, DateField, Entity, Error, Feed, FeedCluster, Kind, LocationKind,
-    Partition, PathTemplate, Process, Result,
+    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Kind, LocationKind, Partition,
+    PathTemplate, Process, Result,
 };
 
 /// Which of a cluster's or datasource's interfaces a job needs.
@@ -93,14 +94,13 @@ impl Catalog {
         })?;
         let cluster = self.cluster(cluster)?;
         let path = PathTemplate::new(&variables::substitute(written, |name| {
-            let property = feed.properties.get(name).filter(|_| DateField::named(name).is_none());
-            cluster.variable(name).or(property.map(String::as_str))
+            cluster.variable(name).or(variables::property(&feed.properties, name))
         }));
         path.check()?;
         let endpoint = cluster.storage_endpoint(access).map(PathTemplate::verbatim);
         let endpoint = match (path.store(), endpoint) {
             // `hdfs:///data` names no host, so it means the cluster's own file system.
-            (Some(("hdfs", "")), Some(endpoint)) if is_hadoop(&endpoint) => endpoint,
+            (Some(("hdfs", "")), Some(endpoint)) if Place::of(&endpoint).is_hdfs() => endpoint,
             (Some(_), _) => return Ok(path),
             (None, endpoint) => endpoint.ok_or_else(|| Error::NotWritable(cluster.name.clone()))?,
         };
@@ -123,11 +123,4 @@ impl Catalog {
 
 fn find<'a, T>(entities: &'a BTreeMap<String, T>, kind: Kind, name: &str) -> Result<&'a T> {
     entities.get(name).ok_or_else(|| Error::Undefined { kind, name: name.to_owned() })
-}
-
-/// The schemes by which one HDFS can be reached.
-pub(crate) const HADOOP_SCHEMES: [&str; 5] = ["hdfs", "webhdfs", "swebhdfs", "hftp", "hsftp"];
-
-fn is_hadoop(endpoint: &PathTemplate) -> bool {
-    endpoint.store().is_some_and(|(scheme, _)| HADOOP_SCHEMES.contains(&scheme))
 }

@@ -2,7 +2,8 @@ use crate::{Kind, LocationKind};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a value cannot be read, or why a job cannot use a definition that loaded.
+/// Why a value cannot be read, or why a job cannot use a definition that loaded. Each message
+/// ends in `; ` and the fix.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     #[error("`{text}` is not {expected}; {fix}")]

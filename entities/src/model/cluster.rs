@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::fmt;
 
 use crate::{Access, Metadata, Properties};
 
@@ -19,7 +20,7 @@ keywords! {
 }
 
 /// A place that holds data: a Hadoop cluster, a bucket or a folder.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Cluster {
     pub name: String,
     pub metadata: Metadata,
@@ -49,5 +50,12 @@ impl Cluster {
             "colo" => Some(&self.colo),
             property => self.properties.get(property).map(String::as_str),
         }
+    }
+}
+
+/// Leaves out the endpoints: a broker's URL can hold its password.
+impl fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cluster").field("name", &self.name).finish_non_exhaustive()
     }
 }

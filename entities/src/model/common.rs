@@ -1,4 +1,6 @@
 use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Deref;
 
 use crate::{Cluster, Datasource, Feed, Process};
 
@@ -23,7 +25,23 @@ keywords! {
     }
 }
 
-pub type Properties = BTreeMap<String, String>;
+/// Values by name. `Debug` shows only the names, since a value may be a key or a password.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Properties(pub(crate) BTreeMap<String, String>);
+
+impl Deref for Properties {
+    type Target = BTreeMap<String, String>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Properties {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.keys()).finish()
+    }
+}
 
 /// What every kind of entity has, apart from its name.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -27,8 +27,7 @@ pub struct Datasource {
     pub readonly: Option<Connection>,
     pub write: Option<Connection>,
     pub driver: Option<Driver>,
-    /// Drivers take passwords as properties too.
-    pub properties: Sensitive<Properties>,
+    pub properties: Properties,
 }
 
 impl Datasource {

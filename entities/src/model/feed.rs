@@ -62,6 +62,8 @@ pub struct FeedCluster {
 pub struct Retention {
     pub limit: Interval,
     pub action: RetentionAction,
+    /// Whether the limit comes from a lifecycle stage and not from `<retention>`.
+    pub from_lifecycle: bool,
     /// How often to evict, if a lifecycle stage says so.
     pub frequency: Option<Frequency>,
 }

@@ -2,6 +2,7 @@
 
 mod date;
 mod partition;
+pub(crate) mod place;
 mod segment;
 mod template;
 pub(crate) mod variables;
@@ -10,3 +11,4 @@ pub use date::{DateField, PathDate, Period};
 pub use partition::{Partition, PartitionExpression};
 pub use segment::Segment;
 pub use template::PathTemplate;
+pub(crate) use template::split_root;

@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::fmt;
 
 use jiff::civil::DateTime;
@@ -66,6 +67,14 @@ impl Segment {
             Piece::Date(field) => Some(*field),
             _ => None,
         })
+    }
+
+    /// The segment with its date digits blanked: equal for two that can spell the same name.
+    pub(super) fn shape(&self) -> String {
+        let blank = |text: String, field: DateField| {
+            text.replace(&field.to_string(), &"\0".repeat(field.width()))
+        };
+        self.date_fields().collect::<BTreeSet<_>>().into_iter().fold(self.to_string(), blank)
     }
 
     pub(crate) fn render(&self, time: DateTime) -> Result<String> {

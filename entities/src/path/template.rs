@@ -63,7 +63,7 @@ impl PathTemplate {
         split_root(&self.root).map(|(scheme, authority, _)| (scheme, authority))
     }
 
-    pub(crate) fn segments(&self) -> &[Segment] {
+    pub(super) fn segments(&self) -> &[Segment] {
         &self.segments
     }
 

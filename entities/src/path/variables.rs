@@ -1,5 +1,7 @@
 //! Finding and replacing `${name}` in text.
 
+use crate::{DateField, Properties};
+
 /// Bounds what properties that refer to each other can expand to.
 const MAX_EXPANDED_BYTES: usize = 16 * 1024;
 const MAX_NESTING: usize = 4;
@@ -54,4 +56,14 @@ pub(crate) fn substitute<'a>(text: &str, lookup: impl Fn(&str) -> Option<&'a str
         }
         expanded
     })
+}
+
+/// A feed property as a path variable. None can stand in for a date.
+pub(crate) fn property<'a>(properties: &'a Properties, name: &str) -> Option<&'a str> {
+    properties.get(name).filter(|_| DateField::named(name).is_none()).map(String::as_str)
+}
+
+/// `text` with the feed's properties filled in.
+pub(crate) fn with_properties(text: &str, properties: &Properties) -> String {
+    substitute(text, |name| property(properties, name))
 }

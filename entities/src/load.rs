@@ -1,0 +1,151 @@
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::Timestamp;
+
+use crate::diagnostic::Problems;
+use crate::rules::neighbours::{self, Occupants};
+use crate::xml::{self, Element, MAX_FILE_BYTES, Parsed};
+use crate::{Catalog, Entity, FileReport, Keyword, Kind, read, rules};
+
+/// An entity file, read by the caller.
+pub struct SourceFile {
+    /// What to call the file in reports.
+    pub name: String,
+    /// The absolute path of its folder, where endpoints such as `./data` start.
+    pub folder: String,
+    pub bytes: Vec<u8>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    /// Only the rules that need no other entity.
+    Alone,
+    /// The files are everything there is, and must agree with each other.
+    Together,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct LoadOptions<'a> {
+    /// See [`Catalog::new`].
+    pub user: &'a str,
+    pub now: Timestamp,
+    pub scope: Scope,
+}
+
+#[derive(Debug)]
+pub struct Loaded {
+    /// The entities without errors. One that names a broken entity has an error itself.
+    pub catalog: Catalog,
+    /// One for each file, in order.
+    pub reports: Vec<FileReport>,
+}
+
+/// Reads and checks entity files. A broken file leaves out only what depends on it.
+pub fn load(files: &[SourceFile], options: &LoadOptions<'_>) -> Loaded {
+    let mut drafts: Vec<_> = files.iter().map(Draft::read).collect();
+    refuse_duplicates(&mut drafts);
+    let declared: BTreeSet<_> = drafts.iter().filter_map(Draft::key).collect();
+    let together = options.scope == Scope::Together;
+    let mut catalog = Catalog::new(options.user);
+    // Each kind refers only to the kinds before it.
+    for kind in Kind::ALL {
+        for draft in drafts.iter_mut().filter(|draft| draft.kind() == Some(*kind)) {
+            if together {
+                draft.check(&catalog, &declared, options.now);
+            }
+            if let Some(entity) = draft.entity.as_ref().filter(|_| !draft.problems.has_errors()) {
+                catalog.insert(entity.clone());
+            }
+        }
+    }
+    let occupants = Occupants::new(&catalog);
+    for Draft { parsed, entity, problems, .. } in &mut drafts {
+        if let (Some(Entity::Feed(feed)), Some((_, root))) = (entity, &parsed.root) {
+            occupants.check(feed, root, problems);
+        }
+    }
+    let reports = drafts.into_iter().map(Draft::into_report).collect();
+    Loaded { catalog, reports }
+}
+
+/// A file on its way through the checks.
+struct Draft<'a> {
+    file: &'a SourceFile,
+    parsed: Parsed,
+    entity: Option<Entity>,
+    problems: Problems,
+}
+
+impl<'a> Draft<'a> {
+    fn read(file: &'a SourceFile) -> Self {
+        let mut problems = Problems::default();
+        let parsed = match file.bytes.len() {
+            ..=MAX_FILE_BYTES => xml::parse(&file.bytes, &mut problems),
+            _ => Parsed::default(),
+        };
+        let root = parsed.root.as_ref();
+        let entity =
+            root.and_then(|(kind, root)| read::entity(*kind, root, &file.folder, &mut problems));
+        Self { file, parsed, entity, problems }
+    }
+
+    fn kind(&self) -> Option<Kind> {
+        self.parsed.root.as_ref().map(|(kind, _)| *kind)
+    }
+
+    fn root(&self) -> Option<&Element> {
+        self.parsed.root.as_ref().map(|(_, root)| root)
+    }
+
+    fn key(&self) -> Option<(Kind, String)> {
+        Some((self.kind()?, self.root()?.string("name")?))
+    }
+
+    fn check(&mut self, catalog: &Catalog, declared: &BTreeSet<(Kind, String)>, now: Timestamp) {
+        let (Some((_, root)), problems) = (&self.parsed.root, &mut self.problems) else { return };
+        rules::references::check(root, catalog, declared, problems);
+        match &self.entity {
+            Some(Entity::Feed(feed)) => {
+                rules::feed::check(feed, root, catalog, problems);
+                neighbours::check_groups(feed, root, catalog, problems);
+            }
+            Some(Entity::Process(process)) => {
+                rules::process::check(process, root, catalog, now, problems)
+            }
+            _ => {}
+        }
+    }
+
+    fn into_report(self) -> FileReport {
+        if self.file.bytes.len() > MAX_FILE_BYTES {
+            return FileReport::too_large(&self.file.name);
+        }
+        FileReport {
+            file: self.file.name.clone(),
+            kind: self.kind(),
+            name: self.key().map(|(_, name)| name),
+            diagnostics: self.problems.into_diagnostics(&self.parsed.text, &self.parsed.secrets),
+        }
+    }
+}
+
+/// Neither of two definitions is used: the stale one might have the shorter retention.
+fn refuse_duplicates(drafts: &mut [Draft<'_>]) {
+    let mut by_key: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for draft in drafts {
+        if let Some(key) = draft.key() {
+            by_key.entry(key).or_default().push(draft);
+        }
+    }
+    for ((kind, name), rivals) in by_key.into_iter().filter(|(_, rivals)| rivals.len() > 1) {
+        let files: Vec<_> = rivals.iter().map(|rival| rival.file).collect();
+        for (index, Draft { parsed, problems, .. }) in rivals.into_iter().enumerate() {
+            let Some((_, root)) = &parsed.root else { continue };
+            let message = format!(
+                "the {kind} `{name}` is also defined in {}",
+                files[usize::from(index == 0)].name
+            );
+            problems.error(root.span_of("name"), message, "remove or rename one");
+        }
+    }
+}

@@ -1,0 +1,196 @@
+use std::collections::HashSet;
+use std::num::NonZeroU32;
+
+use super::{all, common, routes};
+use crate::diagnostic::Problems;
+use crate::xml::Element;
+use crate::{
+    Engine, Expression, Frequency, Input, LateProcess, Order, Output, PartitionExpression, Policy,
+    Process, ProcessCluster, ProcessSla, Retry, SparkAttributes, Workflow, Zone,
+};
+
+pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Process> {
+    let name = common::name(root, problems);
+    let metadata = common::metadata(root, problems);
+    let pipelines = common::words(root, "pipelines", problems);
+    let parallel =
+        root.value("parallel").and_then(|it| it.positive(problems)).unwrap_or(NonZeroU32::MIN);
+    let order = root.value("order").and_then(|it| it.keyword(problems)).unwrap_or(Order::Fifo);
+    let timeout = root.parse("timeout", problems);
+    let frequency = root.required("frequency", "<frequency>days(1)</frequency>", problems);
+    let frequency = frequency.and_then(|frequency| frequency.parse(problems));
+    let zone = common::zone(root, problems);
+    let sla = root.child("sla").map(|element| checked_sla(element, timeout, problems));
+    let clusters = common::clusters(root, problems).iter();
+    let clusters = all(clusters.map(|element| cluster(element, &zone, sla, problems)));
+    common::no_repeats(root.list("inputs").iter().chain(root.list("outputs")), "name", problems);
+    let inputs = all(root.list("inputs").iter().map(|element| input(element, problems)));
+    let outputs = all(root.list("outputs").iter().map(|element| output(element, problems)));
+    let properties = common::properties(root, problems);
+    let workflow = workflow(root, problems);
+    let spark = root.child("spark-attributes").and_then(|element| spark(element, problems));
+    let retry = root.child("retry").and_then(|element| retry(element, problems));
+    let late = root.child("late-process").and_then(|element| late(root, element, problems));
+    let notification = common::notification(root, problems);
+    Some(Process {
+        name: name?,
+        metadata,
+        pipelines,
+        clusters: clusters?,
+        parallel,
+        order,
+        timeout,
+        frequency: frequency?,
+        zone,
+        inputs: inputs?,
+        outputs: outputs?,
+        properties,
+        workflow: workflow?,
+        spark,
+        retry,
+        late,
+        notification,
+    })
+}
+
+fn cluster(
+    element: &Element,
+    zone: &Zone,
+    inherited: Option<ProcessSla>,
+    problems: &mut Problems,
+) -> Option<ProcessCluster> {
+    let name = element.required("name", "name=\"...\", naming a cluster", problems);
+    common::revision(element, problems);
+    let sla = element.child("sla").map(|own| sla(own, problems)).or(inherited);
+    let validity = common::validity(element, zone, problems)?;
+    if validity.start() == validity.end() {
+        let span = element.child("validity")?.span_of("end");
+        problems.error(
+            span,
+            "validity ends as it starts, so nothing would run",
+            "write a later end",
+        );
+    }
+    Some(ProcessCluster { name: name?.string(), validity, sla })
+}
+
+fn sla(element: &Element, problems: &mut Problems) -> ProcessSla {
+    ProcessSla {
+        should_start_in: element.parse("shouldStartIn", problems),
+        should_end_in: element.parse("shouldEndIn", problems),
+    }
+}
+
+fn checked_sla(
+    element: &Element,
+    timeout: Option<Frequency>,
+    problems: &mut Problems,
+) -> ProcessSla {
+    let sla = sla(element, problems);
+    let limits = [
+        ("shouldEndIn", sla.should_end_in.map(|it| it.duration())),
+        ("the timeout", timeout.map(Frequency::duration)),
+    ];
+    for (what, limit) in limits {
+        if sla.should_start_in.zip(limit).is_some_and(|(start, limit)| start.duration() > limit) {
+            problems.error(
+                element.span_of("shouldStartIn"),
+                format!("shouldStartIn is longer than {what}"),
+                format!("shorten it, or lengthen {what}"),
+            );
+        }
+    }
+    sla
+}
+
+fn name_and_feed(element: &Element, problems: &mut Problems) -> Option<(String, String)> {
+    let [name, feed] =
+        ["name", "feed"].map(|name| element.required(name, &format!("{name}=\"...\""), problems));
+    Some((name?.string(), feed?.string()))
+}
+
+fn expression(element: &Element, name: &str, problems: &mut Problems) -> Option<Expression> {
+    element.required(name, &format!("{name}=\"now(0,0)\""), problems)?.parse(problems)
+}
+
+fn input(element: &Element, problems: &mut Problems) -> Option<Input> {
+    let [start, end] = ["start", "end"].map(|name| expression(element, name, problems));
+    routes::check_syntax(element, problems);
+    let partition = element.value("partition").map(|it| PartitionExpression::new(it.text()));
+    let optional = element.value("optional").and_then(|it| it.boolean(problems)).unwrap_or(false);
+    let (name, feed) = name_and_feed(element, problems)?;
+    Some(Input { name, feed, start: start?, end: end?, partition, optional })
+}
+
+fn output(element: &Element, problems: &mut Problems) -> Option<Output> {
+    let instance = expression(element, "instance", problems);
+    let (name, feed) = name_and_feed(element, problems)?;
+    Some(Output { name, feed, instance: instance? })
+}
+
+fn workflow(root: &Element, problems: &mut Problems) -> Option<Workflow> {
+    let element =
+        root.required_child("workflow", "<workflow engine=\"...\" path=\"...\"/>", problems)?;
+    let engine = element.value("engine").map_or(Some(Engine::Oozie), |it| it.keyword(problems));
+    if engine == Some(Engine::Spark) {
+        root.required_child(
+            "spark-attributes",
+            "<spark-attributes><jar>...</jar></spark-attributes>",
+            problems,
+        );
+    }
+    let path = element.required("path", "path=\"/apps/job\"", problems)?;
+    let libraries = element.value("lib").into_iter().flat_map(|it| common::comma_list(it.text()));
+    Some(Workflow {
+        path: common::storage_url(path, problems),
+        engine: engine?,
+        name: element.string("name"),
+        version: element.string("version"),
+        libraries: libraries.map(str::to_owned).collect(),
+    })
+}
+
+fn spark(element: &Element, problems: &mut Problems) -> Option<SparkAttributes> {
+    Some(SparkAttributes {
+        jar: element.required("jar", "<jar>/apps/job.jar</jar>", problems)?.string(),
+        master: element.string("master"),
+        mode: element.string("mode"),
+        name: element.string("name"),
+        class: element.string("class"),
+        options: element.string("spark-opts"),
+        arguments: element.children("arg").map(|argument| argument.text.string()).collect(),
+    })
+}
+
+fn policy(element: &Element, problems: &mut Problems) -> Option<Policy> {
+    element.required("policy", "policy=\"periodic\"", problems)?.keyword(problems)
+}
+
+fn retry(element: &Element, problems: &mut Problems) -> Option<Retry> {
+    let policy = policy(element, problems);
+    let delay = element
+        .required("delay", "delay=\"minutes(10)\"", problems)
+        .and_then(|it| it.parse(problems));
+    let attempts = element
+        .required("attempts", "attempts=\"3\"", problems)
+        .and_then(|it| it.positive(problems));
+    let on_timeout =
+        element.value("onTimeout").and_then(|it| it.boolean(problems)).unwrap_or(false);
+    Some(Retry { policy: policy?, delay: delay?, attempts: attempts?, on_timeout })
+}
+
+fn late(root: &Element, element: &Element, problems: &mut Problems) -> Option<LateProcess> {
+    let (policy, delay) = (policy(element, problems), element.parse("delay", problems));
+    element.required_child("late-input", "<late-input input=\"...\"/>", problems);
+    let declared: HashSet<_> =
+        root.list("inputs").iter().filter_map(|it| it.string("name")).collect();
+    let inputs = all(element.children("late-input").map(|late| {
+        let name = late.required("input", "input=\"...\"", problems)?;
+        if !declared.contains(name.text()) {
+            let message = format!("the process has no input `{}`", name.text());
+            problems.error(&name.span, message, "write the name of one of its <input> elements");
+        }
+        Some(name.string())
+    }));
+    Some(LateProcess { policy: policy?, delay, inputs: inputs? })
+}

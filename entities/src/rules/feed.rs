@@ -1,0 +1,151 @@
+//! A feed against its clusters and datasources.
+
+use crate::diagnostic::Problems;
+use crate::path::place::{Place, Stores};
+use crate::read::data_span;
+use crate::xml::Element;
+use crate::{
+    Access, Catalog, Error, Feed, FeedCluster, Interface, LocationKind, Partition, Role, Severity,
+};
+
+/// A source or target, resolved once for all the pairs that it is in.
+struct Side<'a> {
+    cluster: &'a FeedCluster,
+    element: &'a Element,
+    partition: Option<Partition>,
+    read: Option<Place>,
+    write: Option<Place>,
+}
+
+pub(crate) fn check(feed: &Feed, root: &Element, catalog: &Catalog, problems: &mut Problems) {
+    let is_replicated = feed.targets().next().is_some();
+    let mut sides = Vec::new();
+    for (cluster, element) in feed.clusters.iter().zip(root.list("clusters")) {
+        let Ok(definition) = catalog.cluster(&cluster.name) else { continue };
+        check_export(cluster, element, catalog, problems);
+        let registry = definition.endpoint(Interface::Registry);
+        if cluster.storage.is_table() && !registry.is_some_and(|url| url.contains("://")) {
+            let message =
+                format!("a table feed needs a registry, and cluster `{}` has none", cluster.name);
+            problems.error(
+                element.span_of("name"),
+                message,
+                "give it <interface type=\"registry\" endpoint=\"thrift://host:9083\"/>",
+            );
+        }
+        let [read, write] = [Access::Read, Access::Write].map(|access| {
+            let template = catalog.locate(feed, &cluster.name, LocationKind::Data, access);
+            let template = template.and_then(|template| template.check().map(|()| template));
+            let report = |error| report_location(&error, cluster, (root, element), problems);
+            template.map(|template| Place::of(&template)).map_err(report).ok()
+        });
+        if is_replicated && cluster.role.is_some() {
+            let partition = cluster.partition.as_ref().and_then(|expression| {
+                let report =
+                    |error| problems.report(Severity::Error, element.span_of("partition"), &error);
+                expression.evaluate(definition).map_err(report).ok()
+            });
+            sides.push(Side { cluster, element, partition, read, write });
+        }
+    }
+    let (sources, targets): (Vec<_>, Vec<_>) =
+        sides.iter().partition(|side| side.cluster.role == Some(Role::Source));
+    for (index, source) in sources.iter().enumerate() {
+        for target in targets.iter().filter(|target| overlap(source, target)) {
+            let message = format!(
+                "source `{}` and target `{}` resolve to the same directory, or one lies inside the other",
+                source.cluster.name, target.cluster.name
+            );
+            problems.error(
+                data_span(root, target.element),
+                message,
+                "give the target another endpoint, or <locations> of its own",
+            );
+        }
+        for earlier in &sources[..index] {
+            check_distinct(feed, earlier, source, problems);
+        }
+    }
+}
+
+fn report_location(
+    error: &Error,
+    cluster: &FeedCluster,
+    (root, element): (&Element, &Element),
+    problems: &mut Problems,
+) {
+    let (name, path) = (element.span_of("name"), data_span(root, element));
+    let is_written = cluster.role == Some(Role::Target) || cluster.import.is_some();
+    match error {
+        Error::NotWritable(_) if is_written => problems.report(Severity::Error, name, error),
+        Error::NotWritable(_) if cluster.retention.is_some() => {
+            problems.report(Severity::Warning, name, error)
+        }
+        // The others were reported when the feed was read.
+        Error::UnknownVariable(variable) if variable.starts_with("cluster.") => {
+            problems.report(Severity::Warning, path, error)
+        }
+        Error::Invalid { .. } => problems.report(Severity::Warning, path, error),
+        _ => {}
+    }
+}
+
+fn check_export(
+    cluster: &FeedCluster,
+    element: &Element,
+    catalog: &Catalog,
+    problems: &mut Problems,
+) {
+    let datasource =
+        cluster.export.as_ref().and_then(|it| catalog.datasource(&it.target.datasource).ok());
+    if let Some(datasource) = datasource.filter(|it| it.connection(Access::Write).is_none()) {
+        let message = format!("datasource `{}` cannot be written to", datasource.name);
+        problems.error(
+            &element.child("export").unwrap_or(element).span,
+            message,
+            "give it an <interface type=\"write\">",
+        );
+    }
+}
+
+/// Whether the target would write where the source keeps its data.
+fn overlap(source: &Side<'_>, target: &Side<'_>) -> bool {
+    let Some(written) = &target.write else { return false };
+    let sources = || source.read.iter().chain(&source.write);
+    // Two ports for one protocol show that a host runs two file systems.
+    let are_neighbours = sources().any(|place| {
+        target
+            .read
+            .iter()
+            .chain([written])
+            .any(|other| place.compare_stores(other) == Stores::Neighbours)
+    });
+    sources().filter(|place| place.encloses(written) || written.encloses(place)).any(|place| {
+        match place.compare_stores(written) {
+            Stores::Same => true,
+            Stores::Probably => !are_neighbours,
+            Stores::Neighbours | Stores::Unrelated => false,
+        }
+    })
+}
+
+fn check_distinct(feed: &Feed, earlier: &Side<'_>, source: &Side<'_>, problems: &mut Problems) {
+    let (Some(first), Some(second)) = (&earlier.partition, &source.partition) else { return };
+    let covers = |outer: &Partition, inner: &Partition| {
+        outer.to_string() == inner.to_string()
+            || (!inner.has_wildcards() && outer.matches(&inner.to_string()))
+    };
+    let are_concurrent = earlier.cluster.validity.overlap(source.cluster.validity).is_some();
+    if are_concurrent && (covers(first, second) || covers(second, first)) {
+        let (severity, harm) = match feed.replication.remove_deleted_files {
+            Some(false) => (Severity::Warning, "may overwrite"),
+            _ => (Severity::Error, "would delete"),
+        };
+        let message = format!(
+            "sources `{}` and `{}` share the partition `{second}`, so each {harm} the other's files on the target",
+            earlier.cluster.name, source.cluster.name
+        );
+        let fix = "use a variable that differs between them, such as ${cluster.name}";
+        problems.add(severity, source.element.span_of("partition"), &message, fix);
+    }
+}

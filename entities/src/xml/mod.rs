@@ -1,0 +1,85 @@
+//! From bytes to a tree of known elements.
+
+mod conform;
+mod decode;
+mod element;
+mod scan;
+mod schema;
+pub(crate) mod secrets;
+
+use roxmltree::{Document, Error as XmlError, TextPos};
+
+use crate::Kind;
+use crate::diagnostic::{Problems, Span};
+pub(crate) use element::{Element, Value};
+
+/// The size of the largest entity file.
+pub const MAX_FILE_BYTES: usize = 4 << 20;
+
+#[derive(Default)]
+pub(crate) struct Parsed {
+    pub(crate) text: String,
+    /// The parts of `text` that must never be shown.
+    pub(crate) secrets: Vec<Span>,
+    pub(crate) root: Option<(Kind, Element)>,
+}
+
+pub(crate) fn parse(bytes: &[u8], problems: &mut Problems) -> Parsed {
+    let text = decode::decode(bytes, problems);
+    let document = scan::prepare(&text, problems);
+    let document = document.as_deref().and_then(|prepared| {
+        Document::parse(prepared).map_err(|error| malformed(prepared, &error, problems)).ok()
+    });
+    match document {
+        Some(document) => {
+            let root = conform::root(document.root_element(), problems);
+            Parsed { secrets: secrets::in_document(&document), root, text }
+        }
+        None => Parsed { secrets: secrets::in_malformed(&text), root: None, text },
+    }
+}
+
+fn malformed(text: &str, error: &XmlError, problems: &mut Problems) {
+    let at_end = text.floor_char_boundary(text.trim_end().len().saturating_sub(1));
+    let mut start = offset(text, error.pos());
+    let (cause, fix) = match error {
+        XmlError::NoRootNode => ("there is no element", "write one entity in the file"),
+        XmlError::UnclosedRootNode | XmlError::UnexpectedEndOfStream => {
+            start = at_end;
+            ("the file ends too soon", "close every element that is still open")
+        }
+        XmlError::UnknownEntityReference(..) | XmlError::MalformedEntityReference(_) => (
+            "an & starts no known reference",
+            "write &amp; for &, and other characters as they are",
+        ),
+        XmlError::UnexpectedCloseTag(..) => {
+            ("this tag closes another element", "close the open element first, or end it with />")
+        }
+        XmlError::DuplicatedAttribute(..) => ("an attribute is given twice", "remove one"),
+        XmlError::InvalidComment(_) => ("a comment holds --", "remove the -- from the comment"),
+        XmlError::UnknownToken(_) => (
+            "there is stray text here",
+            "keep one root element in the file, with only comments outside it",
+        ),
+        _ => (
+            "a tag is broken",
+            "put values in straight quotes, end the tag with >, and write &lt; for <",
+        ),
+    };
+    // The parser's own words quote the file, and an & or < in a password is a usual cause.
+    let detail = match error {
+        XmlError::UnexpectedCloseTag(open, ..) if !secrets::may_be_in(text) => {
+            format!(", while <{open}> is open")
+        }
+        _ => String::new(),
+    };
+    let message = format!("the XML is not well-formed: {cause}{detail}");
+    problems.error(&(start..text.ceil_char_boundary(start + 1)), message, fix);
+}
+
+fn offset(text: &str, position: TextPos) -> usize {
+    let lines = text.split_inclusive('\n').take((position.row as usize).saturating_sub(1));
+    let line: usize = lines.map(str::len).sum();
+    let columns = text[line..].chars().take((position.col as usize).saturating_sub(1));
+    line + columns.map(char::len_utf8).sum::<usize>()
+}

@@ -1,0 +1,121 @@
+//! Finding what may be a password, so that it is never shown. When in doubt, it is hidden.
+
+use roxmltree::{Document, Node};
+
+use crate::diagnostic::Span;
+use crate::path::place::is_bucket_scheme;
+use crate::path::split_root;
+
+const HINTS: [&str; 11] = [
+    "passw",
+    "pasw",
+    "pwd",
+    "secret",
+    "token",
+    "credential",
+    ".key",
+    "_key",
+    "apikey",
+    ".sas",
+    "sig=",
+];
+/// The only attributes of a datasource whose values are shown.
+const HARMLESS: [&str; 5] = ["name", "type", "colo", "version", "description"];
+
+/// Whether `text` mentions a secret or holds a URL with one.
+pub(crate) fn may_be_in(text: &str) -> bool {
+    let text = text.to_ascii_lowercase();
+    let has_user_info = |word: &str| {
+        word.split_once("://").is_some_and(|(_, rest)| {
+            rest.rsplit_once('@').is_some_and(|(before, _)| before.contains(':'))
+        })
+    };
+    HINTS.iter().chain(&["jdbc:", "<datasource"]).any(|hint| text.contains(hint))
+        || text.split_whitespace().any(has_user_info)
+}
+
+/// `url` without its `key:secret@`, if it has one.
+pub(crate) fn without_keys(url: &str) -> Option<String> {
+    let (scheme, authority, path) = split_root(url)?;
+    let rest = match authority.rsplit_once('@') {
+        Some((user, host)) if user.contains(':') => format!("{host}/{path}"),
+        // A secret key can hold slashes, and a bucket's name holds no colon.
+        None if is_bucket_scheme(scheme) && authority.contains(':') => {
+            path.split_once('@')?.1.to_owned()
+        }
+        _ => return None,
+    };
+    Some(format!("{scheme}://{rest}"))
+}
+
+pub(super) fn in_document(document: &Document<'_>) -> Vec<Span> {
+    let root = document.root_element();
+    let guarded = may_be_in(document.input_text());
+    // Without a known root, there is no telling what the file holds.
+    let hide_all = guarded && !matches!(root.tag_name().name(), "feed" | "process" | "cluster");
+    let mut secrets = Vec::new();
+    for node in document.descendants().filter(|_| guarded) {
+        if !node.is_element() {
+            let is_blank = node.is_text() && node.text().is_some_and(|text| text.trim().is_empty());
+            let hidden = !node.is_text()
+                || hide_all
+                || node.text().is_some_and(may_be_in)
+                || node.parent().is_some_and(is_named_like_a_secret);
+            if hidden && !is_blank && !node.is_root() {
+                secrets.push(extent(node));
+            }
+            continue;
+        }
+        let hide_values = hide_all || is_named_like_a_secret(node);
+        for attribute in node.attributes() {
+            let hidden = hide_values || may_be_in(attribute.name()) || may_be_in(attribute.value());
+            if hidden && !HARMLESS.contains(&attribute.name()) {
+                secrets.push(attribute.range_value());
+            }
+        }
+    }
+    secrets
+}
+
+fn is_named_like_a_secret(element: Node<'_, '_>) -> bool {
+    let label = element.attributes().filter(|it| !it.name().eq_ignore_ascii_case("value"));
+    may_be_in(element.tag_name().name()) || label.map(|it| it.value()).any(may_be_in)
+}
+
+/// Up to the next node or tag. A text node's own range leaves out CDATA that was merged into it.
+fn extent(node: Node<'_, '_>) -> Span {
+    let closing_tag = |parent: Node<'_, '_>| {
+        let text = node.document().input_text();
+        text[..parent.range().end].rfind("</").filter(|_| parent.is_element())
+    };
+    let end = node.next_sibling().map(|next| next.range().start);
+    node.range().start..end.or_else(|| closing_tag(node.parent()?)).unwrap_or(node.range().end)
+}
+
+/// With no tree to go by, only the name of each line's first tag is shown.
+pub(super) fn in_malformed(text: &str) -> Vec<Span> {
+    let mut secrets = Vec::new();
+    let (mut start, mut in_password) = (0, false);
+    for line in text.split_inclusive('\n').take(if may_be_in(text) { usize::MAX } else { 0 }) {
+        let indent = line.len() - line.trim_start().len();
+        let tag = match line[indent..].starts_with('<') && !in_password {
+            true => line[indent..].find([' ', '>', '=']).map_or(0, |end| end + 1),
+            false => 0,
+        };
+        secrets.push(start + indent + tag..start + line.len());
+        let lower = line.to_ascii_lowercase();
+        let (opens, closes) = (lower.rfind("<pas"), lower.rfind("</pas"));
+        in_password = opens > closes || (in_password && closes.is_none());
+        start += line.len();
+    }
+    secrets
+}
+
+/// An endpoint without its user and options, if they may hold a secret.
+pub(super) fn public_part(url: &str) -> &str {
+    if !may_be_in(url) {
+        return url;
+    }
+    let url = url.split(['?', ';', ',']).next().unwrap_or(url);
+    url.rsplit('@').next().unwrap_or(url)
+}
