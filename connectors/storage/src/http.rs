@@ -20,6 +20,8 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(15);
 /// Progress is seen once for each piece that the connection takes.
 const LARGEST_PIECE: usize = 256 * 1024;
 const LARGEST_REPLY: usize = 64 * MIB as usize;
+/// Through a proxy, a metadata service would give the proxy machine's identity.
+const NEVER_PROXIED: &str = "169.254.0.0/16,fd00:ec2::/32,metadata.google.internal";
 
 pub(crate) enum Body {
     Empty,
@@ -58,6 +60,7 @@ impl HttpClient {
     pub(crate) fn new(settings: &StoreSettings, tls: bool) -> Result<Self> {
         let bad = |why: String| Error::new(ErrorKind::Config, why);
         // It fails only when a provider is already installed.
+        #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let mut builder = reqwest::Client::builder()
             .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
@@ -68,7 +71,7 @@ impl HttpClient {
         if let Some(proxy) = &settings.proxy {
             let proxy = reqwest::Proxy::all(proxy.reveal()?)
                 .map_err(|_| bad("`proxy` is not a URL; write it like http://host:3128".into()))?;
-            builder = builder.proxy(proxy);
+            builder = builder.proxy(proxy.no_proxy(reqwest::NoProxy::from_string(NEVER_PROXIED)));
         }
         if let Some(file) = &settings.ca_bundle {
             let name = file.display();
@@ -87,6 +90,17 @@ impl HttpClient {
 
     /// Sends one request. Any status is `Ok`. An error of the body's stream is returned unchanged.
     pub(crate) async fn send(&self, head: http::request::Parts, body: Body) -> Result<Response> {
+        self.send_patiently(head, body, Duration::ZERO).await
+    }
+
+    /// As [`send`](Self::send), for work that can keep the server silent for `patience` longer.
+    pub(crate) async fn send_patiently(
+        &self,
+        head: http::request::Parts,
+        body: Body,
+        patience: Duration,
+    ) -> Result<Response> {
+        let stall = self.stall.saturating_add(patience);
         let watch = Arc::new(Mutex::new(Watch { moved: Some(Instant::now()), failure: None }));
         let mut request = http::Request::from_parts(head, reqwest::Body::from(Bytes::new()));
         if !matches!(body, Body::Empty) {
@@ -101,18 +115,18 @@ impl HttpClient {
         let request = reqwest::Request::try_from(request).map_err(transport_error)?;
         let mut reply = std::pin::pin!(self.client.execute(request));
         let outcome = loop {
-            let deadline = lock(&watch).moved.unwrap_or_else(Instant::now) + self.stall;
+            let deadline = lock(&watch).moved.unwrap_or_else(Instant::now) + stall;
             match timeout_at(deadline, &mut reply).await {
                 Ok(outcome) => break outcome.map_err(transport_error),
-                Err(_) if lock(&watch).moved.is_some_and(|at| at.elapsed() >= self.stall) => {
-                    break Err(stalled(self.stall));
+                Err(_) if lock(&watch).moved.is_some_and(|at| at.elapsed() >= stall) => {
+                    break Err(stalled(stall));
                 }
                 Err(_) => {}
             }
         };
         match lock(&watch).failure.take() {
             Some(failure) => Err(failure),
-            None => Ok(Response { inner: outcome?, stall: self.stall }),
+            None => Ok(Response { inner: outcome?, stall }),
         }
     }
 }

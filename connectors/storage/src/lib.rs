@@ -5,6 +5,7 @@
 
 mod azure;
 mod checksum;
+mod cloud;
 mod entry;
 mod hadoop;
 mod hdfs;

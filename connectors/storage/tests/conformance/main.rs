@@ -43,6 +43,8 @@ macro_rules! conformance {
 mod files;
 mod fixture;
 mod listing;
+mod objects;
+mod relay;
 mod uploads;
 
 mod azure;

@@ -1,0 +1,77 @@
+//! Copies that stay on the server.
+
+use http::Method;
+use tiercel_core::{Error, ErrorKind, Result};
+
+use super::Bucket;
+use super::upload::{Multipart, PartTag};
+use crate::cloud::read::{Pinned, inclusive, missing_is_changed, quoted, required_version};
+use crate::cloud::request::{Request, encode_key};
+use crate::cloud::xml;
+use crate::store::unsupported;
+use crate::{CopySource, Metadata, PartSpan, Upload, Version};
+
+impl Bucket {
+    pub(super) async fn copy_object(&self, source: &CopySource, key: &str) -> Result<Version> {
+        // The source's metadata comes along by default.
+        let request = self.creation(Method::PUT, key, &Metadata::default());
+        let request = self.with_source(request, source)?.server_moves(source.size);
+        let body = self.client.document(request).await.map_err(missing_is_changed)?;
+        let [etag] = xml::fields(&body, "CopyObjectResult", ["ETag"])?;
+        required_version(&etag)
+    }
+
+    fn with_source(&self, request: Request, source: &CopySource) -> Result<Request> {
+        let key = encode_key(self.file_key(&source.path)?);
+        Ok(request
+            .header("x-amz-copy-source", format!("/{}/{key}", source.container))
+            .header("x-amz-copy-source-if-match", quoted(&source.version)))
+    }
+}
+
+impl Multipart {
+    pub(super) async fn copy_range(&self, span: PartSpan, source: &CopySource) -> Result<String> {
+        if self.bucket.gcs {
+            return Err(unsupported("copy parts on the server"));
+        }
+        let mut request = self.bucket.with_source(self.part_request(span), source)?;
+        // S3 refuses a range on a small source, even one that covers it.
+        if span.len < source.size {
+            let range = format!("bytes={}", inclusive(&span.range()));
+            request = request.header("x-amz-copy-source-range", range);
+        }
+        let body = match self.bucket.client.document(request.server_moves(span.len)).await {
+            Ok(body) => body,
+            // MinIO cannot copy a part into an upload that has a checksum.
+            Err(error)
+                if error.is(ErrorKind::Other) && self.bucket.crc64 && !self.bucket.amazon =>
+            {
+                return self.pass_through(span, source).await;
+            }
+            Err(error) => return Err(self.blame(error).await),
+        };
+        let [etag, crc] = xml::fields(&body, "CopyPartResult", ["ETag", "ChecksumCRC64NVME"])?;
+        let crc = Some(crc.as_str()).filter(|crc| !crc.is_empty());
+        Ok(PartTag { etag: &required_version(&etag)?.0, crc }.id())
+    }
+
+    async fn pass_through(&self, span: PartSpan, source: &CopySource) -> Result<String> {
+        let url = format!("s3://{}", source.container);
+        let object = Pinned::new(&url, &source.path, source.size, &source.version);
+        let reply =
+            self.bucket.client.send_to(&source.container, object.request(&span.range())).await;
+        self.write_part(span, object.body(object.check(&span.range(), reply)?)).await
+    }
+
+    /// Tells a source that is gone from an upload that is.
+    async fn blame(&self, error: Error) -> Error {
+        if !error.is(ErrorKind::NotFound) {
+            return error;
+        }
+        match self.bucket.held_parts(self.path.as_str(), &self.id, &[]).await {
+            Ok(Some(_)) => missing_is_changed(error),
+            Ok(None) => error,
+            Err(other) => other,
+        }
+    }
+}

@@ -1,0 +1,196 @@
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use http::Method;
+use tiercel_core::{Error, ErrorKind, Result};
+
+use super::Bucket;
+use super::read::md5_of_etag;
+use crate::cloud::keys::{decode_path, no_such_directory, relative_entry};
+use crate::cloud::read::version_of;
+use crate::cloud::request::Request;
+use crate::cloud::{Naming, bad_reply, xml};
+use crate::{Entry, Lister, StorePath, Version};
+
+pub(super) struct ObjectLister {
+    bucket: Arc<Bucket>,
+    prefix: String,
+    delimiter: Option<&'static str>,
+    token: Option<String>,
+    /// Whether anything has shown that the directory is there.
+    exists: bool,
+    finished: bool,
+}
+
+impl ObjectLister {
+    pub(super) fn new(
+        bucket: Arc<Bucket>,
+        directory: &StorePath,
+        delimiter: Option<&'static str>,
+    ) -> Self {
+        let (prefix, exists) = (directory.as_prefix(), directory.is_root());
+        Self { bucket, prefix, delimiter, token: None, exists, finished: false }
+    }
+}
+
+#[async_trait]
+impl Lister for ObjectLister {
+    async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
+        self.advance().await.naming("list", &self.bucket.identity, &self.prefix)
+    }
+}
+
+impl ObjectLister {
+    async fn advance(&mut self) -> Result<Option<Vec<Entry>>> {
+        while !self.finished {
+            let request = self.bucket.listing(&self.prefix, self.token.as_deref());
+            let page = self.bucket.page(request.query_if("delimiter", self.delimiter)).await?;
+            if page.next.is_some() && page.next == self.token {
+                return Err(Error::new(
+                    ErrorKind::Other,
+                    "the server repeats a page of the listing",
+                ));
+            }
+            self.exists |= !page.entries.is_empty();
+            if !self.exists && page.next.is_none() {
+                return Err(no_such_directory());
+            }
+            let mut entries = Vec::with_capacity(page.entries.len());
+            for found in page.entries {
+                entries.extend(relative_entry(&self.prefix, found)?);
+            }
+            (self.finished, self.token) = (page.next.is_none(), page.next);
+            // Any page can be empty, and our first must tell whether the directory exists.
+            if self.exists {
+                return Ok(Some(entries));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// Objects and common prefixes, all as files with their whole keys.
+struct Page {
+    entries: Vec<Entry>,
+    next: Option<String>,
+}
+
+impl Bucket {
+    /// Whether any key starts with `prefix`. A missing bucket is an error.
+    pub(super) async fn holds_any(&self, prefix: &str) -> Result<bool> {
+        let mut token = None;
+        loop {
+            let request = self.listing(prefix, token.as_deref()).query("max-keys", "1");
+            let page = self.page(request).await?;
+            if !page.entries.is_empty() || page.next.is_none() {
+                return Ok(!page.entries.is_empty());
+            }
+            if page.next == token {
+                return Err(bad_reply("repeats a page of the listing"));
+            }
+            token = page.next;
+        }
+    }
+
+    fn listing(&self, prefix: &str, token: Option<&str>) -> Request {
+        Request::to_container(Method::GET)
+            .query("list-type", "2")
+            .query("prefix", prefix)
+            .query_if("encoding-type", self.key_encoding())
+            .query_if("continuation-token", token)
+    }
+
+    /// XML cannot carry every S3 key. GCS does not document how it would encode a `+`.
+    pub(super) fn key_encoding(&self) -> Option<&'static str> {
+        (!self.gcs).then_some("url")
+    }
+
+    async fn page(&self, request: Request) -> Result<Page> {
+        parse_page(&self.client.document(request).await?, self.etag_is_md5)
+    }
+}
+
+fn parse_page(body: &[u8], etag_is_md5: bool) -> Result<Page> {
+    let blank = || Entry::file(StorePath::root(), 0, Version::default());
+    let (mut entries, mut entry, mut size) = (Vec::new(), blank(), None);
+    let (mut truncated, mut token, mut encoded, mut complete) = (None, None, false, true);
+    xml::walk(body, "ListBucketResult", |path, text| match path {
+        "Contents/Key" => entry.path = text.into(),
+        "Contents/Size" => size = text.parse().ok(),
+        "Contents/LastModified" => entry.modified = text.parse().ok(),
+        "Contents/ETag" => entry.version = version_of(text),
+        "Contents" => {
+            // Without an ETag every version of a file would look the same.
+            let is_marker = entry.path.as_str().ends_with('/');
+            complete &= size.is_some() && (is_marker || !entry.version.0.is_empty());
+            complete &= !entry.path.is_root();
+            entry.size = size.take().unwrap_or_default();
+            entry.checksum_hint = md5_of_etag(&entry.version).filter(|_| etag_is_md5);
+            entries.push(std::mem::replace(&mut entry, blank()));
+        }
+        "CommonPrefixes/Prefix" => entries.push(Entry { path: text.into(), ..blank() }),
+        "IsTruncated" => truncated = text.parse::<bool>().ok(),
+        "NextContinuationToken" if !text.is_empty() => token = Some(text.to_owned()),
+        "EncodingType" => encoded = text == "url",
+        _ => {}
+    })?;
+    if !complete {
+        return Err(bad_reply("lists an object without its key, size or ETag"));
+    }
+    let next = match (truncated, token) {
+        (Some(false), _) => None,
+        (_, Some(token)) => Some(token),
+        (_, None) => return Err(bad_reply("neither ends the listing nor says how to go on")),
+    };
+    if encoded {
+        entries.iter_mut().for_each(decode_key);
+    }
+    Ok(Page { entries, next })
+}
+
+/// S3 encodes keys as a form does, with `+` for a space.
+pub(super) fn decode_key(entry: &mut Entry) {
+    if entry.path.as_str().contains(['%', '+']) {
+        let encoded = entry.path.as_str().replace('+', " ");
+        decode_path(entry, &encoded);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    fn page_of(key: &str, ending: &str) -> Result<Page> {
+        let object = format!("<Key>{key}</Key><Size>1</Size><ETag>&quot;e&quot;</ETag>");
+        let body =
+            format!("<ListBucketResult><Contents>{object}</Contents>{ending}</ListBucketResult>");
+        parse_page(body.as_bytes(), true)
+    }
+
+    #[test]
+    fn a_page_must_end_the_listing_or_continue_it() {
+        assert!(page_of("k", "<IsTruncated>true</IsTruncated>").is_err());
+        assert!(page_of("k", "").is_err());
+    }
+
+    #[test]
+    fn keys_are_decoded_only_if_the_server_encoded_them() {
+        let page = page_of("a+b%41", "<IsTruncated>false</IsTruncated>").unwrap();
+        assert_eq!(page.entries[0].path.as_str(), "a+b%41");
+    }
+
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn any_key_is_listed_exactly(key in "[ -~\\x00-\\x1fé]{1,12}") {
+            let encoded: String = url::form_urlencoded::byte_serialize(key.as_bytes()).collect();
+            let ending = "<IsTruncated>false</IsTruncated><EncodingType>url</EncodingType>";
+            let page = page_of(&encoded, ending).unwrap();
+            prop_assert_eq!(page.entries[0].path.as_str(), key);
+        }
+    }
+}
