@@ -1,0 +1,251 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use tiercel_core::{ErrorKind, Result};
+use tokio::sync::Semaphore;
+
+use super::names;
+use super::namespace::{Namespace, missing};
+use super::protocol::{Protocol, not_a_file};
+use super::read::Pinned;
+use super::upload::{StagedUpload, version_of_whole};
+use crate::{
+    Capabilities, Details, Entry, Identity, Lister, Part, PartOrder, Payload, Reader, Removal,
+    Resumed, ServerCopy, StagingName, Store, StorePath, StoreSettings, Upload, UploadId, Version,
+    WriteOptions,
+};
+
+/// Each write holds one of our sockets, and two threads on every DataNode of its pipeline.
+const MOST_SMALL_WRITES: usize = 64;
+/// After a failure the cluster may be gone, and a later run clears what is left.
+const CLEANUP_TIMEOUT: Duration = Duration::from_secs(2);
+
+#[derive(Debug)]
+pub(crate) struct HadoopStore {
+    namespace: Namespace,
+    identity: Identity,
+    capabilities: Capabilities,
+    small_writes: Semaphore,
+    stall: Duration,
+}
+
+impl HadoopStore {
+    pub(crate) fn new(
+        protocol: Arc<dyn Protocol>,
+        url: String,
+        place: String,
+        guarded_reads: bool,
+        settings: &StoreSettings,
+    ) -> Self {
+        Self {
+            namespace: Namespace::new(protocol, &url),
+            identity: Identity { url, service: place.clone(), place, container: String::new() },
+            capabilities: Capabilities {
+                real_directories: true,
+                atomic_rename: true,
+                object_metadata: false,
+                stored_checksums: false,
+                guarded_reads,
+                part_order: PartOrder::Sequential,
+                streams_parts: true,
+                smallest_part: 1,
+                largest_part: u64::MAX,
+                most_parts: u32::MAX,
+                server_copy: ServerCopy::Never,
+                delete_batch: 1,
+            },
+            small_writes: Semaphore::new(MOST_SMALL_WRITES),
+            stall: settings.stall_timeout(),
+        }
+    }
+
+    fn pin(&self, path: &StorePath, size: u64, version: &Version) -> Pinned {
+        let (namespace, path, version) = (self.namespace.clone(), path.clone(), version.clone());
+        Pinned { namespace, path, size, version }
+    }
+
+    fn staging_path(&self, path: &StorePath, options: &WriteOptions) -> Result<StorePath> {
+        self.check_name(path)?;
+        if path.is_root() {
+            return Err(self.namespace.during("write", path)(not_a_file()));
+        }
+        Ok(options.owner.staging_path(path))
+    }
+
+    async fn stage_and_publish(
+        &self,
+        staging: &StorePath,
+        path: &StorePath,
+        data: Payload,
+    ) -> Result<Version> {
+        let size = data.len();
+        let turn = self.small_writes.acquire().await;
+        let staged = self.namespace.protocol.write(staging, data).await;
+        drop(turn);
+        let version = match staged {
+            Ok(staged) => version_of_whole(&staged, size)?,
+            Err(error) => return Err(self.namespace.explain(error, path).await),
+        };
+        self.namespace.publish(staging, path, &version).await?;
+        Ok(version)
+    }
+
+    async fn resume(
+        &self,
+        path: &StorePath,
+        staging: &StorePath,
+        size: u64,
+        journalled: &[Part],
+    ) -> Result<Option<Resumed>> {
+        let written = self.namespace.recover(staging, self.stall).await?;
+        let Some(written) = written.filter(|&written| written <= size) else { return Ok(None) };
+        let sink = self.namespace.protocol.append(staging, written, size).await?;
+        let upload =
+            StagedUpload::new(self.namespace.clone(), (staging, path), sink, (written, size));
+        let held = journalled.iter().filter(|part| part.span.range().end <= written);
+        Ok(Some(Resumed { upload, parts: held.cloned().collect(), written }))
+    }
+}
+
+/// The file that `id` names, if it is a staging file beside `path`. Whatever a journal says, no
+/// other file is appended to or removed.
+fn staged_file(id: &UploadId, path: &StorePath) -> Option<StorePath> {
+    Some(StorePath::new(&id.0))
+        .filter(|file| StagingName::parse(file.name()).is_some() && file.parent() == path.parent())
+}
+
+#[async_trait]
+impl Store for HadoopStore {
+    fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    fn capabilities(&self) -> &Capabilities {
+        &self.capabilities
+    }
+
+    fn check_name(&self, path: &StorePath) -> Result<()> {
+        names::check(path).map_err(self.namespace.during("write", path))
+    }
+
+    async fn stat(&self, path: &StorePath) -> Result<Option<Entry>> {
+        let status =
+            self.namespace.find(path).await.map_err(self.namespace.during("stat", path))?;
+        Ok(status.map(|status| status.into_entry(path.clone())))
+    }
+
+    fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
+        let pages = self.namespace.protocol.list(directory);
+        Box::new(Listing { namespace: self.namespace.clone(), directory: directory.clone(), pages })
+    }
+
+    async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {
+        self.pin(path, 0, version).check().await.map(|()| Details::default())
+    }
+
+    async fn open(
+        &self,
+        path: &StorePath,
+        size: u64,
+        version: &Version,
+    ) -> Result<Arc<dyn Reader>> {
+        self.pin(path, size, version).open().await
+    }
+
+    async fn put(
+        &self,
+        path: &StorePath,
+        data: Payload,
+        options: &WriteOptions,
+    ) -> Result<Version> {
+        let staging = self.staging_path(path, options)?;
+        let outcome = self.stage_and_publish(&staging, path, data).await;
+        if outcome.is_err() {
+            let _ = tokio::time::timeout(CLEANUP_TIMEOUT, self.namespace.protocol.delete(&staging))
+                .await;
+        }
+        outcome.map_err(self.namespace.during("write", path))
+    }
+
+    async fn begin_upload(
+        &self,
+        path: &StorePath,
+        size: u64,
+        options: &WriteOptions,
+    ) -> Result<Arc<dyn Upload>> {
+        let (namespace, staging) = (&self.namespace, self.staging_path(path, options)?);
+        match namespace.protocol.create(&staging, size).await {
+            Ok(sink) => Ok(StagedUpload::new(namespace.clone(), (&staging, path), sink, (0, size))),
+            Err(error) => {
+                Err(namespace.during("write", path)(namespace.explain(error, path).await))
+            }
+        }
+    }
+
+    async fn resume_upload(
+        &self,
+        path: &StorePath,
+        id: &UploadId,
+        size: u64,
+        journalled: &[Part],
+        _options: &WriteOptions,
+    ) -> Result<Option<Resumed>> {
+        let Some(staging) = staged_file(id, path) else { return Ok(None) };
+        match self.resume(path, &staging, size, journalled).await {
+            // It went meanwhile, or the cluster cannot append to it.
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Unsupported) => {
+                Ok(None)
+            }
+            outcome => outcome.map_err(self.namespace.during("resume", path)),
+        }
+    }
+
+    async fn abort_upload(&self, path: &StorePath, id: &UploadId) -> Result<()> {
+        let Some(staging) = staged_file(id, path) else { return Ok(()) };
+        let outcome = self.namespace.remove(&Removal::File(staging.clone())).await;
+        outcome.map_err(self.namespace.during("delete", &staging))
+    }
+
+    async fn rename(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        self.check_name(to)?;
+        self.namespace.rename(from, to).await.map_err(|error| {
+            let url = &self.identity.url;
+            error.during("rename", format_args!("{url}/{from} to {url}/{to}"))
+        })
+    }
+
+    async fn create_directory(&self, path: &StorePath) -> Result<()> {
+        self.check_name(path)?;
+        self.namespace.make_directories(path).await.map_err(self.namespace.during("create", path))
+    }
+
+    async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {
+        let mut outcomes = Vec::with_capacity(removals.len());
+        for removal in removals {
+            let outcome = self.namespace.remove(removal).await;
+            outcomes.push(outcome.map_err(self.namespace.during("delete", removal.path())));
+        }
+        Ok(outcomes)
+    }
+}
+
+struct Listing {
+    namespace: Namespace,
+    directory: StorePath,
+    pages: Box<dyn Lister>,
+}
+
+#[async_trait]
+impl Lister for Listing {
+    async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
+        let Self { namespace, directory, pages } = self;
+        let page =
+            if names::is_addressable(directory) { pages.next_page().await } else { Err(missing()) };
+        match page {
+            Err(error) if namespace.means_absent(&error, directory).await => Err(missing()),
+            page => page,
+        }
+        .map_err(namespace.during("list", directory))
+    }
+}

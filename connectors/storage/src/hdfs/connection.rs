@@ -1,0 +1,121 @@
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use hdfs_native::{Client, ClientBuilder};
+use tiercel_core::{ErrorKind, Result};
+
+use super::error::{classify, guarded};
+use crate::hadoop::{Cluster, user};
+use crate::{HadoopConfig, StorePath, StoreSettings};
+
+/// Hadoop advises at most five NameNodes in a name service.
+const MOST_FAILOVERS_BY_DNS: usize = 4;
+
+/// The way to one name space's active NameNode.
+pub(super) struct Connection {
+    cluster: Cluster,
+    properties: HashMap<String, String>,
+    user: Option<String>,
+    pub stall: Duration,
+    current: Mutex<Current>,
+}
+
+#[derive(Default)]
+struct Current {
+    /// Built on first use, because building may look up host names.
+    client: Option<Arc<Client>>,
+    /// How many clients were given up.
+    generation: usize,
+}
+
+impl Connection {
+    pub(super) fn new(
+        cluster: Cluster,
+        settings: &StoreSettings,
+        hadoop: &HadoopConfig,
+    ) -> Result<Self> {
+        let mut properties: HashMap<_, _> =
+            hadoop.properties().map(|(name, value)| (name.to_owned(), value)).collect();
+        // Each NameNode is tried once and nothing sleeps: retrying is the caller's job. One name
+        // may stand for several NameNodes, and then the count is not known here.
+        let by_dns = cluster.name_service.as_ref().is_some_and(|name| {
+            let value = properties.get(&format!("dfs.client.failover.resolve-needed.{name}"));
+            value.is_some_and(|value| value.eq_ignore_ascii_case("true"))
+        });
+        let failovers = if by_dns { MOST_FAILOVERS_BY_DNS } else { cluster.addresses.len() - 1 };
+        properties.insert("dfs.client.failover.max.attempts".into(), failovers.to_string());
+        properties.insert("dfs.client.failover.sleep.max.millis".into(), "0".into());
+        // A silent DataNode must be given up in time to try another replica.
+        let stall = settings.stall_timeout();
+        properties.insert("dfs.client.socket-timeout".into(), (stall / 2).as_millis().to_string());
+        // With Kerberos the ticket says who we are, and a name would ask to act for another user.
+        let simple = hadoop.get("hadoop.security.authentication").is_none_or(|a| a == "simple");
+        let user = if simple { Some(user(settings)?) } else { settings.user.clone() };
+        Ok(Self { cluster, properties, user, stall, current: Mutex::default() })
+    }
+
+    /// Makes one call to the NameNode.
+    pub(super) async fn call<T, F>(&self, call: impl FnOnce(Arc<Client>) -> F) -> Result<T>
+    where
+        F: Future<Output = hdfs_native::Result<T>>,
+    {
+        let (client, generation) = self.client()?;
+        let outcome = guarded(self.stall, call(client)).await;
+        if outcome.as_ref().is_err_and(|error| error.is(ErrorKind::TimedOut)) {
+            // The client would wait on the same silent socket for ever.
+            let mut current = self.current();
+            if current.generation == generation {
+                *current = Current { client: None, generation: generation + 1 };
+            }
+        }
+        outcome
+    }
+
+    fn client(&self) -> Result<(Arc<Client>, usize)> {
+        let mut current = self.current();
+        let client = match current.client.take() {
+            Some(client) => client,
+            None => Arc::new(self.build(current.generation)?),
+        };
+        Ok((current.client.insert(client).clone(), current.generation))
+    }
+
+    /// Each generation starts at the next NameNode.
+    fn build(&self, generation: usize) -> Result<Client> {
+        let Cluster { name_service, addresses, .. } = &self.cluster;
+        let mut properties = self.properties.clone();
+        if let Some(name) = name_service {
+            let ids: Vec<_> = (0..addresses.len()).map(|id| id.to_string()).collect();
+            for (id, address) in ids.iter().zip(addresses.iter().cycle().skip(generation)) {
+                properties.insert(format!("dfs.namenode.rpc-address.{name}.{id}"), address.clone());
+            }
+            properties.insert(format!("dfs.ha.namenodes.{name}"), ids.join(","));
+        }
+        let mut builder = ClientBuilder::new()
+            .with_url(format!("hdfs://{}", name_service.as_ref().unwrap_or(&addresses[0])))
+            // Otherwise it adds whatever HADOOP_CONF_DIR holds, perhaps of another cluster.
+            .with_config_dir("/dev/null")
+            .with_config(properties);
+        if let Some(user) = &self.user {
+            builder = builder.with_user(user);
+        }
+        builder.build().map_err(classify)
+    }
+
+    fn current(&self) -> MutexGuard<'_, Current> {
+        self.current.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl fmt::Debug for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The properties may hold secrets.
+        self.cluster.fmt(f)
+    }
+}
+
+pub(super) fn absolute(path: &StorePath) -> String {
+    format!("/{path}")
+}

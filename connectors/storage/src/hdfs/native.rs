@@ -1,0 +1,125 @@
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use hdfs_native::client::FileStatus;
+use hdfs_native::{HdfsError, WriteOptions};
+use tiercel_core::Result;
+
+use super::connection::{Connection, absolute};
+use super::list::Pages;
+use super::read::BlockReader;
+use super::write::BlockSink;
+use crate::hadoop::{Cluster, FileDefaults, Protocol, Sink, Status};
+use crate::{EntryKind, HadoopConfig, Lister, Reader, StorePath, StoreSettings};
+
+#[derive(Debug)]
+pub(super) struct Native {
+    connection: Arc<Connection>,
+    defaults: FileDefaults,
+}
+
+impl Native {
+    pub(super) fn new(
+        cluster: Cluster,
+        settings: &StoreSettings,
+        hadoop: &HadoopConfig,
+    ) -> Result<Self> {
+        let connection = Arc::new(Connection::new(cluster, settings, hadoop)?);
+        Ok(Self { connection, defaults: FileDefaults::new(hadoop)? })
+    }
+}
+
+#[async_trait]
+impl Protocol for Native {
+    async fn status(&self, path: &StorePath) -> Result<Status> {
+        self.connection.status(&absolute(path)).await
+    }
+
+    fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
+        Box::new(Pages::new(self.connection.clone(), absolute(directory)))
+    }
+
+    async fn open(&self, path: &StorePath, size: u64) -> Result<Arc<dyn Reader>> {
+        Ok(Arc::new(BlockReader::open(self.connection.clone(), absolute(path), size).await?))
+    }
+
+    async fn create(&self, path: &StorePath, size: u64) -> Result<Box<dyn Sink>> {
+        let FileDefaults { file_mode: permission, block_size, replication, .. } = self.defaults;
+        let options = WriteOptions {
+            block_size,
+            replication,
+            permission,
+            overwrite: true,
+            create_parent: true,
+        };
+        let path = &absolute(path);
+        let mut file = self.connection.call(async |c| c.create(path, options).await).await?;
+        let file = if size == 0 {
+            self.connection.call(|_| file.close()).await?;
+            None
+        } else {
+            Some(file)
+        };
+        Ok(Box::new(BlockSink::new(self.connection.clone(), path, file, 0, size)))
+    }
+
+    async fn append(&self, path: &StorePath, written: u64, size: u64) -> Result<Box<dyn Sink>> {
+        let path = &absolute(path);
+        let file = if written < size {
+            Some(self.connection.call(async |c| c.append(path).await).await?)
+        } else {
+            None
+        };
+        Ok(Box::new(BlockSink::new(self.connection.clone(), path, file, written, size)))
+    }
+
+    async fn recover_lease(&self, path: &StorePath) -> Result<bool> {
+        self.connection.recover_lease(&absolute(path)).await
+    }
+
+    async fn rename(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        self.connection.call(async |c| c.rename(&absolute(from), &absolute(to), true).await).await
+    }
+
+    async fn make_directories(&self, path: &StorePath) -> Result<()> {
+        let mode = self.defaults.directory_mode;
+        self.connection.call(async |c| c.mkdirs(&absolute(path), mode, true).await).await
+    }
+
+    async fn delete(&self, path: &StorePath) -> Result<bool> {
+        self.connection.call(async |c| c.delete(&absolute(path), false).await).await
+    }
+}
+
+impl Connection {
+    pub(super) async fn status(&self, path: &str) -> Result<Status> {
+        Ok(Status::from(&self.call(async |c| c.get_file_info(path).await).await?))
+    }
+
+    pub(super) async fn recover_lease(&self, path: &str) -> Result<bool> {
+        self.call(async |client| match client.recover_lease(path).await {
+            // An older NameNode's answer while no DataNode has reported the last block.
+            Err(HdfsError::AlreadyExists(_)) => Ok(false),
+            outcome => outcome,
+        })
+        .await
+    }
+}
+
+impl From<&FileStatus> for Status {
+    fn from(status: &FileStatus) -> Self {
+        let kind = match (status.isdir, status.blocksize) {
+            (true, _) => EntryKind::Directory,
+            // The client hides the type, but only a link has no block size.
+            (false, Some(0)) => EntryKind::Special,
+            (false, _) => EntryKind::File,
+        };
+        Self {
+            kind,
+            len: status.length as u64,
+            modified: status.modification_time,
+            block_size: status.blocksize.unwrap_or_default(),
+            replication: status.replication.unwrap_or_default().into(),
+        }
+    }
+}
