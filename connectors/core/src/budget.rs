@@ -6,6 +6,12 @@ use tokio::time::Instant;
 
 use crate::{Error, KIB, MIB, Result};
 
+/// An open writer holds buffers of its own, which no reservation covers.
+const MEMORY_FOR_EACH_UPLOAD: u64 = 16 * MIB;
+const LARGE_TRANSFER: u64 = MIB;
+/// Low enough that the limit is still reached where one connection carries little.
+const RATE_FOR_EACH_LARGE_TRANSFER: u64 = 10_000_000;
+
 /// What a process may use for moving data.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
@@ -28,8 +34,11 @@ impl Default for Limits {
 pub struct Budget {
     limits: Limits,
     memory_kib: Arc<Semaphore>,
+    open_uploads: Arc<Semaphore>,
     /// Outermost first: the process's, then any that [`Budget::narrowed`] added.
     transfers: Vec<Arc<Semaphore>>,
+    /// Few large transfers share a limited bandwidth, so that each keeps moving and ends soon.
+    large_transfers: Vec<Arc<Semaphore>>,
     bandwidth: Vec<Arc<Bandwidth>>,
 }
 
@@ -41,10 +50,13 @@ pub struct Reservation {
 
 impl Budget {
     pub fn new(limits: Limits) -> Self {
+        let open_uploads = (limits.memory / MEMORY_FOR_EACH_UPLOAD).clamp(2, 64) as usize;
         Self {
             limits,
             memory_kib: Arc::new(Semaphore::new(kib(limits.memory) as usize)),
+            open_uploads: Arc::new(Semaphore::new(open_uploads)),
             transfers: Vec::new(),
+            large_transfers: Vec::new(),
             bandwidth: Vec::new(),
         }
         .narrowed(Some(limits.transfers), limits.bandwidth)
@@ -60,6 +72,8 @@ impl Budget {
         }
         if let Some(rate) = bandwidth {
             share.limits.bandwidth = Some(self.limits.bandwidth.map_or(rate, |old| old.min(rate)));
+            let at_once = (2 + rate / RATE_FOR_EACH_LARGE_TRANSFER).min(1 << 16) as usize;
+            share.large_transfers.push(Arc::new(Semaphore::new(at_once)));
             share.bandwidth.push(Arc::new(Bandwidth::new(rate)));
         }
         share
@@ -75,12 +89,20 @@ impl Budget {
         let closed = |_| Error::cancelled();
         let mut permits = Vec::with_capacity(self.transfers.len() + 1);
         // The narrowest first, so that a limited job does not sit on shared slots.
-        for slots in self.transfers.iter().rev() {
+        let large = self.large_transfers.iter().rev().filter(|_| bytes >= LARGE_TRANSFER);
+        for slots in large.chain(self.transfers.iter().rev()) {
             permits.push(slots.clone().acquire_owned().await.map_err(closed)?);
         }
         let wanted = kib(bytes.min(self.limits.memory));
         permits.push(self.memory_kib.clone().acquire_many_owned(wanted).await.map_err(closed)?);
         Ok(Reservation { _permits: permits })
+    }
+
+    /// Waits for the right to have one more large file under way. Few are open at once, so that
+    /// they finish one after another instead of all at the end.
+    pub async fn open_upload(&self) -> Result<Reservation> {
+        let turn = self.open_uploads.clone().acquire_owned().await;
+        Ok(Reservation { _permits: vec![turn.map_err(|_| Error::cancelled())?] })
     }
 
     /// Waits until `bytes` more may move.

@@ -147,6 +147,12 @@ pub struct Location {
 }
 
 impl Location {
+    /// A path on local disk, for files of our own.
+    pub fn on_disk(path: &Path) -> Result<Self> {
+        let path = StoreUrl::local(&path.to_string_lossy())?.path;
+        Ok(Self { store: Arc::new(crate::local::LocalDisk::new()), path })
+    }
+
     pub fn join(&self, relative: impl AsRef<str>) -> Self {
         self.at(self.path.join(relative))
     }

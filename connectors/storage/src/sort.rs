@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tiercel_core::{Error, ErrorKind, Result};
 
-const ITEMS_IN_MEMORY: usize = 16_384;
+const ITEMS_IN_MEMORY: usize = 8192;
 const BATCH: usize = 1024;
 const MERGE_BUFFERS: usize = 1 << 20;
 
@@ -109,14 +109,14 @@ impl<T: DeserializeOwned + Send + 'static> Sorted<T> {
     }
 }
 
-async fn on_disk<T: Send + 'static>(
+pub(crate) async fn on_disk<T: Send + 'static>(
     work: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> Result<T> {
     let outcome = tokio::task::spawn_blocking(work).await.unwrap_or_else(|e| Err(e.into()));
     // Never `NotFound`: a caller would take that for a missing directory.
     outcome.map_err(|error| {
         Error::new(ErrorKind::Other, format!("{error}; point TMPDIR at a folder with room"))
-            .during("sort a listing in", std::env::temp_dir().display())
+            .during("keep a long listing in", std::env::temp_dir().display())
     })
 }
 

@@ -14,7 +14,7 @@ use crate::{Entry, EntryKind, Lister, Location, Sorter, StorePath};
 /// Sibling directories whose first page is fetched early, which hides a slow link's round trips.
 const DIRECTORIES_AHEAD: usize = 16;
 const BATCH: usize = 1024;
-const BATCHES_AHEAD: usize = 8;
+const BATCHES_AHEAD: usize = 2;
 
 /// Says whether a directory, relative to the root of the walk, is worth listing.
 pub type Descend = Arc<dyn Fn(&StorePath) -> bool + Send + Sync>;

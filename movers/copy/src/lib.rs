@@ -1,1 +1,38 @@
-//! The copy engine.
+//! The copy engine, behind `copy`, `verify` and replication alike.
+//!
+//! A [`Plan`] merges the listings of two trees into [`Step`]s while they are still being listed.
+//! [`transfer`] carries the steps out, many at once, and deletes nothing; [`remove_extras`] does
+//! that afterwards, if asked. [`copy`] is those three in a row.
+//!
+//! Each file appears whole or not at all, and only if every byte came from one version of its
+//! source. A crash leaves staging files and open uploads, which the next run resumes from the
+//! [`Journal`] or clears. Cancelling stops within seconds and leaves the same.
+
+mod compare;
+mod context;
+mod copy;
+mod extras;
+mod file;
+mod journal;
+mod leftovers;
+mod plan;
+mod progress;
+mod report;
+mod request;
+mod selection;
+mod transfer;
+mod verify;
+
+pub use context::{Clock, Context, Fence};
+pub use copy::{Deletion, copy};
+pub use extras::{Extras, remove_extras};
+pub use file::{Layout, copy_file, move_file, read_range};
+pub use journal::{Journal, NoJournal, Pair, UploadRecord};
+pub use leftovers::abandon_upload;
+pub use plan::{Listing, Plan, Records, SourceSummary, Step, summarise};
+pub use progress::{Notice, Observer, Progress};
+pub use report::{Failure, Report};
+pub use request::{Comparison, Doubt, Request};
+pub use selection::{Filter, OWN_DIRECTORY, Selection, is_own};
+pub use transfer::{Settled, Transferred, transfer};
+pub use verify::{Difference, Verdict, verify};

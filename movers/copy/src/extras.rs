@@ -1,0 +1,78 @@
+//! Deletes what only the target has.
+
+use std::collections::HashSet;
+
+use tiercel_core::{ErrorKind, Result};
+use tiercel_storage::{Entry, Location, Removal, Sorted, Sorter, StorePath, remove_all};
+
+use crate::{Context, Notice, Report};
+
+const BATCH: usize = 4096;
+
+/// Entries to delete, in any number.
+pub struct Extras {
+    entries: Sorter<Entry>,
+    files: u64,
+}
+
+impl Default for Extras {
+    fn default() -> Self {
+        // Backwards, so that a directory comes after all that it holds.
+        Self { entries: Sorter::new(|a, b| b.key_order(a)), files: 0 }
+    }
+}
+
+impl Extras {
+    pub async fn push(&mut self, entry: Entry) -> Result<()> {
+        self.files += u64::from(!entry.is_directory());
+        self.entries.push(entry).await
+    }
+
+    /// How many are not directories.
+    pub fn files(&self) -> u64 {
+        self.files
+    }
+
+    pub async fn into_sorted(self) -> Result<Sorted<Entry>> {
+        self.entries.finish().await
+    }
+}
+
+/// Deletes `extras` from under `root`, or in a dry run only counts them. A directory that still
+/// holds something, such as excluded files, stays.
+pub async fn remove_extras(
+    context: &Context,
+    root: &Location,
+    extras: Extras,
+    dry_run: bool,
+    report: &mut Report,
+) -> Result<()> {
+    let mut extras = extras.into_sorted().await?;
+    loop {
+        let batch = extras.next_batch(BATCH).await?;
+        if batch.is_empty() {
+            return root.store.sync().await;
+        }
+        context.may_change()?;
+        let removal = |entry: &Entry| match entry.is_directory() {
+            true => Removal::Directory(root.path.join(&entry.path)),
+            false => Removal::File(root.path.join(&entry.path)),
+        };
+        let removals = batch.iter().filter(|_| !dry_run).map(removal).collect();
+        let removing = async { Ok(remove_all(&*root.store, removals).await) };
+        let mut still_there = HashSet::new();
+        for (removal, error) in context.unless_cancelled(removing).await? {
+            let path = StorePath::new(removal.path().relative_to(&root.path).unwrap_or_default());
+            match removal {
+                Removal::Directory(_) if error.is(ErrorKind::Conflict) => continue,
+                Removal::Directory(_) => {}
+                Removal::File(_) => drop(still_there.insert(path.clone())),
+            }
+            report.fail(&context.progress, path, error);
+        }
+        for file in batch.iter().filter(|e| !e.is_directory() && !still_there.contains(&e.path)) {
+            report.files_deleted += 1;
+            context.progress.notify(Notice::Deleted(&file.path));
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Moves one file: whole, in resumable parts, or on the server.
+
+mod layout;
+mod parts;
+mod read;
+mod upload;
+mod whole;
+mod witness;
+
+use std::sync::Arc;
+
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::{CopySource, Entry, Location, Removal, ServerCopy, Version, remove_all};
+
+pub use self::layout::Layout;
+pub use self::read::read_range;
+pub(crate) use self::read::{STREAM_MEMORY, Source};
+pub(crate) use self::upload::is_worth_resuming;
+pub(crate) use self::witness::Witness;
+use crate::Context;
+use crate::progress::Meter;
+
+/// How often a file is begun again because it changed, or its staging vanished, under us.
+const RESTARTS: usize = 2;
+
+/// One version of a file on its way to one path.
+#[derive(Clone)]
+pub(crate) struct FileCopy {
+    pub context: Context,
+    pub from: Location,
+    /// Only its size and version count.
+    pub file: Entry,
+    pub to: Location,
+    /// Check a stored MD5 even where the transport already guards the bytes.
+    pub is_thorough: bool,
+    pub meter: Arc<Meter>,
+}
+
+impl FileCopy {
+    /// Copies the file, or its newer version if it changes meanwhile; `self.file` says which.
+    pub(crate) async fn run(&mut self) -> Result<Version> {
+        self.to.store.check_name(&self.to.path)?;
+        for _ in 0..RESTARTS {
+            match self.attempt().await {
+                Err(error) if error.is(ErrorKind::Changed) => self.follow_change(error).await?,
+                Err(error) if error.is(ErrorKind::NotFound) => {}
+                outcome => return outcome,
+            }
+        }
+        self.attempt().await
+    }
+
+    async fn follow_change(&mut self, error: Error) -> Result<()> {
+        match self.from.stat().await? {
+            Some(now) if now.is_file() && now.version != self.file.version => {
+                self.file = Entry { path: self.file.path.clone(), ..now };
+                Ok(())
+            }
+            Some(_) => Err(error),
+            None => {
+                let gone = Error::new(ErrorKind::Changed, "it was removed after it was listed");
+                Err(gone.during("read", &self.from))
+            }
+        }
+    }
+
+    async fn attempt(&self) -> Result<Version> {
+        if self.from.store.identity().service == self.to.store.identity().service {
+            match self.on_server().await {
+                // Being allowed to read one bucket and write another need not allow a copy.
+                Err(e) if e.is(ErrorKind::Unsupported) || e.is(ErrorKind::PermissionDenied) => {}
+                outcome => return outcome,
+            }
+        }
+        match Layout::of(self.file.size, self.to.store.capabilities())? {
+            Some(layout) => Box::pin(upload::copy(self, layout, parts::Route::ThroughUs)).await,
+            None => whole::copy(self).await,
+        }
+    }
+
+    async fn on_server(&self) -> Result<Version> {
+        let capabilities = self.to.store.capabilities();
+        if capabilities.server_copy == ServerCopy::Never {
+            return Err(Error::new(ErrorKind::Unsupported, "no copy on the server"));
+        }
+        if let Some(layout) = Layout::on_server(self.file.size, capabilities)? {
+            return Box::pin(upload::copy(self, layout, parts::Route::OnServer)).await;
+        }
+        let _slot = self.context.unless_cancelled(self.context.budget.reserve(0)).await?;
+        self.context.may_change()?;
+        let version = self.to.store.copy_from(&self.copy_source(), &self.to.path).await?;
+        self.meter.read(self.file.size);
+        self.meter.sent(self.file.size);
+        Ok(version)
+    }
+
+    fn copy_source(&self) -> CopySource {
+        CopySource {
+            container: self.from.store.identity().container.clone(),
+            path: self.from.path.clone(),
+            size: self.file.size,
+            version: self.file.version.clone(),
+        }
+    }
+}
+
+/// Copies one file, verified, and returns the copy's version. `NotFound` if there is none.
+pub async fn copy_file(context: &Context, from: &Location, to: &Location) -> Result<Version> {
+    let missing = || Error::new(ErrorKind::NotFound, "there is no such file").during("read", from);
+    let file = from.stat().await?.filter(Entry::is_file).ok_or_else(missing)?;
+    let (context, from, to) = (context.clone(), from.clone(), to.clone());
+    let meter = Arc::new(Meter::unwatched());
+    FileCopy { context, from, file, to, is_thorough: false, meter }.run().await
+}
+
+/// Moves one file: by a rename where that is possible, else by a verified copy and a delete.
+/// `NotFound` if there is none.
+pub async fn move_file(context: &Context, from: &Location, to: &Location) -> Result<()> {
+    let store = &*from.store;
+    if store.capabilities().atomic_rename && store.identity() == to.store.identity() {
+        context.may_change()?;
+        match store.rename(&from.path, &to.path).await {
+            // No rename crosses a mount or an encryption zone.
+            Err(error) if error.is(ErrorKind::Other) || error.is(ErrorKind::Unsupported) => {}
+            outcome => return outcome,
+        }
+    }
+    copy_file(context, from, to).await?;
+    to.store.sync().await?;
+    context.may_change()?;
+    let failures = remove_all(store, vec![Removal::File(from.path.clone())]).await;
+    failures.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
+}

@@ -1,0 +1,156 @@
+//! Walks two listings side by side, in key order.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use tiercel_core::{ErrorKind, Result};
+use tiercel_storage::{Entry, EntryKind, StorePath, Walk};
+
+use super::records::Known;
+use super::summary::Summariser;
+use super::{SourceSummary, Step, Steps};
+use crate::selection::is_in_own_directory;
+use crate::{Request, Selection, is_own};
+
+pub(super) struct Merge {
+    selection: Arc<dyn Selection>,
+    source: Walk,
+    /// `None` if the target does not exist.
+    target: Option<Walk>,
+    known: Known,
+    summary: Summariser,
+    /// Links in the target that the source's listing has not passed yet.
+    links: Vec<StorePath>,
+}
+
+impl Merge {
+    pub(super) fn new(request: &Request, source: Walk, target: Option<Walk>, known: Known) -> Self {
+        let selection = request.selection.clone();
+        Self { selection, source, target, known, summary: Summariser::default(), links: Vec::new() }
+    }
+
+    pub(super) fn is_out_of_order(&self) -> bool {
+        self.source.is_out_of_order() || self.target.as_ref().is_some_and(Walk::is_out_of_order)
+    }
+
+    pub(super) async fn run(&mut self, steps: &mut Steps) -> Result<SourceSummary> {
+        let source_is_empty = self.source.peek().await?.is_none();
+        if peek(&mut self.target).await.is_err_and(|error| error.is(ErrorKind::NotFound)) {
+            self.target = None;
+        }
+        if source_is_empty && self.target.is_none() {
+            steps.push(Step::CreateDirectory(StorePath::root())).await?;
+        }
+        loop {
+            let order = match (self.source.peek().await?, peek(&mut self.target).await?) {
+                (None, None) => break,
+                (Some(_), None) => Ordering::Less,
+                (None, Some(_)) => Ordering::Greater,
+                (Some(source), Some(target)) => source.key_order(target),
+            };
+            let source = if order.is_le() { self.source.next().await? } else { None };
+            let target = match &mut self.target {
+                Some(target) if order.is_ge() => target.next().await?,
+                _ => None,
+            };
+            let step = match (source, target) {
+                (Some(source), target) => self.in_source(source, target, steps).await?,
+                (None, Some(target)) => self.only_in_target(target).await?,
+                (None, None) => None,
+            };
+            if let Some(step) = step {
+                steps.push(step).await?;
+            }
+        }
+        self.known.advance_to(None, steps).await?;
+        Ok(std::mem::take(&mut self.summary).finish())
+    }
+
+    async fn in_source(
+        &mut self,
+        entry: Entry,
+        existing: Option<Entry>,
+        steps: &mut Steps,
+    ) -> Result<Option<Step>> {
+        if entry.is_file() {
+            self.known.advance_to(Some(&entry.path), steps).await?;
+        }
+        if let Some(link) = existing.as_ref().filter(|other| other.kind == EntryKind::Special) {
+            self.links.push(link.path.clone());
+        }
+        // What lies under a link sorts after it, among the keys that begin with its name.
+        self.links.retain(|link| entry.path.as_str().starts_with(link.as_str()));
+        if is_own(&entry) || !matters(&*self.selection, &entry) {
+            return Ok(None);
+        }
+        let step = match &entry.kind {
+            EntryKind::Special => Step::SkipSpecial(entry.path),
+            EntryKind::Unusable(why) => Step::Unusable { reason: why.clone(), path: entry.path },
+            EntryKind::File => {
+                self.summary.add(&entry);
+                self.blocked(&entry).unwrap_or_else(|| self.known.decide(entry, existing))
+            }
+            // Files make their own parents, and a store may show a directory only by its files.
+            EntryKind::Directory
+                if existing.is_some()
+                    || holds(&entry, self.source.peek().await?)
+                    || holds(&entry, peek(&mut self.target).await?) =>
+            {
+                return Ok(None);
+            }
+            EntryKind::Directory => {
+                self.blocked(&entry).unwrap_or(Step::CreateDirectory(entry.path))
+            }
+        };
+        Ok(Some(step))
+    }
+
+    fn blocked(&self, entry: &Entry) -> Option<Step> {
+        let is_in_the_way = |link: &&StorePath| {
+            entry
+                .path
+                .relative_to(link)
+                .is_some_and(|rest| entry.is_directory() || !rest.is_empty())
+        };
+        let link = self.links.iter().find(is_in_the_way)?.clone();
+        Some(Step::Blocked { path: entry.path.clone(), link })
+    }
+
+    async fn only_in_target(&mut self, entry: Entry) -> Result<Option<Step>> {
+        if entry.kind == EntryKind::Special {
+            self.links.retain(|link| entry.path.as_str().starts_with(link.as_str()));
+            self.links.push(entry.path.clone());
+        }
+        Ok(match &entry.kind {
+            _ if is_in_own_directory(&entry.path) => None,
+            _ if is_own(&entry) => entry.is_file().then_some(Step::Leftover(entry)),
+            _ if !matters(&*self.selection, &entry) => None,
+            EntryKind::Unusable(why) => {
+                Some(Step::Unusable { reason: why.clone(), path: entry.path })
+            }
+            EntryKind::Directory if holds(&entry, self.source.peek().await?) => None,
+            _ => Some(Step::Extra(entry)),
+        })
+    }
+}
+
+async fn peek(walk: &mut Option<Walk>) -> Result<Option<&Entry>> {
+    match walk {
+        Some(walk) => walk.peek().await,
+        None => Ok(None),
+    }
+}
+
+fn holds(directory: &Entry, next: Option<&Entry>) -> bool {
+    next.is_some_and(|next| next.path.relative_to(&directory.path).is_some())
+}
+
+/// An unreadable directory matters if it could hold anything that is selected.
+pub(super) fn matters(selection: &dyn Selection, entry: &Entry) -> bool {
+    match entry.kind {
+        EntryKind::Unusable(_) => {
+            selection.may_contain(&entry.path.as_str().trim_end_matches('/').into())
+        }
+        _ => selection.includes(&entry.path),
+    }
+}

@@ -1,0 +1,78 @@
+use std::sync::Arc;
+
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::Location;
+
+use crate::{Filter, Selection};
+
+/// How to decide whether a file that both sides have, with one size, needs copying.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Comparison {
+    /// Skip it when both listed versions equal a recorded pair.
+    pub trust_records: bool,
+    pub doubt: Doubt,
+}
+
+/// What to do when no record settles it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Doubt {
+    /// Compare stored checksums, or else the content.
+    Compare,
+    /// Take it for equal, unless a record shows that one side has changed.
+    TrustSize,
+    Copy,
+}
+
+impl Comparison {
+    pub const VERSIONS: Self = Self { trust_records: true, doubt: Doubt::Compare };
+    pub const CHECKSUMS: Self = Self { trust_records: false, doubt: Doubt::Compare };
+    pub const SIZE_ONLY: Self = Self { trust_records: false, doubt: Doubt::TrustSize };
+    pub const OVERWRITE: Self = Self { trust_records: false, doubt: Doubt::Copy };
+}
+
+/// Which trees to make equal, and how.
+#[derive(Clone)]
+pub struct Request {
+    pub source: Location,
+    pub target: Location,
+    pub selection: Arc<dyn Selection>,
+    pub comparison: Comparison,
+    /// Read and compare, but change nothing.
+    pub dry_run: bool,
+    /// Start no more files once one has failed.
+    pub stop_on_failure: bool,
+    /// Bytes a second for each file.
+    pub file_bandwidth: Option<u64>,
+    /// Write new and changed files here, and leave the target as it is.
+    pub stage: Option<Location>,
+    /// Hand every settled file to the caller, who keeps the record from then on.
+    pub keep_manifest: bool,
+}
+
+impl Request {
+    /// Refuses trees of which one holds the other: the copy would feed on itself.
+    pub fn new(source: Location, target: Location) -> Result<Self> {
+        let problem = match (source.relative_to(&target), target.relative_to(&source)) {
+            (Some(""), _) => format!("{source} and {target} are the same place"),
+            (Some(_), _) => format!("the source {source} is inside the target {target}"),
+            (_, Some(_)) => format!("the target {target} is inside the source {source}"),
+            (None, None) => return Ok(Self::unchecked(source, target)),
+        };
+        Err(Error::new(ErrorKind::Config, format!("{problem}; choose two separate locations")))
+    }
+
+    /// For work that only reads.
+    pub fn unchecked(source: Location, target: Location) -> Self {
+        Self {
+            source,
+            target,
+            selection: Arc::new(Filter::default()),
+            comparison: Comparison::VERSIONS,
+            dry_run: false,
+            stop_on_failure: false,
+            file_bandwidth: None,
+            stage: None,
+            keep_manifest: false,
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Carries out a plan's steps, many at once.
+
+mod ledger;
+mod worker;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::future::Either;
+use futures::{Stream, StreamExt, stream};
+use serde::{Deserialize, Serialize};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::{Sorter, StorePath, Version};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+
+use self::ledger::Ledger;
+use self::worker::{Done, Worker};
+use crate::{Context, Extras, Pair, Plan, Report, Request, Step};
+
+/// Hadoop's sign that a directory is complete.
+const SUCCESS_MARKER: &str = "_SUCCESS";
+/// How long writes that are under way may take to finish after a cancellation.
+const GRACE: Duration = Duration::from_secs(2);
+const JOURNAL_INTERVAL: Duration = Duration::from_secs(1);
+
+/// A file that is equal on both sides, or will be once it is moved out of the stage.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settled {
+    pub pair: Pair,
+    pub is_staged: bool,
+    /// The target's version that a staged file is to replace.
+    pub replaces: Option<Version>,
+}
+
+pub struct Transferred {
+    pub report: Report,
+    /// What only the target has. It is complete only if the report shows no `error`.
+    pub extras: Extras,
+    /// Empty unless the request asked for it.
+    pub manifest: Sorter<Settled>,
+}
+
+/// Copies what the plan says, then clears what earlier runs left. It deletes no data.
+///
+/// A file that fails does not stop the others. A `_SUCCESS` marker is copied after everything
+/// else, and not at all if a file beside or below it failed.
+pub async fn transfer(context: &Context, request: &Request, plan: &mut Plan) -> Transferred {
+    let mut ledger = Ledger::new(context, request);
+    if let Err(error) = run(context, request, plan, &mut ledger).await {
+        ledger.stop(error);
+    }
+    ledger.close().await
+}
+
+async fn run(
+    context: &Context,
+    request: &Request,
+    plan: &mut Plan,
+    ledger: &mut Ledger<'_>,
+) -> Result<()> {
+    let worker = Arc::new(context.unless_cancelled(Worker::new(context, request)).await?);
+    let steps =
+        stream::try_unfold(
+            plan,
+            |plan| async move { Ok(plan.next().await?.map(|step| (step, plan))) },
+        );
+    let mut markers = Sorter::new(|_: &Step, _| std::cmp::Ordering::Equal);
+    drive(context, &worker, steps, ledger, Some(&mut markers)).await?;
+
+    let report = ledger.report().clone();
+    let markers = stream::try_unfold(markers.finish().await?, |mut markers| async move {
+        Ok(markers.next().await?.map(|step| (step, markers)))
+    });
+    let markers = markers.map(|step| step.map(|step| unless_incomplete(step, &report)));
+    drive(context, &worker, markers, ledger, None).await
+}
+
+fn marker_path(step: &Step) -> Option<&StorePath> {
+    let (Step::Copy { file, .. } | Step::Compare { file, .. }) = step else { return None };
+    Some(&file.path).filter(|path| path.name() == SUCCESS_MARKER)
+}
+
+fn unless_incomplete(marker: Step, report: &Report) -> Step {
+    let Some(path) = marker_path(&marker).cloned() else { return marker };
+    let directory = path.parent().unwrap_or_default();
+    let mut failures = report.failures.iter();
+    if report.names_every_failure() && failures.all(|f| f.path.relative_to(&directory).is_none()) {
+        return marker;
+    }
+    Step::Withheld(path)
+}
+
+/// Runs steps until they end or the ledger says stop. Markers go to `markers` instead, if given.
+async fn drive(
+    context: &Context,
+    worker: &Arc<Worker>,
+    steps: impl Stream<Item = Result<Step>>,
+    ledger: &mut Ledger<'_>,
+    mut markers: Option<&mut Sorter<Step>>,
+) -> Result<()> {
+    if ledger.is_stopped() {
+        return Ok(());
+    }
+    let (stop, holds_markers) = (context.cancel.child_token(), markers.is_some());
+    let start = |step: Result<Step>| match step {
+        Ok(step)
+            if Worker::has_work_for(&step) && !(holds_markers && marker_path(&step).is_some()) =>
+        {
+            Either::Left(spawn(worker.clone(), step))
+        }
+        step => Either::Right(std::future::ready(step.map(Done::Nothing))),
+    };
+    let at_once = context.budget.limits().transfers;
+    let steps = steps.take_until(CancellationToken::cancelled_owned(stop.clone()));
+    let mut outcomes = std::pin::pin!(steps.map(start).buffer_unordered(at_once));
+    let mut overdue = std::pin::pin!(async {
+        context.cancel.cancelled().await;
+        tokio::time::sleep(GRACE).await;
+    });
+    let mut ticks = tokio::time::interval(JOURNAL_INTERVAL);
+    ticks.reset();
+    loop {
+        tokio::select! {
+            outcome = outcomes.next() => match (outcome, &mut markers) {
+                (None, _) => break,
+                (Some(Ok(Done::Nothing(step))), Some(markers)) if marker_path(&step).is_some() => {
+                    markers.push(step).await?;
+                }
+                (Some(Ok(done)), _) => ledger.enter(done).await?,
+                (Some(Err(error)), _) => ledger.stop(error),
+            },
+            _ = ticks.tick() => ledger.write_journal().await?,
+            () = &mut overdue => break,
+        }
+        if ledger.is_stopped() {
+            stop.cancel();
+        }
+    }
+    if context.cancel.is_cancelled() { Err(Error::cancelled()) } else { Ok(()) }
+}
+
+async fn spawn(worker: Arc<Worker>, step: Step) -> Result<Done> {
+    let task = AbortOnDropHandle::new(tokio::spawn(async move { worker.perform(step).await }));
+    task.await.map_err(|error| Error::caused_by(ErrorKind::Other, &error))
+}
