@@ -71,8 +71,7 @@ impl Expression {
             "future" => (Origin::Available, 2),
             _ => return None,
         };
-        let numbers: Vec<i32> =
-            arguments.map(|number| number.replace(' ', "").parse().ok()).collect::<Option<_>>()?;
+        let numbers: Vec<i32> = arguments.map(number).collect::<Option<_>>()?;
         let mut offsets = [0; 4];
         match (origin, numbers.as_slice()) {
             _ if numbers.len() != arity => return None,
@@ -97,6 +96,16 @@ impl Origin {
         };
         first.checked_sub(back).ok()
     }
+}
+
+/// Falcon evaluated its arguments, so files have such things as `now(-24*7,0)`.
+fn number(text: &str) -> Option<i32> {
+    let product = |term: &str| {
+        term.split('*').try_fold(1_i32, |product, factor| product.checked_mul(factor.parse().ok()?))
+    };
+    let sum = text.replace(' ', "").replace('-', "+-").replace("*+", "*");
+    let mut terms = sum.strip_prefix('+').unwrap_or(&sum).split('+');
+    terms.try_fold(0_i32, |sum, term| sum.checked_add(product(term)?))
 }
 
 fn weekday(quoted: &str) -> Option<Weekday> {
