@@ -197,7 +197,7 @@ pub(crate) fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) 
     let word = (word.len() <= 100).then(|| plain(word))?;
     let similar = known.into_iter().filter(|known| known.len() <= 100).filter_map(|known| {
         let distance = strsim::osa_distance(&word, &plain(known));
-        (distance <= (known.len() / 4).clamp(1, 3)).then_some((distance, known))
+        (distance <= ((known.len() + 1) / 4).min(3)).then_some((distance, known))
     });
     similar.min().map(|(_, known)| known)
 }

@@ -23,6 +23,10 @@ impl Storage {
         }
     }
 
+    pub(crate) fn has_data(&self) -> bool {
+        self.is_table() || self.path(LocationKind::Data).is_some()
+    }
+
     pub fn is_table(&self) -> bool {
         matches!(self, Self::Table(_))
     }

@@ -37,7 +37,9 @@ pub(super) fn check(feed: &Feed, root: &Element, problems: &mut Problems) {
         let span = storage::data_span(root, element);
         let mut fields = storage::date_variables(&cluster.storage, &feed.properties);
         fields.dedup();
-        check_dates(&fields, span, problems);
+        if cluster.storage.has_data() {
+            check_dates(&fields, span, problems);
+        }
         check_granularity(feed, cluster, &fields, span, problems);
         match &cluster.storage {
             Storage::Table(table) => table

@@ -47,17 +47,15 @@ pub(super) fn check(
     problems: &mut Problems,
 ) {
     let span = data_span(root, cluster);
-    let has_data =
-        |storage: &Storage| storage.is_table() || storage.path(LocationKind::Data).is_some();
     let [own, expected] = [storage, model].map(|storage| date_variables(storage, properties));
     let is_sound = |it: &Element| kind_of(it).is_some() && it.value("path").is_some();
     if storage.is_table() != model.is_table() {
         let fix = "use <locations> on every cluster, or <table> on every cluster";
         problems.error(span, "the feed mixes files and a table", fix);
-    } else if !has_data(storage) && owner(root, cluster).list("locations").iter().all(is_sound) {
+    } else if !storage.has_data() && owner(root, cluster).list("locations").iter().all(is_sound) {
         let fix = "add <location type=\"data\">; a cluster's list replaces the feed's whole list";
         problems.error(span, "there is no data location", fix);
-    } else if has_data(storage) && has_data(model) && own != expected {
+    } else if storage.has_data() && model.has_data() && own != expected {
         let spell = |fields: &[DateField]| match fields {
             [] => "none".to_owned(),
             _ => fields.iter().map(DateField::to_string).collect::<Vec<_>>().join(" "),

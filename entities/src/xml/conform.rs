@@ -7,6 +7,9 @@ use super::{Element, Value};
 use crate::diagnostic::{Problems, Span, nearest};
 use crate::{Keyword, Kind, Severity};
 
+/// Paths are taken apart once for each cluster, and no store takes a longer one.
+const MAX_PATH_BYTES: usize = 4096;
+
 /// Names from Falcon's documentation, which are taken for the real ones.
 const ALIASES: [(&str, &str); 2] = [("start-instance", "start"), ("end-instance", "end")];
 /// Likely meanings of names that are too far from the right one to be slips.
@@ -40,7 +43,7 @@ fn convert(node: Node<'_, '_>, shape: &Shape, problems: &mut Problems) -> Elemen
         }
         let (written, span) = (child.tag_name().name(), name_span(child));
         let unknown = || match name {
-            // A < in a password can make a well-formed element of a part of it.
+            // The element's name would be a part of the password.
             "passwordText" => "<passwordText> holds an element".to_owned(),
             _ => format!("<{name}> has no element <{written}>"),
         };
@@ -74,9 +77,16 @@ fn attributes(
         let name = shape.attributes[index];
         if found.iter().any(|(earlier, _)| *earlier == name) {
             problems.error(&span, format!("`{name}` is given twice"), "remove one");
-        } else {
-            found.push((name, Value::new(attribute.value(), attribute.range_value())));
+            continue;
         }
+        let (mut text, span) = (attribute.value(), attribute.range_value());
+        if matches!(name, "path" | "uri" | "endpoint" | "partition") && text.len() > MAX_PATH_BYTES
+        {
+            let message = format!("the {name} is longer than {MAX_PATH_BYTES} bytes");
+            problems.error(&span, message, "shorten it");
+            text = &text[..text.floor_char_boundary(MAX_PATH_BYTES)];
+        }
+        found.push((name, Value::new(text, span)));
     }
     found
 }

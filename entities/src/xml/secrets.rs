@@ -66,9 +66,15 @@ pub(super) fn in_document(document: &Document<'_>) -> Vec<Span> {
             }
             continue;
         }
+        // A < in a password can make a well-formed element of a part of it.
+        if node.parent().is_some_and(|parent| parent.has_tag_name("passwordText")) {
+            secrets.push(node.range());
+        }
         let hide_values = hide_all || is_named_like_a_secret(node);
         for attribute in node.attributes() {
-            let hidden = hide_values || may_be_in(attribute.name()) || may_be_in(attribute.value());
+            let value = attribute.value();
+            let is_url_with_secret = value.contains(['=', '@']) && may_be_in(value);
+            let hidden = hide_values || may_be_in(attribute.name()) || is_url_with_secret;
             if hidden && !HARMLESS.contains(&attribute.name()) {
                 secrets.push(attribute.range_value());
             }
@@ -78,7 +84,7 @@ pub(super) fn in_document(document: &Document<'_>) -> Vec<Span> {
 }
 
 fn is_named_like_a_secret(element: Node<'_, '_>) -> bool {
-    let label = element.attributes().filter(|it| !it.name().eq_ignore_ascii_case("value"));
+    let label = element.attributes().filter(|it| !matches!(it.name(), "value" | "path" | "uri"));
     may_be_in(element.tag_name().name()) || label.map(|it| it.value()).any(may_be_in)
 }
 

@@ -1,0 +1,15 @@
+//! The crate's tests, in one binary.
+
+#![allow(clippy::unwrap_used)]
+
+mod calendars;
+mod corpus;
+mod expressions;
+mod feeds;
+mod locations;
+mod partitions;
+mod processes;
+mod secrets;
+mod support;
+mod templates;
+mod xml;
