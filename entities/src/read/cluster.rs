@@ -32,11 +32,11 @@ fn endpoints(root: &Element, folder: &str, problems: &mut Problems) -> BTreeMap<
         if endpoints.contains_key(&kind) {
             let message = format!("only the first {kind} interface is used");
             problems.warn(&element.span, message, "remove one");
-        } else if is_storage {
-            endpoints.insert(kind, storage(value, folder, problems));
-        } else {
-            endpoints.insert(kind, service(kind, value, problems));
         }
+        endpoints.entry(kind).or_insert_with(|| match is_storage {
+            true => storage(value, folder, problems),
+            false => service(kind, value, problems),
+        });
     }
     if !may_have_storage {
         let example = "<interface type=\"write\" endpoint=\"hdfs://host:8020\"/> in <interfaces>";
