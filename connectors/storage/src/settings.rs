@@ -42,7 +42,7 @@ pub struct StoreSettings {
     pub path_style: Option<bool>,
     /// False for a server that lacks CRC64NVME; uploads are then checked by Content-MD5.
     pub crc64: Option<bool>,
-    /// False for a server whose ETags look like MD5 sums and are not.
+    /// False where what looks like an MD5 sum is not one: S3 ETags, or Azure's Content-MD5.
     pub etag_is_md5: Option<bool>,
     /// A GCS service account's JSON.
     pub service_account: Option<Secret>,

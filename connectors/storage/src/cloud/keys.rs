@@ -56,10 +56,6 @@ pub(crate) fn decode_path(entry: &mut Entry, encoded: &str) {
     }));
 }
 
-pub(crate) fn no_such_directory() -> Error {
-    Error::new(ErrorKind::NotFound, "no such directory")
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

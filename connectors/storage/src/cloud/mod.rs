@@ -6,6 +6,7 @@ mod crypto;
 pub(crate) mod endpoint;
 pub(crate) mod failure;
 pub(crate) mod keys;
+pub(crate) mod list;
 pub(crate) mod metadata;
 pub(crate) mod parts;
 pub(crate) mod read;
@@ -14,7 +15,7 @@ pub(crate) mod xml;
 
 use tiercel_core::{Error, ErrorKind, Result};
 
-use crate::Identity;
+use crate::{Identity, Removal};
 
 /// Names the operation and the object in an error.
 pub(crate) trait Naming: Sized {
@@ -27,6 +28,16 @@ impl<T> Naming for Result<T> {
             error.during(operation, format_args!("{}/{}", store.url, key.as_ref()))
         })
     }
+}
+
+/// Names the store in the failure of a whole delete, and the object in each single one.
+pub(crate) fn name_removals(
+    outcomes: Result<Vec<Result<()>>>,
+    store: &Identity,
+    removals: &[Removal],
+) -> Result<Vec<Result<()>>> {
+    let outcomes = outcomes.naming("delete from", store, "")?.into_iter().zip(removals);
+    Ok(outcomes.map(|(outcome, removal)| outcome.naming("delete", store, removal.path())).collect())
 }
 
 pub(crate) fn misconfigured(message: impl Into<String>) -> Error {

@@ -1,112 +1,36 @@
-use std::sync::Arc;
-
-use async_trait::async_trait;
 use http::Method;
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::Result;
 
 use super::Bucket;
 use super::read::md5_of_etag;
-use crate::cloud::keys::{decode_path, no_such_directory, relative_entry};
+use crate::cloud::keys::decode_path;
+use crate::cloud::list::{Page, Pages, Reach};
 use crate::cloud::read::version_of;
 use crate::cloud::request::Request;
-use crate::cloud::{Naming, bad_reply, xml};
-use crate::{Entry, Lister, StorePath, Version};
+use crate::cloud::{bad_reply, xml};
+use crate::{Entry, Identity, StorePath, Version};
 
-pub(super) struct ObjectLister {
-    bucket: Arc<Bucket>,
-    prefix: String,
-    delimiter: Option<&'static str>,
-    token: Option<String>,
-    /// Whether anything has shown that the directory is there.
-    exists: bool,
-    finished: bool,
-}
-
-impl ObjectLister {
-    pub(super) fn new(
-        bucket: Arc<Bucket>,
-        directory: &StorePath,
-        delimiter: Option<&'static str>,
-    ) -> Self {
-        let (prefix, exists) = (directory.as_prefix(), directory.is_root());
-        Self { bucket, prefix, delimiter, token: None, exists, finished: false }
-    }
-}
-
-#[async_trait]
-impl Lister for ObjectLister {
-    async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
-        self.advance().await.naming("list", &self.bucket.identity, &self.prefix)
-    }
-}
-
-impl ObjectLister {
-    async fn advance(&mut self) -> Result<Option<Vec<Entry>>> {
-        while !self.finished {
-            let request = self.bucket.listing(&self.prefix, self.token.as_deref());
-            let page = self.bucket.page(request.query_if("delimiter", self.delimiter)).await?;
-            if page.next.is_some() && page.next == self.token {
-                return Err(Error::new(
-                    ErrorKind::Other,
-                    "the server repeats a page of the listing",
-                ));
-            }
-            self.exists |= !page.entries.is_empty();
-            if !self.exists && page.next.is_none() {
-                return Err(no_such_directory());
-            }
-            let mut entries = Vec::with_capacity(page.entries.len());
-            for found in page.entries {
-                entries.extend(relative_entry(&self.prefix, found)?);
-            }
-            (self.finished, self.token) = (page.next.is_none(), page.next);
-            // Any page can be empty, and our first must tell whether the directory exists.
-            if self.exists {
-                return Ok(Some(entries));
-            }
-        }
-        Ok(None)
-    }
-}
-
-/// Objects and common prefixes, all as files with their whole keys.
-struct Page {
-    entries: Vec<Entry>,
-    next: Option<String>,
-}
-
-impl Bucket {
-    /// Whether any key starts with `prefix`. A missing bucket is an error.
-    pub(super) async fn holds_any(&self, prefix: &str) -> Result<bool> {
-        let mut token = None;
-        loop {
-            let request = self.listing(prefix, token.as_deref()).query("max-keys", "1");
-            let page = self.page(request).await?;
-            if !page.entries.is_empty() || page.next.is_none() {
-                return Ok(!page.entries.is_empty());
-            }
-            if page.next == token {
-                return Err(bad_reply("repeats a page of the listing"));
-            }
-            token = page.next;
-        }
+impl Pages for Bucket {
+    fn identity(&self) -> &Identity {
+        &self.identity
     }
 
-    fn listing(&self, prefix: &str, token: Option<&str>) -> Request {
-        Request::to_container(Method::GET)
+    async fn page(&self, prefix: &str, reach: Reach, token: Option<&str>) -> Result<Page> {
+        let request = Request::to_container(Method::GET)
             .query("list-type", "2")
             .query("prefix", prefix)
             .query_if("encoding-type", self.key_encoding())
             .query_if("continuation-token", token)
+            .query_if("delimiter", (reach == Reach::OneLevel).then_some("/"))
+            .query_if("max-keys", (reach == Reach::FirstKey).then_some("1"));
+        parse_page(&self.client.document(request).await?, self.etag_is_md5)
     }
+}
 
-    /// XML cannot carry every S3 key. GCS does not document how it would encode a `+`.
+impl Bucket {
+    /// XML cannot carry every S3 key. It is not known how GCS would encode a `+`.
     pub(super) fn key_encoding(&self) -> Option<&'static str> {
         (!self.gcs).then_some("url")
-    }
-
-    async fn page(&self, request: Request) -> Result<Page> {
-        parse_page(&self.client.document(request).await?, self.etag_is_md5)
     }
 }
 
@@ -183,7 +107,11 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+        #![proptest_config(Config {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Config::default()
+        })]
 
         #[test]
         fn any_key_is_listed_exactly(key in "[ -~\\x00-\\x1fé]{1,12}") {

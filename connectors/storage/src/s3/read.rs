@@ -6,6 +6,7 @@ use http::HeaderMap;
 use tiercel_core::Result;
 
 use super::{Bucket, gcs};
+use crate::cloud::list::holds_any;
 use crate::cloud::metadata;
 use crate::cloud::parts::decode_sum;
 use crate::cloud::read::{Pinned, changed, check_version, head_entry};
@@ -39,7 +40,7 @@ impl Bucket {
             let checksum_hint = md5_of_etag(&entry.version).filter(|_| self.etag_is_md5);
             return Ok(Some(Entry { checksum_hint, ..entry }));
         }
-        let exists = self.holds_any(&path.as_prefix()).await? || path.is_root();
+        let exists = holds_any(self, &path.as_prefix()).await? || path.is_root();
         Ok(exists.then(|| Entry::directory(path.clone())))
     }
 
@@ -53,7 +54,7 @@ impl Bucket {
     pub(super) async fn head(&self, path: &StorePath) -> Result<Option<Response>> {
         let response = self.client.head(self.file_key(path)?, !self.gcs).await?;
         if response.is_none() {
-            self.holds_any(path.as_str()).await?;
+            holds_any(self, path.as_str()).await?;
         }
         Ok(response)
     }

@@ -6,12 +6,12 @@ use jiff::Timestamp;
 use tiercel_core::Result;
 
 use super::Bucket;
-use super::list::ObjectLister;
 use super::read::ObjectReader;
 use super::upload::Multipart;
-use crate::cloud::Naming;
 use crate::cloud::keys::{check_addressable, check_file, invalid_name};
+use crate::cloud::list::{Reach, lister};
 use crate::cloud::read::Pinned;
+use crate::cloud::{Naming, name_removals};
 use crate::{
     Capabilities, CopySource, Details, Entry, Identity, Lister, Metadata, Part, Payload, Reader,
     Removal, Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
@@ -66,11 +66,11 @@ impl Store for S3Store {
     }
 
     fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
-        Box::new(ObjectLister::new(self.0.clone(), directory, Some("/")))
+        lister(&self.0, directory, Reach::OneLevel)
     }
 
     fn list_deep(&self, directory: &StorePath) -> Option<Box<dyn Lister>> {
-        Some(Box::new(ObjectLister::new(self.0.clone(), directory, None)))
+        Some(lister(&self.0, directory, Reach::Deep))
     }
 
     async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {
@@ -149,10 +149,6 @@ impl Store for S3Store {
     }
 
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {
-        let outcomes = self.0.delete(removals).await.naming("delete from", self.identity(), "")?;
-        let name = |(outcome, removal): (Result<()>, &Removal)| {
-            outcome.naming("delete", self.identity(), removal.path())
-        };
-        Ok(outcomes.into_iter().zip(removals).map(name).collect())
+        name_removals(self.0.delete(removals).await, self.identity(), removals)
     }
 }

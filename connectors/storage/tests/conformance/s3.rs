@@ -5,12 +5,10 @@ mod faults;
 
 use bytes::Bytes;
 use tiercel_core::{ErrorKind, Secret};
-use tiercel_storage::{
-    Checksum, CopySource, Part, PartSpan, Removal, StoreSettings, Version, remove_all,
-};
+use tiercel_storage::{Checksum, CopySource, Part, PartSpan, Removal, StoreSettings, remove_all};
 
 use crate::fixture::{Fixture, names, options, random_bytes, service};
-use crate::objects::{self, crc, details, only_part, put, through, upload};
+use crate::objects::{self, crc, details, fixture_with, only_part, put, upload};
 use crate::relay::{Action, Relay, Request};
 
 fn settings() -> StoreSettings {
@@ -22,10 +20,6 @@ fn settings() -> StoreSettings {
         secret_access_key: Some(Secret::parse("env:TIERCEL_TEST_S3_SECRET")),
         ..StoreSettings::default()
     }
-}
-
-fn fixture_with(settings: StoreSettings) -> Fixture {
-    Fixture::under(&settings.url.clone(), vec![settings])
 }
 
 fn fixture() -> Fixture {
@@ -60,13 +54,8 @@ async fn awkward_metadata_survives() {
 #[tokio::test]
 #[ignore = "needs MinIO"]
 async fn a_small_file_costs_one_request_each_way() {
-    let (relay, settings) = relayed(|_| Action::Forward);
-    let at = fixture_with(settings);
-    let version = at.put("f", b"abc").await;
-    let reader = at.store().open(&at.path("f"), 3, &version).await.unwrap();
-    let sums = reader.read(0..3).await.unwrap().details.checksums;
-    assert!(sums.contains(&Checksum::Crc64Nvme(crc(&"abc".into()))), "{sums:?}");
-    assert_eq!(relay.seen().len(), 2);
+    let (relay, watched) = relayed(|_| Action::Forward);
+    objects::a_small_file_costs_one_request_each_way(&relay, watched).await;
 }
 
 #[tokio::test]
@@ -87,21 +76,9 @@ async fn a_kms_etag_is_not_taken_for_an_md5() {
 #[tokio::test]
 #[ignore = "needs MinIO"]
 async fn every_way_of_writing_sets_the_storage_class() {
-    let class = Some("reduced_redundancy".to_owned());
-    let at = fixture_with(StoreSettings { storage_class: class, ..settings() });
-    let version = put(&through(&at, settings()), "plain", "x").await.unwrap();
-    at.put("put", b"x").await;
-    upload(&at.root, "upload", &"x".into()).await.unwrap();
-    let source = CopySource { container: "one".into(), path: at.path("plain"), size: 1, version };
-    at.store().copy_from(&source, &at.path("copy")).await.unwrap();
-
+    let reduced = StoreSettings { storage_class: Some("reduced_redundancy".into()), ..settings() };
     let (relay, watched) = relayed(|_| Action::Forward);
-    let watched = through(&at, watched);
-    for name in ["plain", "put", "upload", "copy"] {
-        watched.store.stat(&at.path(name)).await.unwrap();
-    }
-    let reduced = |reply: &String| reply.contains("Storage-Class: REDUCED_REDUNDANCY");
-    assert_eq!(relay.replies().iter().map(reduced).collect::<Vec<_>>(), [false, true, true, true]);
+    objects::every_write_sets_the_class(reduced, &relay, watched, "REDUCED_REDUNDANCY").await;
 }
 
 #[tokio::test]
@@ -140,20 +117,11 @@ async fn the_server_copies_between_its_buckets() {
 #[tokio::test]
 #[ignore = "needs MinIO"]
 async fn a_missing_bucket_is_never_a_missing_file() {
-    let at = fixture_with(StoreSettings { url: "s3://absent".into(), ..settings() });
-    let (store, path) = (at.store(), at.path("f"));
-    let version = Version("v".into());
-    let reader = store.open(&path, 1, &version).await.unwrap();
-    for error in [
-        store.stat(&path).await.err(),
-        store.stat(&"".into()).await.err(),
-        store.details(&path, &version).await.err(),
-        reader.read(0..1).await.err(),
-        at.list("").await.err(),
-        store.delete(&[Removal::File(path.clone())]).await.err(),
-    ] {
-        assert_eq!(error.map(|error| error.kind()), Some(ErrorKind::Config));
-    }
+    objects::a_missing_container_is_a_setting(StoreSettings {
+        url: "s3://absent".into(),
+        ..settings()
+    })
+    .await;
 }
 
 #[tokio::test]

@@ -5,16 +5,11 @@ use tiercel_storage::{CredentialSource, StoreSettings};
 
 use super::{fixture, fixture_with, relayed, settings};
 use crate::fixture::{Fixture, random_bytes, service};
-use crate::objects::{is_rerun, put, rerun_with, through, upload};
+use crate::objects::{assert_works, is_rerun, put, rerun_with, through, upload};
 use crate::relay::Action;
 
 fn without_keys() -> StoreSettings {
     StoreSettings { access_key_id: None, secret_access_key: None, ..settings() }
-}
-
-async fn assert_works(at: Fixture) {
-    at.put("f", b"abc").await;
-    assert_eq!(at.read("f").await, b"abc");
 }
 
 #[tokio::test]

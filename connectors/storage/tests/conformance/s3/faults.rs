@@ -9,26 +9,17 @@ use tiercel_storage::{CopySource, Removal, StoreSettings};
 
 use super::{fixture, fixture_with, relayed, settings};
 use crate::fixture::{options, random_bytes, service};
-use crate::objects::{crc, only_part, put, through, upload};
+use crate::objects::{self, crc, only_part, put, through, upload};
 use crate::relay::{Action, Relay};
 
 #[tokio::test]
 #[ignore = "needs MinIO"]
 async fn the_server_refuses_a_flipped_byte() {
-    let (_relay, flipping) = relayed(|request| {
-        if request.is("PUT", "") {
-            request.body[500] ^= 1;
-        }
-        Action::Forward
-    });
-    let (at, content) = (fixture(), random_bytes(1000));
+    let (_relay, flipping) = relayed(objects::flip_a_byte);
     for crc64 in [Some(true), Some(false)] {
-        let to = through(&at, StoreSettings { crc64, ..flipping.clone() });
-        assert_eq!(put(&to, "f", content.clone()).await.unwrap_err().kind(), ErrorKind::Corrupt);
-        let upload = to.store.begin_upload(&at.path("f"), 1000, &options()).await.unwrap();
-        assert_eq!(only_part(&*upload, &content).await.unwrap_err().kind(), ErrorKind::Corrupt);
+        let flipping = StoreSettings { crc64, ..flipping.clone() };
+        objects::a_flipped_byte_is_refused(fixture(), flipping).await;
     }
-    assert_eq!(at.stat("f").await, None);
 }
 
 #[tokio::test]
