@@ -65,6 +65,7 @@ fn kind_of(class: &str) -> Option<ErrorKind> {
         | "StandbyException" => ErrorKind::Unavailable,
         "ConnectTimeoutException" | "SocketTimeoutException" => ErrorKind::TimedOut,
         "IllegalArgumentException"
+        | "QueryParamException"
         | "RpcNoSuchMethodException"
         | "UnsupportedOperationException" => ErrorKind::Unsupported,
         _ => return None,

@@ -18,6 +18,7 @@ pub(crate) use cluster::{Cluster, Port, default_authority};
 pub use config::HadoopConfig;
 pub(crate) use defaults::{FileDefaults, user};
 pub(crate) use exception::{is_standby, remote_error};
+pub(crate) use names::follows;
 pub(crate) use protocol::{Protocol, Sink, Status, not_a_directory};
 pub(crate) use read::{SMALLEST_BLOCK, looks_open, still_being_written};
 pub(crate) use store::HadoopStore;

@@ -21,6 +21,11 @@ pub(super) fn check(path: &StorePath) -> Result<()> {
     }
 }
 
+/// The NameNode orders names by Java's bytes, which are signed.
+pub(crate) fn follows(name: &str, earlier: &str) -> bool {
+    name.bytes().map(u8::cast_signed).gt(earlier.bytes().map(u8::cast_signed))
+}
+
 fn syntax_fault(name: &str) -> Option<&'static str> {
     match name {
         "" => Some("cannot hold an empty name, as in `a//b`"),

@@ -5,7 +5,7 @@ use hdfs_native::client::ListStatusIterator;
 use tiercel_core::Result;
 
 use super::connection::Connection;
-use crate::hadoop::{Status, not_a_directory};
+use crate::hadoop::{Status, follows, not_a_directory};
 use crate::{Entry, Lister, StorePath};
 
 /// The NameNode's own default, `dfs.ls.limit`.
@@ -66,9 +66,4 @@ impl Lister for Pages {
         }
         Ok(Some(std::mem::take(&mut self.page)))
     }
-}
-
-/// The NameNode orders names by Java's bytes, which are signed.
-fn follows(name: &str, earlier: &str) -> bool {
-    name.bytes().map(u8::cast_signed).gt(earlier.bytes().map(u8::cast_signed))
 }

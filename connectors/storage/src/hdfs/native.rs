@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use hdfs_native::client::FileStatus;
-use hdfs_native::{HdfsError, WriteOptions};
+use hdfs_native::{Client, HdfsError, WriteOptions};
 use tiercel_core::Result;
 
 use super::connection::{Connection, absolute};
@@ -53,24 +53,17 @@ impl Protocol for Native {
             create_parent: true,
         };
         let path = &absolute(path);
-        let mut file = self.connection.call(async |c| c.create(path, options).await).await?;
-        let file = if size == 0 {
-            self.connection.call(|_| file.close()).await?;
-            None
-        } else {
-            Some(file)
-        };
-        Ok(Box::new(BlockSink::new(self.connection.clone(), path, file, 0, size)))
+        let create = async |client: Arc<Client>| client.create(path, options).await;
+        Ok(Box::new(BlockSink::open(&self.connection, path, (0, size), create).await?))
     }
 
     async fn append(&self, path: &StorePath, written: u64, size: u64) -> Result<Box<dyn Sink>> {
         let path = &absolute(path);
-        let file = if written < size {
-            Some(self.connection.call(async |c| c.append(path).await).await?)
-        } else {
-            None
-        };
-        Ok(Box::new(BlockSink::new(self.connection.clone(), path, file, written, size)))
+        if written == size {
+            return Ok(Box::new(BlockSink::closed(&self.connection, path, size)));
+        }
+        let append = async |client: Arc<Client>| client.append(path).await;
+        Ok(Box::new(BlockSink::open(&self.connection, path, (written, size), append).await?))
     }
 
     async fn recover_lease(&self, path: &StorePath) -> Result<bool> {

@@ -10,12 +10,12 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::TryStreamExt;
-use hdfs_native::HdfsError;
 use hdfs_native::file::FileWriter;
+use hdfs_native::{Client, HdfsError};
 use tiercel_core::{Error, ErrorKind, Result};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::connection::Connection;
 use super::error::guarded;
@@ -25,7 +25,7 @@ use crate::hadoop::{Sink, Status};
 /// The stall timeout applies to each piece.
 const LARGEST_PIECE: usize = 256 * 1024;
 const QUEUED_PIECES: usize = 16;
-const FIRST_PAUSE: Duration = Duration::from_millis(20);
+const SHORTEST_PAUSE: Duration = Duration::from_millis(4);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 pub(super) struct BlockSink {
@@ -48,19 +48,34 @@ enum Order {
 }
 
 impl BlockSink {
-    pub(super) fn new(
-        connection: Arc<Connection>,
+    /// Writes the rest of the file that `open` creates or appends to.
+    pub(super) async fn open<F>(
+        connection: &Arc<Connection>,
         path: &str,
-        file: Option<FileWriter>,
-        written: u64,
-        size: u64,
-    ) -> Self {
-        let writer = file.map(|file| {
-            let (orders, queue) = mpsc::channel(QUEUED_PIECES);
-            let open = OpenFile { file, connection: connection.clone(), path: path.into(), size };
-            Writer { orders, task: tokio::spawn(open.serve(queue)) }
-        });
-        Self { connection, path: path.to_owned(), written, size, writer }
+        (written, size): (u64, u64),
+        open: impl FnOnce(Arc<Client>) -> F,
+    ) -> Result<Self>
+    where
+        F: Future<Output = hdfs_native::Result<FileWriter>>,
+    {
+        let asked = Instant::now();
+        let mut file = connection.call(open).await?;
+        let mut sink = Self::closed(connection, path, size);
+        if written == size {
+            return connection.call(|_| file.close()).await.map(|()| sink);
+        }
+        let first_pause = (asked.elapsed() * 2).clamp(SHORTEST_PAUSE, LONGEST_PAUSE / 4);
+        let (connection, path) = (connection.clone(), path.to_owned());
+        let open = OpenFile { file, connection, path, size, first_pause };
+        let (orders, queue) = mpsc::channel(QUEUED_PIECES);
+        sink.writer = Some(Writer { orders, task: tokio::spawn(open.serve(queue)) });
+        Ok(Self { written, ..sink })
+    }
+
+    /// For a file that is already whole.
+    pub(super) fn closed(connection: &Arc<Connection>, path: &str, size: u64) -> Self {
+        let (connection, path) = (connection.clone(), path.to_owned());
+        Self { connection, path, written: size, size, writer: None }
     }
 }
 
@@ -106,6 +121,8 @@ struct OpenFile {
     connection: Arc<Connection>,
     path: String,
     size: u64,
+    /// Follows the time that opening took, so a distant or busy NameNode is asked less often.
+    first_pause: Duration,
 }
 
 impl OpenFile {
@@ -140,7 +157,9 @@ impl OpenFile {
     /// block, so it commits nothing, and the NameNode closes the file only if every block is
     /// committed and reported. Dropping too soon could thus fail a file, but not shorten it.
     async fn close(&mut self) -> hdfs_native::Result<()> {
-        let Self { file, connection, path, size } = self;
+        let Self { file, connection, path, size, first_pause } = self;
+        let doubled = |pause: &Duration| Some(LONGEST_PAUSE.min(*pause * 2));
+        let pauses = || std::iter::successors(Some(*first_pause), doubled);
         let committed = async {
             for pause in pauses() {
                 sleep(pause).await;
@@ -161,10 +180,6 @@ impl OpenFile {
         }
         file.close().await
     }
-}
-
-fn pauses() -> impl Iterator<Item = Duration> {
-    std::iter::successors(Some(FIRST_PAUSE), |pause| Some(LONGEST_PAUSE.min(*pause * 2)))
 }
 
 /// Why the task ended before it was told to.

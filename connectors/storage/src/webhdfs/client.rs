@@ -1,6 +1,6 @@
 //! One WebHDFS operation: who we are, which NameNode answers, and the hop to a DataNode.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use http::{Method, StatusCode, header};
 use serde::de::DeserializeOwned;
@@ -19,6 +19,8 @@ pub(super) struct Client {
     /// Which of them is tried first.
     active: AtomicUsize,
     pub tls: bool,
+    /// Set once the server has turned out not to know `GET_BLOCK_LOCATIONS`.
+    pub hides_blocks: AtomicBool,
     login: Login,
 }
 
@@ -68,7 +70,14 @@ impl Client {
             None => Login::User(user(settings)?),
         };
         let http = HttpClient::new(settings, tls)?;
-        Ok(Self { http, servers, active: AtomicUsize::new(0), tls, login })
+        Ok(Self {
+            http,
+            servers,
+            active: AtomicUsize::new(0),
+            tls,
+            hides_blocks: false.into(),
+            login,
+        })
     }
 
     pub(super) async fn json<T: DeserializeOwned>(&self, operation: Operation<'_>) -> Result<T> {

@@ -1,5 +1,6 @@
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -43,13 +44,18 @@ impl RangeReader {
 impl Client {
     /// Whether the file is open for writing; `None` from a server that will not say, as HttpFS.
     pub(super) async fn has_writer(&self, path: &StorePath) -> Result<Option<bool>> {
+        if self.hides_blocks.load(Ordering::Relaxed) {
+            return Ok(None);
+        }
         let operation =
             Operation::get("GET_BLOCK_LOCATIONS", path).with("offset", 0).with("length", 1);
         match self.json::<json::Blocks>(operation).await {
             Ok(blocks) => Ok(Some(blocks.located_blocks.is_under_construction)),
-            Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Other) => {
+            Err(error) if error.is(ErrorKind::Unsupported) => {
+                self.hides_blocks.store(true, Ordering::Relaxed);
                 Ok(None)
             }
+            Err(error) if error.is(ErrorKind::Other) => Ok(None),
             Err(error) => Err(error),
         }
     }

@@ -45,7 +45,8 @@ impl Rest {
     /// False if a server that ignores `renameoptions` declined.
     async fn try_rename(&self, from: &StorePath, to: &StorePath) -> Result<bool> {
         let operation = Operation::new(Method::PUT, "RENAME", from)
-            .with("destination", format!("/{to}"))
+            // HttpFS trims parameters; the last slash protects a name that ends in a space.
+            .with("destination", format!("/{to}/"))
             .with("renameoptions", "OVERWRITE");
         let reply = self.client.call(operation).await?.bytes().await?;
         if reply.is_empty() {

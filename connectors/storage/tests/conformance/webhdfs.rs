@@ -4,12 +4,13 @@ mod gateway;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use futures::{StreamExt, stream};
 use tiercel_core::{ErrorKind, MIB, Secret};
 use tiercel_storage::{PartSpan, StoreSettings};
 
 use self::gateway::{Action, Call, Gateway};
 use crate::fixture::{Fixture, body, names, options, random_bytes};
-use crate::hdfs::cluster::{WEB, locate, through};
+use crate::hdfs::cluster::{NATIVE, WEB, locate, through};
 use crate::hdfs::either::{either_protocol, expect_writers_to_be_seen, write};
 
 fn fixture() -> Fixture {
@@ -27,7 +28,8 @@ fn behind(gateway: &Gateway) -> Fixture {
 fn limited(call: &mut Call) -> Action {
     call.target = call.target.replace("&renameoptions=OVERWRITE", "");
     match call.operation() {
-        "LISTSTATUS_BATCH" | "GET_BLOCK_LOCATIONS" => {
+        "GET_BLOCK_LOCATIONS" => Action::Throw(500, "QueryParamException", "No enum".into()),
+        "LISTSTATUS_BATCH" => {
             Action::Throw(400, "IllegalArgumentException", "Invalid value for op".into())
         }
         _ => Action::Pass,
@@ -50,6 +52,27 @@ async fn a_limited_server_still_lists_replaces_and_spares_directories() {
 #[ignore = "needs HDFS"]
 async fn a_limited_server_still_shows_writers() {
     expect_writers_to_be_seen(behind(&Gateway::start(limited).await)).await;
+}
+
+#[tokio::test]
+#[ignore = "needs HDFS"]
+async fn a_server_that_trims_parameters_loses_no_name() {
+    let trimming = |call: &mut Call| {
+        call.target = call.target.replace("=%20", "=").replace("%20&", "&");
+        Action::Pass
+    };
+    let at = behind(&Gateway::start(trimming).await);
+    // One page ends in a padded name, and the next holds nothing else.
+    let mut expected: Vec<_> = (0..1010).map(|number| format!(" x{number:04}")).collect();
+    expected.insert(0, "é".to_owned());
+    let native = locate(&NATIVE.url(), StoreSettings::default(), &[]).store;
+    let make = async |name| native.create_directory(&at.path(name)).await.unwrap();
+    stream::iter(&expected).for_each_concurrent(16, |name| make(name)).await;
+    at.put("a ", b"x").await;
+    expected.push("a ".to_owned());
+    expected.sort();
+    let listed = at.list("").await.unwrap();
+    assert!(listed.iter().map(|entry| entry.path.as_str()).eq(&expected));
 }
 
 #[tokio::test]

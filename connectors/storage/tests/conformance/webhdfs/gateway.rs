@@ -112,10 +112,18 @@ async fn pass(method: &str, call: Call) -> (u16, Vec<u8>) {
     let client = client.redirect(reqwest::redirect::Policy::none()).build().unwrap();
     let request = |url: &str| client.request(method.parse().unwrap(), url);
     let mut reply =
-        request(&format!("http://{}{}", WEB.address(), call.target)).send().await.unwrap();
+        request(&format!("http://{}{}", WEB.address(), call.target.replace("&data=true", "")))
+            .send()
+            .await
+            .unwrap();
     if reply.status().is_redirection() {
         let location = reply.headers()["location"].to_str().unwrap();
-        reply = request(location).body(call.body).send().await.unwrap();
+        reply = request(location)
+            .header("content-type", "application/octet-stream")
+            .body(call.body)
+            .send()
+            .await
+            .unwrap();
     }
     (reply.status().as_u16(), reply.bytes().await.unwrap().into())
 }
