@@ -1,1 +1,21 @@
-//! The state database: jobs, leases, journals and events.
+//! The state database: jobs and their attempts, leases, journals, availability and events.
+//!
+//! Each call is one whole transaction, in SQL that SQLite and PostgreSQL both run. Losing the
+//! database costs history and time, never data: what must outlive it is kept beside the data.
+
+mod database;
+mod error;
+mod events;
+mod holder;
+mod jobs;
+mod journal;
+mod lease;
+
+pub use database::State;
+pub use error::{Error, Result};
+pub use events::{Event, NewEvent};
+pub use jobs::{
+    AttemptResult, Availability, Claim, Claimed, Ending, JobKey, JobRecord, Series, Status,
+};
+pub use journal::{IdleJournal, Journal, PairRow};
+pub use lease::{Busy, Lease};

@@ -1,0 +1,107 @@
+use std::fs::{DirBuilder, File};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{SqlSafeStr, Sqlite, SqlitePool};
+
+use crate::holder::Holder;
+use crate::{Error, Result};
+
+const FILE_NAME: &str = "state.db";
+const MIGRATIONS: [(&str, &str); 1] = [("jobs", include_str!("../migrations/0001_jobs.sql"))];
+
+pub(crate) type Transaction = sqlx::Transaction<'static, Sqlite>;
+
+/// An open state database. Several processes may share one.
+#[derive(Debug, Clone)]
+pub struct State {
+    pub(crate) pool: SqlitePool,
+    pub(crate) holder: Arc<Holder>,
+    mark: Arc<str>,
+}
+
+impl State {
+    pub fn exists_in(folder: &Path) -> bool {
+        folder.join(FILE_NAME).exists()
+    }
+
+    /// Opens the SQLite state in `folder`, making or migrating it as needed.
+    pub async fn open(folder: &Path) -> Result<Self> {
+        // Neither switching to WAL nor migrating is safe against another process doing the same.
+        let lock_and_register = || {
+            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+            let opening = File::create(folder.join("opening.lock"))?;
+            opening.lock()?;
+            Ok((Holder::register(folder)?, opening))
+        };
+        let (holder, _opening) =
+            lock_and_register().map_err(|cause| Error::Folder { folder: folder.into(), cause })?;
+
+        let file = folder.join(FILE_NAME);
+        match connect(&file).await {
+            Ok((pool, mark)) => Ok(Self { pool, holder: Arc::new(holder), mark: mark.into() }),
+            Err(MigrateError::VersionMissing(_)) => Err(Error::Newer { file }),
+            Err(cause) => Err(Error::Open { file, cause: cause.to_string() }),
+        }
+    }
+
+    /// Random text that was chosen when this database was made.
+    pub fn mark(&self) -> &str {
+        &self.mark
+    }
+
+    pub async fn close(self) {
+        self.pool.close().await;
+    }
+
+    /// Takes the write lock at once: a transaction that reads first cannot wait for it later.
+    pub(crate) async fn begin(&self) -> Result<Transaction> {
+        Ok(self.pool.begin_with("BEGIN IMMEDIATE").await?)
+    }
+}
+
+async fn connect(file: &Path) -> Result<(SqlitePool, String), MigrateError> {
+    // A power cut may lose the last transactions, and then their work is found done or done again.
+    let options = SqliteConnectOptions::new()
+        .filename(file)
+        .create_if_missing(true)
+        .journal_mode(SqliteJournalMode::Wal)
+        .synchronous(SqliteSynchronous::Normal)
+        .row_buffer_size(4096)
+        .busy_timeout(Duration::from_secs(60));
+    let pool = SqlitePoolOptions::new()
+        .max_connections(1)
+        .test_before_acquire(false)
+        .acquire_timeout(Duration::from_secs(600))
+        .connect_with(options)
+        .await?;
+
+    let migrations = (1..).zip(MIGRATIONS).map(|(version, (name, sql))| {
+        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
+    });
+    Migrator::with_migrations(migrations.collect()).run(&pool).await?;
+
+    let stored = sqlx::query_scalar("SELECT mark FROM marks").fetch_optional(&pool).await?;
+    let is_new = stored.is_none();
+    let mark: String = stored.unwrap_or_else(|| format!("{:016x}", fastrand::u64(..)));
+    if is_new {
+        sqlx::query("INSERT INTO marks (mark) VALUES ($1)").bind(&mark).execute(&pool).await?;
+    }
+    Ok((pool, mark))
+}
+
+/// The next value of a counter, whose row stays locked until the transaction commits.
+pub(crate) async fn next(transaction: &mut Transaction, counter: &str) -> Result<i64> {
+    let sql = "UPDATE counters SET value = value + 1 WHERE name = $1 RETURNING value";
+    Ok(sqlx::query_scalar(sql).bind(counter).fetch_one(&mut **transaction).await?)
+}
+
+pub(crate) fn time(milliseconds: i64) -> Result<Timestamp> {
+    Timestamp::from_millisecond(milliseconds)
+        .map_err(|_| Error::Unreadable(format!("the time {milliseconds}")))
+}

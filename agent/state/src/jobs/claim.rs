@@ -1,0 +1,178 @@
+use jiff::Timestamp;
+
+use super::rows::{self, keyed};
+use super::{JobKey, JobRecord, Status};
+use crate::database::Transaction;
+use crate::lease::end_lease;
+use crate::{Busy, Journal, Lease, NewEvent, Result, State};
+
+#[derive(Debug)]
+pub enum Claim {
+    Granted(Box<Claimed>),
+    Busy(Busy),
+    /// Another run has finished it since its record was read.
+    Finished,
+}
+
+/// A job that this process is running.
+#[derive(Debug)]
+pub struct Claimed {
+    pub key: JobKey,
+    pub lease: Lease,
+    /// Counted from 0.
+    pub attempt: i64,
+    pub journal: Journal,
+}
+
+/// All that the end of an attempt stores, in one transaction.
+#[derive(Debug)]
+pub struct Ending {
+    pub job: JobRecord,
+    /// `None` for a look that found nothing to do, which leaves no attempt in the history.
+    pub attempt: Option<AttemptResult>,
+    pub availability: Option<Availability>,
+    pub events: Vec<NewEvent>,
+}
+
+#[derive(Debug, Default)]
+pub struct AttemptResult {
+    pub source_fingerprint: Option<String>,
+    pub files: u64,
+    pub bytes: u64,
+}
+
+/// An instance, or one source's part of it, that is now whole on the job's cluster.
+#[derive(Debug)]
+pub struct Availability {
+    pub instance_time: Timestamp,
+    pub location: String,
+    pub files: u64,
+    pub bytes: u64,
+}
+
+impl State {
+    /// Takes the lease on `job.resource`, stores `job` as running and begins an attempt.
+    /// `seen` is the record by which the caller found the job due.
+    pub async fn claim(
+        &self,
+        key: &JobKey,
+        seen: Option<&JobRecord>,
+        job: &JobRecord,
+        now: Timestamp,
+    ) -> Result<Claim> {
+        let (mut transaction, name) = (self.begin().await?, key.to_string());
+        let (current, attempt) = rows::read_one(&mut transaction, key).await?;
+        if current.as_ref().is_some_and(|it| it.status == Status::Succeeded && Some(it) != seen) {
+            return Ok(Claim::Finished);
+        }
+        let lease = match self.take_lease(&mut transaction, &job.resource, &name).await? {
+            Ok(lease) => lease,
+            Err(busy) => return Ok(Claim::Busy(busy)),
+        };
+        if current.is_some_and(|job| job.status == Status::Running) {
+            let interrupted = AttemptResult::default();
+            let outcome = (Status::Failed, "its process ended before it did");
+            end_attempt(&mut transaction, key, attempt - 1, outcome, &interrupted, now).await?;
+        }
+        let running = JobRecord { status: Status::Running, ..job.clone() };
+        rows::write(&mut transaction, &key.series, key.nominal_time, &running, attempt + 1).await?;
+        let sql = "INSERT INTO attempts (entity_kind, entity_name, lifecycle, cluster, source,
+                       nominal_time, number, epoch, definition_version, started_at, status, detail,
+                       files, bytes)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, 'RUNNING', '', 0, 0)";
+        keyed(sql, &key.series, key.nominal_time)
+            .bind(attempt)
+            .bind(lease.epoch)
+            .bind(&job.definition_version)
+            .bind(now.as_millisecond())
+            .execute(&mut *transaction)
+            .await?;
+        let journal = self.open_journal(&mut transaction, &lease, &name, now).await?;
+        transaction.commit().await?;
+        Ok(Claim::Granted(Box::new(Claimed { key: key.clone(), lease, attempt, journal })))
+    }
+
+    /// Stores the result with its events and ends the lease. If the lease has passed to another
+    /// holder, it stores nothing. A job that succeeded also loses its journal.
+    pub async fn finish(&self, claimed: &Claimed, ending: &Ending, now: Timestamp) -> Result<()> {
+        let Claimed { key, attempt, .. } = claimed;
+        let mut transaction = self.begin().await?;
+        end_lease(&mut transaction, &claimed.lease).await?;
+        let attempts = attempt + i64::from(ending.attempt.is_some());
+        rows::write(&mut transaction, &key.series, key.nominal_time, &ending.job, attempts).await?;
+        if let Some(result) = &ending.attempt {
+            let outcome = (ending.job.status, ending.job.detail.as_str());
+            end_attempt(&mut transaction, key, *attempt, outcome, result, now).await?;
+        } else {
+            let sql = "DELETE FROM attempts
+                       WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3
+                         AND cluster = $4 AND source = $5 AND nominal_time = $6 AND number = $7";
+            keyed(sql, &key.series, key.nominal_time)
+                .bind(attempt)
+                .execute(&mut *transaction)
+                .await?;
+        }
+        if let Some(availability) = &ending.availability {
+            make_available(&mut transaction, key, availability, now).await?;
+        }
+        for event in &ending.events {
+            self.add_event(&mut transaction, &key.series, event, now).await?;
+        }
+        if ending.job.status == Status::Succeeded {
+            claimed.journal.discard_pairs(&mut transaction).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+}
+
+async fn end_attempt(
+    transaction: &mut Transaction,
+    key: &JobKey,
+    number: i64,
+    (status, detail): (Status, &str),
+    result: &AttemptResult,
+    now: Timestamp,
+) -> Result<()> {
+    let sql = "UPDATE attempts
+               SET status = $8, detail = $9, source_fingerprint = $10, files = $11, bytes = $12,
+                   ended_at = $13
+               WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
+                 AND source = $5 AND nominal_time = $6 AND number = $7";
+    keyed(sql, &key.series, key.nominal_time)
+        .bind(number)
+        .bind(status.as_str())
+        .bind(detail)
+        .bind(&result.source_fingerprint)
+        .bind(result.files.cast_signed())
+        .bind(result.bytes.cast_signed())
+        .bind(now.as_millisecond())
+        .execute(&mut **transaction)
+        .await?;
+    Ok(())
+}
+
+async fn make_available(
+    transaction: &mut Transaction,
+    key: &JobKey,
+    availability: &Availability,
+    now: Timestamp,
+) -> Result<()> {
+    sqlx::query(
+        "INSERT INTO availability
+             (feed, cluster, source, instance_time, location, files, bytes, published_at)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+         ON CONFLICT (feed, cluster, source, instance_time)
+         DO UPDATE SET location = $5, files = $6, bytes = $7, published_at = $8",
+    )
+    .bind(&key.series.entity_name)
+    .bind(&key.series.cluster)
+    .bind(&key.series.source)
+    .bind(availability.instance_time.as_millisecond())
+    .bind(&availability.location)
+    .bind(availability.files.cast_signed())
+    .bind(availability.bytes.cast_signed())
+    .bind(now.as_millisecond())
+    .execute(&mut **transaction)
+    .await?;
+    Ok(())
+}

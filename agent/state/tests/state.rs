@@ -1,0 +1,137 @@
+//! Each `State` opened on one folder stands for a process of its own.
+
+#![allow(clippy::unwrap_used)]
+
+use jiff::Timestamp;
+use tiercel_state::{
+    AttemptResult, Busy, Claim, Claimed, Ending, Error, JobKey, JobRecord, NewEvent, PairRow,
+    Series, State, Status,
+};
+
+const NOW: Timestamp = Timestamp::constant(1_700_000_000, 0);
+
+fn key(source: &str) -> JobKey {
+    let [entity_kind, entity_name, lifecycle, cluster, source] =
+        ["feed", "clicks", "replication", "backup", source].map(str::to_owned);
+    JobKey {
+        series: Series { entity_kind, entity_name, lifecycle, cluster, source },
+        nominal_time: NOW,
+    }
+}
+
+fn record(status: Status) -> JobRecord {
+    JobRecord {
+        status,
+        detail: "it's; DROP TABLE jobs".into(),
+        resource: "s3://b/clicks/1".into(),
+        definition_version: "v1".into(),
+        checked_at: NOW,
+        next_check_at: None,
+    }
+}
+
+fn success() -> Ending {
+    let events =
+        vec![NewEvent { kind: "replicated".into(), data: serde_json::json!({"files": 1}) }];
+    let attempt = Some(AttemptResult::default());
+    Ending { job: record(Status::Succeeded), attempt, availability: None, events }
+}
+
+async fn claim(state: &State, source: &str) -> Claim {
+    state.claim(&key(source), None, &record(Status::Running), NOW).await.unwrap()
+}
+
+async fn granted(state: &State) -> Box<Claimed> {
+    match claim(state, "east").await {
+        Claim::Granted(claimed) => claimed,
+        other => panic!("{other:?}"),
+    }
+}
+
+async fn two_processes(folder: &tempfile::TempDir) -> (State, State) {
+    (State::open(folder.path()).await.unwrap(), State::open(folder.path()).await.unwrap())
+}
+
+#[tokio::test]
+async fn a_live_holder_keeps_its_instance_and_a_dead_one_does_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let (first, second) = two_processes(&folder).await;
+    let claimed = granted(&first).await;
+    assert!(matches!(claim(&second, "east").await, Claim::Busy(Busy { same_purpose: true })));
+    assert!(matches!(claim(&second, "west").await, Claim::Busy(Busy { same_purpose: false })));
+    drop((claimed, first));
+    assert_eq!(granted(&second).await.attempt, 1);
+}
+
+#[tokio::test]
+async fn a_result_and_its_event_commit_together_and_only_under_the_lease() {
+    let folder = tempfile::tempdir().unwrap();
+    let (first, second) = two_processes(&folder).await;
+    let stale = granted(&first).await;
+    std::fs::remove_dir_all(folder.path().join("holders")).unwrap();
+    assert!(stale.lease.check().is_err());
+    let fresh = granted(&second).await;
+
+    assert!(matches!(first.finish(&stale, &success(), NOW).await, Err(Error::LeaseLost(_))));
+    assert_eq!(first.events_after(0, 10).await.unwrap(), []);
+    second.finish(&fresh, &success(), NOW).await.unwrap();
+    let events = first.events_after(0, 10).await.unwrap();
+    assert_eq!(
+        (events.len(), events[0].number, &events[0].data),
+        (1, 1, &success().events[0].data)
+    );
+    let jobs = first.jobs(&key("east").series, NOW, NOW).await.unwrap();
+    assert_eq!(jobs[&NOW], record(Status::Succeeded));
+    assert!(matches!(claim(&first, "east").await, Claim::Finished));
+}
+
+#[tokio::test]
+async fn a_note_never_overwrites_another_runs_result() {
+    let folder = tempfile::tempdir().unwrap();
+    let (first, second) = two_processes(&folder).await;
+    first.finish(&*granted(&first).await, &success(), NOW).await.unwrap();
+    let series = key("east").series;
+    second.note_jobs(&series, &[(NOW, None, record(Status::Waiting))]).await.unwrap();
+    assert_eq!(second.jobs(&series, NOW, NOW).await.unwrap()[&NOW].status, Status::Succeeded);
+}
+
+#[tokio::test]
+async fn a_journal_outlives_its_process_and_pages_in_byte_order() {
+    let folder = tempfile::tempdir().unwrap();
+    let (first, second) = two_processes(&folder).await;
+    let pair = |path: &str| PairRow {
+        path: path.into(),
+        size: u64::MAX,
+        source_version: "007".into(),
+        target_version: "t".into(),
+    };
+    let claimed = granted(&first).await;
+    claimed.journal.update_pairs(&["é", "a/x", "", "B", "a.txt"].map(pair), &[]).await.unwrap();
+    claimed.journal.update_pairs(&[], &["B".into()]).await.unwrap();
+    claimed.journal.set_upload("big", Some("upload")).await.unwrap();
+    claimed.journal.set_part("big", 3, "part").await.unwrap();
+    drop((claimed, first));
+
+    let journal = granted(&second).await.journal;
+    assert_eq!(journal.pairs_after(None).await.unwrap(), ["", "a.txt", "a/x", "é"].map(pair));
+    assert_eq!(journal.pairs_after(Some("a/x")).await.unwrap(), [pair("é")]);
+    assert_eq!(journal.upload("big").await.unwrap(), Some(("upload".into(), vec!["part".into()])));
+}
+
+#[tokio::test]
+async fn a_newer_or_damaged_database_is_refused_by_name() {
+    let folder = tempfile::tempdir().unwrap();
+    State::open(folder.path()).await.unwrap().close().await;
+    let file = folder.path().join("state.db");
+    let pool = sqlx::SqlitePool::connect(file.to_str().unwrap()).await.unwrap();
+    sqlx::query("UPDATE _sqlx_migrations SET version = 999 WHERE version = 1")
+        .execute(&pool)
+        .await
+        .unwrap();
+    pool.close().await;
+    assert!(matches!(State::open(folder.path()).await, Err(Error::Newer { .. })));
+
+    std::fs::write(&file, [7; 5000]).unwrap();
+    let message = State::open(folder.path()).await.unwrap_err().to_string();
+    assert!(message.contains("state.db") && message.contains("move it away"), "{message}");
+}
