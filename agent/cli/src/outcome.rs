@@ -7,6 +7,8 @@ use std::process::ExitCode;
 use serde::Serialize;
 use tiercel_core::ErrorKind;
 
+use crate::terminal::above_the_bar;
+
 pub type Outcome<T = ()> = Result<T, Failure>;
 
 #[derive(Debug)]
@@ -26,6 +28,14 @@ impl Failure {
     pub fn usage(message: impl Display) -> Self {
         Self { code: 2, message: message.to_string() }
     }
+
+    /// A failure of the work as an error for its report; bad usage stays a failure.
+    pub fn into_work_error(self) -> Outcome<tiercel_core::Error> {
+        match self.code {
+            1 => Ok(tiercel_core::Error::new(ErrorKind::Other, self.message)),
+            _ => Err(self),
+        }
+    }
 }
 
 impl From<tiercel_core::Error> for Failure {
@@ -44,7 +54,7 @@ pub fn exit_code(outcome: Outcome) -> ExitCode {
 
 /// Writes a line of results. A reader that has gone away does not stop the work.
 pub fn print(line: impl Display) {
-    let _ = writeln!(std::io::stdout().lock(), "{line}");
+    above_the_bar(|| drop(writeln!(std::io::stdout().lock(), "{line}")));
 }
 
 pub fn print_json(value: &impl Serialize) -> Outcome {
@@ -53,5 +63,10 @@ pub fn print_json(value: &impl Serialize) -> Outcome {
 }
 
 pub fn diagnose(line: impl Display) {
-    let _ = writeln!(std::io::stderr().lock(), "{line}");
+    above_the_bar(|| drop(std::io::stderr().write_all(format!("{line}\n").as_bytes())));
+}
+
+/// `1 file`, `2 files`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

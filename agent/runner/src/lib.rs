@@ -1,1 +1,56 @@
-//! The job runner.
+//! The job runner: it finds what is due, claims it in the state database, hands it to a mover
+//! with a context, and stores the result.
+
+mod copy;
+mod journal;
+mod sweep;
+
+use std::sync::Arc;
+
+use tiercel_copy::{Clock, Context, Progress};
+use tiercel_core::{Budget, Error, ErrorKind, RetryPolicy};
+use tiercel_state::{Journal, Lease, State};
+use tiercel_storage::{Owner, Stores};
+use tokio_util::sync::CancellationToken;
+
+use self::journal::StoredJournal;
+
+/// What all the jobs of one process share.
+#[derive(Clone)]
+pub struct Runner {
+    pub state: State,
+    pub stores: Arc<Stores>,
+    pub budget: Budget,
+    pub retry: RetryPolicy,
+    pub clock: Clock,
+    pub cancel: CancellationToken,
+    pub progress: Arc<Progress>,
+}
+
+impl Runner {
+    /// The context of the job named `scope`, which holds `lease`.
+    fn context(&self, scope: &str, lease: &Lease, journal: &Journal) -> Context {
+        let lease = lease.clone();
+        Context {
+            journal: Arc::new(StoredJournal(journal.clone())),
+            fence: Arc::new(move || lease.check().map_err(state_error)),
+            owner: Owner::new(&format!("{} {scope}", self.state.mark())),
+            ..self.reading_context()
+        }
+    }
+
+    /// A context in which nothing can be published or deleted.
+    fn reading_context(&self) -> Context {
+        Context {
+            cancel: self.cancel.clone(),
+            retry: self.retry,
+            progress: self.progress.clone(),
+            fence: Arc::new(|| Err(Error::new(ErrorKind::Other, "this job holds no lease"))),
+            ..Context::unleased(self.budget.clone(), self.clock.clone())
+        }
+    }
+}
+
+fn state_error(error: tiercel_state::Error) -> Error {
+    Error::new(ErrorKind::Other, error.to_string())
+}

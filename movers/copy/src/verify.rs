@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use futures::{StreamExt, stream};
+use futures::StreamExt;
 use serde::Serialize;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, StorePath};
@@ -52,22 +52,19 @@ enum Finding {
 pub async fn verify(context: &Context, request: &Request, source: Entry) -> Result<Verdict> {
     // This comparison leaves every file of the source to us.
     let request = Arc::new(Request { comparison: Comparison::OVERWRITE, ..request.clone() });
-    let plan = match source.is_file() {
+    let mut plan = match source.is_file() {
         true => Plan::of_file(context, &request, source),
         false => {
             Plan::of_tree(context, &request, Listing { sort_first: true, ..Listing::default() })
         }
     };
-    let steps = stream::try_unfold(plan, |mut plan| async move {
-        Ok(plan.next().await?.map(|step| (step, plan)))
-    });
     let start = |step: Result<Step>| {
         let (context, request) = (context.clone(), request.clone());
         let task = async move { Ok::<_, Error>(examine(&context, &request, step?).await) };
         AbortOnDropHandle::new(tokio::spawn(task))
     };
     let at_once = context.budget.limits().transfers;
-    let mut findings = std::pin::pin!(steps.map(start).buffer_unordered(at_once));
+    let mut findings = std::pin::pin!(plan.steps().map(start).buffer_unordered(at_once));
     let mut verdict = Verdict::default();
     while let Some(finding) = context.unless_cancelled(async { Ok(findings.next().await) }).await? {
         let finding = finding.map_err(|error| Error::caused_by(ErrorKind::Other, &error))??;

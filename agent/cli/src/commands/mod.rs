@@ -1,10 +1,14 @@
+mod copy;
+mod trees;
 mod validate;
+mod verify;
 
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
 use crate::outcome::Outcome;
+use crate::{process, terminal};
 
 const EXIT_CODES: &str = "Exit codes:
   0  done, including nothing to do and instances still waiting for data
@@ -25,23 +29,43 @@ pub struct Cli {
 #[command(next_help_heading = "Common options")]
 pub struct Common {
     /// The configuration file
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, value_name = "FILE", env = "TIERCEL_CONFIG")]
     pub config: Option<PathBuf>,
+    /// The folder of the state database [default: ~/.local/state/tiercel]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub state: Option<PathBuf>,
     /// Print the result as JSON
     #[arg(long, global = true)]
     pub json: bool,
+    /// Show each file and each retry
+    #[arg(long, short, global = true)]
+    pub verbose: bool,
 }
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Copy a directory's contents or a file, verified, sending only what differs
+    Copy(copy::Arguments),
+    /// Compare two trees by content
+    Verify(verify::Arguments),
     /// Check entity files, contacting no host
     Validate(validate::Arguments),
 }
 
 impl Cli {
     pub fn run(self) -> Outcome {
-        match self.command {
-            Command::Validate(arguments) => validate::run(&self.common, arguments),
+        let Self { common, command } = self;
+        terminal::start_log(common.verbose);
+        match command {
+            Command::Copy(arguments) => process::run(|cancel| copy::run(common, arguments, cancel)),
+            Command::Verify(arguments) => {
+                process::run(|cancel| verify::run(common, arguments, cancel))
+            }
+            Command::Validate(arguments) => validate::run(&common, arguments),
         }
     }
+}
+
+fn warn_of_special(location: &str) {
+    tracing::warn!("skipped {location}: links, sockets, pipes and devices are not copied");
 }

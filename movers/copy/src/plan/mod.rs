@@ -6,6 +6,7 @@ mod summary;
 
 use std::sync::Arc;
 
+use futures::stream::{self, BoxStream, StreamExt};
 use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, QueueReader, QueueWriter, StorePath, Walk, queue};
@@ -138,6 +139,14 @@ impl Plan {
             Some(outcome) => outcome.clone().map(|_| None),
             None => Err(Error::new(ErrorKind::Other, "planning stopped unexpectedly")),
         }
+    }
+
+    pub fn steps(&mut self) -> BoxStream<'_, Result<Step>> {
+        stream::try_unfold(
+            self,
+            |plan| async move { Ok(plan.next().await?.map(|step| (step, plan))) },
+        )
+        .boxed()
     }
 
     /// What the source held, once [`next`](Self::next) has given `None`.

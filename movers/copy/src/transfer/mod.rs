@@ -7,7 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::Either;
-use futures::{Stream, StreamExt, stream};
+use futures::stream::BoxStream;
+use futures::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Sorter, StorePath, Version};
@@ -60,20 +61,15 @@ async fn run(
     ledger: &mut Ledger<'_>,
 ) -> Result<()> {
     let worker = Arc::new(context.unless_cancelled(Worker::new(context, request)).await?);
-    let steps =
-        stream::try_unfold(
-            plan,
-            |plan| async move { Ok(plan.next().await?.map(|step| (step, plan))) },
-        );
     let mut markers = Sorter::new(|_: &Step, _| std::cmp::Ordering::Equal);
-    drive(context, &worker, steps, ledger, Some(&mut markers)).await?;
+    drive(context, &worker, plan.steps(), ledger, Some(&mut markers)).await?;
 
     let report = ledger.report().clone();
     let markers = stream::try_unfold(markers.finish().await?, |mut markers| async move {
         Ok(markers.next().await?.map(|step| (step, markers)))
     });
     let markers = markers.map(|step| step.map(|step| unless_incomplete(step, &report)));
-    drive(context, &worker, markers, ledger, None).await
+    drive(context, &worker, markers.boxed(), ledger, None).await
 }
 
 fn marker_path(step: &Step) -> Option<&StorePath> {
@@ -95,7 +91,7 @@ fn unless_incomplete(marker: Step, report: &Report) -> Step {
 async fn drive(
     context: &Context,
     worker: &Arc<Worker>,
-    steps: impl Stream<Item = Result<Step>>,
+    steps: BoxStream<'_, Result<Step>>,
     ledger: &mut Ledger<'_>,
     mut markers: Option<&mut Sorter<Step>>,
 ) -> Result<()> {

@@ -1,0 +1,61 @@
+//! The arguments that `copy` and `verify` share.
+
+use std::sync::Arc;
+
+use tiercel_copy::{Filter, Selection};
+use tiercel_storage::{Entry, Location, Stores};
+
+use crate::outcome::{Failure, Outcome};
+
+#[derive(Debug, clap::Args)]
+pub struct Trees {
+    /// A directory or file: a path, or a file, hdfs, viewfs, webhdfs, swebhdfs, s3, s3a, s3n,
+    /// wasb, wasbs, abfs, abfss or gs URL
+    #[arg(value_name = "SRC")]
+    source: String,
+    /// Where the directory's contents go. A file goes to DST, or into it if it ends in /
+    #[arg(value_name = "DST")]
+    target: String,
+    /// Only paths that match, relative to SRC; may be repeated
+    #[arg(long, value_name = "GLOB")]
+    include: Vec<String>,
+    /// No path that matches, relative to SRC; may be repeated, and wins over --include
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+}
+
+pub struct Resolved {
+    pub source: Location,
+    pub target: Location,
+    /// What the source is.
+    pub found: Entry,
+    pub selection: Arc<dyn Selection>,
+}
+
+impl Trees {
+    pub async fn resolve(&self, stores: &Stores) -> Outcome<Resolved> {
+        let selection = Arc::new(Filter::new(&self.include, &self.exclude)?);
+        let (source, mut target) = (stores.locate(&self.source)?, stores.locate(&self.target)?);
+        // A trailing slash names the directory, even where an object has the same name; if there
+        // is none, its listing will say so.
+        let is_directory =
+            self.source.ends_with('/') && !source.store.capabilities().real_directories;
+        let found = match is_directory {
+            true => Some(Entry::directory(source.path.clone())),
+            false => source.stat().await?,
+        };
+        let found = found.ok_or_else(|| Failure::work(format_args!("{source} does not exist")))?;
+        if found.is_file() && self.goes_inside(&target).await? {
+            target = target.join(source.path.name());
+        }
+        Ok(Resolved { source, target, found, selection })
+    }
+
+    async fn goes_inside(&self, target: &Location) -> Outcome<bool> {
+        if self.target.ends_with('/') || target.path.is_root() {
+            return Ok(true);
+        }
+        Ok(target.store.capabilities().real_directories
+            && target.stat().await?.is_some_and(|entry| entry.is_directory()))
+    }
+}

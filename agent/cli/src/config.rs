@@ -1,0 +1,123 @@
+//! The configuration file. Its lines may hold secrets, so errors give their numbers, not their text.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use serde::de::{Error as _, IgnoredAny};
+use serde::{Deserialize, Deserializer};
+use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
+use tiercel_storage::StoreSettings;
+
+use crate::outcome::{Failure, Outcome};
+
+const LARGEST_FILE: u64 = MIB;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    #[serde(deserialize_with = "one_or_more")]
+    pub cluster: Vec<String>,
+    pub entities: Option<PathBuf>,
+    pub state: Option<PathBuf>,
+    #[serde(deserialize_with = "size")]
+    pub memory: Option<u64>,
+    #[serde(deserialize_with = "rate")]
+    pub bandwidth: Option<u64>,
+    pub concurrency: Option<std::num::NonZeroU16>,
+    pub store: Vec<StoreSettings>,
+    api: Option<IgnoredAny>,
+    webhook: Option<IgnoredAny>,
+    process: Option<IgnoredAny>,
+}
+
+impl Config {
+    pub fn load(file: &Path) -> Outcome<Self> {
+        let name = file.display();
+        let text = read(file).map_err(|why| Failure::usage(format_args!("{name}: {why}")))?;
+        let mut config: Self = toml::from_str(&text).map_err(|error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            let line = before.matches('\n').count() + 1;
+            Failure::usage(format_args!("{name}:{line}: {}", explain(error.message())))
+        })?;
+        let reserved =
+            [("[api]", config.api), ("[[webhook]]", config.webhook), ("[process]", config.process)];
+        for (table, _) in reserved.iter().filter(|(_, value)| value.is_some()) {
+            tracing::warn!("{name}: {table} has no effect in this version");
+        }
+
+        let folder = file.parent().unwrap_or(Path::new(""));
+        let of_stores =
+            config.store.iter_mut().flat_map(|s| [&mut s.ca_bundle, &mut s.hadoop_conf_dir]);
+        for path in of_stores.chain([&mut config.entities, &mut config.state]).flatten() {
+            if !is_url(path) {
+                *path = folder.join(&path);
+            }
+        }
+        Ok(config)
+    }
+}
+
+pub fn is_url(path: &Path) -> bool {
+    path.to_string_lossy().contains("://")
+}
+
+/// The text, from UTF-8 or from the UTF-16 that Windows tools write.
+fn read(file: &Path) -> Result<String, String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(file)
+        .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
+        .map_err(|error| format!("cannot read the configuration: {error}"))?;
+    if bytes.len() as u64 > LARGEST_FILE {
+        return Err("it is over 1 MiB, too large for a configuration file".to_owned());
+    }
+    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16(&rest.as_chunks().0.iter().map(|pair| unit(*pair)).collect::<Vec<_>>())
+            .ok()
+    };
+    match &bytes[..] {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8(rest.to_vec()).ok(),
+    }
+    .ok_or_else(|| "it is not UTF-8 text; save it as UTF-8".to_owned())
+}
+
+/// Turns serde's list of every known key into the nearest one.
+fn explain(message: &str) -> String {
+    let Some(names) = message.strip_prefix("unknown field ") else { return message.to_owned() };
+    let mut names = names.split('`').skip(1).step_by(2);
+    let unknown = names.next().unwrap_or_default();
+    let likeness = |known: &&str| strsim::jaro_winkler(&unknown.to_lowercase(), known);
+    match names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        Some(nearest) => format!("unknown key `{unknown}`; did you mean `{nearest}`?"),
+        None => message.to_owned(),
+    }
+}
+
+fn one_or_more<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a name in quotes, or a list of them")]
+    enum Names {
+        One(String),
+        More(Vec<String>),
+    }
+    Ok(match Names::deserialize(deserializer)? {
+        Names::One(name) => vec![name],
+        Names::More(names) => names,
+    })
+}
+
+fn size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u64>, D::Error> {
+    amount(deserializer, parse_bytes)
+}
+
+fn rate<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u64>, D::Error> {
+    amount(deserializer, parse_rate)
+}
+
+fn amount<'de, D: Deserializer<'de>>(
+    deserializer: D,
+    parse: fn(&str) -> Result<u64, UnitError>,
+) -> Result<Option<u64>, D::Error> {
+    parse(&String::deserialize(deserializer)?).map(Some).map_err(D::Error::custom)
+}

@@ -1,0 +1,46 @@
+//! The process around a command: its runtime, limits and signals.
+
+use std::time::Duration;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use crate::outcome::{Failure, Outcome, diagnose};
+
+/// Anything that is cut off then is resumed or cleared by the next run.
+const STOP_DEADLINE: Duration = Duration::from_secs(4);
+
+/// Runs `command` to its end. A signal cancels its token; a second one, or the deadline, drops it.
+pub fn run<F>(command: impl FnOnce(CancellationToken) -> F) -> Outcome
+where
+    F: Future<Output = Outcome> + Send + 'static,
+{
+    // Hundreds of transfers need two descriptors each, and the usual soft limit is 1,024.
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+
+    let runtime = tokio::runtime::Runtime::new().map_err(Failure::work)?;
+    let outcome = runtime.block_on(async {
+        let cancel = CancellationToken::new();
+        let mut interrupt = signal(SignalKind::interrupt()).map_err(Failure::work)?;
+        let mut terminate = signal(SignalKind::terminate()).map_err(Failure::work)?;
+        let mut signalled = async || {
+            tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+        };
+        let stop = async {
+            signalled().await;
+            diagnose("stopping; run the same command again to go on from here");
+            cancel.cancel();
+            let _ = tokio::time::timeout(STOP_DEADLINE, signalled()).await;
+        };
+        // On a worker, so that its tasks wake it without crossing to this thread.
+        let work = tokio::spawn(command(cancel.clone()));
+        tokio::select! {
+            outcome = work => outcome.map_err(Failure::work)?,
+            () = stop => Err(Failure::work("cancelled")),
+        }
+    });
+    runtime.shutdown_background();
+    outcome
+}

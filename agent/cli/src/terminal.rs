@@ -1,0 +1,89 @@
+//! Everything on stderr that is not a command's own failure: the log and the progress bar.
+
+use std::fmt::{Debug, Display};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use tiercel_copy::Progress;
+use tracing::field::Field;
+use tracing::{Event, Level, Metadata, Subscriber};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use crate::outcome::diagnose;
+
+const BAR: &str =
+    "{wide_bar} {binary_bytes}/{binary_total_bytes}  {binary_bytes_per_sec}  {eta} left  {msg}";
+const REDRAW: Duration = Duration::from_millis(200);
+
+static PROGRESS_BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
+
+/// Runs `write` with the progress bar out of the way.
+pub fn above_the_bar(write: impl FnOnce()) {
+    PROGRESS_BAR.suspend(write);
+}
+
+/// Runs `work`, showing its progress if stderr is a terminal.
+pub async fn with_progress<T>(progress: Arc<Progress>, work: impl Future<Output = T>) -> T {
+    let bar = &*PROGRESS_BAR;
+    if ProgressDrawTarget::stderr().is_hidden() {
+        return work.await;
+    }
+    bar.set_style(
+        ProgressStyle::with_template(BAR).unwrap_or_else(|_| ProgressStyle::default_bar()),
+    );
+    bar.set_draw_target(ProgressDrawTarget::stderr());
+    let mut work = std::pin::pin!(work);
+    let outcome = loop {
+        if let Ok(outcome) = tokio::time::timeout(REDRAW, &mut work).await {
+            break outcome;
+        }
+        let ((bytes, all_bytes), (files, all_files)) = (progress.bytes(), progress.files());
+        bar.update(|state| {
+            state.set_len(all_bytes);
+            state.set_pos(bytes);
+        });
+        bar.set_message(format!("{files}/{all_files} files"));
+    };
+    bar.finish_and_clear();
+    outcome
+}
+
+/// Text with its control characters escaped, so that a file's name cannot steer a terminal.
+pub fn printable(text: impl Display) -> String {
+    let mut safe = String::new();
+    for character in text.to_string().chars() {
+        match character.is_control() {
+            true => safe.extend(character.escape_default()),
+            false => safe.push(character),
+        }
+    }
+    safe
+}
+
+pub fn start_log(is_verbose: bool) {
+    let level = if is_verbose { Level::DEBUG } else { Level::WARN };
+    // It fails only when there already is a subscriber.
+    let _ =
+        tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Log(level)));
+}
+
+struct Log(Level);
+
+impl<S: Subscriber> Layer<S> for Log {
+    /// Other crates' lines can hold signed URLs.
+    fn enabled(&self, metadata: &Metadata<'_>, _: Context<'_, S>) -> bool {
+        *metadata.level() <= self.0 && metadata.target().starts_with("tiercel")
+    }
+
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut line = match *event.metadata().level() {
+            Level::ERROR => "error:",
+            Level::WARN => "warning:",
+            _ => "note:",
+        }
+        .to_owned();
+        event.record(&mut |_: &Field, value: &dyn Debug| line += &format!(" {value:?}"));
+        diagnose(printable(line));
+    }
+}

@@ -1,0 +1,127 @@
+//! Builds a command's stores, budget and runner from its flags and the configuration file.
+
+use std::num::NonZeroU16;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tiercel_copy::{Context, Progress};
+use tiercel_core::{Budget, Limits, MIB, RetryPolicy, parse_bytes, parse_rate};
+use tiercel_runner::Runner;
+use tiercel_state::State;
+use tiercel_storage::Stores;
+use tokio_util::sync::CancellationToken;
+
+use crate::commands::Common;
+use crate::config::{Config, is_url};
+use crate::outcome::{Failure, Outcome};
+
+/// One buffered part must fit.
+const LEAST_MEMORY: u64 = 16 * MIB;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Limits")]
+pub struct LimitFlags {
+    /// Files and parts in flight at once [default: 256]
+    #[arg(long, value_name = "N")]
+    concurrency: Option<NonZeroU16>,
+    /// The most to move in a second, such as 50MB/s
+    #[arg(long, value_name = "RATE", value_parser = parse_rate)]
+    bandwidth: Option<u64>,
+    /// Memory for data in flight, at least 16MiB [default: 256MiB]
+    #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
+    memory: Option<u64>,
+}
+
+pub struct Wiring {
+    pub config: Config,
+    pub stores: Arc<Stores>,
+    budget: Budget,
+    state_folder: Option<PathBuf>,
+}
+
+/// How much a command depends on its state.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StateUse {
+    Required,
+    /// It only saves time, so a user with no home folder can do without.
+    Helpful,
+    /// A dry run reads the state, but does not create it.
+    IfPresent,
+}
+
+impl Wiring {
+    pub fn new(common: &Common, flags: &LimitFlags) -> Outcome<Self> {
+        let mut config =
+            common.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
+        let usual = Limits::default();
+        let concurrency = flags.concurrency.or(config.concurrency);
+        let limits = Limits {
+            memory: flags.memory.or(config.memory).unwrap_or(usual.memory),
+            transfers: concurrency.map_or(usual.transfers, |count| count.get().into()),
+            bandwidth: flags.bandwidth.or(config.bandwidth),
+        };
+        if limits.memory < LEAST_MEMORY {
+            return Err(Failure::usage("the memory budget is too small; give at least 16MiB"));
+        }
+        let stores = Stores::new(std::mem::take(&mut config.store), RetryPolicy::default());
+        let file = common.config.as_deref().unwrap_or(Path::new("")).display();
+        let stores = stores.map_err(|error| Failure::usage(format_args!("{file}: {error}")))?;
+        let state_folder = common.state.clone().or(config.state.take());
+        if state_folder.as_deref().is_some_and(is_url) {
+            return Err(Failure::usage(
+                "this version keeps its state only in SQLite; give a folder",
+            ));
+        }
+        Ok(Self { config, stores: Arc::new(stores), budget: Budget::new(limits), state_folder })
+    }
+
+    /// A context for work that needs no state.
+    pub fn context(&self, cancel: CancellationToken, progress: Arc<Progress>) -> Context {
+        let context = Context::unleased(self.budget.clone(), Arc::new(Timestamp::now));
+        Context { cancel, progress, ..context }
+    }
+
+    /// Runs `work` with a runner, and closes the state after it.
+    pub async fn with_runner<T, F: Future<Output = T>>(
+        &self,
+        state_use: StateUse,
+        cancel: CancellationToken,
+        progress: Arc<Progress>,
+        work: impl FnOnce(Runner) -> F,
+    ) -> Outcome<T> {
+        let (state, _scratch) = self.open_state(state_use).await?;
+        let Context { clock, cancel, budget, retry, progress, .. } = self.context(cancel, progress);
+        let stores = self.stores.clone();
+        let runner =
+            Runner { state: state.clone(), stores, budget, retry, clock, cancel, progress };
+        let outcome = work(runner).await;
+        state.close().await;
+        Ok(outcome)
+    }
+
+    async fn open_state(&self, state_use: StateUse) -> Outcome<(State, Option<tempfile::TempDir>)> {
+        let folder = self.state_folder.clone().or_else(usual_state_folder);
+        let is_absent = !folder.as_deref().is_some_and(State::exists_in);
+        if !(state_use == StateUse::IfPresent && is_absent) {
+            let opened = match &folder {
+                Some(folder) => State::open(folder).await.map_err(|error| error.to_string()),
+                None => Err("there is no home folder for the state; give one with --state".into()),
+            };
+            match opened {
+                Ok(state) => return Ok((state, None)),
+                Err(problem) if state_use == StateUse::Helpful && self.state_folder.is_none() => {
+                    tracing::warn!("{problem}. Going on without, so this copy cannot be resumed");
+                }
+                Err(problem) => return Err(Failure::work(problem)),
+            }
+        }
+        let scratch = tempfile::tempdir().map_err(Failure::work)?;
+        Ok((State::open(scratch.path()).await.map_err(Failure::work)?, Some(scratch)))
+    }
+}
+
+fn usual_state_folder() -> Option<PathBuf> {
+    let named = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
+    Some(named.or_else(|| Some(std::env::home_dir()?.join(".local/state")))?.join("tiercel"))
+}

@@ -1,0 +1,50 @@
+//! The one-shot commands.
+
+use std::time::Duration;
+
+use tiercel_copy::{Deletion, Report, Request};
+use tiercel_core::{Error, Result};
+use tiercel_state::Lease;
+use tiercel_storage::Entry;
+
+use crate::{Runner, state_error};
+
+const LEASE_POLL: Duration = Duration::from_millis(200);
+
+impl Runner {
+    /// Runs a copy with the journal of its two locations. Another run of the same copy is waited
+    /// for, since the two would share staging names.
+    pub async fn copy(
+        &self,
+        request: &Request,
+        source: Entry,
+        deletion: Deletion,
+    ) -> Result<Report> {
+        let scope = format!("copy {} to {}", request.source.place(), request.target.place());
+        let lease = self.wait_for_lease(&scope).await?;
+        let journal = self.state.journal(&lease, &scope, (self.clock)()).await;
+        let context = self.context(&scope, &lease, &journal.map_err(state_error)?);
+        let report = tiercel_copy::copy(&context, request, source, deletion).await;
+        if let Err(error) = self.state.release(&lease).await {
+            tracing::warn!("{error}");
+        }
+        if report.is_success() && !request.dry_run {
+            self.sweep().await;
+        }
+        Ok(report)
+    }
+
+    async fn wait_for_lease(&self, scope: &str) -> Result<Lease> {
+        let mut has_waited = false;
+        loop {
+            if let Ok(lease) = self.state.lease(scope, scope).await.map_err(state_error)? {
+                return Ok(lease);
+            }
+            if !std::mem::replace(&mut has_waited, true) {
+                tracing::warn!("another tiercel is making this same copy; waiting for it to end");
+            }
+            let pause = self.cancel.run_until_cancelled(tokio::time::sleep(LEASE_POLL));
+            pause.await.ok_or_else(Error::cancelled)?;
+        }
+    }
+}
