@@ -1,4 +1,4 @@
-//! Copy Blob, which stays on the server. Inside one account it has usually ended by the first reply.
+//! Copy Blob, which stays on the server. Inside one account it usually ends before the reply.
 
 use std::time::Duration;
 

@@ -65,7 +65,7 @@ impl Container {
         }
         let marker = path.as_prefix();
         let blob = match self.client.head(&marker).await {
-            // A hierarchical namespace has no such names. It may refuse this one, or answer for `d`.
+            // A hierarchical namespace may refuse such a name, or answer for `d`.
             Err(error) if error.is(ErrorKind::InvalidName) => None,
             outcome => outcome?,
         };

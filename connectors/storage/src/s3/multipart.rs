@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use http::Method;
 use jiff::Timestamp;
-use tiercel_core::{ErrorKind, Result};
+use tiercel_core::{Error, ErrorKind, Result};
 
 use super::Bucket;
 use super::list::decode_key;
@@ -20,6 +20,11 @@ struct Held {
     /// Each part's size and ETag, by its number.
     parts: HashMap<u64, (u64, Version)>,
     wants_crc64: bool,
+}
+
+/// Seeing uploads takes permissions of its own. A writer without them starts again instead.
+fn is_withheld(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::Unsupported)
 }
 
 impl Bucket {
@@ -72,7 +77,10 @@ impl Bucket {
             .query("uploads", "")
             .query("prefix", key)
             .query_if("encoding-type", self.key_encoding());
-        let body = self.client.document(request).await?;
+        let body = match self.client.document(request).await {
+            Err(error) if is_withheld(&error) => return Ok(Vec::new()),
+            outcome => outcome?,
+        };
         let (mut uploads, mut encoded) = (Vec::new(), false);
         let (mut target, mut id, mut began) = (String::new(), String::new(), None);
         xml::walk(&body, "ListMultipartUploadsResult", |path, text| match path {
@@ -107,7 +115,7 @@ impl Bucket {
                 (marker > 0).then(|| marker.to_string()).as_deref(),
             );
             let body = match self.client.document(request).await {
-                Err(error) if error.is(ErrorKind::NotFound) => break,
+                Err(error) if error.is(ErrorKind::NotFound) || is_withheld(&error) => break,
                 outcome => outcome?,
             };
             let (mut number, mut size, mut etag) = (0, 0, Version::default());

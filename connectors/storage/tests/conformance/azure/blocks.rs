@@ -97,8 +97,8 @@ async fn a_stored_crc_is_dropped_when_a_rewrite_keeps_the_metadata() {
         assert!(found.metadata.user.is_empty());
 
         let head = relay.seen().pop().unwrap();
-        let headers = head.lines().filter_map(|line| line.split_once(": "));
-        let stamp = headers.filter(|(name, _)| name.starts_with("x-ms-meta-")).last().unwrap();
+        let mut headers = head.lines().filter_map(|line| line.split_once(": "));
+        let stamp = headers.find(|(name, _)| name.starts_with("x-ms-meta-")).unwrap();
         if in_blocks {
             let id = foreign_block(&at, 12, "bbbb").await;
             let list = format!("<BlockList><Latest>{id}</Latest></BlockList>");

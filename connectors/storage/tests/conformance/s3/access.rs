@@ -147,6 +147,35 @@ async fn a_profile_gives_keys_and_an_endpoint_or_runs_a_command() {
 
 #[tokio::test]
 #[ignore = "needs MinIO"]
+async fn a_web_identity_is_exchanged_for_keys() {
+    if !is_rerun() {
+        let token = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&token, "jwt\n").unwrap();
+        return rerun_with(&[
+            ("AWS_WEB_IDENTITY_TOKEN_FILE", token.path().to_str().unwrap()),
+            ("AWS_ROLE_ARN", "arn:aws:iam::123456789012:role/copier"),
+        ]);
+    }
+    // This MinIO has no identity provider, so the relay answers for it.
+    let (_relay, relayed) = relayed(|request| {
+        if String::from_utf8_lossy(&request.body).contains("WebIdentityToken=jwt&") {
+            let keys = "<R><AssumeRoleWithWebIdentityResult><Credentials>\
+                <AccessKeyId>issued</AccessKeyId><SecretAccessKey>s</SecretAccessKey>\
+                <SessionToken>t</SessionToken><Expiration>2099-01-01T00:00:00Z</Expiration>\
+                </Credentials></AssumeRoleWithWebIdentityResult></R>";
+            return Action::Answer(200, "", keys.into());
+        }
+        match request.is("PUT", "Credential=issued/") {
+            true => Action::Answer(200, "etag: \"e\"\r\n", String::new()),
+            false => Action::error(403, "AccessDenied"),
+        }
+    });
+    let at = fixture_with(StoreSettings { endpoint: relayed.endpoint, ..without_keys() });
+    assert_eq!(at.put("f", b"").await.0, "e");
+}
+
+#[tokio::test]
+#[ignore = "needs MinIO"]
 async fn without_credentials_nothing_is_sent_and_the_fix_is_named() {
     if !is_rerun() {
         return rerun_with(&[]);

@@ -54,6 +54,20 @@ async fn a_commit_whose_reply_was_lost_knows_its_own_object_and_no_other() {
 
 #[tokio::test]
 #[ignore = "needs MinIO"]
+async fn a_writer_that_may_not_see_its_uploads_starts_again() {
+    let (_relay, strict) = relayed(|request| match request.is("GET", "upload") {
+        true => Action::error(403, "AccessDenied"),
+        false => Action::Forward,
+    });
+    let (at, options) = (fixture_with(strict), options());
+    let (store, path) = (at.store(), at.path("f"));
+    let upload = store.begin_upload(&path, 1, &options).await.unwrap();
+    assert!(store.resume_upload(&path, upload.id(), 1, &[], &options).await.unwrap().is_none());
+    assert_eq!(store.empty_uploads(&path).await.unwrap(), []);
+}
+
+#[tokio::test]
+#[ignore = "needs MinIO"]
 async fn an_error_inside_a_200_reply_is_an_error() {
     let (_relay, failing) = relayed(|request| {
         if request.is("POST", "uploadId") {
