@@ -3,6 +3,9 @@
 
 mod copy;
 mod journal;
+mod replication;
+mod result;
+mod run;
 mod sweep;
 
 use std::sync::Arc;
@@ -14,6 +17,8 @@ use tiercel_storage::{Owner, Stores};
 use tokio_util::sync::CancellationToken;
 
 use self::journal::StoredJournal;
+pub use self::result::{Disposition, JobResult};
+pub use self::run::{Reporter, RunOptions};
 
 /// What all the jobs of one process share.
 #[derive(Clone)]

@@ -59,7 +59,7 @@ impl PathTemplate {
     }
 
     /// The scheme and authority of a URL.
-    pub(crate) fn store(&self) -> Option<(&str, &str)> {
+    pub fn store(&self) -> Option<(&str, &str)> {
         split_root(&self.root).map(|(scheme, authority, _)| (scheme, authority))
     }
 

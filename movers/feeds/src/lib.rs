@@ -1,1 +1,29 @@
 //! Replication of feed instances, with flags and receipts.
+//!
+//! A [`Route`] is one feed from one source cluster to one target. A [`Replica`] is one of its
+//! instances, and replicating it ends in one of two ways:
+//!
+//! - An instance with no flag yet is copied in place. The source is listed again, and only if it
+//!   has not changed are the receipt and then the flag written.
+//! - A published instance is changed through a stage: new files are copied and verified beside it,
+//!   the swap is written down, the flag is taken away, files are moved, and the flag is put back.
+//!
+//! The caller holds the lease on the target instance. After a crash or a cancellation, the next
+//! call finishes what was begun; a swap is rolled forward even if the source has gone.
+
+mod flags;
+mod lines;
+mod own;
+mod part;
+mod presence;
+mod receipt;
+mod replica;
+mod replicate;
+mod route;
+mod swap;
+
+pub use presence::Presence;
+pub use receipt::{Receipt, ReceiptHeader, ReceiptStatus};
+pub use replica::{Readiness, Ready, Replica};
+pub use replicate::{Attempt, Mode, Verdict};
+pub use route::{Instance, Route};

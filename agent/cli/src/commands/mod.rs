@@ -1,4 +1,5 @@
 mod copy;
+mod run;
 mod trees;
 mod validate;
 mod verify;
@@ -48,6 +49,8 @@ enum Command {
     Copy(copy::Arguments),
     /// Compare two trees by content
     Verify(verify::Arguments),
+    /// Do all that is due on a cluster, then exit
+    Run(run::Arguments),
     /// Check entity files, contacting no host
     Validate(validate::Arguments),
 }
@@ -61,6 +64,7 @@ impl Cli {
             Command::Verify(arguments) => {
                 process::run(|cancel| verify::run(common, arguments, cancel))
             }
+            Command::Run(arguments) => process::run(|cancel| run::run(common, arguments, cancel)),
             Command::Validate(arguments) => validate::run(&common, arguments),
         }
     }

@@ -1,0 +1,7 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- A folder stands in for a cluster. A real endpoint is a URL such as hdfs://nn:8020 or s3://bucket. -->
+<cluster name="primary" colo="primary" xmlns="uri:falcon:cluster:0.1">
+  <interfaces>
+    <interface type="write" endpoint="../clusters/primary"/>
+  </interfaces>
+</cluster>

@@ -1,0 +1,103 @@
+//! The flags that vouch for one source's part of a target instance.
+//!
+//! A flag vouches for everything below its directory. So it is written only when every source
+//! that sends something there has arrived, and taken away while any of them is being changed.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tiercel_copy::Context;
+use tiercel_core::Result;
+use tiercel_storage::{Location, Removal, StorePath, remove_all};
+
+use crate::lines::put;
+use crate::part::Part;
+use crate::{Receipt, Replica};
+
+pub(crate) struct Flags<'a> {
+    replica: &'a Replica,
+    others: Vec<Arc<Part>>,
+    /// Relative to the instance, deepest first.
+    directories: Vec<StorePath>,
+}
+
+impl<'a> Flags<'a> {
+    pub(crate) fn of(replica: &'a Replica) -> Self {
+        let (own, others) = (&replica.route.part, replica.route.other_parts(&replica.instance));
+        let all = others.iter().chain([own]).map(|part| part.flag_directory.clone());
+        let above_us: BTreeSet<_> =
+            all.chain([StorePath::root()]).filter(|directory| own.is_under(directory)).collect();
+        Self { replica, others, directories: above_us.into_iter().rev().collect() }
+    }
+
+    /// Whether readers may be relying on our part.
+    pub(crate) async fn any_is_up(&self) -> Result<bool> {
+        for directory in &self.directories {
+            if self.is_up(directory).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub(crate) async fn retract(&self, context: &Context) -> Result<()> {
+        for directory in self.directories.iter().rev() {
+            remove_file(context, &self.flag_in(directory)).await?;
+        }
+        self.replica.target.store.sync().await
+    }
+
+    /// Call once our part is whole. `some_may_be_up` spares those flags a second write.
+    /// Returns whether it wrote any.
+    pub(crate) async fn publish(&self, context: &Context, some_may_be_up: bool) -> Result<bool> {
+        let mut has_written = false;
+        for directory in &self.directories {
+            if some_may_be_up && self.is_up(directory).await? {
+                continue;
+            }
+            if !self.others_have_arrived(context, directory).await? {
+                break;
+            }
+            put(context, &self.flag_in(directory), Bytes::new()).await?;
+            has_written = true;
+        }
+        self.replica.target.store.sync().await?;
+        Ok(has_written)
+    }
+
+    async fn others_have_arrived(&self, context: &Context, directory: &StorePath) -> Result<bool> {
+        for other in self.others.iter().filter(|other| other.is_under(directory)) {
+            if !self.has_arrived(context, other).await? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    async fn has_arrived(&self, context: &Context, other: &Part) -> Result<bool> {
+        let Replica { route, instance, target, .. } = self.replica;
+        if !route.part.is_under(&other.flag_directory) && self.is_up(&other.flag_directory).await? {
+            return Ok(true);
+        }
+        // It has no flag of its own to show. A receipt can outlive the data, so look at both.
+        match Receipt::open(context, &route.own.receipt(&other.source, &instance.label)).await? {
+            Some(receipt) => receipt.holds_in(&target.join(&other.root)).await,
+            None => Ok(false),
+        }
+    }
+
+    async fn is_up(&self, directory: &StorePath) -> Result<bool> {
+        Ok(self.flag_in(directory).stat().await?.is_some())
+    }
+
+    fn flag_in(&self, directory: &StorePath) -> Location {
+        self.replica.target.join(directory.join(&self.replica.route.flag))
+    }
+}
+
+pub(crate) async fn remove_file(context: &Context, file: &Location) -> Result<()> {
+    context.may_change()?;
+    let failures = remove_all(&*file.store, vec![Removal::File(file.path.clone())]).await;
+    failures.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
+}

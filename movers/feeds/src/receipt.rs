@@ -1,0 +1,114 @@
+//! A target's record of what it took from one source for one instance. It lies beside the data,
+//! so it outlives the state database and the source can read it.
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use tiercel_copy::{Context, Pair, Records};
+use tiercel_core::{ErrorKind, Result};
+use tiercel_storage::{Entry, Location, StorePath, Walk};
+
+use crate::lines::LineReader;
+
+const PAIRS_IN_A_BATCH: usize = 1000;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ReceiptStatus {
+    Complete,
+    /// The target skipped the instance on purpose, and never wants it.
+    Declined,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ReceiptHeader {
+    pub status: ReceiptStatus,
+    pub feed: String,
+    pub source_cluster: String,
+    pub target_cluster: String,
+    pub instance: Timestamp,
+    /// The directories that the pairs' paths are relative to.
+    pub source: String,
+    pub target: String,
+    pub files: u64,
+    pub bytes: u64,
+    pub source_fingerprint: String,
+    pub written: Timestamp,
+}
+
+/// An open receipt: its header, and then a [`Pair`] for each file in the order of their paths.
+#[derive(Clone)]
+pub struct Receipt {
+    pub header: ReceiptHeader,
+    pairs: LineReader,
+}
+
+impl Receipt {
+    /// `None` if there is none, or only a damaged one, which proves nothing.
+    pub async fn open(context: &Context, at: &Location) -> Result<Option<Self>> {
+        let opened = unless_damaged(LineReader::open(context, at).await)?;
+        Ok(opened.map(|(header, pairs)| Self { header, pairs }))
+    }
+
+    /// The pairs end early where the receipt is damaged; compare their number with the header's.
+    pub async fn next_pair(&mut self) -> Result<Option<Pair>> {
+        unless_damaged(self.pairs.next().await)
+    }
+
+    /// Whether it is complete and every file that it names is under `root`, with its size.
+    pub(crate) async fn holds_in(mut self, root: &Location) -> Result<bool> {
+        let (mut listed, mut found) = (Listed::under(root), 0);
+        while let Some(pair) = self.next_pair().await? {
+            match listed.find(&pair.path).await? {
+                Some(file) if file.size == pair.size => found += 1,
+                _ => return Ok(false),
+            }
+        }
+        Ok(self.header.status == ReceiptStatus::Complete && found == self.header.files)
+    }
+}
+
+#[async_trait]
+impl Records for Receipt {
+    async fn next_batch(&mut self) -> Result<Vec<Pair>> {
+        let mut batch = Vec::new();
+        while batch.len() < PAIRS_IN_A_BATCH
+            && let Some(pair) = self.next_pair().await?
+        {
+            batch.push(pair);
+        }
+        Ok(batch)
+    }
+}
+
+pub(crate) fn unless_damaged<T>(read: Result<Option<T>>) -> Result<Option<T>> {
+    read.or_else(|error| match error.kind() {
+        ErrorKind::Corrupt => {
+            tracing::warn!("{error}; going on without it");
+            Ok(None)
+        }
+        _ => Err(error),
+    })
+}
+
+/// A fresh listing in which to look files up, in the order of their paths.
+pub(crate) struct Listed(Walk);
+
+impl Listed {
+    pub(crate) fn under(root: &Location) -> Self {
+        Self(Walk::sorting(root.clone(), std::sync::Arc::new(|_| true)))
+    }
+
+    pub(crate) async fn find(&mut self, path: &StorePath) -> Result<Option<Entry>> {
+        loop {
+            match self.0.peek().await {
+                Ok(Some(entry)) if !entry.is_file() || entry.path < *path => {
+                    drop(self.0.next().await?)
+                }
+                Ok(Some(entry)) if entry.path == *path => return self.0.next().await,
+                Err(error) if !error.is(ErrorKind::NotFound) => return Err(error),
+                _ => return Ok(None),
+            }
+        }
+    }
+}

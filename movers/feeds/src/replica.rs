@@ -1,0 +1,104 @@
+use std::sync::Arc;
+
+use tiercel_copy::{Context, SourceSummary};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::{Location, Version};
+
+use crate::lines::LineWriter;
+use crate::{Instance, Receipt, ReceiptHeader, ReceiptStatus, Route};
+
+/// One instance of a route, at both of its ends.
+#[derive(Debug, Clone)]
+pub struct Replica {
+    pub route: Arc<Route>,
+    pub instance: Instance,
+    /// The instance's directory on each side.
+    pub source: Location,
+    pub target: Location,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Readiness {
+    Ready(Ready),
+    /// With what is awaited.
+    Waiting(String),
+}
+
+/// It differs from an earlier one if the source's flag was written again in between.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Ready(Version);
+
+impl Replica {
+    pub fn new(route: Arc<Route>, instance: Instance) -> Self {
+        let source = route.source.base.join(&instance.source_path);
+        let target = route.target.base.join(&instance.target_path);
+        Self { route, instance, source, target }
+    }
+
+    /// Looks at whether the source is ready.
+    pub async fn probe(&self) -> Result<Readiness> {
+        match self.awaited().stat().await? {
+            None => Ok(self.absent()),
+            Some(found) if self.route.source_has_flag || found.is_directory() => {
+                Ok(Readiness::Ready(Ready(found.version)))
+            }
+            Some(_) => {
+                let problem = "an instance must be a directory, and this is a file or a link";
+                Err(Error::new(ErrorKind::Conflict, problem).during("replicate", &self.source))
+            }
+        }
+    }
+
+    /// What [`probe`](Self::probe) says of a source instance that does not exist.
+    pub fn absent(&self) -> Readiness {
+        Readiness::Waiting(format!("{} does not exist yet", self.awaited()))
+    }
+
+    fn awaited(&self) -> Location {
+        self.source.join(if self.route.source_has_flag { self.route.flag.as_str() } else { "" })
+    }
+
+    pub fn receipt(&self) -> Location {
+        self.route.own.receipt(&self.route.source.cluster, &self.instance.label)
+    }
+
+    /// Tells the source that this instance is not wanted, unless it has been copied already.
+    pub async fn decline(&self, context: &Context) -> Result<()> {
+        if Receipt::open(context, &self.receipt()).await?.is_some() {
+            return Ok(());
+        }
+        let nothing = SourceSummary { files: 0, bytes: 0, fingerprint: String::new() };
+        let header = self.receipt_header(context, &nothing);
+        let header = ReceiptHeader { status: ReceiptStatus::Declined, ..header };
+        LineWriter::new(&header)?.store(context, &self.receipt()).await?;
+        self.target.store.sync().await
+    }
+
+    pub(crate) fn source_part(&self) -> Location {
+        self.source.join(&self.route.part.root)
+    }
+
+    pub(crate) fn target_part(&self) -> Location {
+        self.target.join(&self.route.part.root)
+    }
+
+    pub(crate) fn receipt_header(
+        &self,
+        context: &Context,
+        source: &SourceSummary,
+    ) -> ReceiptHeader {
+        ReceiptHeader {
+            status: ReceiptStatus::Complete,
+            feed: self.route.feed.clone(),
+            source_cluster: self.route.source.cluster.clone(),
+            target_cluster: self.route.target.cluster.clone(),
+            instance: self.instance.time,
+            source: self.source_part().to_string(),
+            target: self.target_part().to_string(),
+            files: source.files,
+            bytes: source.bytes,
+            source_fingerprint: source.fingerprint.clone(),
+            written: (context.clock)(),
+        }
+    }
+}

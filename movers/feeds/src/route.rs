@@ -1,0 +1,240 @@
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_entities::{
+    Access, Calendar, Catalog, Feed, FeedCluster, Interval, LocationKind, PathTemplate,
+    ReplicationOptions,
+};
+use tiercel_storage::{Location, StorePath, Stores};
+
+use crate::own::OwnFiles;
+use crate::part::Part;
+use crate::presence::names_in;
+
+/// How long before a source may evict an instance we compare it again, at most.
+const LONGEST_NOTICE: SignedDuration = SignedDuration::from_hours(24);
+
+/// One feed from one source cluster to one target cluster.
+#[derive(Debug)]
+pub struct Route {
+    pub feed: String,
+    pub options: ReplicationOptions,
+    pub definition_version: String,
+    pub(crate) source: End,
+    pub(crate) target: End,
+    pub(crate) own: OwnFiles,
+    pub(crate) part: Arc<Part>,
+    /// The parts of the feed's other sources, and when each is sent.
+    others: Vec<(Arc<Part>, Calendar)>,
+    pub(crate) flag: String,
+    /// Without an `availabilityFlag`, a source instance is ready once its directory exists.
+    pub(crate) source_has_flag: bool,
+    /// `None` if the two validities do not overlap.
+    window: Option<Calendar>,
+    delay: SignedDuration,
+    late_cut_off: Option<SignedDuration>,
+}
+
+/// A feed's data on one cluster.
+#[derive(Debug)]
+pub(crate) struct End {
+    pub cluster: String,
+    pub base: Location,
+    template: PathTemplate,
+    path_zone: TimeZone,
+    calendar: Calendar,
+    limit: Option<Interval>,
+}
+
+/// One due instance of a route.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Instance {
+    /// When it runs: its own time plus the source's delay. Jobs are known by this.
+    pub nominal_time: Timestamp,
+    /// Its time on the target's calendar.
+    pub time: Timestamp,
+    source_time: Timestamp,
+    /// Names the instance among our own files.
+    pub label: String,
+    /// Below the feed's base on each side.
+    pub(crate) source_path: StorePath,
+    pub(crate) target_path: StorePath,
+}
+
+impl Route {
+    /// It contacts nobody. It fails on what loaded with a warning, such as an unknown variable.
+    pub fn new(
+        catalog: &Catalog,
+        stores: &Stores,
+        feed: &Feed,
+        source: &FeedCluster,
+        target: &FeedCluster,
+    ) -> Result<Self> {
+        let part = |source: &FeedCluster| {
+            let partition = catalog.partition(source, target).map_err(invalid)?;
+            Ok::<_, Error>(Arc::new(Part::new(&source.name, partition, feed.flag_name())))
+        };
+        let zone = feed.zone.rules().map_err(invalid)?;
+        let window = |source: &FeedCluster| {
+            let overlap = source.validity.overlap(target.validity)?;
+            Some(Calendar::new(overlap, feed.frequency, zone.clone()))
+        };
+        let mut others = Vec::new();
+        for other in feed.sources().filter(|other| other.name != source.name) {
+            if let Some(window) = window(other) {
+                others.push((part(other)?, window));
+            }
+        }
+        let target_end = End::new(catalog, stores, feed, target, Access::Write)?;
+        Ok(Self {
+            feed: feed.name.clone(),
+            options: feed.replication,
+            definition_version: feed.metadata.version.clone(),
+            source: End::new(catalog, stores, feed, source, Access::Read)?,
+            own: OwnFiles::new(&target_end.base, &feed.name),
+            target: target_end,
+            part: part(source)?,
+            others,
+            flag: feed.flag_name().to_owned(),
+            source_has_flag: feed.availability_flag.is_some(),
+            window: window(source),
+            delay: source.delay.map_or(SignedDuration::ZERO, Interval::duration),
+            late_cut_off: feed.late_cut_off.map(Interval::duration),
+        })
+    }
+
+    /// The times of the instances whose nominal time has come, oldest first.
+    pub fn due_times(&self, now: Timestamp) -> Option<tiercel_entities::Instances> {
+        let just_after = shifted(shifted(now, -self.delay), SignedDuration::from_nanos(1));
+        self.window.as_ref().map(|window| window.between(window.validity().start(), just_after))
+    }
+
+    /// The instance at one of the [`due_times`](Self::due_times). `None` if a later one that is
+    /// also due has the same paths, as under a template that is coarser than the frequency.
+    pub fn instance(&self, time: Timestamp, now: Timestamp) -> Option<Instance> {
+        let instance = self.instance_at(time)?;
+        let next = self.window.as_ref()?.next(shifted(time, SignedDuration::from_nanos(1)));
+        let is_superseded = next.and_then(|next| self.instance_at(next)).is_some_and(|next| {
+            next.nominal_time <= now
+                && (&next.source_path, &next.target_path)
+                    == (&instance.source_path, &instance.target_path)
+        });
+        (!is_superseded).then_some(instance)
+    }
+
+    fn instance_at(&self, time: Timestamp) -> Option<Instance> {
+        let source_time = self.source.calendar.previous(time)?;
+        let target_time = self.target.calendar.previous(time)?;
+        Some(Instance {
+            nominal_time: shifted(time, self.delay),
+            time: target_time,
+            source_time,
+            label: self.target.template.label(target_time, &self.target.path_zone),
+            source_path: self.source.path_at(source_time)?,
+            target_path: self.target.path_at(target_time)?,
+        })
+    }
+
+    /// The target's limit, if the instance at `time` is past it and so would only be evicted.
+    pub fn is_unwanted(&self, time: Timestamp, now: Timestamp) -> Option<Interval> {
+        let time = self.target.calendar.previous(time)?;
+        self.target.limit.filter(|_| self.target.has_expired(time, now))
+    }
+
+    /// Whether the source may be evicting the instance, so that a missing file means nothing.
+    pub fn is_past_source_limit(&self, instance: &Instance, now: Timestamp) -> bool {
+        self.source.has_expired(instance.source_time, now)
+    }
+
+    /// From when a finished instance that was last compared at `checked_at` is compared again: on
+    /// every run until one comes after its late cut-off, and once the source's limit nears.
+    pub fn next_check(&self, instance: &Instance, checked_at: Timestamp) -> Option<Timestamp> {
+        if self.late_cut_off.is_some_and(|cut| checked_at <= shifted(instance.nominal_time, cut)) {
+            return Some(instance.nominal_time);
+        }
+        let limit = self.source.limit?.duration();
+        Some(shifted(
+            self.source.period_start(instance.source_time),
+            limit - LONGEST_NOTICE.min(limit / 4),
+        ))
+    }
+
+    /// The labels of the instances that an earlier run left half changed.
+    pub async fn staged_labels(&self) -> Result<HashSet<String>> {
+        names_in(&self.own.stages(&self.source.cluster)).await
+    }
+
+    /// The other sources' parts that belong in `instance`.
+    pub(crate) fn other_parts(&self, instance: &Instance) -> Vec<Arc<Part>> {
+        let sends_to_it = |window: &Calendar| {
+            let sent = window.next(instance.time).and_then(|at| self.target.calendar.previous(at));
+            sent == Some(instance.time)
+        };
+        self.others
+            .iter()
+            .filter(|(_, window)| sends_to_it(window))
+            .map(|(p, _)| p.clone())
+            .collect()
+    }
+}
+
+impl End {
+    fn new(
+        catalog: &Catalog,
+        stores: &Stores,
+        feed: &Feed,
+        cluster: &FeedCluster,
+        access: Access,
+    ) -> Result<Self> {
+        let template = catalog.locate(feed, &cluster.name, LocationKind::Data, access);
+        let template = template.map_err(invalid)?;
+        let properties = &catalog.cluster(&cluster.name).map_err(invalid)?.properties;
+        let properties: Vec<_> = properties.iter().map(|(k, v)| (k.clone(), v.clone())).collect();
+        if template.store().is_some_and(|(_, authority)| authority.contains("${")) {
+            let problem =
+                format!("{template} has a date in its bucket or host; move it to the path");
+            return Err(Error::new(ErrorKind::Config, problem));
+        }
+        Ok(Self {
+            cluster: cluster.name.clone(),
+            base: stores.locate_with(&template.base(), &properties)?,
+            template,
+            path_zone: feed.path_rules().map_err(invalid)?,
+            calendar: feed.calendar(cluster).map_err(invalid)?,
+            limit: cluster.retention.map(|retention| retention.limit),
+        })
+    }
+
+    fn path_at(&self, time: Timestamp) -> Option<StorePath> {
+        let url = self.template.render(time, &self.path_zone).ok()?;
+        Some(StorePath::new(url.strip_prefix(&self.template.base())?.trim_start_matches('/')))
+    }
+
+    /// The period that the path of the instance at `time` stands for, by which retention goes.
+    fn period(&self, time: Timestamp) -> Option<tiercel_entities::Period> {
+        let url = self.template.render(time, &self.path_zone).ok()?;
+        self.template.period_of(&url, &self.path_zone)
+    }
+
+    fn period_start(&self, time: Timestamp) -> Timestamp {
+        self.period(time).map_or(time, |period| period.start)
+    }
+
+    fn has_expired(&self, time: Timestamp, now: Timestamp) -> bool {
+        self.limit.is_some_and(|limit| {
+            let cut_off = shifted(now, -limit.duration());
+            self.period(time).map_or(time < cut_off, |it| it.start < cut_off && !it.contains(now))
+        })
+    }
+}
+
+fn shifted(time: Timestamp, by: SignedDuration) -> Timestamp {
+    time.checked_add(by).unwrap_or(if by.is_negative() { Timestamp::MIN } else { Timestamp::MAX })
+}
+
+fn invalid(error: tiercel_entities::Error) -> Error {
+    Error::new(ErrorKind::Config, error.to_string())
+}

@@ -1,0 +1,226 @@
+//! Changes a published instance. The swap is written down in the store before the flag is taken
+//! away, and every step of it can be repeated, so whoever finds it can finish it.
+
+use std::sync::Arc;
+
+use futures::{StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+use tiercel_copy::{Context, Extras, Pair, Report, Settled, move_file, remove_extras};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::{Entry, Location, Sorted, StorePath, Version, Walk};
+
+use crate::flags::{Flags, remove_file};
+use crate::lines::{LineReader, LineWriter};
+use crate::receipt::{Listed, unless_damaged};
+use crate::{ReceiptHeader, Replica};
+
+const MOVES_AT_ONCE: usize = 32;
+
+/// A line of the swap's record, whose header is that of the receipt to come.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "action", rename_all = "lowercase")]
+enum Action {
+    Keep {
+        file: Pair,
+    },
+    /// The pair's target version is the staged file's.
+    Move {
+        file: Pair,
+        replaces: Option<Version>,
+    },
+    Delete {
+        path: StorePath,
+        is_directory: bool,
+    },
+}
+
+/// Where the new files of one source's part of one instance wait.
+pub(crate) struct Stage<'a> {
+    replica: &'a Replica,
+    root: Location,
+}
+
+impl<'a> Stage<'a> {
+    pub(crate) fn of(replica: &'a Replica) -> Self {
+        let Replica { route, instance, .. } = replica;
+        Self { replica, root: route.own.stages(&route.source.cluster).join(&instance.label) }
+    }
+
+    pub(crate) fn files(&self) -> Location {
+        self.root.join("files")
+    }
+
+    fn record(&self) -> Location {
+        self.root.join("swap.jsonl")
+    }
+
+    pub(crate) async fn exists(&self) -> Result<bool> {
+        Ok(self.root.stat().await?.is_some())
+    }
+
+    /// From here on the swap will happen, now or in a later run.
+    pub(crate) async fn commit(
+        &self,
+        context: &Context,
+        header: &ReceiptHeader,
+        mut manifest: Sorted<Settled>,
+        extras: Extras,
+    ) -> Result<()> {
+        let mut record = LineWriter::new(header)?;
+        while let Some(Settled { pair: file, is_staged, replaces }) = manifest.next().await? {
+            record.push(&if is_staged {
+                Action::Move { file, replaces }
+            } else {
+                Action::Keep { file }
+            })?;
+        }
+        let mut extras = extras.into_sorted().await?;
+        while let Some(extra) = extras.next().await? {
+            record
+                .push(&Action::Delete { is_directory: extra.is_directory(), path: extra.path })?;
+        }
+        record.store(context, &self.record()).await?;
+        self.root.store.sync().await
+    }
+
+    /// Carries out the committed swap, if there is one, and returns its receipt's header.
+    /// If somebody has tampered with its files, it is dropped and the instance stays unflagged.
+    pub(crate) async fn roll_forward(
+        &self,
+        context: &Context,
+        report: &mut Report,
+    ) -> Result<Option<ReceiptHeader>> {
+        let opened = unless_damaged(LineReader::open(context, &self.record()).await)?;
+        let Some((header, actions)) = opened else { return Ok(None) };
+        let swapped = match self.swap(context, &header, actions, report).await {
+            Ok(()) => Some(header),
+            Err(error) if error.is(ErrorKind::Changed) || error.is(ErrorKind::Corrupt) => {
+                tracing::warn!("{error}; the instance will be copied afresh");
+                None
+            }
+            Err(error) => return Err(error),
+        };
+        self.clear(context).await?;
+        Ok(swapped)
+    }
+
+    async fn swap(
+        &self,
+        context: &Context,
+        header: &ReceiptHeader,
+        actions: LineReader,
+        report: &mut Report,
+    ) -> Result<()> {
+        let flags = Flags::of(self.replica);
+        flags.retract(context).await?;
+        // Other sources take a receipt as a sign that this part is whole.
+        remove_file(context, &self.replica.receipt()).await?;
+        // A file system may need the room; on an object store the directory must not vanish.
+        if self.root.store.capabilities().real_directories {
+            self.delete(context, actions.clone(), report).await?;
+            self.move_in(context, actions.clone()).await?;
+        } else {
+            self.move_in(context, actions.clone()).await?;
+            self.delete(context, actions.clone(), report).await?;
+        }
+        self.root.store.sync().await?;
+        self.check(header, actions).await?.store(context, &self.replica.receipt()).await?;
+        flags.publish(context, false).await.map(drop)
+    }
+
+    async fn delete(
+        &self,
+        context: &Context,
+        mut actions: LineReader,
+        report: &mut Report,
+    ) -> Result<()> {
+        let mut extras = Extras::default();
+        while let Some(action) = actions.next().await? {
+            match action {
+                Action::Delete { path, is_directory: true } => {
+                    extras.push(Entry::directory(path)).await?
+                }
+                Action::Delete { path, .. } => {
+                    extras.push(Entry::file(path, 0, Version::default())).await?
+                }
+                _ => {}
+            }
+        }
+        let mut deletion = Report::default();
+        remove_extras(context, &self.replica.target_part(), extras, false, &mut deletion).await?;
+        report.files_deleted += deletion.files_deleted;
+        // A conflict is a path that an interrupted try has already filled with something new.
+        match deletion.problem() {
+            Some(error) if !deletion.failed_only_with(ErrorKind::Conflict) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    async fn move_in(&self, context: &Context, actions: LineReader) -> Result<()> {
+        let actions = stream::try_unfold(actions, |mut actions| async move {
+            Ok(actions.next::<Action>().await?.map(|action| (action, actions)))
+        });
+        let moves = actions.map_ok(|action| self.move_one(context, action)).boxed();
+        moves.try_buffer_unordered(MOVES_AT_ONCE).try_collect().await
+    }
+
+    async fn move_one(&self, context: &Context, action: Action) -> Result<()> {
+        let Action::Move { file, replaces } = action else { return Ok(()) };
+        let (staged, target) =
+            (self.files().join(&file.path), self.replica.target_part().join(&file.path));
+        match staged.stat().await? {
+            Some(found) if found.version == file.target => {
+                move_file(context, &staged, &target).await
+            }
+            Some(_) => Err(tampered(&staged)),
+            None => match target.stat().await? {
+                Some(moved) if Some(&moved.version) != replaces.as_ref() => Ok(()),
+                _ => Err(tampered(&staged)),
+            },
+        }
+    }
+
+    /// Checks the instance against the record, and makes its receipt from the listed versions.
+    async fn check(&self, header: &ReceiptHeader, mut actions: LineReader) -> Result<LineWriter> {
+        let target = self.replica.target_part();
+        let (mut receipt, mut listed) = (LineWriter::new(header)?, Listed::under(&target));
+        let mut files = 0;
+        while let Some(action) = actions.next().await? {
+            let (file, was_moved) = match action {
+                Action::Keep { file } => (file, false),
+                Action::Move { file, .. } => (file, true),
+                Action::Delete { .. } => continue,
+            };
+            let found = listed.find(&file.path).await?;
+            let found =
+                found.filter(|it| it.size == file.size && (was_moved || it.version == file.target));
+            let found = found.ok_or_else(|| tampered(&target.join(&file.path)))?;
+            receipt.push(&Pair { target: found.version, ..file })?;
+            files += 1;
+        }
+        if files == header.files { Ok(receipt) } else { Err(tampered(&self.record())) }
+    }
+
+    /// Removes the stage, its record first: the record must never outlast the files it names.
+    pub(crate) async fn clear(&self, context: &Context) -> Result<()> {
+        remove_file(context, &self.record()).await?;
+        self.root.store.sync().await?;
+        let (mut walk, mut all) =
+            (Walk::sorting(self.root.clone(), Arc::new(|_| true)), Extras::default());
+        if walk.peek().await.is_err_and(|error| error.is(ErrorKind::NotFound)) {
+            return Ok(());
+        }
+        while let Some(entry) = walk.next().await? {
+            all.push(entry).await?;
+        }
+        all.push(Entry::directory(StorePath::root())).await?;
+        let (unwatched, mut report) =
+            (Context { progress: Arc::default(), ..context.clone() }, Report::default());
+        remove_extras(&unwatched, &self.root, all, false, &mut report).await?;
+        report.problem().map_or(Ok(()), Err)
+    }
+}
+
+fn tampered(file: &Location) -> Error {
+    Error::new(ErrorKind::Changed, format!("{file} was changed or removed during a swap"))
+}
