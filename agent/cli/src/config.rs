@@ -24,6 +24,8 @@ pub struct Config {
     #[serde(deserialize_with = "rate")]
     pub bandwidth: Option<u64>,
     pub concurrency: Option<std::num::NonZeroU16>,
+    /// Attempts at each request.
+    pub retries: Option<std::num::NonZeroU16>,
     pub store: Vec<StoreSettings>,
     api: Option<IgnoredAny>,
     webhook: Option<IgnoredAny>,

@@ -37,6 +37,7 @@ pub struct Wiring {
     pub config: Config,
     pub stores: Arc<Stores>,
     budget: Budget,
+    retry: RetryPolicy,
     state_folder: Option<PathBuf>,
 }
 
@@ -64,7 +65,9 @@ impl Wiring {
         if limits.memory < LEAST_MEMORY {
             return Err(Failure::usage("the memory budget is too small; give at least 16MiB"));
         }
-        let stores = Stores::new(std::mem::take(&mut config.store), RetryPolicy::default());
+        let mut retry = RetryPolicy::default();
+        retry.attempts = config.retries.map_or(retry.attempts, |count| count.get().into());
+        let stores = Stores::new(std::mem::take(&mut config.store), retry);
         let file = common.config.as_deref().unwrap_or(Path::new("")).display();
         let stores = stores.map_err(|error| Failure::usage(format_args!("{file}: {error}")))?;
         let state_folder = common.state.clone().or(config.state.take());
@@ -73,13 +76,19 @@ impl Wiring {
                 "this version keeps its state only in SQLite; give a folder",
             ));
         }
-        Ok(Self { config, stores: Arc::new(stores), budget: Budget::new(limits), state_folder })
+        Ok(Self {
+            config,
+            stores: Arc::new(stores),
+            budget: Budget::new(limits),
+            retry,
+            state_folder,
+        })
     }
 
     /// A context for work that needs no state.
     pub fn context(&self, cancel: CancellationToken, progress: Arc<Progress>) -> Context {
         let context = Context::unleased(self.budget.clone(), Arc::new(Timestamp::now));
-        Context { cancel, progress, ..context }
+        Context { cancel, progress, retry: self.retry, ..context }
     }
 
     /// Runs `work` with a runner, and closes the state after it.

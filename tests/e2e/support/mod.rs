@@ -1,3 +1,11 @@
+mod proxy;
+mod running;
 mod sandbox;
+mod site;
+mod tree;
 
+pub use proxy::{Exchange, Fault, Proxy};
+pub use running::{Running, wait_until};
 pub use sandbox::{Finished, Sandbox};
+pub use site::{Kind, Site, service};
+pub use tree::{MIB, Tree, noise};

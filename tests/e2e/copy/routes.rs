@@ -1,0 +1,108 @@
+//! Every pair of stores, and every way of naming one.
+
+use tiercel_storage::Metadata;
+
+use super::{PART, Route};
+use crate::support::Kind::{self, Azure, Hdfs, Local, OtherS3, S3, WebHdfs};
+use crate::support::{Sandbox, Site, Tree, noise};
+
+const ODD_NAMES: [&str; 9] =
+    ["a b", "a%3Ab", "a*", "a?", "x#1", "é", "no\u{a0}break", "a+b&c=d", "[x]/{y}"];
+
+fn keeps_metadata(site: &Site) -> bool {
+    matches!(site.kind, S3 | OtherS3 | Azure)
+}
+
+fn metadata_of(site: &Site, name: &str) -> Metadata {
+    let version = site.stat(name).unwrap().version;
+    site.with_store(name, async |at| at.store.details(&at.path, &version).await).unwrap().metadata
+}
+
+fn round_trip(from: Kind, to: Kind) {
+    let route = Route::new(from, to);
+    let tree = Tree::of(&ODD_NAMES).with("empty", "").with("deep/er/large", noise(1, PART + 1000));
+    let metadata = Metadata {
+        content_type: Some("text/csv".into()),
+        cache_control: Some("no-cache".into()),
+        user: [("made-by".into(), "night shift".into())].into(),
+        ..Metadata::default()
+    };
+    for (name, content) in &tree.0 {
+        route.from.put_with(name, content, metadata.clone());
+    }
+    route.from.make_directory("hollow/inside");
+
+    let files = tree.0.len();
+    assert_eq!(route.copy(&[]).counts([files, 0, 0, 0]).count("bytes_copied"), tree.bytes());
+    assert_eq!(route.to.read(), tree);
+    assert_eq!(route.to.names(), route.from.names());
+    if keeps_metadata(&route.from) && keeps_metadata(&route.to) {
+        assert_eq!(metadata_of(&route.to, "a b"), metadata);
+        assert_eq!(metadata_of(&route.to, "deep/er/large"), metadata);
+    }
+    let again = route.copy(&["--delete"]).counts([0, files, 0, 0]);
+    assert_eq!((again.count("bytes_copied"), again.count("directories_created")), (0, 0));
+
+    let back = Route::between(route.to, route.from);
+    back.copy(&["--delete"]).counts([0, files, 0, 0]);
+    assert_eq!(back.verify(&[]).exits(0).count("files_equal"), files);
+}
+
+macro_rules! round_trips {
+    ($($name:ident: $from:ident $to:ident,)*) => {$(
+        #[test]
+        #[ignore = "needs the test servers"]
+        fn $name() {
+            round_trip($from, $to);
+        }
+    )*};
+}
+
+#[test]
+fn disk_to_disk() {
+    round_trip(Local, Local);
+}
+
+round_trips! {
+    disk_to_s3: Local S3,
+    disk_to_azure: Local Azure,
+    disk_to_hdfs: Local Hdfs,
+    disk_to_webhdfs: Local WebHdfs,
+    s3_to_disk: S3 Local,
+    s3_to_s3: S3 S3,
+    s3_to_a_bucket_of_that_name_with_other_endpoint_and_keys: S3 OtherS3,
+    s3_to_azure: S3 Azure,
+    s3_to_hdfs: S3 Hdfs,
+    s3_to_webhdfs: S3 WebHdfs,
+    azure_to_disk: Azure Local,
+    azure_to_s3: Azure S3,
+    azure_to_azure: Azure Azure,
+    azure_to_hdfs: Azure Hdfs,
+    azure_to_webhdfs: Azure WebHdfs,
+    hdfs_to_disk: Hdfs Local,
+    hdfs_to_s3: Hdfs S3,
+    hdfs_to_azure: Hdfs Azure,
+    hdfs_to_hdfs: Hdfs Hdfs,
+    hdfs_to_webhdfs: Hdfs WebHdfs,
+    webhdfs_to_disk: WebHdfs Local,
+    webhdfs_to_s3: WebHdfs S3,
+    webhdfs_to_azure: WebHdfs Azure,
+    webhdfs_to_hdfs: WebHdfs Hdfs,
+    webhdfs_to_webhdfs: WebHdfs WebHdfs,
+}
+
+#[test]
+#[ignore = "needs MinIO and Azurite"]
+fn a_copy_inside_one_store_moves_no_bytes_through_us() {
+    for kind in [S3, Azure] {
+        let site = Site::proxied(kind);
+        let large = noise(1, PART + 1);
+        site.put("from/large", &large);
+        site.put("from/small", noise(2, 50_000));
+        let sandbox = Sandbox::reaching(&[&site]);
+        sandbox.tiercel(&["copy", &site.at("from"), &site.at("to"), "--json"]).counts([2, 0, 0, 0]);
+        let log = site.proxy().take_log();
+        assert!(log.iter().map(|it| it.sent + it.received).sum::<usize>() < 20_000, "{log:#?}");
+        assert!(site.read().0["to/large"] == large);
+    }
+}
