@@ -3,5 +3,6 @@
 #![allow(clippy::unwrap_used)]
 
 mod copy;
+mod replication;
 mod support;
 mod validate;
