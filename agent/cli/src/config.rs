@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use serde::de::{Error as _, IgnoredAny};
+use serde::de::{DeserializeOwned, Error as _, IgnoredAny};
 use serde::{Deserialize, Deserializer};
 use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
 use tiercel_storage::StoreSettings;
@@ -25,7 +25,7 @@ pub struct Config {
     pub bandwidth: Option<u64>,
     pub concurrency: Option<std::num::NonZeroU16>,
     /// Attempts at each request.
-    pub retries: Option<std::num::NonZeroU16>,
+    pub retries: Option<u16>,
     pub store: Vec<StoreSettings>,
     api: Option<IgnoredAny>,
     webhook: Option<IgnoredAny>,
@@ -84,16 +84,38 @@ fn read(file: &Path) -> Result<String, String> {
     .ok_or_else(|| "it is not UTF-8 text; save it as UTF-8".to_owned())
 }
 
-/// Turns serde's list of every known key into the nearest one.
+const UNKNOWN_KEY: &str = "unknown field ";
+
+/// Serde's message with its fix, and without the value that it quotes.
 fn explain(message: &str) -> String {
-    let Some(names) = message.strip_prefix("unknown field ") else { return message.to_owned() };
-    let mut names = names.split('`').skip(1).step_by(2);
-    let unknown = names.next().unwrap_or_default();
-    let likeness = |known: &&str| strsim::jaro_winkler(&unknown.to_lowercase(), known);
-    match names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-        Some(nearest) => format!("unknown key `{unknown}`; did you mean `{nearest}`?"),
+    if let Some(names) = message.strip_prefix(UNKNOWN_KEY) {
+        return explain_key(names.split('`').skip(1).step_by(2));
+    }
+    match message.rsplit_once(", expected ") {
+        Some((_, "a sequence")) => "write [[store]] on a line of its own above each store".into(),
+        Some((_, "u16")) => "expected a whole number from 0 to 65535".into(),
+        Some((_, "a nonzero u16")) => "expected a whole number from 1 to 65535".into(),
+        Some((_, expected)) => format!("expected {expected}"),
         None => message.to_owned(),
     }
+}
+
+/// `names` are the unknown key, then every key that its table has.
+fn explain_key<'a>(mut names: impl Iterator<Item = &'a str>) -> String {
+    let key = names.next().unwrap_or_default();
+    if has_key::<Config>(key) {
+        return format!("`{key}` belongs above the first table; move it there");
+    } else if has_key::<StoreSettings>(key) {
+        return format!("`{key}` belongs in a [[store]] table; move it there");
+    }
+    let likeness = |known: &&str| strsim::jaro_winkler(&key.to_lowercase(), known);
+    let nearest = names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();
+    format!("unknown key `{key}`; did you mean `{nearest}`?")
+}
+
+fn has_key<T: DeserializeOwned>(key: &str) -> bool {
+    let table = toml::Table::from_iter([(key.to_owned(), 0.into())]);
+    !T::deserialize(table).is_err_and(|error| error.message().starts_with(UNKNOWN_KEY))
 }
 
 fn one_or_more<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
@@ -121,5 +143,10 @@ fn amount<'de, D: Deserializer<'de>>(
     deserializer: D,
     parse: fn(&str) -> Result<u64, UnitError>,
 ) -> Result<Option<u64>, D::Error> {
-    parse(&String::deserialize(deserializer)?).map(Some).map_err(D::Error::custom)
+    let text = match toml::Value::deserialize(deserializer)? {
+        toml::Value::String(text) => text,
+        toml::Value::Integer(bytes) => bytes.to_string(),
+        _ => return Err(D::Error::custom("expected an amount in quotes, such as \"256MiB\"")),
+    };
+    parse(&text).map(Some).map_err(D::Error::custom)
 }

@@ -66,7 +66,7 @@ impl Wiring {
             return Err(Failure::usage("the memory budget is too small; give at least 16MiB"));
         }
         let mut retry = RetryPolicy::default();
-        retry.attempts = config.retries.map_or(retry.attempts, |count| count.get().into());
+        retry.attempts = config.retries.map_or(retry.attempts, |count| count.max(1).into());
         let stores = Stores::new(std::mem::take(&mut config.store), retry);
         let file = common.config.as_deref().unwrap_or(Path::new("")).display();
         let stores = stores.map_err(|error| Failure::usage(format_args!("{file}: {error}")))?;

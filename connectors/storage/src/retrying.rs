@@ -2,7 +2,8 @@
 //! range or writes a part retries that with the same policy.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Instant;
 
 use async_trait::async_trait;
 use jiff::Timestamp;
@@ -36,11 +37,13 @@ impl Patience {
     }
 
     fn note<T>(&self, outcome: Result<T>) -> Result<T> {
-        let kind = outcome.as_ref().err().map(|error| error.kind());
-        let is_down = matches!(kind, Some(ErrorKind::Unavailable | ErrorKind::TimedOut));
-        self.is_down.store(is_down, Ordering::Relaxed);
+        self.is_down.store(is_unanswered(&outcome), Ordering::Relaxed);
         outcome
     }
+}
+
+fn is_unanswered<T>(outcome: &Result<T>) -> bool {
+    outcome.as_ref().is_err_and(|e| e.is(ErrorKind::Unavailable) || e.is(ErrorKind::TimedOut))
 }
 
 impl Retrying {
@@ -53,6 +56,30 @@ impl Retrying {
         F: Future<Output = Result<T>>,
     {
         self.patience.note(self.patience.policy().run(call).await)
+    }
+
+    /// Each unanswered attempt may have begun an upload, whose id nobody knows. Those are empty,
+    /// and began just before `ours` by the store's own clock. On any doubt none is touched.
+    async fn abort_strays(
+        &self,
+        path: &StorePath,
+        ours: &UploadId,
+        unanswered: usize,
+        started: Instant,
+    ) -> Result<()> {
+        // Some stores date an upload only to the second.
+        let window = 0.0..=started.elapsed().as_secs_f64() + 1.0;
+        let mut strays = self.inner.empty_uploads(path).await?;
+        let Some(&(_, last)) = strays.iter().find(|(id, _)| id == ours) else { return Ok(()) };
+        strays.retain(|(id, began)| {
+            id != ours && window.contains(&last.duration_since(*began).as_secs_f64())
+        });
+        if strays.len() <= unanswered {
+            for (id, _) in &strays {
+                self.inner.abort_upload(path, id).await?;
+            }
+        }
+        Ok(())
     }
 
     fn retry_pages(&self, inner: Box<dyn Lister>) -> Box<dyn Lister> {
@@ -115,7 +142,19 @@ impl Store for Retrying {
         size: u64,
         options: &WriteOptions,
     ) -> Result<Arc<dyn Upload>> {
-        self.retry(|| self.inner.begin_upload(path, size, options)).await
+        let (started, unanswered) = (Instant::now(), AtomicUsize::new(0));
+        let begin = || async {
+            let begun = self.inner.begin_upload(path, size, options).await;
+            unanswered.fetch_add(is_unanswered(&begun).into(), Ordering::Relaxed);
+            begun
+        };
+        let upload = self.retry(begin).await?;
+        if let unanswered @ 1.. = unanswered.into_inner()
+            && let Err(error) = self.abort_strays(path, upload.id(), unanswered, started).await
+        {
+            tracing::warn!("{error}");
+        }
+        Ok(upload)
     }
 
     async fn resume_upload(

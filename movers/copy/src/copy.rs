@@ -3,7 +3,7 @@
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, EntryKind};
 
-use crate::{Context, Extras, Listing, Plan, Report, Request, remove_extras, transfer};
+use crate::{Context, Doubt, Extras, Listing, Plan, Report, Request, remove_extras, transfer};
 
 /// What to do with files that only the target has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Deletion {
 /// Makes `request.target` equal to `request.source`, which `stat` gave as `source`.
 ///
 /// Nothing is deleted unless both trees were listed in full, the source has a file, and every
-/// file was copied or is only waiting for an extra to get out of its way.
+/// file was copied. Only an extra that stands in a file's way goes before that file is copied.
 pub async fn copy(
     context: &Context,
     request: &Request,
@@ -38,11 +38,12 @@ pub async fn copy(
 }
 
 async fn copy_tree(context: &Context, request: &Request, deletion: Deletion) -> Report {
-    let (mut earlier, mut sort_first, mut has_made_room) = (Report::default(), false, false);
+    let (mut request, mut earlier) = (request.clone(), Report::default());
+    let (mut sort_first, mut clashes_before) = (false, u64::MAX);
     loop {
-        let mut plan =
-            Plan::of_tree(context, request, Listing { sort_first, ..Listing::default() });
-        let done = transfer(context, request, &mut plan).await;
+        let listing = Listing { sort_first, ..Listing::default() };
+        let mut plan = Plan::of_tree_with(context, &request, listing, deletion != Deletion::Keep);
+        let done = transfer(context, &request, &mut plan).await;
         let mut report = done.report;
         report.include_earlier(&earlier);
         if plan.is_out_of_order() && !sort_first {
@@ -54,35 +55,43 @@ async fn copy_tree(context: &Context, request: &Request, deletion: Deletion) -> 
             return report;
         };
         // A file where a directory must go, or the reverse, has to be deleted first.
-        let needs_room = report.failed_only_with(ErrorKind::Conflict) && !has_made_room;
+        let clashes = report.files_failed;
+        let needs_room = report.failed_only_with(ErrorKind::Conflict) && clashes < clashes_before;
         if !report.is_success() && !needs_room {
             return report;
         }
-        report.error = match check_deletion(request, &done.extras, source.files, most) {
-            Ok(()) => {
-                let (target, dry_run) = (&request.target, request.dry_run);
-                remove_extras(context, target, done.extras, dry_run, &mut report).await.err()
-            }
-            Err(refusal) => Some(refusal),
-        };
+        let deleting = delete(context, &request, done.extras, source.files, most, &mut report);
+        report.error = deleting.await.err();
         if !needs_room || report.error.is_some() || request.dry_run {
             return report;
         }
-        (earlier, has_made_room) = (report, true);
+        // Every other file has just been copied or compared, and is on record.
+        request.comparison.trust_records |= request.comparison.doubt != Doubt::TrustSize;
+        (clashes_before, earlier) = (clashes, report);
     }
 }
 
-fn check_deletion(
+/// While files are still waiting for room, only what is in their way goes.
+async fn delete(
+    context: &Context,
     request: &Request,
-    extras: &Extras,
+    extras: Extras,
     source_files: u64,
     most: Option<u64>,
+    report: &mut Report,
 ) -> Result<()> {
     let (count, target) = (extras.files(), &request.target);
     let reason = match most {
-        _ if count > 0 && source_files == 0 => format!("{} has no files to copy", request.source),
-        Some(most) if count > most => format!("--max-delete allows {most}; raise it to go on"),
-        _ => return Ok(()),
+        _ if source_files == 0 && count == 0 => return Ok(()),
+        _ if source_files == 0 => format!("{} has no files to copy", request.source),
+        Some(most) if report.files_deleted + count > most => {
+            format!("--max-delete allows {most}; raise it to go on")
+        }
+        _ => {
+            let is_all = report.is_success() || request.dry_run;
+            let extras = if is_all { extras } else { extras.in_the_way().await? };
+            return remove_extras(context, target, extras, request.dry_run, report).await;
+        }
     };
     let message = format!("deleted none of the {count} extra files in {target}: {reason}");
     Err(Error::new(ErrorKind::Other, message))

@@ -8,17 +8,21 @@ use tiercel_storage::{Entry, Location, Removal, Sorted, Sorter, StorePath, remov
 use crate::{Context, Notice, Report};
 
 const BATCH: usize = 4096;
+/// Any more wait for a further pass.
+const MOST_CLASHES: usize = 20_000;
 
 /// Entries to delete, in any number.
 pub struct Extras {
     entries: Sorter<Entry>,
     files: u64,
+    /// Paths that could not be written because something else was in their way.
+    clashes: HashSet<StorePath>,
 }
 
 impl Default for Extras {
     fn default() -> Self {
         // Backwards, so that a directory comes after all that it holds.
-        Self { entries: Sorter::new(|a, b| b.key_order(a)), files: 0 }
+        Self { entries: Sorter::new(|a, b| b.key_order(a)), files: 0, clashes: HashSet::new() }
     }
 }
 
@@ -36,6 +40,31 @@ impl Extras {
     pub async fn into_sorted(self) -> Result<Sorted<Entry>> {
         self.entries.finish().await
     }
+
+    pub(crate) fn note_clash(&mut self, path: &StorePath) {
+        if self.clashes.len() < MOST_CLASHES {
+            self.clashes.insert(path.clone());
+        }
+    }
+
+    /// Only those that stand where a clashing path, or one of its directories, must go.
+    pub(crate) async fn in_the_way(self) -> Result<Self> {
+        let Self { entries, clashes, .. } = self;
+        let directories: HashSet<_> = clashes.iter().flat_map(with_ancestors).collect();
+        let (mut entries, mut obstacles) = (entries.finish().await?, Self::default());
+        while let Some(entry) = entries.next().await? {
+            if (!entry.is_directory() && directories.contains(&entry.path))
+                || with_ancestors(&entry.path).any(|path| clashes.contains(&path))
+            {
+                obstacles.push(entry).await?;
+            }
+        }
+        Ok(obstacles)
+    }
+}
+
+fn with_ancestors(path: &StorePath) -> impl Iterator<Item = StorePath> + use<> {
+    std::iter::successors(Some(path.clone()), StorePath::parent)
 }
 
 /// Deletes `extras` from under `root`, or in a dry run only counts them. A directory that still

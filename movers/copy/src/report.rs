@@ -4,7 +4,8 @@ use tiercel_storage::StorePath;
 
 use crate::{Notice, Progress};
 
-/// A report names this many failures and counts the rest; an observer hears of all.
+/// A report names this many failures, and after them the first of each further kind. It counts
+/// the rest; an observer hears of all.
 const FAILURES_KEPT: usize = 100;
 
 #[derive(Debug, Clone, Serialize)]
@@ -41,7 +42,6 @@ impl Report {
     /// Whether files failed, each of them with `kind`, and nothing else went wrong.
     pub fn failed_only_with(&self, kind: ErrorKind) -> bool {
         self.error.is_none()
-            && self.names_every_failure()
             && self.files_failed > 0
             && self.failures.iter().all(|failure| failure.error.is(kind))
     }
@@ -73,7 +73,8 @@ impl Report {
         let failure = Failure { path, error };
         progress.notify(Notice::Failed(&failure));
         self.files_failed += 1;
-        if self.failures.len() < FAILURES_KEPT {
+        let is_of_its_kind = |kept: &Failure| kept.error.is(failure.error.kind());
+        if self.failures.len() < FAILURES_KEPT || !self.failures.iter().any(is_of_its_kind) {
             self.failures.push(failure);
         }
     }

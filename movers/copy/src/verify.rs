@@ -85,6 +85,10 @@ async fn examine(context: &Context, request: &Request, step: Step) -> Option<Fin
         Step::Extra(entry) if entry.is_file() => return Some(Finding::Extra(entry.path)),
         Step::Blocked { path, .. } => return Some(Finding::Missing(path)),
         Step::Unusable { path, reason } => return Some(Finding::Unreadable(path, reason)),
+        Step::SkipSpecial(path) => {
+            context.progress.notify(Notice::SkippedSpecial(&request.source.join(path).to_string()));
+            return None;
+        }
         _ => return None,
     };
     let meter = Arc::new(Meter::new(context.progress.clone(), file.size));

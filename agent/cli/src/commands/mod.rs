@@ -71,5 +71,7 @@ impl Cli {
 }
 
 fn warn_of_special(location: &str) {
-    tracing::warn!("skipped {location}: links, sockets, pipes and devices are not copied");
+    tracing::warn!(
+        "skipped {location}: links, sockets, pipes and devices are not followed or read"
+    );
 }

@@ -22,11 +22,13 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let Resolved { source, target, found, selection } =
         arguments.trees.resolve(&wiring.stores).await?;
     let request = Request { selection, ..Request::unchecked(source, target) };
-    let progress = Arc::new(Progress::observed_by(Box::new(move |notice| {
-        if let (Notice::Differs(it), false) = (notice, common.json) {
+    let progress = Arc::new(Progress::observed_by(Box::new(move |notice| match notice {
+        Notice::Differs(it) if !common.json => {
             let path = if it.path.is_root() { "the file" } else { it.path.as_str() };
             print(printable(format_args!("{} {path}: {}", it.kind, it.detail)));
         }
+        Notice::SkippedSpecial(location) => super::warn_of_special(location),
+        _ => {}
     })));
     let context = wiring.context(cancel, progress.clone());
     let verdict = with_progress(progress, tiercel_copy::verify(&context, &request, found)).await?;

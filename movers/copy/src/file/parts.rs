@@ -189,7 +189,8 @@ impl Sender {
     }
 
     async fn write(&self, span: PartSpan, body: ByteStream) -> Result<String> {
-        let id = self.upload.write_part(span, body).await?;
+        let id = self.upload.write_part(span, body).await;
+        let id = id.map_err(|error| error.during("write", &self.job.to))?;
         self.job.meter.sent(span.len);
         Ok(id)
     }

@@ -19,14 +19,50 @@ pub(super) struct Merge {
     target: Option<Walk>,
     known: Known,
     summary: Summariser,
-    /// Links in the target that the source's listing has not passed yet.
-    links: Vec<StorePath>,
+    wants_extras: bool,
+    source_links: Links,
+    target_links: Links,
+}
+
+/// Links whose names the walk has not left behind yet. What lies under a name sorts after it,
+/// among the keys that begin with it.
+#[derive(Default)]
+struct Links(Vec<StorePath>);
+
+impl Links {
+    fn pass(&mut self, entry: &Entry) {
+        self.0.retain(|link| entry.path.as_str().starts_with(link.as_str()));
+        if entry.kind == EntryKind::Special {
+            self.0.push(entry.path.clone());
+        }
+    }
+
+    /// The link that stands where `entry`, of the other tree, is or needs a directory.
+    fn above(&self, entry: &Entry) -> Option<&StorePath> {
+        let is_below = |rest: &str| entry.is_directory() || !rest.is_empty();
+        self.0.iter().find(|link| entry.path.relative_to(link).is_some_and(is_below))
+    }
 }
 
 impl Merge {
-    pub(super) fn new(request: &Request, source: Walk, target: Option<Walk>, known: Known) -> Self {
+    pub(super) fn new(
+        request: &Request,
+        source: Walk,
+        target: Option<Walk>,
+        known: Known,
+        wants_extras: bool,
+    ) -> Self {
         let selection = request.selection.clone();
-        Self { selection, source, target, known, summary: Summariser::default(), links: Vec::new() }
+        Self {
+            selection,
+            source,
+            target,
+            known,
+            summary: Summariser::default(),
+            wants_extras,
+            source_links: Links::default(),
+            target_links: Links::default(),
+        }
     }
 
     pub(super) fn is_out_of_order(&self) -> bool {
@@ -53,6 +89,8 @@ impl Merge {
                 Some(target) if order.is_ge() => target.next().await?,
                 _ => None,
             };
+            source.iter().for_each(|entry| self.source_links.pass(entry));
+            target.iter().for_each(|entry| self.target_links.pass(entry));
             let step = match (source, target) {
                 (Some(source), target) => self.in_source(source, target, steps).await?,
                 (None, Some(target)) => self.only_in_target(target).await?,
@@ -75,11 +113,6 @@ impl Merge {
         if entry.is_file() {
             self.known.advance_to(Some(&entry.path), steps).await?;
         }
-        if let Some(link) = existing.as_ref().filter(|other| other.kind == EntryKind::Special) {
-            self.links.push(link.path.clone());
-        }
-        // What lies under a link sorts after it, among the keys that begin with its name.
-        self.links.retain(|link| entry.path.as_str().starts_with(link.as_str()));
         if is_own(&entry) || !matters(&*self.selection, &entry) {
             return Ok(None);
         }
@@ -90,11 +123,10 @@ impl Merge {
                 self.summary.add(&entry);
                 self.blocked(&entry).unwrap_or_else(|| self.known.decide(entry, existing))
             }
-            // Files make their own parents, and a store may show a directory only by its files.
+            // Files make their own parents. An empty directory needs a marker even where the
+            // target has files in it, for those may be deleted.
             EntryKind::Directory
-                if existing.is_some()
-                    || holds(&entry, self.source.peek().await?)
-                    || holds(&entry, peek(&mut self.target).await?) =>
+                if existing.is_some() || holds(&entry, self.source.peek().await?) =>
             {
                 return Ok(None);
             }
@@ -106,30 +138,24 @@ impl Merge {
     }
 
     fn blocked(&self, entry: &Entry) -> Option<Step> {
-        let is_in_the_way = |link: &&StorePath| {
-            entry
-                .path
-                .relative_to(link)
-                .is_some_and(|rest| entry.is_directory() || !rest.is_empty())
-        };
-        let link = self.links.iter().find(is_in_the_way)?.clone();
+        let link = self.target_links.above(entry)?.clone();
         Some(Step::Blocked { path: entry.path.clone(), link })
     }
 
     async fn only_in_target(&mut self, entry: Entry) -> Result<Option<Step>> {
-        if entry.kind == EntryKind::Special {
-            self.links.retain(|link| entry.path.as_str().starts_with(link.as_str()));
-            self.links.push(entry.path.clone());
-        }
         Ok(match &entry.kind {
             _ if is_in_own_directory(&entry.path) => None,
             _ if is_own(&entry) => entry.is_file().then_some(Step::Leftover(entry)),
             _ if !matters(&*self.selection, &entry) => None,
-            EntryKind::Unusable(why) => {
+            // The source may well have it, behind a link that was not followed.
+            _ if self.source_links.above(&entry).is_some() => None,
+            EntryKind::Unusable(why)
+                if self.wants_extras || holds(&entry, self.source.peek().await?) =>
+            {
                 Some(Step::Unusable { reason: why.clone(), path: entry.path })
             }
             EntryKind::Directory if holds(&entry, self.source.peek().await?) => None,
-            _ => Some(Step::Extra(entry)),
+            _ => self.wants_extras.then_some(Step::Extra(entry)),
         })
     }
 }
@@ -142,7 +168,10 @@ async fn peek(walk: &mut Option<Walk>) -> Result<Option<&Entry>> {
 }
 
 fn holds(directory: &Entry, next: Option<&Entry>) -> bool {
-    next.is_some_and(|next| next.path.relative_to(&directory.path).is_some())
+    // A directory that could not be listed is named with a trailing slash.
+    let name = directory.path.as_str();
+    let name = if directory.is_directory() { name } else { name.trim_end_matches('/') };
+    next.is_some_and(|next| next.path.relative_to(&name.into()).is_some())
 }
 
 /// An unreadable directory matters if it could hold anything that is selected.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use futures::stream::{self, BoxStream, StreamExt};
 use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Entry, QueueReader, QueueWriter, StorePath, Walk, queue};
+use tiercel_storage::{Entry, EntryKind, QueueReader, QueueWriter, StorePath, Walk, queue};
 use tokio_util::task::AbortOnDropHandle;
 
 use self::merge::Merge;
@@ -85,10 +85,21 @@ pub struct Listing {
 impl Plan {
     /// Plans the contents of the directory `request.source`.
     pub fn of_tree(context: &Context, request: &Request, listing: Listing) -> Self {
+        Self::of_tree_with(context, request, listing, true)
+    }
+
+    /// Unless it `wants_extras`, the plan ignores what only the target has, readable or not.
+    pub(crate) fn of_tree_with(
+        context: &Context,
+        request: &Request,
+        listing: Listing,
+        wants_extras: bool,
+    ) -> Self {
         let walk = |root| walk(root, &request.selection, listing.sort_first);
         let target = (!listing.target_is_missing).then(|| walk(request.target.clone()));
         let known = Known::new(context.journal.clone(), request.comparison, listing.records);
-        let mut merge = Merge::new(request, walk(request.source.clone()), target, known);
+        let mut merge =
+            Merge::new(request, walk(request.source.clone()), target, known, wants_extras);
         Self::start(context, |mut steps| async move {
             let outcome = merge.run(&mut steps).await;
             (steps, outcome, merge.is_out_of_order())
@@ -104,7 +115,12 @@ impl Plan {
             let plan = async {
                 let (file, mut summary) = (at_root(file), summary::Summariser::default());
                 summary.add(&file);
-                let existing = target.stat().await?.filter(Entry::is_file).map(at_root);
+                let existing = target.stat().await?;
+                if existing.as_ref().is_some_and(|it| it.kind == EntryKind::Special) {
+                    let reason = "it is a socket, pipe or device; name a file or a directory";
+                    return Err(Error::new(ErrorKind::Conflict, reason).during("use", &target));
+                }
+                let existing = existing.filter(Entry::is_file).map(at_root);
                 known.advance_to(Some(&file.path), &mut steps).await?;
                 steps.push(known.decide(file, existing)).await?;
                 Ok(summary.finish())

@@ -131,6 +131,9 @@ impl<'a> Ledger<'a> {
         if error.is(ErrorKind::Cancelled) {
             return self.stop(error);
         }
+        if error.is(ErrorKind::Conflict) {
+            self.extras.note_clash(&path);
+        }
         let is_resumable = is_worth_resuming(&error);
         if is_resumable {
             let written_to = self.request.stage.as_ref().unwrap_or(&self.request.target);

@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::ErrorKind::{Changed, Corrupt, PermissionDenied};
+use tiercel_core::{Error, Result};
 use tiercel_storage::{Entry, Location, StorePath, Version};
 
 use super::Settled;
@@ -136,7 +137,7 @@ impl Worker {
         };
         match self.context.unless_cancelled(Box::pin(comparer.by_checksums())).await {
             // A copy follows a change, and mends a target that cannot be read back.
-            Err(e) if e.is(ErrorKind::Changed) || e.is(ErrorKind::Corrupt) => Ok(false),
+            Err(e) if matches!(e.kind(), Changed | Corrupt | PermissionDenied) => Ok(false),
             outcome => outcome,
         }
     }
