@@ -1,6 +1,17 @@
 //! `tiercel copy` and `tiercel verify`.
 
+mod changes;
+mod config;
+mod damage;
+mod deletion;
+mod disk;
+mod listings;
+mod names;
+mod random_trees;
+mod resume;
 mod routes;
+mod usage;
+mod verify;
 
 use crate::support::{Finished, Kind, Running, Sandbox, Site, Tree};
 
@@ -54,6 +65,14 @@ impl Route {
 
     fn verify(&self, flags: &[&str]) -> Finished {
         self.sandbox.tiercel(&self.arguments("verify", flags))
+    }
+
+    /// Copies, and checks that the target then holds `tree` and nothing else.
+    #[track_caller]
+    fn copy_gives(&self, flags: &[&str], tree: &Tree) -> Finished {
+        let finished = self.copy(flags).exits(0);
+        assert_eq!(&self.to.read(), tree);
+        finished
     }
 
     fn lose_state(&self) {

@@ -4,7 +4,7 @@ use tiercel_storage::Metadata;
 
 use super::{PART, Route};
 use crate::support::Kind::{self, Azure, Hdfs, Local, OtherS3, S3, WebHdfs};
-use crate::support::{Sandbox, Site, Tree, noise};
+use crate::support::{Sandbox, Site, Tree, noise, service};
 
 const ODD_NAMES: [&str; 9] =
     ["a b", "a%3Ab", "a*", "a?", "x#1", "é", "no\u{a0}break", "a+b&c=d", "[x]/{y}"];
@@ -89,6 +89,61 @@ round_trips! {
     webhdfs_to_azure: WebHdfs Azure,
     webhdfs_to_hdfs: WebHdfs Hdfs,
     webhdfs_to_webhdfs: WebHdfs WebHdfs,
+}
+
+#[test]
+#[ignore = "needs the test servers"]
+fn every_scheme_reaches_its_store() {
+    let azure = |scheme, host| format!("{scheme}://one@tiercel.{host}.core.windows.net");
+    let spellings = [
+        (Local, vec!["file://".to_owned(), "file:".to_owned()]),
+        (S3, vec!["s3a://one".to_owned(), "s3n://one".to_owned()]),
+        (Azure, vec![azure("wasbs", "blob"), azure("abfs", "dfs"), azure("abfss", "dfs")]),
+        (WebHdfs, vec![service("TIERCEL_TEST_WEBHDFS").replace("webhdfs:", "hftp:")]),
+    ];
+    for (kind, roots) in spellings {
+        let site = Site::new(kind);
+        roots.iter().for_each(|root| reaches(&Sandbox::reaching(&[&site]), root, &site));
+    }
+
+    let (mut site, sandbox) = (Site::new(S3), Sandbox::new());
+    site.table = site.table.replace("s3://", "gs://");
+    sandbox.configure("", &[&site]);
+    reaches(&sandbox, "gs://one", &site);
+
+    let (cluster, web) = (service("TIERCEL_TEST_HDFS"), service("TIERCEL_TEST_WEBHDFS"));
+    let link = format!("<name>fs.viewfs.mounttable.t.linkFallback</name><value>{cluster}/</value>");
+    let properties = format!("<configuration><property>{link}</property></configuration>");
+    sandbox.write("hadoop/core-site.xml", properties);
+    let tables = format!(
+        "[[store]]\nurl = 'viewfs://t'\nhadoop_conf_dir = 'hadoop'\n\
+         [[store]]\nurl = 'swebhdfs://gateway'\nendpoint = '{}'",
+        web.replace("webhdfs:", "http:")
+    );
+    sandbox.configure(&tables, &[]);
+    for root in ["viewfs://t", "swebhdfs://gateway"] {
+        reaches(&sandbox, root, &Site::new(Hdfs));
+    }
+}
+
+fn reaches(sandbox: &Sandbox, root: &str, site: &Site) {
+    let url = format!("{root}{}", site.path("").display());
+    sandbox.write("up/f", root);
+    sandbox.tiercel(&["copy", "up", &url]).exits(0);
+    assert_eq!(site.read(), Tree::default().with("f", root));
+    sandbox.tiercel(&["verify", &url, "up"]).exits(0);
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn the_other_sides_keys_are_refused_and_never_shown() {
+    let (from, mut to) = (Site::new(S3), Site::new(OtherS3));
+    let secret = service("TIERCEL_TEST_S3_SECRET");
+    to.table = to.table.replace(&service("TIERCEL_TEST_S3_OTHER_SECRET"), &secret);
+    from.put("f", "f");
+    let route = Route::between(from, to);
+    let finished = route.copy(&["--verbose"]).exits(1).complains_of(&route.to.url);
+    assert!(!format!("{finished:?}").contains(&secret));
 }
 
 #[test]

@@ -42,6 +42,8 @@ impl Exchange {
 pub enum Fault {
     /// Answers with this status and error code, without asking the server.
     Fail(u16, &'static str),
+    /// Answers 200 with this body, without asking the server.
+    Answer(String),
     /// Keeps the request from the server until [`Proxy::release`].
     Hold,
     /// The server does the work, and the reply waits for [`Proxy::release`].
@@ -51,8 +53,6 @@ pub enum Fault {
     CorruptReply,
     /// Closes the connection halfway through the reply.
     Cut,
-    /// Changes the text of the reply's body.
-    Rewrite(Arc<dyn Fn(String) -> String + Send + Sync>),
 }
 
 type Rule = Box<dyn FnMut(&Exchange) -> Option<Fault> + Send>;
@@ -158,7 +158,10 @@ impl Link {
             Some(Fault::CorruptRequest) => flip(&mut body),
             _ => {}
         }
-        let (mut head, mut body) = match fault {
+        let (mut head, mut body) = match &fault {
+            Some(Fault::Answer(body)) => {
+                ("HTTP/1.1 200 -\r\nconnection: close\r\n".to_owned(), body.clone().into())
+            }
             Some(Fault::Fail(status, code)) => (
                 format!("HTTP/1.1 {status} -\r\nx-ms-error-code: {code}\r\nconnection: close\r\n"),
                 format!("<Error><Code>{code}</Code><Message>injected</Message></Error>").into(),
@@ -170,7 +173,6 @@ impl Link {
         match &fault {
             Some(Fault::HoldReply) => self.hold(era)?,
             Some(Fault::CorruptReply) => flip(&mut body),
-            Some(Fault::Rewrite(edit)) => body = edit(String::from_utf8(body).unwrap()).into(),
             _ => {}
         }
         if request.is("HEAD", "") {
