@@ -113,6 +113,14 @@ impl Store for Retrying {
         self.inner.list_deep(directory).map(|lister| self.retry_pages(lister))
     }
 
+    fn list_starting(&self, directory: &StorePath, text: &str) -> Option<Box<dyn Lister>> {
+        self.inner.list_starting(directory, text).map(|lister| self.retry_pages(lister))
+    }
+
+    async fn trash_for(&self, path: &StorePath) -> Result<Option<StorePath>> {
+        self.retry(|| self.inner.trash_for(path)).await
+    }
+
     async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {
         self.retry(|| self.inner.details(path, version)).await
     }

@@ -39,6 +39,12 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
         None
     }
 
+    /// As [`list_deep`](Self::list_deep), but only the entries whose paths below `directory` start
+    /// with `text`. Finding none is no error.
+    fn list_starting(&self, _directory: &StorePath, _text: &str) -> Option<Box<dyn Lister>> {
+        None
+    }
+
     /// Stored checksums and metadata of that version of the file; `Changed` if it is another.
     async fn details(&self, _path: &StorePath, _version: &Version) -> Result<Details> {
         Ok(Details::default())
@@ -99,6 +105,12 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
     /// Removes up to [`Capabilities::delete_batch`] entries, with one outcome for each, in order.
     /// Nothing is removed recursively, and what is already gone counts as removed.
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>>;
+
+    /// The directory below which this user's deleted files wait, each under its whole path, if
+    /// the store has a trash. It may depend on where `path` lies.
+    async fn trash_for(&self, _path: &StorePath) -> Result<Option<StorePath>> {
+        Ok(None)
+    }
 
     /// Makes every finished write, rename and delete survive a power cut.
     async fn sync(&self) -> Result<()> {

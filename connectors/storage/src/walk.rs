@@ -48,19 +48,30 @@ impl Walk {
     /// Passes entries on as the store gives them. If the store turns out not to list in order,
     /// the walk fails and [`is_out_of_order`](Self::is_out_of_order).
     pub fn streaming(root: Location, descend: Descend) -> Self {
-        Self::start(root, descend, false)
+        Self::start(root.store.list_deep(&root.path), root, descend, false)
     }
 
     /// Works whatever order the store lists in, but may read the whole listing first.
     pub fn sorting(root: Location, descend: Descend) -> Self {
-        Self::start(root, descend, true)
+        Self::start(root.store.list_deep(&root.path), root, descend, true)
     }
 
-    fn start(root: Location, descend: Descend, sort: bool) -> Self {
+    /// Lists one directory at a time on every store, so that [`Descend`] is always heeded.
+    pub fn by_level(root: Location, descend: Descend) -> Self {
+        Self::start(None, root, descend, true)
+    }
+
+    /// The entries whose paths start with `text`, if the store can list them in one sweep.
+    pub fn starting(root: Location, text: &str) -> Option<Self> {
+        let sweep = root.store.list_starting(&root.path, text)?;
+        Some(Self::start(Some(sweep), root, Arc::new(|_| true), true))
+    }
+
+    fn start(sweep: Option<Box<dyn Lister>>, root: Location, descend: Descend, sort: bool) -> Self {
         let (sender, batches) = mpsc::channel(BATCHES_AHEAD);
         let producer = tokio::spawn(async move {
             let producer = Producer { root, descend, sender };
-            let end = producer.run(sort).await.unwrap_or_else(State::Failed);
+            let end = producer.run(sweep, sort).await.unwrap_or_else(State::Failed);
             let _ = producer.sender.send(Message::End(end)).await;
         });
         let _producer = AbortOnDropHandle::new(producer);
@@ -108,8 +119,8 @@ struct Producer {
 type Opening = AbortOnDropHandle<(Result<Option<Vec<Entry>>>, Box<dyn Lister>)>;
 
 impl Producer {
-    async fn run(&self, sort: bool) -> Result<State> {
-        match self.root.store.list_deep(&self.root.path) {
+    async fn run(&self, sweep: Option<Box<dyn Lister>>, sort: bool) -> Result<State> {
+        match sweep {
             Some(lister) if !sort => return self.pass_on(lister).await,
             Some(lister) => {
                 let mut sorted = collect(open(lister), &StorePath::root()).await?.finish().await?;

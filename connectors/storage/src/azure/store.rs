@@ -8,7 +8,7 @@ use super::Container;
 use super::read::BlobReader;
 use super::upload::BlockUpload;
 use crate::cloud::keys::{check_addressable, check_file, invalid_name};
-use crate::cloud::list::{Reach, lister};
+use crate::cloud::list::{Reach, lister, partial_lister};
 use crate::cloud::read::Pinned;
 use crate::cloud::{Naming, name_removals};
 use crate::{
@@ -77,6 +77,10 @@ impl Store for AzureStore {
 
     fn list_deep(&self, directory: &StorePath) -> Option<Box<dyn Lister>> {
         Some(lister(&self.0, directory, Reach::Deep))
+    }
+
+    fn list_starting(&self, directory: &StorePath, text: &str) -> Option<Box<dyn Lister>> {
+        Some(partial_lister(&self.0, directory, text))
     }
 
     async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {

@@ -69,19 +69,24 @@ pub(crate) fn lister<P: Pages>(
     directory: &StorePath,
     reach: Reach,
 ) -> Box<dyn Lister> {
-    Box::new(KeyLister {
-        store: store.clone(),
-        directory: directory.clone(),
-        reach,
-        token: None,
-        finished: false,
-        recent: HashSet::new(),
-    })
+    Box::new(KeyLister::new(store, directory, reach))
+}
+
+/// A deep listing of the names that start with `text`.
+pub(crate) fn partial_lister<P: Pages>(
+    store: &Arc<P>,
+    directory: &StorePath,
+    text: &str,
+) -> Box<dyn Lister> {
+    let starting = Some(directory.as_prefix() + text);
+    Box::new(KeyLister { starting, ..KeyLister::new(store, directory, Reach::Deep) })
 }
 
 struct KeyLister<P> {
     store: Arc<P>,
     directory: StorePath,
+    /// What the keys start with, if that is more than the directory.
+    starting: Option<String>,
     reach: Reach,
     token: Option<String>,
     finished: bool,
@@ -100,10 +105,23 @@ impl<P: Pages> Lister for KeyLister<P> {
 }
 
 impl<P: Pages> KeyLister<P> {
+    fn new(store: &Arc<P>, directory: &StorePath, reach: Reach) -> Self {
+        Self {
+            store: store.clone(),
+            directory: directory.clone(),
+            starting: None,
+            reach,
+            token: None,
+            finished: false,
+            recent: HashSet::new(),
+        }
+    }
+
     async fn advance(&mut self) -> Result<Vec<Entry>> {
         let prefix = self.directory.as_prefix();
-        let page = filled_page(&*self.store, &prefix, self.reach, self.token.clone()).await?;
-        let is_bare = self.token.is_none() && page.entries.is_empty();
+        let wanted = self.starting.as_ref().unwrap_or(&prefix);
+        let page = filled_page(&*self.store, wanted, self.reach, self.token.clone()).await?;
+        let is_bare = self.starting.is_none() && self.token.is_none() && page.entries.is_empty();
         if is_bare && !self.directory.is_root() && !self.store.is_marked(&self.directory).await? {
             return Err(Error::new(ErrorKind::NotFound, "no such directory"));
         }

@@ -46,6 +46,11 @@ pub(crate) trait Protocol: fmt::Debug + Send + Sync + 'static {
 
     /// Removes a file or an empty directory. False if nothing was removed.
     async fn delete(&self, path: &StorePath) -> Result<bool>;
+
+    /// The user's trash for `path`, made if it is missing so that only the user can enter it.
+    async fn trash_root(&self, _path: &StorePath) -> Result<StorePath> {
+        Err(Error::new(ErrorKind::Unsupported, "use the hdfs:// location behind this mount"))
+    }
 }
 
 /// The one writer of a file.

@@ -220,6 +220,11 @@ impl Store for HadoopStore {
         self.namespace.make_directories(path).await.map_err(self.namespace.during("create", path))
     }
 
+    async fn trash_for(&self, path: &StorePath) -> Result<Option<StorePath>> {
+        let root = self.namespace.protocol.trash_root(path).await;
+        Ok(Some(root.map_err(self.namespace.during("open the trash for", path))?.join("Current")))
+    }
+
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {
         let mut outcomes = Vec::with_capacity(removals.len());
         for removal in removals {

@@ -56,6 +56,12 @@ impl Connection {
         Ok(Self { cluster, properties, user, stall, current: Mutex::default() })
     }
 
+    /// The user's home. Where only a Kerberos ticket names the user, it is taken to be `owner`'s.
+    pub(super) fn home(&self, owner: &str) -> StorePath {
+        let homes = self.properties.get("dfs.user.home.dir.prefix").map_or("user", String::as_str);
+        StorePath::new(homes.trim_matches('/')).join(self.user.as_deref().unwrap_or(owner))
+    }
+
     /// Makes one call to the NameNode.
     pub(super) async fn call<T, F>(&self, call: impl FnOnce(Arc<Client>) -> F) -> Result<T>
     where

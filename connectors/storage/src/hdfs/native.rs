@@ -12,6 +12,8 @@ use super::write::BlockSink;
 use crate::hadoop::{Cluster, FileDefaults, Protocol, Sink, Status};
 use crate::{EntryKind, HadoopConfig, Lister, Reader, StorePath, StoreSettings};
 
+const TRASH: &str = ".Trash";
+
 #[derive(Debug)]
 pub(super) struct Native {
     connection: Arc<Connection>,
@@ -81,6 +83,16 @@ impl Protocol for Native {
 
     async fn delete(&self, path: &StorePath) -> Result<bool> {
         self.connection.call(async |c| c.delete(&absolute(path), false).await).await
+    }
+
+    async fn trash_root(&self, _path: &StorePath) -> Result<StorePath> {
+        // The client takes a relative path to lie in the user's home, but does not say where that is.
+        let make = async |client: Arc<Client>| {
+            client.mkdirs(TRASH, 0o700, true).await?;
+            client.get_file_info(TRASH).await
+        };
+        let owner = self.connection.call(make).await?.owner;
+        Ok(self.connection.home(&owner).join(TRASH))
     }
 }
 

@@ -9,7 +9,7 @@ use super::Bucket;
 use super::read::ObjectReader;
 use super::upload::Multipart;
 use crate::cloud::keys::{check_addressable, check_file, invalid_name};
-use crate::cloud::list::{Reach, lister};
+use crate::cloud::list::{Reach, lister, partial_lister};
 use crate::cloud::read::Pinned;
 use crate::cloud::{Naming, name_removals};
 use crate::{
@@ -71,6 +71,10 @@ impl Store for S3Store {
 
     fn list_deep(&self, directory: &StorePath) -> Option<Box<dyn Lister>> {
         Some(lister(&self.0, directory, Reach::Deep))
+    }
+
+    fn list_starting(&self, directory: &StorePath, text: &str) -> Option<Box<dyn Lister>> {
+        Some(partial_lister(&self.0, directory, text))
     }
 
     async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {

@@ -18,6 +18,12 @@ pub(super) struct RemoteException {
 }
 
 #[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+pub(super) struct Path {
+    pub path: String,
+}
+
+#[derive(Deserialize)]
 pub(super) struct Boolean {
     pub boolean: bool,
 }

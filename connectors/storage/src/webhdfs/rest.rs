@@ -158,4 +158,12 @@ impl Protocol for Rest {
         let operation = Operation::new(Method::DELETE, "DELETE", path).with("recursive", false);
         Ok(self.client.json::<json::Boolean>(operation).await?.boolean)
     }
+
+    async fn trash_root(&self, path: &StorePath) -> Result<StorePath> {
+        let root = self.client.json::<json::Path>(Operation::get("GETTRASHROOT", path)).await?;
+        let root = StorePath::new(root.path.trim_matches('/'));
+        let make = Operation::new(Method::PUT, "MKDIRS", &root).with("permission", "700");
+        self.client.json::<json::Boolean>(make).await?;
+        Ok(root)
+    }
 }
