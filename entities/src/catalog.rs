@@ -92,11 +92,22 @@ impl Catalog {
         let written = feed.cluster(cluster)?.storage.path(kind).ok_or_else(|| {
             Error::NoLocation { feed: feed.name.clone(), cluster: cluster.to_owned(), kind }
         })?;
+        let template = self.resolve(feed, cluster, written, access)?;
+        template.check().map(|()| template)
+    }
+
+    /// As [`locate`](Self::locate), for any path that the feed gives. Unknown variables stay.
+    pub fn resolve(
+        &self,
+        feed: &Feed,
+        cluster: &str,
+        written: &str,
+        access: Access,
+    ) -> Result<PathTemplate> {
         let cluster = self.cluster(cluster)?;
         let path = PathTemplate::new(&variables::substitute(written, |name| {
             cluster.variable(name).or(variables::property(&feed.properties, name))
         }));
-        path.check()?;
         let endpoint = cluster.storage_endpoint(access).map(PathTemplate::verbatim);
         let endpoint = match (path.store(), endpoint) {
             // `hdfs:///data` names no host, so it means the cluster's own file system.

@@ -3,7 +3,7 @@ use std::num::NonZeroU32;
 use jiff::tz::TimeZone;
 
 use crate::{
-    Calendar, Error, Export, Frequency, Import, Interval, Metadata, Notification, Order,
+    Calendar, Error, Expiry, Export, Frequency, Import, Interval, Metadata, Notification, Order,
     PartitionExpression, Properties, Result, Storage, Validity, Zone,
 };
 
@@ -34,6 +34,7 @@ pub struct Feed {
     pub clusters: Vec<FeedCluster>,
     pub notification: Option<Notification>,
     pub replication: ReplicationOptions,
+    pub eviction: EvictionOptions,
     /// Every property as written, including those that have a typed field.
     pub properties: Properties,
 }
@@ -90,6 +91,20 @@ pub struct ReplicationOptions {
     pub timeout: Option<Frequency>,
 }
 
+/// The properties that steer retention. A value that is not understood counts as the one that
+/// deletes least.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct EvictionOptions {
+    /// A path template, as written.
+    pub archive: Option<String>,
+    /// Whether targets, exports and processes hold instances back.
+    pub holds: bool,
+    pub max_instances: Option<u64>,
+    pub trash: bool,
+    /// Whether instances stop ageing when the validity ends.
+    pub keeps_beyond_validity: bool,
+}
+
 impl Feed {
     pub fn cluster(&self, name: &str) -> Result<&FeedCluster> {
         let missing = || Error::NotOnCluster { feed: self.name.clone(), cluster: name.to_owned() };
@@ -112,6 +127,16 @@ impl Feed {
     /// The zone in which paths spell their dates: UTC unless `tiercel.pathTimezone` is set.
     pub fn path_rules(&self) -> Result<TimeZone> {
         self.path_zone.as_ref().map_or(Ok(TimeZone::UTC), |zone| zone.rules().cloned())
+    }
+
+    /// The cluster's limit, if it has one, as it applies while the feed is valid.
+    pub fn expiry(&self, cluster: &FeedCluster) -> Result<Option<Expiry>> {
+        let Some(retention) = cluster.retention else { return Ok(None) };
+        let expiry = Expiry::new(retention.limit, self.path_rules()?);
+        Ok(Some(match self.path_zone.is_some() || self.zone.is_utc() {
+            true => expiry,
+            false => expiry.also_read_in(self.zone.rules()?.clone()),
+        }))
     }
 
     /// The flag to write when an instance is complete.

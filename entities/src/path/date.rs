@@ -68,6 +68,10 @@ impl Period {
     pub fn contains(self, time: Timestamp) -> bool {
         (self.start..self.end).contains(&time)
     }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.start < other.end && other.start < self.end
+    }
 }
 
 /// The date fields read so far on the way down a path. They always fit a real calendar date.
@@ -85,6 +89,11 @@ impl PathDate {
     /// and the fields that follow it without a gap. `None` while the year is unknown, and for a
     /// local time that daylight saving skipped.
     pub fn period(self, zone: &TimeZone) -> Option<Period> {
+        self.bounds(zone).filter(|period| period.start < period.end)
+    }
+
+    /// As [`period`](Self::period), but a skipped local time has bounds too, with nothing between.
+    pub(crate) fn bounds(self, zone: &TimeZone) -> Option<Period> {
         let known = self.0.iter().take_while(|value| value.is_some()).count();
         let finest = DateField::ALL[known.checked_sub(1)?];
         let first = civil(&self.0[..known])?;
@@ -98,7 +107,7 @@ impl PathDate {
         };
         let start = zone.to_timestamp(first).ok()?;
         let end = last.ok()?.checked_add(minute).ok()?;
-        (start < end).then_some(Period { start, end })
+        Some(Period { start, end })
     }
 }
 

@@ -62,6 +62,12 @@ impl Segment {
         rest.is_empty().then_some(date)
     }
 
+    /// Whether `name` could be this level of a path, whatever an unknown variable stands for.
+    pub fn may_match(&self, name: &str) -> bool {
+        self.0.iter().any(|piece| matches!(piece, Piece::Unknown(_)))
+            || self.read(name, PathDate::default()).is_some()
+    }
+
     pub(crate) fn date_fields(&self) -> impl Iterator<Item = DateField> {
         self.0.iter().filter_map(|piece| match piece {
             Piece::Date(field) => Some(*field),

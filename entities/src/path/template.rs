@@ -3,6 +3,7 @@ use std::fmt;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use super::place::{Place, Stores};
 use crate::{DateField, Error, PathDate, Period, Result, Segment};
 
 /// A path or URL with date variables, such as `s3://logs/clicks/${YEAR}/${MONTH}`.
@@ -117,6 +118,29 @@ impl PathTemplate {
         let time = zone.to_datetime(time);
         let values: Vec<_> = self.date_fields().iter().map(|field| field.render(time)).collect();
         if values.is_empty() { "undated".to_owned() } else { values.join("-") }
+    }
+
+    /// The date in a [`label`](Self::label).
+    pub fn date_of_label(&self, label: &str) -> Option<PathDate> {
+        let fields: Vec<_> = self.date_fields().iter().map(DateField::to_string).collect();
+        Segment::new(&fields.join("-")).read(label, PathDate::default())
+    }
+
+    /// The date that the path of the instance at `time` spells, if the template is datable.
+    pub fn date_at(&self, time: Timestamp, zone: &TimeZone) -> Option<PathDate> {
+        self.date_of_label(&self.label(time, zone)).filter(|_| self.is_datable())
+    }
+
+    /// The path of the instance at `time`, below the [`base`](Self::base).
+    pub fn below_base(&self, time: Timestamp, zone: &TimeZone) -> Result<String> {
+        let time = zone.to_datetime(time);
+        let names: Result<Vec<_>> = self.levels().iter().map(|s| s.render(time)).collect();
+        Ok(names?.join("/"))
+    }
+
+    /// Whether the URLs alone suggest one store: they name it alike, or by RPC and by HTTP.
+    pub fn seems_to_share_store(&self, other: &Self) -> bool {
+        matches!(Place::of(self).compare_stores(&Place::of(other)), Stores::Same | Stores::Probably)
     }
 
     /// The period of `path`, which must match the whole template and spell a real date. Always

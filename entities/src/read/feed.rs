@@ -35,6 +35,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
     let notification = common::notification(root, problems);
     let properties = common::properties(root, problems);
     let replication = options::read(root, problems);
+    let eviction = options::eviction(root, problems);
     options::check_names(root, &properties, problems);
 
     let elements = common::clusters(root, problems);
@@ -69,6 +70,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
         clusters: clusters?,
         notification,
         replication,
+        eviction,
         properties,
     };
     hazards::check(&feed, root, problems);

@@ -1,16 +1,22 @@
 //! The feed properties that have a meaning. Falcon passed over a bad value in silence, so here it
 //! is a warning and not an error.
 
+use std::fmt::Display;
 use std::str::FromStr;
 
 use super::{common, retention};
 use crate::diagnostic::{Problems, nearest};
 use crate::xml::{Element, Value};
-use crate::{Properties, ReplicationOptions};
+use crate::{EvictionOptions, Properties, ReplicationOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
+const HOLD: &str = "tiercel.retention.hold";
+const MAX_INSTANCES: &str = "tiercel.retention.maxInstances";
+const TRASH: &str = "tiercel.retention.trash";
+const KEEP_BEYOND_VALIDITY: &str = "tiercel.retention.keepBeyondValidity";
+const FALCON_KEEP_BEYOND_VALIDITY: &str = "falcon.retention.keep.instances.beyond.validity";
 
-const KNOWN: [&str; 27] = [
+const KNOWN: [&str; 30] = [
     "parallel",
     "order",
     "maxMaps",
@@ -36,8 +42,11 @@ const KNOWN: [&str; 27] = [
     "userJMSNotificationEnabled",
     PATH_ZONE,
     retention::ARCHIVE,
-    "tiercel.retention.hold",
-    "tiercel.retention.maxInstances",
+    HOLD,
+    MAX_INSTANCES,
+    TRASH,
+    KEEP_BEYOND_VALIDITY,
+    FALCON_KEEP_BEYOND_VALIDITY,
 ];
 
 pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOptions {
@@ -67,6 +76,34 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOption
     }
 }
 
+pub(super) fn eviction(root: &Element, problems: &mut Problems) -> EvictionOptions {
+    let mut switch = |name| cautious(root, name, true, "write true or false", problems);
+    let keeps = [switch(KEEP_BEYOND_VALIDITY), switch(FALCON_KEEP_BEYOND_VALIDITY)];
+    EvictionOptions {
+        archive: common::property(root, retention::ARCHIVE).map(Value::string),
+        holds: switch(HOLD).unwrap_or(true),
+        trash: switch(TRASH).unwrap_or(false),
+        keeps_beyond_validity: keeps[0].or(keeps[1]).unwrap_or(true),
+        max_instances: cautious(root, MAX_INSTANCES, 0, "write a whole number", problems),
+    }
+}
+
+/// A value that is not understood counts as `safest`.
+fn cautious<T: FromStr + Display>(
+    root: &Element,
+    name: &str,
+    safest: T,
+    fix: &str,
+    problems: &mut Problems,
+) -> Option<T> {
+    let value = any_value(root, name)?;
+    Some(value.text().to_ascii_lowercase().parse().unwrap_or_else(|_| {
+        let message = format!("`{}` is not understood, so {name} is {safest}", value.text());
+        problems.warn(&value.span, message, fix);
+        safest
+    }))
+}
+
 fn parsed<T: FromStr>(value: &Value) -> Option<T> {
     value.text().parse().ok()
 }
@@ -88,13 +125,13 @@ fn option<T>(
 }
 
 fn switch(root: &Element, name: &str, problems: &mut Problems) -> Option<bool> {
+    cautious(root, name, false, "write true or false", problems)
+}
+
+/// A property's value, even an empty one.
+fn any_value<'a>(root: &'a Element, name: &str) -> Option<&'a Value> {
     let is_named = |it: &&Element| it.string("name").as_deref() == Some(name);
-    let value = root.list("properties").iter().find(is_named)?.any_attribute("value")?;
-    Some(value.text().to_ascii_lowercase().parse().unwrap_or_else(|_| {
-        let message = format!("`{}` is not understood, so {name} is false", value.text());
-        problems.warn(&value.span, message, "write true or false");
-        false
-    }))
+    root.list("properties").iter().find(is_named)?.any_attribute("value")
 }
 
 /// A feed may have any property, so only a near miss, or an unknown one of ours, is reported.

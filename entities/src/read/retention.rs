@@ -40,7 +40,12 @@ pub(super) fn read(
     };
     let limit = value.parse(problems)?;
     check_limit(limit, &value.span, bounds, problems);
-    let action = plain.map_or(RetentionAction::Delete, |plain| plain.action);
+    // A stage has no action of its own, and whoever names an archive expects it to be used.
+    let implied = match common::property(root, ARCHIVE) {
+        Some(_) => RetentionAction::Archive,
+        None => RetentionAction::Delete,
+    };
+    let action = plain.map_or(implied, |plain| plain.action);
     Some(Retention { limit, action, from_lifecycle: true, frequency })
 }
 

@@ -11,6 +11,7 @@
 //! The caller holds the lease on the target instance. After a crash or a cancellation, the next
 //! call finishes what was begun; a swap is rolled forward even if the source has gone.
 
+mod awaited;
 mod flags;
 mod lines;
 mod own;
@@ -21,9 +22,11 @@ mod replica;
 mod replicate;
 mod route;
 mod swap;
+mod tidy;
 
 pub use presence::Presence;
 pub use receipt::{Receipt, ReceiptHeader, ReceiptStatus};
 pub use replica::{Readiness, Ready, Replica};
 pub use replicate::{Attempt, Mode, Verdict};
 pub use route::{Instance, Route};
+pub use tidy::forget_evicted;

@@ -14,7 +14,11 @@ impl OwnFiles {
     }
 
     pub(crate) fn receipt(&self, source: &str, label: &str) -> Location {
-        self.root.join(format!("receipts/{}/{source}/{label}.jsonl", self.feed))
+        self.receipts(source).join(format!("{label}.jsonl"))
+    }
+
+    pub(crate) fn receipts(&self, source: &str) -> Location {
+        self.root.join(format!("receipts/{}/{source}", self.feed))
     }
 
     /// Holds one directory, named by its label, for each instance that is being changed.

@@ -5,8 +5,8 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{
-    Access, Calendar, Catalog, Feed, FeedCluster, Interval, LocationKind, PathTemplate,
-    ReplicationOptions,
+    Access, Age, Calendar, Catalog, Expiry, Feed, FeedCluster, Interval, LocationKind,
+    PathTemplate, Period, ReplicationOptions,
 };
 use tiercel_storage::{Location, StorePath, Stores};
 
@@ -46,7 +46,7 @@ pub(crate) struct End {
     template: PathTemplate,
     path_zone: TimeZone,
     calendar: Calendar,
-    limit: Option<Interval>,
+    expiry: Option<Expiry>,
 }
 
 /// One due instance of a route.
@@ -73,6 +73,18 @@ impl Route {
         source: &FeedCluster,
         target: &FeedCluster,
     ) -> Result<Self> {
+        Self::reaching(Access::Write, catalog, stores, feed, source, target)
+    }
+
+    /// As [`new`](Self::new), with a choice of the target's endpoint.
+    pub fn reaching(
+        target_access: Access,
+        catalog: &Catalog,
+        stores: &Stores,
+        feed: &Feed,
+        source: &FeedCluster,
+        target: &FeedCluster,
+    ) -> Result<Self> {
         let part = |source: &FeedCluster| {
             let partition = catalog.partition(source, target).map_err(invalid)?;
             Ok::<_, Error>(Arc::new(Part::new(&source.name, partition, feed.flag_name())))
@@ -88,7 +100,7 @@ impl Route {
                 others.push((part(other)?, window));
             }
         }
-        let target_end = End::new(catalog, stores, feed, target, Access::Write)?;
+        let target_end = End::new(catalog, stores, feed, target, target_access)?;
         Ok(Self {
             feed: feed.name.clone(),
             options: feed.replication,
@@ -114,8 +126,9 @@ impl Route {
 
     /// The instance at one of the [`due_times`](Self::due_times). `None` if a later one that is
     /// also due has the same paths, as under a template that is coarser than the frequency.
+    /// Also `None` if it [is unwanted](Self::is_unwanted): what was evicted never comes back.
     pub fn instance(&self, time: Timestamp, now: Timestamp) -> Option<Instance> {
-        let instance = self.instance_at(time)?;
+        let instance = self.instance_at(time).filter(|_| self.is_unwanted(time, now).is_none())?;
         let next = self.window.as_ref()?.next(shifted(time, SignedDuration::from_nanos(1)));
         let is_superseded = next.and_then(|next| self.instance_at(next)).is_some_and(|next| {
             next.nominal_time <= now
@@ -141,7 +154,26 @@ impl Route {
     /// The target's limit, if the instance at `time` is past it and so would only be evicted.
     pub fn is_unwanted(&self, time: Timestamp, now: Timestamp) -> Option<Interval> {
         let time = self.target.calendar.previous(time)?;
-        self.target.limit.filter(|_| self.target.has_expired(time, now))
+        self.target.limit().filter(|_| self.target.has_expired(time, now))
+    }
+
+    /// The instances that take the source's directory for `period` and that the target still
+    /// wants, due or not, one for each of the target's directories.
+    pub(crate) fn wanting(&self, period: Period, now: Timestamp) -> Vec<Instance> {
+        let Some(window) = &self.window else { return Vec::new() };
+        // A source instance serves until the next one, which may lie well past the period.
+        let until = self.source.calendar.next(period.end).unwrap_or(Timestamp::MAX);
+        let path = self.source.path_at(period.start);
+        let times = window.between(period.start, until);
+        let wanted = times.filter(|time| self.is_unwanted(*time, now).is_none());
+        let mut instances: Vec<Instance> = Vec::new();
+        for instance in wanted.filter_map(|time| self.instance_at(time)) {
+            let is_new = instances.last().is_none_or(|last| last.label != instance.label);
+            if is_new && Some(&instance.source_path) == path.as_ref() {
+                instances.push(instance);
+            }
+        }
+        instances
     }
 
     /// Whether the source may be evicting the instance, so that a missing file means nothing.
@@ -155,7 +187,7 @@ impl Route {
         if self.late_cut_off.is_some_and(|cut| checked_at <= shifted(instance.nominal_time, cut)) {
             return Some(instance.nominal_time);
         }
-        let limit = self.source.limit?.duration();
+        let limit = self.source.limit()?.duration();
         Some(shifted(
             self.source.period_start(instance.source_time),
             limit - LONGEST_NOTICE.min(limit / 4),
@@ -204,17 +236,16 @@ impl End {
             template,
             path_zone: feed.path_rules().map_err(invalid)?,
             calendar: feed.calendar(cluster).map_err(invalid)?,
-            limit: cluster.retention.map(|retention| retention.limit),
+            expiry: feed.expiry(cluster).map_err(invalid)?,
         })
     }
 
     fn path_at(&self, time: Timestamp) -> Option<StorePath> {
-        let url = self.template.render(time, &self.path_zone).ok()?;
-        Some(StorePath::new(url.strip_prefix(&self.template.base())?.trim_start_matches('/')))
+        self.template.below_base(time, &self.path_zone).ok().map(StorePath::new)
     }
 
     /// The period that the path of the instance at `time` stands for, by which retention goes.
-    fn period(&self, time: Timestamp) -> Option<tiercel_entities::Period> {
+    fn period(&self, time: Timestamp) -> Option<Period> {
         let url = self.template.render(time, &self.path_zone).ok()?;
         self.template.period_of(&url, &self.path_zone)
     }
@@ -224,10 +255,16 @@ impl End {
     }
 
     fn has_expired(&self, time: Timestamp, now: Timestamp) -> bool {
-        self.limit.is_some_and(|limit| {
-            let cut_off = shifted(now, -limit.duration());
-            self.period(time).map_or(time < cut_off, |it| it.start < cut_off && !it.contains(now))
+        self.expiry.as_ref().is_some_and(|expiry| {
+            match self.template.date_at(time, &self.path_zone) {
+                Some(date) => expiry.age(date, now) == Age::Expired,
+                None => time < expiry.cut_off(now),
+            }
         })
+    }
+
+    fn limit(&self) -> Option<Interval> {
+        self.expiry.as_ref().map(Expiry::limit)
     }
 }
 

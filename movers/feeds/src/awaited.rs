@@ -1,0 +1,113 @@
+//! What a source asks before it evicts an instance: does the target have all of this?
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tiercel_copy::{Context, Selection};
+use tiercel_core::Result;
+use tiercel_entities::Period;
+use tiercel_storage::{Entry, StorePath};
+
+use crate::receipt::Listed;
+use crate::{Receipt, ReceiptStatus, Replica, Route};
+
+impl Route {
+    /// What the target still lacks of the source's directory for `period`, if anything.
+    ///
+    /// `files` gives that directory's files in key order, anew on each call. Fewer than the receipt
+    /// names will do, since an eviction may have been interrupted.
+    pub async fn lack<I: Iterator<Item = Result<Entry>>>(
+        self: &Arc<Self>,
+        context: &Context,
+        period: Period,
+        now: Timestamp,
+        files: impl Fn() -> I,
+    ) -> Result<Option<String>> {
+        for instance in self.wanting(period, now) {
+            let replica = Replica::new(self.clone(), instance);
+            let Some(lack) = replica.lack(context, files()).await? else { continue };
+            let mut is_flagged = !self.source_has_flag;
+            for file in files() {
+                is_flagged |= file?.path.as_str() == self.flag;
+            }
+            return Ok(Some(match is_flagged {
+                true if replica.instance.nominal_time > now => format!("{lack}; it is not due yet"),
+                true => lack,
+                false => format!("{lack}, and copies nothing until {} is written", self.flag),
+            }));
+        }
+        Ok(None)
+    }
+}
+
+impl Replica {
+    async fn lack(
+        &self,
+        context: &Context,
+        files: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<Option<String>> {
+        let Some(mut receipt) = Receipt::open(context, &self.receipt()).await? else {
+            return self.lack_without_receipt(files);
+        };
+        if receipt.header.status == ReceiptStatus::Declined {
+            return Ok(None);
+        }
+        let ours = self.instance.source_path.join(&self.route.part.root);
+        if !receipt.header.source.ends_with(ours.as_str()) {
+            let lack = self.lack_without_receipt(files)?;
+            return Ok(lack.map(|_| format!("has {} in its place", receipt.header.source)));
+        }
+
+        let mut sent = files.filter_map(|file| file.map(|file| self.sent(file)).transpose());
+        let mut next = sent.next().transpose()?;
+        let (mut listed, mut pairs) = (Listed::under(&self.target_part()), 0);
+        while let Some(pair) = receipt.next_pair().await? {
+            pairs += 1;
+            if let Some(file) = next.take_if(|file| file.path == pair.path) {
+                if (file.size, &file.version) != (pair.size, &pair.source) {
+                    return Ok(Some(format!("has an older {}", file.path)));
+                }
+                next = sent.next().transpose()?;
+            }
+            let copy = listed.find(&pair.path).await?;
+            if !copy.is_some_and(|copy| copy.size == pair.size && copy.version == pair.target) {
+                return Ok(Some(format!("has lost or changed its copy of {}", pair.path)));
+            }
+        }
+        Ok(match next {
+            Some(file) => Some(format!("lacks {}", file.path)),
+            None if pairs != receipt.header.files => Some("has a damaged receipt".to_owned()),
+            None if !self.is_vouched_for().await? => Some("has not published it".to_owned()),
+            None => None,
+        })
+    }
+
+    /// A flagged instance is wanted even if it is empty.
+    fn lack_without_receipt(
+        &self,
+        files: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<Option<String>> {
+        for file in files {
+            let file = file?;
+            if file.path.as_str() == self.route.flag || self.sent(file).is_some() {
+                return Ok(Some("has no receipt for it".to_owned()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The file as a receipt names it, if it is part of what this route sends.
+    fn sent(&self, file: Entry) -> Option<Entry> {
+        let path = StorePath::new(file.path.relative_to(&self.route.part.root)?);
+        self.route.part.includes(&path).then_some(Entry { path, ..file })
+    }
+
+    /// The receipt is written before the flag, and only a ready source makes the target add that.
+    /// A flag that waits for other sources is theirs to write.
+    async fn is_vouched_for(&self) -> Result<bool> {
+        let directory = &self.route.part.flag_directory;
+        let others = self.route.other_parts(&self.instance);
+        Ok(others.iter().any(|other| other.is_under(directory))
+            || self.target.join(directory.join(&self.route.flag)).stat().await?.is_some())
+    }
+}

@@ -1,0 +1,1 @@
+//! Retention: what has expired, what holds it, and removing the rest.
