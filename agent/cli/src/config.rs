@@ -39,7 +39,8 @@ impl Config {
         let mut config: Self = toml::from_str(&text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count() + 1;
-            Failure::usage(format_args!("{name}:{line}: {}", explain(error.message())))
+            let problem = stray_character(&text, line).unwrap_or_else(|| explain(error.message()));
+            Failure::usage(format_args!("{name}:{line}: {problem}"))
         })?;
         let reserved =
             [("[api]", config.api), ("[[webhook]]", config.webhook), ("[process]", config.process)];
@@ -84,6 +85,16 @@ fn read(file: &Path) -> Result<String, String> {
     .ok_or_else(|| "it is not UTF-8 text; save it as UTF-8".to_owned())
 }
 
+/// What a web page or word processor put outside the quotes and comment of a line that failed.
+fn stray_character(text: &str, line: usize) -> Option<String> {
+    let line = text.lines().nth(line - 1)?;
+    if line.contains('\r') {
+        return Some("it holds a lone carriage return; save the file with LF or CRLF".into());
+    }
+    let stray = line.split(['"', '\'', '#']).next()?.chars().find(|it| !it.is_ascii())?;
+    Some(format!("U+{:04X} cannot stand here; retype the line in plain ASCII", u32::from(stray)))
+}
+
 const UNKNOWN_KEY: &str = "unknown field ";
 
 /// Serde's message with its fix, and without the value that it quotes.
@@ -93,8 +104,10 @@ fn explain(message: &str) -> String {
     }
     match message.rsplit_once(", expected ") {
         Some((_, "a sequence")) => "write [[store]] on a line of its own above each store".into(),
-        Some((_, "u16")) => "expected a whole number from 0 to 65535".into(),
-        Some((_, "a nonzero u16")) => "expected a whole number from 1 to 65535".into(),
+        Some((_, "u16")) => "expected a whole number from 0 to 65535, without quotes".into(),
+        Some((_, "a nonzero u16")) => {
+            "expected a whole number from 1 to 65535, without quotes".into()
+        }
         Some((_, expected)) => format!("expected {expected}"),
         None => message.to_owned(),
     }

@@ -26,7 +26,10 @@ fn a_mistake_gets_its_line_and_its_fix() {
         (format!("{STORE}\n[[store]]\nregion = 'x'"), "a [[store]] needs a `url`"),
         (format!("{STORE}{STORE}"), "merge them"),
         ("memory = 'lots'".to_owned(), ":1: "),
-        ("retries = -1".to_owned(), ":1: "),
+        ("retries = '3'".to_owned(), ":1: expected a whole number from 0 to 65535, without quotes"),
+        ("\nretries\u{a0}= 3".to_owned(), ":2: U+00A0 cannot stand here"),
+        ("state = “here”".to_owned(), ":1: U+201C cannot stand here"),
+        ("# Old\rretries = 3\r".to_owned(), ":1: it holds a lone carriage return"),
     ];
     for (config, message) in cases {
         let (sandbox, finished) = copy_with(config);

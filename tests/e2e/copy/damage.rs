@@ -111,6 +111,17 @@ fn a_burst_of_throttling_is_waited_out() {
 
 #[test]
 #[ignore = "needs MinIO"]
+fn an_outage_stops_the_run_instead_of_failing_every_file() {
+    let route = Route::proxied(Local, S3);
+    route.sandbox.configure("retries = 1", &[&route.to]);
+    route.from.write(&(0..200).fold(Tree::default(), |tree, n| tree.with(&n.to_string(), "x")));
+    route.to.proxy().inject(Fault::Fail(500, "InternalError"), .., |it| it.is("PUT", ""));
+    let finished = route.copy(&["--concurrency", "4"]).exits(1).complains_of("stopped after 32");
+    assert!(finished.count("files_failed") < 40);
+}
+
+#[test]
+#[ignore = "needs MinIO"]
 fn retries_sets_the_attempts_at_each_request() {
     let route = Route::proxied(S3, Local);
     route.from.put("f", "f");

@@ -1,5 +1,8 @@
 //! Kills, signals and rivals in the middle of a large file.
 
+use std::fs::File;
+use std::time::{Duration, SystemTime};
+
 use rustix::process::Signal;
 use tiercel_storage::{Metadata, Owner, WriteOptions};
 
@@ -88,6 +91,37 @@ fn state_lost_after_a_kill_costs_only_time(to: Kind) {
     assert_eq!(route.copy_gives(&[], &large(1)).count("bytes_copied"), SIZE);
     // Without the journal, nothing tells our S3 upload from another writer's.
     assert!(to != S3 || route.to.open_uploads("f") == 1);
+}
+
+#[test]
+#[ignore = "needs MinIO and Azurite"]
+fn parts_that_finished_out_of_order_are_not_sent_again() {
+    for to in [Local, S3, Azure] {
+        let route = Route::proxied(OtherS3, to);
+        let content = noise(1, PART + SIZE);
+        route.from.put("f", &content);
+        // The first part keeps one of two slots, so the third starts once the second is journalled.
+        for offset in [0, 2 * PART] {
+            let range = format!("bytes={offset}-");
+            route.from.proxy().inject(Fault::Hold, .., move |it| it.is("GET", &range));
+        }
+        let running = route.start(&["--concurrency", "2"]);
+        route.from.proxy().wait_until_holding(2);
+        running.kill();
+        route.from.proxy().heal();
+        assert_eq!(route.rerun_leaves_only(&Tree::default().with("f", content)), SIZE);
+    }
+}
+
+#[test]
+fn anyones_staging_file_is_cleared_after_an_idle_week() {
+    let [recent, old] = ["recent", "old"].map(|name| Owner::new("x").staging_path(&name.into()));
+    let route = Route::local(&["f"], &[recent.as_str(), old.as_str()]);
+    for (name, days) in [(&recent, 6), (&old, 8)] {
+        let written = SystemTime::now() - Duration::from_hours(24 * days);
+        File::open(route.to.path(name.as_str())).unwrap().set_modified(written).unwrap();
+    }
+    route.copy_gives(&[], &Tree::of(&["f", recent.as_str()]));
 }
 
 #[test]
