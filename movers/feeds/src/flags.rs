@@ -48,10 +48,23 @@ impl<'a> Flags<'a> {
         self.replica.target.store.sync().await
     }
 
-    /// Call once our part is whole. `some_may_be_up` spares those flags a second write.
-    /// Returns whether it wrote any.
+    /// Call once our part is whole. Returns whether it wrote any flag.
     pub(crate) async fn publish(&self, context: &Context, some_may_be_up: bool) -> Result<bool> {
-        let mut has_written = false;
+        let owed = self.owed(context, some_may_be_up).await?;
+        for flag in &owed {
+            put(context, flag, Bytes::new()).await?;
+        }
+        self.replica.target.store.sync().await?;
+        Ok(!owed.is_empty())
+    }
+
+    /// The flags that wait only for our part. `some_may_be_up` leaves out those that are.
+    pub(crate) async fn owed(
+        &self,
+        context: &Context,
+        some_may_be_up: bool,
+    ) -> Result<Vec<Location>> {
+        let mut owed = Vec::new();
         for directory in &self.directories {
             if some_may_be_up && self.is_up(directory).await? {
                 continue;
@@ -59,11 +72,9 @@ impl<'a> Flags<'a> {
             if !self.others_have_arrived(context, directory).await? {
                 break;
             }
-            put(context, &self.flag_in(directory), Bytes::new()).await?;
-            has_written = true;
+            owed.push(self.flag_in(directory));
         }
-        self.replica.target.store.sync().await?;
-        Ok(has_written)
+        Ok(owed)
     }
 
     async fn others_have_arrived(&self, context: &Context, directory: &StorePath) -> Result<bool> {

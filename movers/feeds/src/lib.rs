@@ -3,7 +3,7 @@
 //! A [`Route`] is one feed from one source cluster to one target. A [`Replica`] is one of its
 //! instances, and replicating it ends in one of two ways:
 //!
-//! - An instance with no flag yet is copied in place. The source is listed again, and only if it
+//! - An instance with no flag or receipt yet is copied in place. The source is listed again, and only if it
 //!   has not changed are the receipt and then the flag written.
 //! - A published instance is changed through a stage: new files are copied and verified beside it,
 //!   the swap is written down, the flag is taken away, files are moved, and the flag is put back.

@@ -55,16 +55,20 @@ impl Receipt {
         unless_damaged(self.pairs.next().await)
     }
 
-    /// Whether it is complete and every file that it names is under `root`, with its size.
+    pub(crate) fn is_complete(&self) -> bool {
+        self.header.status == ReceiptStatus::Complete
+    }
+
+    /// Whether it is complete and every file that it names is under `root`, as it was written.
     pub(crate) async fn holds_in(mut self, root: &Location) -> Result<bool> {
         let (mut listed, mut found) = (Listed::under(root), 0);
         while let Some(pair) = self.next_pair().await? {
             match listed.find(&pair.path).await? {
-                Some(file) if file.size == pair.size => found += 1,
+                Some(file) if file.size == pair.size && file.version == pair.target => found += 1,
                 _ => return Ok(false),
             }
         }
-        Ok(self.header.status == ReceiptStatus::Complete && found == self.header.files)
+        Ok(self.is_complete() && found == self.header.files)
     }
 }
 

@@ -1,6 +1,7 @@
+use std::path::Path;
 use std::sync::Arc;
 
-use tiercel_copy::{Context, SourceSummary};
+use tiercel_copy::{Context, Request, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Location, Version};
 
@@ -62,7 +63,18 @@ impl Replica {
         self.route.own.receipt(&self.route.source.cluster, &self.instance.label)
     }
 
-    /// Tells the source that this instance is not wanted, unless it has been copied already.
+    /// Whether the target has any of this source's part, by our doing or another's.
+    pub async fn is_begun(&self) -> Result<bool> {
+        Ok(self.target_part().stat().await?.is_some())
+    }
+
+    /// Refuses two ends that links below the feed's base make one directory: a receipt would then
+    /// let the source evict the only copy.
+    pub(crate) fn check_apart(&self) -> Result<()> {
+        Request::new(past_links(self.source_part())?, past_links(self.target_part())?).map(drop)
+    }
+
+    /// Tells the source that this instance is not wanted, unless it has a receipt already.
     pub async fn decline(&self, context: &Context) -> Result<()> {
         if Receipt::open(context, &self.receipt()).await?.is_some() {
             return Ok(());
@@ -100,5 +112,14 @@ impl Replica {
             source_fingerprint: source.fingerprint.clone(),
             written: (context.clock)(),
         }
+    }
+}
+
+/// Only local disk has links that a path is followed through.
+fn past_links(at: Location) -> Result<Location> {
+    let disk = Location::on_disk(Path::new("/"))?;
+    match at.relative_to(&disk) {
+        Some(path) => Location::on_disk(&Path::new("/").join(path)),
+        None => Ok(at),
     }
 }

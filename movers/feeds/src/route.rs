@@ -125,15 +125,13 @@ impl Route {
     }
 
     /// The instance at one of the [`due_times`](Self::due_times). `None` if a later one that is
-    /// also due has the same paths, as under a template that is coarser than the frequency.
+    /// also due has the same target, as under a template that is coarser than the frequency.
     /// Also `None` if it [is unwanted](Self::is_unwanted): what was evicted never comes back.
     pub fn instance(&self, time: Timestamp, now: Timestamp) -> Option<Instance> {
         let instance = self.instance_at(time).filter(|_| self.is_unwanted(time, now).is_none())?;
         let next = self.window.as_ref()?.next(shifted(time, SignedDuration::from_nanos(1)));
         let is_superseded = next.and_then(|next| self.instance_at(next)).is_some_and(|next| {
-            next.nominal_time <= now
-                && (&next.source_path, &next.target_path)
-                    == (&instance.source_path, &instance.target_path)
+            next.nominal_time <= now && next.target_path == instance.target_path
         });
         (!is_superseded).then_some(instance)
     }
@@ -192,6 +190,13 @@ impl Route {
             self.source.period_start(instance.source_time),
             limit - LONGEST_NOTICE.min(limit / 4),
         ))
+    }
+
+    /// Why the source's store gives no answer at all, if it gives none.
+    pub async fn source_outage(&self) -> Option<Error> {
+        use ErrorKind::{TimedOut, Unauthenticated, Unavailable};
+        let error = self.source.base.stat().await.err();
+        error.filter(|error| matches!(error.kind(), TimedOut | Unauthenticated | Unavailable))
     }
 
     /// The labels of the instances that an earlier run left half changed.

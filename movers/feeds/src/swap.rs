@@ -58,16 +58,21 @@ impl<'a> Stage<'a> {
         Ok(self.root.stat().await?.is_some())
     }
 
-    /// From here on the swap will happen, now or in a later run.
+    /// From here on the swap will happen, now or in a later run. `has_strays` says that the target
+    /// keeps files which the source lacks.
     pub(crate) async fn commit(
         &self,
         context: &Context,
         header: &ReceiptHeader,
         mut manifest: Sorted<Settled>,
         extras: Extras,
+        has_strays: bool,
     ) -> Result<()> {
         let mut record = LineWriter::new(header)?;
         while let Some(Settled { pair: file, is_staged, replaces }) = manifest.next().await? {
+            if has_strays && is_staged && replaces.is_none() {
+                self.check_room_for(&file.path).await?;
+            }
             record.push(&if is_staged {
                 Action::Move { file, replaces }
             } else {
@@ -83,6 +88,47 @@ impl<'a> Stage<'a> {
         self.root.store.sync().await
     }
 
+    /// A swap that could not end would leave the instance without its flag.
+    async fn check_room_for(&self, file: &StorePath) -> Result<()> {
+        if !self.root.store.capabilities().real_directories {
+            return Ok(());
+        }
+        let target = self.replica.target_part();
+        for path in std::iter::successors(Some(file.clone()), StorePath::parent) {
+            match target.join(&path).stat().await? {
+                None => {}
+                Some(found) if found.is_directory() && path != *file => break,
+                Some(_) => {
+                    let problem =
+                        format!("{} is in the way and may not be deleted", target.join(path));
+                    let error = Error::new(ErrorKind::Conflict, problem);
+                    return Err(error.during("write", target.join(file)));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The header and the actions of the committed swap, if there is one.
+    pub(crate) async fn committed(
+        &self,
+        context: &Context,
+    ) -> Result<Option<(ReceiptHeader, LineReader)>> {
+        unless_damaged(LineReader::open(context, &self.record()).await)
+    }
+
+    /// False only for a committed swap that fills an empty instance, which on an object store does
+    /// not exist while its flag is away.
+    pub(crate) async fn builds_on_target(&self, context: &Context) -> Result<bool> {
+        let Some((_, mut actions)) = self.committed(context).await? else { return Ok(true) };
+        while let Some(action) = unless_damaged(actions.next().await)? {
+            if !matches!(action, Action::Move { replaces: None, .. }) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Carries out the committed swap, if there is one, and returns its receipt's header.
     /// If somebody has tampered with its files, it is dropped and the instance stays unflagged.
     pub(crate) async fn roll_forward(
@@ -90,8 +136,7 @@ impl<'a> Stage<'a> {
         context: &Context,
         report: &mut Report,
     ) -> Result<Option<ReceiptHeader>> {
-        let opened = unless_damaged(LineReader::open(context, &self.record()).await)?;
-        let Some((header, actions)) = opened else { return Ok(None) };
+        let Some((header, actions)) = self.committed(context).await? else { return Ok(None) };
         let swapped = match self.swap(context, &header, actions, report).await {
             Ok(()) => Some(header),
             Err(error) if error.is(ErrorKind::Changed) || error.is(ErrorKind::Corrupt) => {
@@ -174,6 +219,8 @@ impl<'a> Stage<'a> {
             }
             Some(_) => Err(tampered(&staged)),
             None => match target.stat().await? {
+                // Where a version is a hash, equal content keeps the one that it replaced.
+                Some(moved) if moved.version == file.target => Ok(()),
                 Some(moved) if Some(&moved.version) != replaces.as_ref() => Ok(()),
                 _ => Err(tampered(&staged)),
             },

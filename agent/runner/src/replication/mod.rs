@@ -1,6 +1,8 @@
 //! Finds the due instances of one route and runs them side by side.
 
+mod ending;
 mod job;
+mod outage;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -15,6 +17,7 @@ use tiercel_state::{JobRecord, Series, Status};
 use tokio_util::task::AbortOnDropHandle;
 
 use self::job::{Job, Note};
+use self::outage::Outage;
 use crate::run::Run;
 use crate::{Disposition, JobResult, state_error};
 
@@ -34,6 +37,7 @@ pub(crate) struct RouteRun {
     series: Series,
     budget: Budget,
     presence: Presence,
+    outage: Outage,
     /// Labels of instances that an earlier run left half changed.
     staged: HashSet<String>,
     /// Under `LAST_ONLY`, the nominal time before which instances are declined.
@@ -64,6 +68,7 @@ impl RouteRun {
             series,
             budget: share_of(&run.runner.budget, &route),
             presence: Presence::of_source(&route),
+            outage: Outage::default(),
             route: Arc::new(route),
             staged: HashSet::new(),
             newest_ready: None,
@@ -109,16 +114,24 @@ impl RouteRun {
         let at_once =
             this.route.options.parallel.map_or(this.run.instances_at_once, |n| n.get() as usize);
         let loader = this.clone();
-        let jobs = times.chunks(PAGE).then(move |page| loader.clone().load(page));
+        // A load that stood still while notes are written would keep the database from them.
+        let load = move |page| spawn(loader.clone().load(page)).map(Result::flatten);
+        let jobs = times.chunks(PAGE).then(load);
         let jobs = jobs.map_ok(|jobs| stream::iter(jobs).map(Ok)).try_flatten();
         let jobs = jobs.take_until(context.cancel.clone().cancelled_owned());
-        let mut notes = jobs.map_ok(spawn).try_buffer_unordered(at_once).chunks(PAGE).boxed();
+        let mut notes =
+            jobs.map_ok(|job| spawn(job.run())).try_buffer_unordered(at_once).chunks(PAGE).boxed();
         while let Some(page) = notes.next().await {
             let page: Vec<Note> =
                 page.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
             if !this.run.options.dry_run {
                 this.run.runner.state.note_jobs(&this.series, &page).await.map_err(state_error)?;
             }
+        }
+        if let Some((cause, count, latest)) = this.outage.toll() {
+            let reason = format!("not tried, as the source does not answer: {cause}");
+            let result = this.result(Disposition::Failed, reason);
+            (this.run.report)(JobResult { instance: Some(latest), count, ..result });
         }
         Ok(())
     }
@@ -156,13 +169,14 @@ impl RouteRun {
             let known = self.run.runner.state.jobs(&self.series, nominal_time, nominal_time).await;
             let is_done =
                 known.map_err(state_error)?.values().any(|job| job.status == Status::Succeeded);
-            if is_done
-                || matches!(
-                    self.probe(&replica, looked_at > WORTH_LISTING).await?,
-                    Readiness::Ready(_)
-                )
-            {
+            if is_done {
                 return Ok(Some(nominal_time));
+            }
+            match self.probe(&replica, looked_at > WORTH_LISTING).await {
+                Ok(Readiness::Ready(_)) => return Ok(Some(nominal_time)),
+                // Its own job reports an error; nothing is declined in favour of that instance.
+                Err(_) if self.outage.is_known() => break,
+                _ => {}
             }
         }
         Ok(None)
@@ -196,7 +210,11 @@ impl RouteRun {
         if is_one_of_many && self.presence.lacks(&replica.instance).await {
             return Ok(replica.absent());
         }
-        replica.probe().await
+        let readiness = replica.probe().await;
+        if readiness.is_err() {
+            self.outage.suspect(&self.route).await;
+        }
+        readiness
     }
 
     fn result(&self, status: Disposition, reason: impl ToString) -> JobResult {
@@ -204,8 +222,8 @@ impl RouteRun {
     }
 }
 
-async fn spawn(job: Job) -> Result<Option<Note>> {
-    let task = AbortOnDropHandle::new(tokio::spawn(job.run()));
+async fn spawn<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> Result<T> {
+    let task = AbortOnDropHandle::new(tokio::spawn(work));
     task.await.map_err(|error| Error::caused_by(ErrorKind::Other, &error))
 }
 

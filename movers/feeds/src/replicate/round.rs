@@ -1,137 +1,29 @@
-//! One attempt at making a target instance equal to its source.
+//! One pass over the source: plan, transfer, look at the source again, publish.
 
-use jiff::Timestamp;
 use tiercel_copy::{
-    Comparison, Context, Doubt, Extras, Listing, Plan, Records, Report, Request, Settled,
-    SourceSummary, Transferred, remove_extras, summarise, transfer,
+    Comparison, Doubt, Extras, Listing, Plan, Records, Report, Request, Settled, SourceSummary,
+    Transferred, remove_extras, summarise, transfer,
 };
 use tiercel_core::{ErrorKind, Result};
 use tiercel_storage::Sorted;
 
-use crate::flags::Flags;
+use super::{Replication, Verdict};
 use crate::lines::LineWriter;
-use crate::swap::Stage;
-use crate::{Readiness, Ready, Receipt, ReceiptHeader, ReceiptStatus, Replica};
+use crate::{Readiness, Ready, Receipt, ReceiptHeader, Replica};
 
-/// Passes over a source that keeps changing, before it is left for a later run.
-const ROUNDS: usize = 4;
 const MEGABYTE: u64 = 1_000_000;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Mode {
-    pub now: Timestamp,
-    pub dry_run: bool,
-    /// The route's staging directory showed this instance.
-    pub is_staged: bool,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Verdict {
-    /// The target was changed, or in a dry run would be, and now holds this.
-    Published(SourceSummary),
-    /// The target held this already, and nothing but a receipt was written.
-    Unchanged(SourceSummary),
-    Waiting(String),
-}
-
-#[derive(Debug)]
-pub struct Attempt {
-    pub verdict: Result<Verdict>,
-    pub report: Report,
-}
-
-impl Replica {
-    /// `readiness` is what [`probe`](Self::probe) has just said.
-    pub async fn replicate(&self, context: &Context, readiness: Readiness, mode: Mode) -> Attempt {
-        let mut job = Replication {
-            replica: self,
-            context,
-            mode,
-            flags: Flags::of(self),
-            stage: Stage::of(self),
-            report: Report::default(),
-            target_exists: false,
-            has_stage: false,
-            sort_first: false,
-            conflicts: 0,
-        };
-        Attempt { verdict: job.run(readiness).await, report: job.report }
-    }
-}
-
-struct Replication<'a> {
-    replica: &'a Replica,
-    context: &'a Context,
-    mode: Mode,
-    flags: Flags<'a>,
-    stage: Stage<'a>,
-    report: Report,
-    /// A new instance has no flag, receipt or stage to look for, which saves most requests.
-    target_exists: bool,
-    has_stage: bool,
-    sort_first: bool,
-    /// The first stops the plan early, the second shows all that is in the way, a third is final.
-    conflicts: u8,
-}
+const JOURNAL_BATCH: usize = 2000;
 
 impl Replication<'_> {
-    async fn run(&mut self, mut readiness: Readiness) -> Result<Verdict> {
-        let recovered = self.recover().await?;
-        for _ in 0..ROUNDS {
-            let verdict = match readiness {
-                Readiness::Ready(ready) => self.round(&ready).await?,
-                Readiness::Waiting(reason) => Some(Verdict::Waiting(reason)),
-            };
-            let Some(verdict) = verdict else {
-                self.target_exists = true;
-                readiness = self.replica.probe().await?;
-                continue;
-            };
-            if self.has_stage && !self.mode.dry_run {
-                self.stage.clear(self.context).await?;
-            }
-            return Ok(match (verdict, recovered) {
-                (Verdict::Unchanged(_) | Verdict::Waiting(_), Some(swapped)) => {
-                    Verdict::Published(swapped)
-                }
-                (verdict, _) => verdict,
-            });
-        }
-        Ok(Verdict::Waiting(format!("{} is still changing", self.replica.source)))
-    }
-
-    /// Looks at the target, and finishes a swap that an earlier run began.
-    async fn recover(&mut self) -> Result<Option<SourceSummary>> {
-        let target = &self.replica.target;
-        self.target_exists = match target.store.list(&target.path).next_page().await {
-            Err(error) if error.is(ErrorKind::NotFound) => false,
-            first_page => first_page.map(|_| true)?,
-        };
-        self.has_stage = (self.target_exists || self.mode.is_staged) && self.stage.exists().await?;
-        if !self.has_stage || self.mode.dry_run {
-            return Ok(None);
-        }
-        if !self.target_exists {
-            // The instance was removed on purpose; an old swap must not bring half of it back.
-            return self.stage.clear(self.context).await.map(|()| None);
-        }
-        let swapped = self.stage.roll_forward(self.context, &mut self.report).await?;
-        Ok(swapped.map(
-            |ReceiptHeader { files, bytes, source_fingerprint: fingerprint, .. }| SourceSummary {
-                files,
-                bytes,
-                fingerprint,
-            },
-        ))
-    }
-
     /// One pass over the source. `None` asks for another.
-    async fn round(&mut self, ready: &Ready) -> Result<Option<Verdict>> {
+    pub(super) async fn round(&mut self, ready: &Ready) -> Result<Option<Verdict>> {
         let (replica, context) = (self.replica, self.context);
-        let (receipt, is_published) = match self.target_exists {
+        let (receipt, is_flagged) = match self.target_exists {
             true => futures::try_join!(self.open_receipt(), self.flags.any_is_up())?,
             false => (None, false),
         };
+        // Another source may raise a flag over a part on the word of its receipt.
+        let is_published = is_flagged || receipt.as_ref().is_some_and(Receipt::is_complete);
         let request = self.request(is_published)?;
         let listing = Listing {
             records: receipt.clone().map(|receipt| Box::new(receipt) as Box<dyn Records>),
@@ -147,33 +39,55 @@ impl Replication<'_> {
         if plan.is_out_of_order() && !std::mem::replace(&mut self.sort_first, true) {
             return Ok(None);
         }
-        let extras =
-            plan.source().map_or_else(Extras::default, |source| self.deletable(extras, source));
+        let may_delete = plan.source().is_some_and(|source| self.may_delete(source));
+        let spared = if may_delete { 0 } else { extras.files() };
+        let extras = if may_delete { extras } else { Extras::default() };
         let (Some(source), true) = (plan.source().cloned(), self.report.is_success()) else {
             return self.after_failure(&request, extras).await;
         };
+        if source.files == 0 && spared > 0 && !is_published && self.mirrors_deletions() {
+            let Request { source, target, .. } = &request;
+            return Ok(Some(Verdict::Waiting(format!(
+                "{source} is empty, but {target} holds files that may be part of an earlier copy; \
+                 remove them to publish the instance as empty"
+            ))));
+        }
 
         let is_changed = has_copied || extras.files() > 0;
         if self.mode.dry_run {
             self.report.files_deleted = extras.files();
-            let has_receipt = receipt.is_some_and(|it| it.header.status == ReceiptStatus::Complete);
-            return Ok(Some(verdict(is_changed || !(is_published || has_receipt), source)));
+            let is_news = is_changed
+                || !is_published
+                || !self.flags.owed(context, is_flagged).await?.is_empty();
+            return Ok(Some(verdict(is_news, source)));
         }
-        if (is_changed || !is_published) && !self.source_is_still(&request, &source, ready).await? {
-            return Ok(None);
+        let manifest = manifest.finish().await?;
+        if (is_changed || !is_flagged) && !self.source_is_still(&request, &source, ready).await? {
+            return self.remember(manifest).await.map(|()| None);
         }
-        let (header, manifest) =
-            (replica.receipt_header(context, &source), manifest.finish().await?);
+        let header = replica.receipt_header(context, &source);
         if is_published && is_changed {
-            self.stage.commit(context, &header, manifest, extras).await?;
+            self.stage.commit(context, &header, manifest, extras, spared > 0).await?;
             let swapped = self.stage.roll_forward(context, &mut self.report).await?;
-            self.has_stage = false;
+            (self.has_stage, self.may_be_mixed) = (false, true);
             return Ok(swapped.map(|_| Verdict::Published(source)));
         }
         self.remove(&request, extras).await?;
         self.write_receipt(&header, manifest, receipt).await?;
-        let has_flagged = self.flags.publish(context, is_published).await?;
-        Ok(Some(verdict(is_changed || has_flagged, source)))
+        let has_flagged = self.flags.publish(context, is_flagged).await?;
+        Ok(Some(verdict(is_changed || has_flagged || !is_published, source)))
+    }
+
+    /// Journals what a pass settled that will get no receipt, so the next can tell what is stale.
+    async fn remember(&self, mut manifest: Sorted<Settled>) -> Result<()> {
+        loop {
+            let batch = manifest.next_batch(JOURNAL_BATCH).await?;
+            if batch.is_empty() {
+                return Ok(());
+            }
+            let in_place = batch.into_iter().filter(|file| !file.is_staged).map(|file| file.pair);
+            self.context.journal.update_pairs(in_place.collect(), Vec::new()).await?;
+        }
     }
 
     async fn open_receipt(&self) -> Result<Option<Receipt>> {
@@ -184,7 +98,7 @@ impl Replication<'_> {
         let (route, options) = (&self.replica.route, self.replica.route.options);
         let doubt = match (options.overwrite, options.skip_checksum) {
             (Some(true), _) => Doubt::Copy,
-            (_, Some(true)) => Doubt::TrustSize,
+            (_, Some(true)) if !self.may_be_mixed => Doubt::TrustSize,
             _ => Doubt::Compare,
         };
         Ok(Request {
@@ -199,13 +113,16 @@ impl Replication<'_> {
         })
     }
 
+    fn mirrors_deletions(&self) -> bool {
+        self.replica.route.options.remove_deleted_files != Some(false)
+    }
+
     /// A source that is empty, or old enough to be under eviction, proves nothing was removed.
-    fn deletable(&self, extras: Extras, source: &SourceSummary) -> Extras {
+    fn may_delete(&self, source: &SourceSummary) -> bool {
         let Replica { route, instance, .. } = self.replica;
-        let may_delete = route.options.remove_deleted_files != Some(false)
-            && source.files > 0
-            && !route.is_past_source_limit(instance, self.mode.now);
-        if may_delete { extras } else { Extras::default() }
+        // The source evicts by the real clock, whatever time this run acts at.
+        let now = self.mode.now.max((self.context.clock)());
+        self.mirrors_deletions() && source.files > 0 && !route.is_past_source_limit(instance, now)
     }
 
     async fn remove(&mut self, request: &Request, extras: Extras) -> Result<()> {

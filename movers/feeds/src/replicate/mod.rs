@@ -1,0 +1,142 @@
+//! One attempt at making a target instance equal to its source.
+
+mod round;
+
+use jiff::Timestamp;
+use tiercel_copy::{Context, Report, SourceSummary};
+use tiercel_core::{ErrorKind, Result};
+
+use crate::flags::Flags;
+use crate::swap::Stage;
+use crate::{Readiness, Replica};
+
+/// Passes over a source that keeps changing, before it is left for a later run.
+const ROUNDS: usize = 4;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Mode {
+    pub now: Timestamp,
+    pub dry_run: bool,
+    /// The route's staging directory showed this instance.
+    pub is_staged: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Verdict {
+    /// The target was changed, or in a dry run would be, and now holds this.
+    Published(SourceSummary),
+    /// The target held this already, and nothing but a receipt was written.
+    Unchanged(SourceSummary),
+    Waiting(String),
+}
+
+#[derive(Debug)]
+pub struct Attempt {
+    pub verdict: Result<Verdict>,
+    pub report: Report,
+}
+
+impl Replica {
+    /// `readiness` is what [`probe`](Self::probe) has just said. Even if that failed, a swap that
+    /// was begun is finished.
+    pub async fn replicate(
+        &self,
+        context: &Context,
+        readiness: Result<Readiness>,
+        mode: Mode,
+    ) -> Attempt {
+        let mut job = Replication {
+            replica: self,
+            context,
+            mode,
+            flags: Flags::of(self),
+            stage: Stage::of(self),
+            report: Report::default(),
+            target_exists: false,
+            has_stage: false,
+            may_be_mixed: false,
+            sort_first: false,
+            conflicts: 0,
+        };
+        Attempt { verdict: job.run(readiness).await, report: job.report }
+    }
+}
+
+struct Replication<'a> {
+    replica: &'a Replica,
+    context: &'a Context,
+    mode: Mode,
+    flags: Flags<'a>,
+    stage: Stage<'a>,
+    report: Report,
+    /// A new instance has no flag, receipt or stage to look for, which saves most requests.
+    target_exists: bool,
+    has_stage: bool,
+    /// An earlier swap did not end, so equal sizes say nothing of which file is old.
+    may_be_mixed: bool,
+    sort_first: bool,
+    /// The first stops the plan early, the second shows all that is in the way, a third is final.
+    conflicts: u8,
+}
+
+impl Replication<'_> {
+    async fn run(&mut self, readiness: Result<Readiness>) -> Result<Verdict> {
+        self.replica.check_apart()?;
+        let recovered = self.recover().await?;
+        let mut readiness = match (readiness, &recovered) {
+            (Err(error), Some(_)) => Readiness::Waiting(error.to_string()),
+            (readiness, _) => readiness?,
+        };
+        for _ in 0..ROUNDS {
+            let verdict = match readiness {
+                Readiness::Ready(ready) => self.round(&ready).await?,
+                Readiness::Waiting(reason) => Some(Verdict::Waiting(reason)),
+            };
+            let Some(verdict) = verdict else {
+                self.target_exists = true;
+                readiness = self.replica.probe().await?;
+                continue;
+            };
+            if self.has_stage && !self.mode.dry_run {
+                self.stage.clear(self.context).await?;
+            }
+            return Ok(match (verdict, recovered) {
+                (Verdict::Unchanged(_) | Verdict::Waiting(_), Some(swapped)) => {
+                    Verdict::Published(swapped)
+                }
+                (verdict, _) => verdict,
+            });
+        }
+        Ok(Verdict::Waiting(format!("{} is still changing", self.replica.source)))
+    }
+
+    /// Looks at the target, and finishes a swap that an earlier run began.
+    async fn recover(&mut self) -> Result<Option<SourceSummary>> {
+        let target = &self.replica.target;
+        self.target_exists = match target.store.list(&target.path).next_page().await {
+            Err(error) if error.is(ErrorKind::NotFound) => false,
+            first_page => first_page.map(|_| true)?,
+        };
+        self.has_stage = (self.target_exists || self.mode.is_staged) && self.stage.exists().await?;
+        if !self.has_stage {
+            return Ok(None);
+        }
+        self.may_be_mixed = true;
+        // If the instance was removed on purpose, an old swap must not bring half of it back.
+        let is_void = !self.target_exists && self.stage.builds_on_target(self.context).await?;
+        let swapped = match (is_void, self.mode.dry_run) {
+            (true, true) => None,
+            (true, false) => self.stage.clear(self.context).await.map(|()| None)?,
+            (false, true) => self.stage.committed(self.context).await?.map(|(header, _)| header),
+            (false, false) => {
+                self.target_exists = true;
+                self.stage.roll_forward(self.context, &mut self.report).await?
+            }
+        };
+        Ok(swapped.map(|header| SourceSummary {
+            files: header.files,
+            bytes: header.bytes,
+            fingerprint: header.source_fingerprint,
+        }))
+    }
+}
