@@ -1,1 +1,14 @@
+//! `tiercel run` on a target cluster.
+
+mod calendar;
+mod changes;
+mod command;
 pub mod estate;
+mod failures;
+mod flags;
+mod partitions;
+mod properties;
+mod receipts;
+mod scene;
+mod stores;
+mod swaps;

@@ -1,0 +1,132 @@
+//! Late data, and what may be deleted from a published instance.
+
+use super::estate::{Feed, On};
+use super::scene::*;
+use crate::support::Tree;
+
+const CUT_OFF: &str = r#"<late-arrival cut-off="hours(6)"/>"#;
+
+/// A scene whose first instance was published with the files `a` and `b`.
+fn published(feed: &Feed) -> Scene {
+    let scene = Scene::local(feed);
+    scene.produce(1, &Tree::of(&["a", "b"]));
+    scene.run("2020-01-01T00:00Z");
+    scene
+}
+
+fn remove(scene: &Scene, name: &str) {
+    scene.source.remove(format!("{}/{name}", day(1)).trim_end_matches('/'));
+}
+
+#[test]
+fn late_data_is_copied_until_one_run_has_come_after_the_cut_off() {
+    let scene = published(&Feed { more: CUT_OFF, ..clicks() });
+    let rewritten = Tree::of(&["b"]).with("a", "A");
+    scene.produce(1, &Tree::default().with("a", "A"));
+    assert_eq!(scene.run("2020-01-01T05:00Z")["files_copied"], 1);
+    assert_eq!(scene.copy_of(1), flagged(&rewritten));
+
+    scene.produce(1, &Tree::of(&["in-time"]));
+    assert_eq!(totals(&scene.run("2020-01-01T07:00Z")), "copied 1");
+    scene.produce(1, &Tree::of(&["too-late"]));
+    assert_eq!(totals(&scene.run("2020-01-01T08:00Z")), "unchanged 1");
+    assert_eq!(scene.copy_of(1), flagged(&rewritten.with("in-time", "in-time")));
+}
+
+#[test]
+fn a_run_that_finds_the_source_being_rewritten_is_not_the_last_look() {
+    let scene = published(&Feed { more: CUT_OFF, ..clicks() });
+    remove(&scene, FLAG);
+    assert_eq!(totals(&scene.run("2020-01-01T07:00Z")), "unchanged 1");
+    scene.produce(1, &Tree::of(&["late"]));
+    assert_eq!(totals(&scene.run("2020-01-01T08:00Z")), "copied 1");
+}
+
+#[test]
+fn without_a_cut_off_late_data_waits_for_a_recheck() {
+    let scene = published(&clicks());
+    scene.produce(1, &Tree::of(&["late"]));
+    assert_eq!(totals(&scene.run(DAY_1)), "unchanged 1");
+    assert_eq!(totals(&scene.recheck(DAY_1)), "copied 1");
+    assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b", "late"])));
+}
+
+#[test]
+fn an_instance_is_compared_again_when_the_sources_limit_nears() {
+    let source = On { limit: Some("days(10)"), end: "2020-01-02T00:00Z", ..SOURCE };
+    let scene = published(&Feed::daily([source, TARGET]));
+    scene.produce(1, &Tree::of(&["late"]));
+    assert_eq!(totals(&scene.run("2020-01-09T23:59Z")), "unchanged 1");
+    assert_eq!(totals(&scene.run("2020-01-10T00:00Z")), "copied 1");
+    scene.produce(1, &Tree::of(&["held"]));
+    assert_eq!(totals(&scene.run("2020-03-01T00:00Z")), "copied 1");
+    scene.source.remove(&day(1));
+    assert_eq!(totals(&scene.run("2020-03-02T00:00Z")), "unchanged 1");
+    assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b", "held", "late"])));
+}
+
+#[test]
+fn a_recheck_mends_a_damaged_target() {
+    let scene = published(&clicks());
+    for lost in ["/a", "/_SUCCESS", ""] {
+        scene.target.remove(&format!("{}{lost}", day(1)));
+        let plan = scene.try_run(DAY_1, &["--recheck", "--dry-run"]).exits(0).json();
+        assert_eq!(totals(&plan), "copied 1", "{lost}");
+        assert_eq!(totals(&scene.recheck(DAY_1)), "copied 1", "{lost}");
+        assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])));
+    }
+}
+
+#[test]
+fn a_file_removed_from_the_source_goes_unless_the_feed_says_otherwise() {
+    let keeping = clicks().with("removeDeletedFiles", false);
+    for (feed, left) in [(clicks(), &["a"][..]), (keeping, &["a", "b"])] {
+        let scene = published(&feed);
+        remove(&scene, "b");
+        scene.recheck(DAY_1);
+        assert_eq!(scene.copy_of(1), flagged(&Tree::of(left)));
+    }
+}
+
+#[test]
+fn nothing_is_deleted_for_a_source_that_is_missing_unflagged_or_empty() {
+    for flag in [Some(FLAG), None] {
+        for removed in [&[""][..], &["a", "b"], &["a", "b", FLAG]] {
+            let scene = published(&Feed { flag, ..clicks() });
+            removed.iter().for_each(|name| remove(&scene, name));
+            scene.recheck(DAY_1);
+            assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])), "{removed:?}");
+        }
+    }
+}
+
+#[test]
+fn nothing_is_deleted_for_a_source_past_its_limit_even_by_a_run_as_at_an_earlier_time() {
+    let source = On { limit: Some("days(10)"), end: "2020-01-02T00:00Z", ..SOURCE };
+    let scene = published(&Feed::daily([source, TARGET]));
+    remove(&scene, "b");
+    for now in [DAY_1, "2020-02-01T00:00Z"] {
+        scene.recheck(now);
+        assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])), "{now}");
+    }
+}
+
+#[test]
+fn a_file_and_a_directory_can_change_places() {
+    let scene = published(&clicks());
+    for files in [Tree::of(&["a/inner/x", "b"]), Tree::of(&["a", "b"])] {
+        remove(&scene, "a");
+        scene.produce(1, &files);
+        scene.recheck(DAY_1);
+        assert_eq!(scene.copy_of(1), flagged(&files));
+    }
+}
+
+#[test]
+fn a_file_that_is_in_the_way_and_must_stay_fails_the_change_with_the_flag_still_up() {
+    let scene = published(&clicks().with("removeDeletedFiles", false));
+    remove(&scene, "a");
+    scene.produce(1, &Tree::of(&["a/inner/x"]));
+    scene.try_run(DAY_1, &["--recheck"]).exits(1).complains_of("01/a is in the way");
+    assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])));
+}
