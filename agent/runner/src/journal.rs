@@ -45,6 +45,11 @@ impl Journal for StoredJournal {
         Ok(rows.into_iter().map(pair).collect())
     }
 
+    async fn landmarks(&self, shortest: u64, most: u64) -> Result<Vec<StorePath>> {
+        let paths = self.0.landmarks(shortest, most).await.map_err(state_error)?;
+        Ok(paths.into_iter().map(StorePath::new).collect())
+    }
+
     async fn update_pairs(&self, remember: Vec<Pair>, forget: Vec<StorePath>) -> Result<()> {
         let row = |pair: Pair| PairRow {
             path: pair.path.to_string(),

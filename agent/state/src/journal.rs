@@ -160,6 +160,28 @@ impl Journal {
         rows.into_iter().map(pair).collect()
     }
 
+    /// Up to `most` paths that cut the pairs into even stretches of at least `shortest`.
+    pub async fn landmarks(&self, shortest: u64, most: u64) -> Result<Vec<String>> {
+        let (Some(id), pool) = (self.id(), &self.state.pool) else { return Ok(Vec::new()) };
+        let sql = "SELECT count(*) FROM journal_pairs WHERE journal = $1";
+        let pairs: i64 = sqlx::query_scalar(sql).bind(id).fetch_one(pool).await?;
+        let stretch = pairs.cast_unsigned().div_ceil(most + 1).max(shortest).max(1);
+        let mut landmarks: Vec<String> = Vec::new();
+        for _ in 0..pairs.cast_unsigned().saturating_sub(1) / stretch {
+            let path = sqlx::query_scalar(
+                "SELECT path FROM journal_pairs WHERE journal = $1 AND path > $2
+                 ORDER BY path LIMIT 1 OFFSET $3",
+            )
+            .bind(id)
+            .bind(landmarks.last().map_or(&[][..], String::as_bytes))
+            .bind(stretch.cast_signed() - 1)
+            .fetch_optional(pool)
+            .await?;
+            landmarks.extend(path.and_then(|path| String::from_utf8(path).ok()));
+        }
+        Ok(landmarks)
+    }
+
     pub async fn update_pairs(&self, remember: &[PairRow], forget: &[String]) -> Result<()> {
         let (mut transaction, id) = self.begin().await?;
         for paths in forget.chunks(PAIRS_IN_A_STATEMENT) {

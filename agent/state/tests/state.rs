@@ -115,6 +115,8 @@ async fn a_journal_outlives_its_process_and_pages_in_byte_order() {
     let journal = granted(&second).await.journal;
     assert_eq!(journal.pairs_after(None).await.unwrap(), ["", "a.txt", "a/x", "é"].map(pair));
     assert_eq!(journal.pairs_after(Some("a/x")).await.unwrap(), [pair("é")]);
+    assert_eq!(journal.landmarks(1, 1).await.unwrap(), ["a/x"]);
+    assert_eq!(journal.landmarks(4, 7).await.unwrap(), [""; 0]);
     assert_eq!(journal.upload("big").await.unwrap(), Some(("upload".into(), vec!["part".into()])));
 }
 

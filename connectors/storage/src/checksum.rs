@@ -45,8 +45,31 @@ impl Crc {
 
     /// The CRC of two pieces joined, from each piece's CRC and the second one's length.
     pub fn combine(first: u64, second: u64, second_length: u64) -> u64 {
-        crc_fast::checksum_combine(CrcAlgorithm::Crc64Nvme, first, second, second_length)
+        // The first CRC times x^(8 * length). crc-fast does this with matrices, at a hundred times
+        // the cost, which was 4% of a large copy's CPU.
+        let (mut shifted, mut power) = (first, X_TO_THE_8);
+        for bit in 0..u64::BITS - second_length.leading_zeros() {
+            if second_length >> bit & 1 == 1 {
+                shifted = multiply(shifted, power);
+            }
+            power = multiply(power, power);
+        }
+        shifted ^ second
     }
+}
+
+/// Polynomials are bit-reversed, as the CRC is: the top bit stands for x^0.
+const POLYNOMIAL: u64 = 0x9a6c_9329_ac4b_c9b5;
+const X_TO_THE_8: u64 = 1 << 55;
+
+/// The product of two polynomials, modulo the CRC's.
+fn multiply(a: u64, mut b: u64) -> u64 {
+    let mut product = 0;
+    for bit in (0..u64::BITS).rev() {
+        product ^= b * (a >> bit & 1);
+        b = (b >> 1) ^ (POLYNOMIAL * (b & 1));
+    }
+    product
 }
 
 #[cfg(test)]
@@ -58,6 +81,16 @@ mod tests {
     fn pieces_combine_to_the_published_check_value() {
         let crc = |text: &str| crc_fast::crc64_nvme(text.as_bytes());
         assert_eq!(Crc::combine(crc("1234"), crc("56789"), 5), 0xae8b_1486_0a79_9888);
+    }
+
+    #[test]
+    fn combining_agrees_with_the_crc_library_at_any_length() {
+        let mut random = fastrand::Rng::with_seed(3);
+        for bits in 0..50 {
+            let (first, second, len) = (random.u64(..), random.u64(..), random.u64(1..=1 << bits));
+            let expected = crc_fast::checksum_combine(CrcAlgorithm::Crc64Nvme, first, second, len);
+            assert_eq!(Crc::combine(first, second, len), expected);
+        }
     }
 
     #[test]

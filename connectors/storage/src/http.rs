@@ -19,6 +19,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(15);
 /// Progress is seen once for each piece that the connection takes.
 const LARGEST_PIECE: usize = 256 * 1024;
+/// hyper's read buffer, and the one before it that may still be in use.
+pub(crate) const READ_AHEAD: u64 = MIB;
 const LARGEST_REPLY: usize = 64 * MIB as usize;
 /// Through a proxy, a metadata service would give the proxy machine's identity.
 const NEVER_PROXIED: &str = "169.254.0.0/16,fd00:ec2::/32,metadata.google.internal";

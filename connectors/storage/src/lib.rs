@@ -20,6 +20,7 @@ mod retrying;
 mod s3;
 mod settings;
 mod sort;
+mod split;
 mod staging;
 mod store;
 mod transfer;

@@ -13,24 +13,25 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use crate::sort::on_disk;
 
-const ITEMS_IN_MEMORY: usize = 8192;
-const SPILLED_BATCH: usize = 1024;
-
 enum Batch<T> {
     InMemory(T, OwnedSemaphorePermit),
     OnDisk(Arc<File>, Range<u64>),
 }
 
-pub fn queue<T>() -> (QueueWriter<T>, QueueReader<T>) {
+/// It holds about `items_in_memory` items.
+pub fn queue<T>(items_in_memory: usize) -> (QueueWriter<T>, QueueReader<T>) {
     let (sender, batches) = mpsc::unbounded_channel();
-    let room = Arc::new(Semaphore::new(ITEMS_IN_MEMORY));
-    let writer = QueueWriter { sender, room, overflow: Vec::new(), file: None, end: 0 };
+    let room = Arc::new(Semaphore::new(items_in_memory));
+    let spilled_batch = items_in_memory.div_ceil(4);
+    let writer =
+        QueueWriter { sender, room, spilled_batch, overflow: Vec::new(), file: None, end: 0 };
     (writer, QueueReader { batches, ready: Vec::new().into_iter() })
 }
 
 pub struct QueueWriter<T> {
     sender: mpsc::UnboundedSender<Batch<T>>,
     room: Arc<Semaphore>,
+    spilled_batch: usize,
     overflow: Vec<T>,
     file: Option<Arc<File>>,
     end: u64,
@@ -44,7 +45,7 @@ impl<T: Serialize + Send + 'static> QueueWriter<T> {
             return self.send(Batch::InMemory(item, room));
         }
         self.overflow.push(item);
-        if self.overflow.len() >= SPILLED_BATCH {
+        if self.overflow.len() >= self.spilled_batch {
             self.spill().await?;
         }
         Ok(())
@@ -106,7 +107,7 @@ mod tests {
 
     #[tokio::test]
     async fn order_survives_spilling_and_catching_up() {
-        let (mut writer, mut reader) = queue::<usize>();
+        let (mut writer, mut reader) = queue::<usize>(8192);
         let mut read = Vec::new();
         for number in 0..30_000 {
             writer.push(number).await.unwrap();

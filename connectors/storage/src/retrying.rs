@@ -121,6 +121,10 @@ impl Store for Retrying {
         self.retry(|| self.inner.trash_for(path)).await
     }
 
+    fn list_deep_after(&self, directory: &StorePath, after: &StorePath) -> Option<Box<dyn Lister>> {
+        self.inner.list_deep_after(directory, after).map(|lister| self.retry_pages(lister))
+    }
+
     async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {
         self.retry(|| self.inner.details(path, version)).await
     }
@@ -163,6 +167,15 @@ impl Store for Retrying {
             tracing::warn!("{error}");
         }
         Ok(upload)
+    }
+
+    async fn begin_copy(
+        &self,
+        path: &StorePath,
+        size: u64,
+        options: &WriteOptions,
+    ) -> Result<Arc<dyn Upload>> {
+        self.retry(|| self.inner.begin_copy(path, size, options)).await
     }
 
     async fn resume_upload(

@@ -45,6 +45,16 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
         None
     }
 
+    /// The rest of [`list_deep`](Self::list_deep) after the file `after`, which is relative to
+    /// `directory`, from stores that can start in the middle. It is never `NotFound`.
+    fn list_deep_after(
+        &self,
+        _directory: &StorePath,
+        _after: &StorePath,
+    ) -> Option<Box<dyn Lister>> {
+        None
+    }
+
     /// Stored checksums and metadata of that version of the file; `Changed` if it is another.
     async fn details(&self, _path: &StorePath, _version: &Version) -> Result<Details> {
         Ok(Details::default())
@@ -66,6 +76,16 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
         size: u64,
         options: &WriteOptions,
     ) -> Result<Arc<dyn Upload>>;
+
+    /// As [`begin_upload`](Self::begin_upload), for parts that the server will copy.
+    async fn begin_copy(
+        &self,
+        path: &StorePath,
+        size: u64,
+        options: &WriteOptions,
+    ) -> Result<Arc<dyn Upload>> {
+        self.begin_upload(path, size, options).await
+    }
 
     /// Takes up an upload, perhaps of a process that died, and says which of the `journalled`
     /// parts the store really holds. `None` if the upload is gone or cannot be continued.
@@ -172,6 +192,8 @@ pub struct Capabilities {
     pub stored_checksums: bool,
     /// Transport encryption or packet checksums already guard bytes on their way from the store.
     pub guarded_reads: bool,
+    /// Bytes that one open read may hold ahead of its reader.
+    pub read_ahead: u64,
     pub part_order: PartOrder,
     /// [`Upload::write_part`] passes bytes on as they come, instead of holding the whole part.
     pub streams_parts: bool,

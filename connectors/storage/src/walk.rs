@@ -48,7 +48,13 @@ impl Walk {
     /// Passes entries on as the store gives them. If the store turns out not to list in order,
     /// the walk fails and [`is_out_of_order`](Self::is_out_of_order).
     pub fn streaming(root: Location, descend: Descend) -> Self {
-        Self::start(root.store.list_deep(&root.path), root, descend, false)
+        Self::splitting(root, descend, &[])
+    }
+
+    /// As [`streaming`](Self::streaming), listing the stretches between `landmarks` at once where
+    /// the store can. Landmarks are files that the tree probably still has, in key order.
+    pub fn splitting(root: Location, descend: Descend, landmarks: &[StorePath]) -> Self {
+        Self::start(crate::split::list_deep(&root, landmarks), root, descend, false)
     }
 
     /// Works whatever order the store lists in, but may read the whole listing first.

@@ -7,7 +7,7 @@ use futures::{StreamExt, TryStreamExt, stream, try_join};
 use tiercel_core::Result;
 use tiercel_storage::{ByteStream, Checksum, Entry, Location, PartSpan};
 
-use crate::file::{STREAM_MEMORY, Source, Witness};
+use crate::file::{Source, Witness, stream_memory};
 use crate::progress::Meter;
 use crate::{Context, Layout};
 
@@ -41,7 +41,8 @@ impl Comparer<'_> {
     }
 
     async fn matches_sum(&self, side: &Side<'_>, sums: &[Checksum]) -> Result<bool> {
-        let _reservation = self.context.budget.reserve(stream_memory(side.file.size)).await?;
+        let _reservation =
+            self.context.budget.reserve(stream_memory(&side.location, side.file.size)).await?;
         let source = self.open(side, self.meter.clone()).await?;
         let attempt = || async {
             let Some(mut witness) = Witness::of(sums) else { return Ok(false) };
@@ -60,7 +61,9 @@ impl Comparer<'_> {
         let theirs = self.open(&self.target, Arc::new(Meter::unwatched()));
         let (ours, theirs) = &try_join!(ours, theirs)?;
         let compare = |span: PartSpan| async move {
-            let _reservation = self.context.budget.reserve(2 * stream_memory(span.len)).await?;
+            let memory =
+                [&self.source, &self.target].map(|it| stream_memory(&it.location, span.len));
+            let _reservation = self.context.budget.reserve(memory.iter().sum()).await?;
             let attempt = || async {
                 let (a, b) = try_join!(ours.stream(span.range()), theirs.stream(span.range()))?;
                 are_equal(a.body, b.body).await
@@ -74,10 +77,6 @@ impl Comparer<'_> {
     async fn open(&self, side: &Side<'_>, meter: Arc<Meter>) -> Result<Source> {
         Source::open(self.context, &side.location, side.file, meter).await
     }
-}
-
-fn stream_memory(len: u64) -> u64 {
-    STREAM_MEMORY.min(2 * len)
 }
 
 async fn stored_sums(side: &Side<'_>) -> Result<Vec<Checksum>> {

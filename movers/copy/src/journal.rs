@@ -56,6 +56,9 @@ pub trait Journal: Send + Sync {
     /// The next pairs in the byte order of their paths; none at the end.
     async fn pairs_after(&self, path: Option<&StorePath>) -> Result<Vec<Pair>>;
 
+    /// Up to `most` paths that cut the pairs into even stretches of at least `shortest`.
+    async fn landmarks(&self, shortest: u64, most: u64) -> Result<Vec<StorePath>>;
+
     async fn update_pairs(&self, remember: Vec<Pair>, forget: Vec<StorePath>) -> Result<()>;
 }
 
@@ -85,6 +88,10 @@ impl Journal for NoJournal {
     }
 
     async fn pairs_after(&self, _: Option<&StorePath>) -> Result<Vec<Pair>> {
+        Ok(Vec::new())
+    }
+
+    async fn landmarks(&self, _: u64, _: u64) -> Result<Vec<StorePath>> {
         Ok(Vec::new())
     }
 

@@ -86,6 +86,7 @@ fn capabilities(config: &Config) -> Capabilities {
         object_metadata: true,
         stored_checksums: true,
         guarded_reads: config.endpoint.is_tls(),
+        read_ahead: crate::http::READ_AHEAD,
         part_order: PartOrder::Any,
         streams_parts: false,
         smallest_part: 1,

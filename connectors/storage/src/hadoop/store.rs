@@ -47,6 +47,8 @@ impl HadoopStore {
                 object_metadata: false,
                 stored_checksums: false,
                 guarded_reads,
+                // hdfs-native queues a hundred packets of 64 KiB.
+                read_ahead: 7 * tiercel_core::MIB,
                 part_order: PartOrder::Sequential,
                 streams_parts: true,
                 smallest_part: 1,

@@ -32,6 +32,7 @@ const CAPABILITIES: Capabilities = Capabilities {
     object_metadata: false,
     stored_checksums: false,
     guarded_reads: true,
+    read_ahead: read::CHUNK,
     part_order: PartOrder::Any,
     streams_parts: true,
     smallest_part: 1,

@@ -46,12 +46,7 @@ impl Client {
     }
 
     pub(super) async fn send(&self, request: Request) -> Result<Response> {
-        self.accept(self.exchange(request, None).await?).await
-    }
-
-    /// Sends a request to another bucket of the same server.
-    pub(super) async fn send_to(&self, bucket: &str, request: Request) -> Result<Response> {
-        self.accept(self.exchange(request, Some(bucket)).await?).await
+        self.accept(self.exchange(request).await?).await
     }
 
     /// The body of a reply that can hold an error in spite of its status.
@@ -67,7 +62,7 @@ impl Client {
     pub(super) async fn head(&self, key: &str, checksums: bool) -> Result<Option<Response>> {
         let request = Request::new(Method::HEAD, key)
             .header_if("x-amz-checksum-mode", checksums.then_some("ENABLED"));
-        let exchange = self.exchange(request, None).await?;
+        let exchange = self.exchange(request).await?;
         match exchange.response.status().as_u16() {
             404 => return Ok(None),
             // The reply has no body, so a GET must say whether a token expired, for one.
@@ -84,11 +79,10 @@ impl Client {
         self.accept(exchange).await.map(Some)
     }
 
-    async fn exchange(&self, request: Request, bucket: Option<&str>) -> Result<Exchange> {
+    async fn exchange(&self, request: Request) -> Result<Exchange> {
         let route = self.route.read().unwrap_or_else(PoisonError::into_inner).clone();
-        let other = bucket.map(|bucket| route.to_bucket(bucket)).transpose()?;
         let patience = request.patience;
-        let (mut head, body) = request.address(&other.as_ref().unwrap_or(&route).base)?;
+        let (mut head, body) = request.address(&route.base)?;
         let proof = self.credentials.get().await?;
         match &proof.value {
             Proof::Anonymous => {}

@@ -5,11 +5,11 @@ use tiercel_core::{Error, ErrorKind, Result};
 
 use super::Bucket;
 use super::upload::{Multipart, PartTag};
-use crate::cloud::read::{Pinned, inclusive, missing_is_changed, quoted, required_version};
+use crate::cloud::read::{inclusive, missing_is_changed, quoted, required_version};
 use crate::cloud::request::{Request, encode_key};
 use crate::cloud::xml;
 use crate::store::unsupported;
-use crate::{CopySource, Metadata, PartSpan, Upload, Version};
+use crate::{CopySource, Metadata, PartSpan, Version};
 
 impl Bucket {
     pub(super) async fn copy_object(&self, source: &CopySource, key: &str) -> Result<Version> {
@@ -42,25 +42,11 @@ impl Multipart {
         }
         let body = match self.bucket.client.document(request.server_moves(span.len)).await {
             Ok(body) => body,
-            // MinIO cannot copy a part into an upload that has a checksum.
-            Err(error)
-                if error.is(ErrorKind::Other) && self.bucket.crc64 && !self.bucket.amazon =>
-            {
-                return self.pass_through(span, source).await;
-            }
             Err(error) => return Err(self.blame(error).await),
         };
         let [etag, crc] = xml::fields(&body, "CopyPartResult", ["ETag", "ChecksumCRC64NVME"])?;
         let crc = Some(crc.as_str()).filter(|crc| !crc.is_empty());
         Ok(PartTag { etag: &required_version(&etag)?.0, crc }.id())
-    }
-
-    async fn pass_through(&self, span: PartSpan, source: &CopySource) -> Result<String> {
-        let url = format!("s3://{}", source.container);
-        let object = Pinned::new(&url, &source.path, source.size, &source.version);
-        let reply =
-            self.bucket.client.send_to(&source.container, object.request(&span.range())).await;
-        self.write_part(span, object.body(object.check(&span.range(), reply)?)).await
     }
 
     /// Tells a source that is gone from an upload that is.

@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use http::Method;
 use tiercel_core::Result;
 
@@ -16,18 +18,51 @@ impl Pages for Bucket {
     }
 
     async fn page(&self, prefix: &str, reach: Reach, token: Option<&str>) -> Result<Page> {
+        self.page_after(prefix, reach, token, None).await
+    }
+}
+
+/// The keys of a bucket that follow one key.
+pub(super) struct Tail {
+    pub(super) bucket: Arc<Bucket>,
+    pub(super) after: StorePath,
+}
+
+impl Pages for Tail {
+    fn identity(&self) -> &Identity {
+        &self.bucket.identity
+    }
+
+    async fn page(&self, prefix: &str, reach: Reach, token: Option<&str>) -> Result<Page> {
+        let after = token.is_none().then_some(self.after.as_str());
+        self.bucket.page_after(prefix, reach, token, after).await
+    }
+
+    async fn is_marked(&self, _: &StorePath) -> Result<bool> {
+        // An empty tail says nothing of whether the directory exists.
+        Ok(true)
+    }
+}
+
+impl Bucket {
+    async fn page_after(
+        &self,
+        prefix: &str,
+        reach: Reach,
+        token: Option<&str>,
+        after: Option<&str>,
+    ) -> Result<Page> {
         let request = Request::to_container(Method::GET)
             .query("list-type", "2")
             .query("prefix", prefix)
             .query_if("encoding-type", self.key_encoding())
             .query_if("continuation-token", token)
+            .query_if("start-after", after)
             .query_if("delimiter", (reach == Reach::OneLevel).then_some("/"))
             .query_if("max-keys", (reach == Reach::FirstKey).then_some("1"));
         parse_page(&self.client.document(request).await?, self.etag_is_md5)
     }
-}
 
-impl Bucket {
     /// XML cannot carry every S3 key. It is not known how GCS would encode a `+`.
     pub(super) fn key_encoding(&self) -> Option<&'static str> {
         (!self.gcs).then_some("url")

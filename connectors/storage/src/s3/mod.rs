@@ -104,6 +104,7 @@ fn capabilities(gcs: bool, crc64: bool, tls: bool) -> Capabilities {
         object_metadata: true,
         stored_checksums: true,
         guarded_reads: tls,
+        read_ahead: crate::http::READ_AHEAD,
         part_order: PartOrder::Any,
         streams_parts: crc64,
         smallest_part: 5 * MIB,

@@ -28,9 +28,14 @@ fn is_withheld(error: &Error) -> bool {
 }
 
 impl Bucket {
-    pub(super) async fn begin_upload(&self, key: &str, metadata: &Metadata) -> Result<UploadId> {
+    pub(super) async fn begin_upload(
+        &self,
+        key: &str,
+        metadata: &Metadata,
+        crc64: bool,
+    ) -> Result<UploadId> {
         let mut request = self.creation(Method::POST, key, metadata).query("uploads", "");
-        if self.crc64 {
+        if crc64 {
             request = request
                 .header("x-amz-checksum-algorithm", "CRC64NVME")
                 .header("x-amz-checksum-type", "FULL_OBJECT");

@@ -64,10 +64,6 @@ impl Route {
         Ok(Self { region: region.to_owned(), base, ..self.clone() })
     }
 
-    pub(super) fn to_bucket(&self, bucket: &str) -> Result<Self> {
-        Self { bucket: bucket.to_owned(), ..self.clone() }.in_region(&self.region)
-    }
-
     pub(super) fn is_tls(&self) -> bool {
         self.base.starts_with("https:")
     }

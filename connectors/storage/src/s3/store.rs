@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use tiercel_core::Result;
 
 use super::Bucket;
+use super::list::Tail;
 use super::read::ObjectReader;
 use super::upload::Multipart;
 use crate::cloud::keys::{check_addressable, check_file, invalid_name};
@@ -47,6 +48,20 @@ impl Bucket {
     }
 }
 
+impl S3Store {
+    async fn begin(
+        &self,
+        path: &StorePath,
+        size: u64,
+        options: &WriteOptions,
+        crc64: bool,
+    ) -> Result<Arc<dyn Upload>> {
+        let id = self.0.begin_upload(self.0.file_key(path)?, &options.metadata, crc64).await;
+        let id = id.naming("write", self.identity(), path)?;
+        Ok(Arc::new(Multipart { bucket: self.0.clone(), path: path.clone(), id, size }))
+    }
+}
+
 #[async_trait]
 impl Store for S3Store {
     fn identity(&self) -> &Identity {
@@ -75,6 +90,13 @@ impl Store for S3Store {
 
     fn list_starting(&self, directory: &StorePath, text: &str) -> Option<Box<dyn Lister>> {
         Some(partial_lister(&self.0, directory, text))
+    }
+
+    fn list_deep_after(&self, directory: &StorePath, after: &StorePath) -> Option<Box<dyn Lister>> {
+        // Amazon's directory buckets have no order, and so no middle.
+        let tail = Tail { bucket: self.0.clone(), after: directory.join(after) };
+        (!self.identity().container.ends_with("--x-s3"))
+            .then(|| lister(&Arc::new(tail), directory, Reach::Deep))
     }
 
     async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {
@@ -108,9 +130,17 @@ impl Store for S3Store {
         size: u64,
         options: &WriteOptions,
     ) -> Result<Arc<dyn Upload>> {
-        let id = self.0.begin_upload(self.0.file_key(path)?, &options.metadata).await;
-        let id = id.naming("write", self.identity(), path)?;
-        Ok(Arc::new(Multipart { bucket: self.0.clone(), path: path.clone(), id, size }))
+        self.begin(path, size, options, self.0.crc64).await
+    }
+
+    async fn begin_copy(
+        &self,
+        path: &StorePath,
+        size: u64,
+        options: &WriteOptions,
+    ) -> Result<Arc<dyn Upload>> {
+        // MinIO cannot copy a part into an upload that has a checksum.
+        self.begin(path, size, options, self.0.crc64 && self.0.amazon).await
     }
 
     async fn resume_upload(

@@ -94,7 +94,7 @@ impl Multipart {
             .header_if(CRC64_HEADER, crc.as_deref())
             .body(Body::Bytes(manifest(parts).into()))
             .server_moves(self.size);
-        if self.bucket.crc64 {
+        if parts.iter().all(|part| PartTag::of(part).crc.is_some()) {
             request = request
                 .header("x-amz-checksum-type", "FULL_OBJECT")
                 .header("x-amz-mp-object-size", self.size);

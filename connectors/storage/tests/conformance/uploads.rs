@@ -111,7 +111,7 @@ pub async fn parts_are_copied_on_the_server_as_declared(at: Fixture) {
     let version = at.put("from", &content).await;
     let container = at.store().identity().container.clone();
     let source = CopySource { container, path: at.path("from"), size: SIZE, version };
-    let upload = at.store().begin_upload(&at.path("to"), SIZE, &options()).await.unwrap();
+    let upload = at.store().begin_copy(&at.path("to"), SIZE, &options()).await.unwrap();
     if !matches!(at.store().capabilities().server_copy, ServerCopy::Parts { .. }) {
         let refusal = upload.copy_part(span(0), &source).await.unwrap_err();
         assert_eq!(refusal.kind(), ErrorKind::Unsupported);

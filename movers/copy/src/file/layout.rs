@@ -75,6 +75,7 @@ mod tests {
             object_metadata: true,
             stored_checksums: true,
             guarded_reads: true,
+            read_ahead: MIB,
             part_order: PartOrder::Any,
             streams_parts,
             smallest_part: 5 * MIB,

@@ -14,7 +14,7 @@ use tiercel_storage::{CopySource, Entry, Location, Removal, ServerCopy, Version,
 
 pub use self::layout::Layout;
 pub use self::read::read_range;
-pub(crate) use self::read::{STREAM_MEMORY, Source};
+pub(crate) use self::read::{Source, stream_memory};
 pub(crate) use self::upload::is_worth_resuming;
 pub(crate) use self::witness::Witness;
 use crate::Context;

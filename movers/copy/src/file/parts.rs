@@ -13,7 +13,7 @@ use tiercel_storage::{ByteStream, Crc, Part, PartOrder, PartSpan, Payload, Resum
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 
-use super::{FileCopy, Layout, STREAM_MEMORY, Source, Witness};
+use super::{FileCopy, Layout, Source, Witness, stream_memory};
 
 /// Enough to fill a link on which one connection is slow.
 const PARTS_AT_ONCE: usize = 16;
@@ -81,8 +81,10 @@ pub(super) async fn send(
         }
         let memory = match route {
             Route::OnServer => 0,
-            Route::ThroughUs if target.streams_parts && !is_ordered => STREAM_MEMORY,
-            Route::ThroughUs => STREAM_MEMORY + span.len + span.len / 4,
+            Route::ThroughUs if target.streams_parts && !is_ordered => {
+                stream_memory(&job.from, span.len)
+            }
+            Route::ThroughUs => span.len + span.len / 2,
         };
         // Reserved in order, so a part never waits for the baton of one that has no memory.
         let reservation = job.context.budget.reserve(memory).await?;

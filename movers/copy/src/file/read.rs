@@ -9,10 +9,15 @@ use tiercel_storage::{ByteStream, Details, Download, Entry, Location, Payload, R
 use crate::Context;
 use crate::progress::Meter;
 
-/// What the buffers along one open stream may hold.
-pub(crate) const STREAM_MEMORY: u64 = 3 * MIB;
+/// What the buffers between a store's reader and the next store may hold.
+const STREAM_MEMORY: u64 = 2 * MIB;
 /// Under a bandwidth limit, bytes go in pieces small enough to keep a connection alive.
 const PACED_PIECE: usize = 64 * 1024;
+
+/// The memory to reserve for streaming `len` bytes from `location`.
+pub(crate) fn stream_memory(location: &Location, len: u64) -> u64 {
+    (STREAM_MEMORY + location.store.capabilities().read_ahead).min(2 * len)
+}
 
 /// One version of a file, read at the budget's pace and with its length checked.
 #[derive(Clone)]

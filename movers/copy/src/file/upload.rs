@@ -110,7 +110,10 @@ async fn open(
     };
     context.may_change()?;
     context.journal.record_upload(&record).await?;
-    let upload = to.store.begin_upload(&to.path, file.size, options).await?;
+    let upload = match route {
+        Route::ThroughUs => to.store.begin_upload(&to.path, file.size, options).await?,
+        Route::OnServer => to.store.begin_copy(&to.path, file.size, options).await?,
+    };
     record.id = Some(upload.id().clone());
     context.journal.record_upload(&record).await?;
     Ok((record, Resumed { upload, parts: Vec::new(), written: 0 }, Vec::new()))

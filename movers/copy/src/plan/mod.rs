@@ -9,7 +9,9 @@ use std::sync::Arc;
 use futures::stream::{self, BoxStream, StreamExt};
 use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Entry, EntryKind, QueueReader, QueueWriter, StorePath, Walk, queue};
+use tiercel_storage::{
+    Descend, Entry, EntryKind, Location, QueueReader, QueueWriter, StorePath, Walk, queue,
+};
 use tokio_util::task::AbortOnDropHandle;
 
 use self::merge::Merge;
@@ -17,7 +19,12 @@ use self::records::Known;
 pub use self::records::Records;
 pub use self::summary::{SourceSummary, summarise};
 use crate::selection::is_in_own_directory;
-use crate::{Context, Pair, Progress, Request, Selection};
+use crate::{Context, Journal, Pair, Progress, Request, Selection};
+
+const STEPS_IN_MEMORY: usize = 4096;
+/// A page of S3's listing, less room for new files.
+const SHORTEST_STRETCH: u64 = 950;
+const MOST_LANDMARKS: u64 = 7;
 
 /// One thing to do or to know. Paths are relative to the two roots.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -95,12 +102,17 @@ impl Plan {
         listing: Listing,
         wants_extras: bool,
     ) -> Self {
-        let walk = |root| walk(root, &request.selection, listing.sort_first);
-        let target = (!listing.target_is_missing).then(|| walk(request.target.clone()));
-        let known = Known::new(context.journal.clone(), request.comparison, listing.records);
-        let mut merge =
-            Merge::new(request, walk(request.source.clone()), target, known, wants_extras);
+        let (journal, request) = (context.journal.clone(), request.clone());
         Self::start(context, |mut steps| async move {
+            let landmarks = landmarks(&*journal, &request).await;
+            let walk = |root: &Location| match listing.sort_first {
+                true => Walk::sorting(root.clone(), descend(&request.selection)),
+                false => Walk::splitting(root.clone(), descend(&request.selection), &landmarks),
+            };
+            let (source, target) = (walk(&request.source), &request.target);
+            let target = (!listing.target_is_missing).then(|| walk(target));
+            let known = Known::new(journal, request.comparison, listing.records);
+            let mut merge = Merge::new(&request, source, target, known, wants_extras);
             let outcome = merge.run(&mut steps).await;
             (steps, outcome, merge.is_out_of_order())
         })
@@ -134,7 +146,7 @@ impl Plan {
     where
         F: Future<Output = (Steps, Result<SourceSummary>, bool)> + Send + 'static,
     {
-        let (writer, steps) = queue();
+        let (writer, steps) = queue(STEPS_IN_MEMORY);
         let planning = planner(Steps { writer, progress: context.progress.clone() });
         let planner = tokio::spawn(async move {
             let (steps, outcome, is_out_of_order) = planning.await;
@@ -177,11 +189,18 @@ impl Plan {
     }
 }
 
-fn walk(root: tiercel_storage::Location, selection: &Arc<dyn Selection>, sort: bool) -> Walk {
+fn descend(selection: &Arc<dyn Selection>) -> Descend {
     let selection = selection.clone();
-    let descend = move |path: &StorePath| !is_in_own_directory(path) && selection.may_contain(path);
-    let start = if sort { Walk::sorting } else { Walk::streaming };
-    start(root, Arc::new(descend))
+    Arc::new(move |path| !is_in_own_directory(path) && selection.may_contain(path))
+}
+
+/// Files that an earlier run saw, at which to split the listings. They only save time.
+async fn landmarks(journal: &dyn Journal, request: &Request) -> Vec<StorePath> {
+    let can_split = |root: &Location| root.store.list_deep_after(&root.path, &"".into()).is_some();
+    if !can_split(&request.source) && !can_split(&request.target) {
+        return Vec::new();
+    }
+    journal.landmarks(SHORTEST_STRETCH, MOST_LANDMARKS).await.unwrap_or_default()
 }
 
 /// Where a planner puts its steps.

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Entry, EntryKind, Location};
+use tiercel_storage::{Entry, EntryKind, Location, Walk};
 
 use crate::{Selection, is_own};
 
@@ -41,7 +41,7 @@ impl Summariser {
 
 /// Lists a tree afresh. The result equals a plan's if the tree has not changed since.
 pub async fn summarise(root: &Location, selection: &Arc<dyn Selection>) -> Result<SourceSummary> {
-    let mut walk = super::walk(root.clone(), selection, true);
+    let mut walk = Walk::sorting(root.clone(), super::descend(selection));
     let mut summary = Summariser::default();
     while let Some(entry) = walk.next().await? {
         match &entry.kind {
