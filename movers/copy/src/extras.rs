@@ -48,7 +48,7 @@ impl Extras {
     }
 
     /// Only those that stand where a clashing path, or one of its directories, must go.
-    pub(crate) async fn in_the_way(self) -> Result<Self> {
+    pub async fn in_the_way(self) -> Result<Self> {
         let Self { entries, clashes, .. } = self;
         let directories: HashSet<_> = clashes.iter().flat_map(with_ancestors).collect();
         let (mut entries, mut obstacles) = (entries.finish().await?, Self::default());
