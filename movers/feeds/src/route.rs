@@ -130,9 +130,9 @@ impl Route {
     pub fn instance(&self, time: Timestamp, now: Timestamp) -> Option<Instance> {
         let instance = self.instance_at(time).filter(|_| self.is_unwanted(time, now).is_none())?;
         let next = self.window.as_ref()?.next(shifted(time, SignedDuration::from_nanos(1)));
-        let is_superseded = next.and_then(|next| self.instance_at(next)).is_some_and(|next| {
-            next.nominal_time <= now && next.target_path == instance.target_path
-        });
+        let next = next.filter(|next| shifted(*next, self.delay) <= now);
+        let next = next.and_then(|next| self.target.path_at(self.target.calendar.previous(next)?));
+        let is_superseded = next.is_some_and(|path| path == instance.target_path);
         (!is_superseded).then_some(instance)
     }
 

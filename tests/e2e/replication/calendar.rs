@@ -167,4 +167,9 @@ fn fifteen_years_of_absent_instances_cost_a_few_listings() {
     assert_eq!(totals(&scene.run(DAY_1)), "unchanged 2, waiting 5477");
     let requests = scene.source.proxy().take_log().len();
     assert!(requests < 30, "{requests}");
+
+    produce(&scene, &["2006/02/28"]);
+    let run = scene.run(DAY_1);
+    assert_eq!(totals(&run), "copied 1, unchanged 2, waiting 5476");
+    assert_eq!(run["instances"].as_array().unwrap().len(), 1 + 999 + 1);
 }

@@ -53,7 +53,8 @@ impl Job {
         let context = run.runner.reading_context();
         let slot = async { run.instance_slots.acquire().await.map_err(|_| Error::cancelled()) };
         let _slot = context.unless_cancelled(slot).await?;
-        if !self.is_staged() && self.of.outage.passes_over(self.replica.instance.time) {
+        if !self.is_staged() && self.of.outage.cause().is_some() {
+            self.of.untried.add(self.replica.instance.time);
             return Ok(None);
         }
         let probe = self.of.probe(&self.replica, self.is_one_of_many);

@@ -3,6 +3,7 @@
 mod ending;
 mod job;
 mod outage;
+mod tally;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use self::job::{Job, Note};
 use self::outage::Outage;
+use self::tally::Tally;
 use crate::run::Run;
 use crate::{Disposition, JobResult, state_error};
 
@@ -25,6 +27,8 @@ use crate::{Disposition, JobResult, state_error};
 const PAGE: usize = 1000;
 /// Expired instances that are reported one by one; older ones share a result.
 const EXPIRED_NAMED: usize = 100;
+/// The newest instances, which get a job even if absent. Older gaps share a result.
+const RECENT: usize = 1000;
 /// From this many unfinished instances in a page, listing the source beats asking for each.
 const WORTH_LISTING: usize = 32;
 /// Falcon's `maxMaps` when a feed sets only `mapBandwidth`.
@@ -38,6 +42,10 @@ pub(crate) struct RouteRun {
     budget: Budget,
     presence: Presence,
     outage: Outage,
+    /// Instances that the outage kept from being tried.
+    untried: Tally,
+    /// Old instances that the source does not have, and that never had a job.
+    gaps: Tally,
     /// Labels of instances that an earlier run left half changed.
     staged: HashSet<String>,
     /// Under `LAST_ONLY`, the nominal time before which instances are declined.
@@ -69,6 +77,8 @@ impl RouteRun {
             budget: share_of(&run.runner.budget, &route),
             presence: Presence::of_source(&route),
             outage: Outage::default(),
+            untried: Tally::default(),
+            gaps: Tally::default(),
             route: Arc::new(route),
             staged: HashSet::new(),
             newest_ready: None,
@@ -105,6 +115,7 @@ impl RouteRun {
             self.newest_ready =
                 context.unless_cancelled(self.find_newest_ready(times.clone())).await?;
         }
+        let last_old = times.len().checked_sub(RECENT + 1).and_then(|it| times.clone().nth(it));
         let times = match order {
             Order::Fifo => stream::iter(times).boxed(),
             Order::Lifo | Order::LastOnly => stream::iter(times.rev()).boxed(),
@@ -115,7 +126,7 @@ impl RouteRun {
             this.route.options.parallel.map_or(this.run.instances_at_once, |n| n.get() as usize);
         let loader = this.clone();
         // A load that stood still while notes are written would keep the database from them.
-        let load = move |page| spawn(loader.clone().load(page)).map(Result::flatten);
+        let load = move |page| spawn(loader.clone().load(page, last_old)).map(Result::flatten);
         let jobs = times.chunks(PAGE).then(load);
         let jobs = jobs.map_ok(|jobs| stream::iter(jobs).map(Ok)).try_flatten();
         let jobs = jobs.take_until(context.cancel.clone().cancelled_owned());
@@ -128,12 +139,17 @@ impl RouteRun {
                 this.run.runner.state.note_jobs(&this.series, &page).await.map_err(state_error)?;
             }
         }
-        if let Some((cause, count, latest)) = this.outage.toll() {
-            let reason = format!("not tried, as the source does not answer: {cause}");
-            let result = this.result(Disposition::Failed, reason);
-            (this.run.report)(JobResult { instance: Some(latest), count, ..result });
-        }
+        this.report_tallies();
         Ok(())
+    }
+
+    fn report_tallies(&self) {
+        let gaps = self.gaps.result(self.result(Disposition::Waiting, "not on the source"));
+        let untried = self.outage.cause().and_then(|cause| {
+            let reason = format!("not tried, as the source does not answer: {cause}");
+            self.untried.result(self.result(Disposition::Failed, reason))
+        });
+        gaps.into_iter().chain(untried).for_each(&*self.run.report);
     }
 
     /// Reports and drops the oldest instances, which are past the target's limit.
@@ -175,31 +191,47 @@ impl RouteRun {
             match self.probe(&replica, looked_at > WORTH_LISTING).await {
                 Ok(Readiness::Ready(_)) => return Ok(Some(nominal_time)),
                 // Its own job reports an error; nothing is declined in favour of that instance.
-                Err(_) if self.outage.is_known() => break,
+                Err(_) if self.outage.cause().is_some() => break,
                 _ => {}
             }
         }
         Ok(None)
     }
 
-    async fn load(self: Arc<Self>, times: Vec<Timestamp>) -> Result<Vec<Job>> {
-        let replicas: Vec<_> = times.into_iter().filter_map(|time| self.replica(time)).collect();
-        let nominal_times = || replicas.iter().map(|replica| replica.instance.nominal_time);
+    /// The jobs for a page of times. Those up to `last_old` are not [`RECENT`].
+    async fn load(
+        self: Arc<Self>,
+        times: Vec<Timestamp>,
+        last_old: Option<Timestamp>,
+    ) -> Result<Vec<Job>> {
+        let now = self.run.options.now;
+        let with_age = |time| Some((self.route.instance(time, now)?, Some(time) <= last_old));
+        let instances: Vec<_> = times.into_iter().filter_map(with_age).collect();
+        let nominal_times = || instances.iter().map(|(instance, _)| instance.nominal_time);
         let Some((first, last)) = nominal_times().min().zip(nominal_times().max()) else {
             return Ok(Vec::new());
         };
         let mut known =
             self.run.runner.state.jobs(&self.series, first, last).await.map_err(state_error)?;
-        let is_settled =
-            |job: &&JobRecord| job.next_check_at.is_none_or(|at| at > self.run.options.now);
+        let is_settled = |job: &&JobRecord| job.next_check_at.is_none_or(|at| at > now);
         let is_one_of_many =
-            replicas.len().saturating_sub(known.values().filter(is_settled).count())
+            instances.len().saturating_sub(known.values().filter(is_settled).count())
                 >= WORTH_LISTING;
-        let job = |replica: Replica| {
-            let seen = known.remove(&replica.instance.nominal_time);
-            Job { of: self.clone(), replica, seen, is_one_of_many }
-        };
-        Ok(replicas.into_iter().map(job).collect())
+        let mut jobs = Vec::new();
+        for (instance, is_old) in instances {
+            let seen = known.remove(&instance.nominal_time);
+            let may_be_gap = is_old
+                && is_one_of_many
+                && seen.is_none()
+                && !self.staged.contains(&instance.label);
+            if may_be_gap && self.presence.lacks(&instance).await {
+                self.gaps.add(instance.time);
+            } else {
+                let replica = Replica::new(self.route.clone(), instance);
+                jobs.push(Job { of: self.clone(), replica, seen, is_one_of_many });
+            }
+        }
+        Ok(jobs)
     }
 
     fn replica(&self, time: Timestamp) -> Option<Replica> {
