@@ -1,8 +1,4 @@
-//! Makes writes survive a power cut without paying one disk flush for each small file.
-//!
-//! Staged files queue here. One flush covers all that are waiting, and only then are they renamed,
-//! so a name never points at bytes that are not on the disk. Changed directories are remembered,
-//! and synced when a caller needs the names themselves to be durable.
+//! Knows how to flush each device cheaply, and which directories still need a sync.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
@@ -12,10 +8,6 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tiercel_core::{Error, ErrorKind, Result};
-use tokio::sync::oneshot;
-
-use super::write::Names;
-use crate::Version;
 
 /// Below this, separate flushes are cheaper than one that also writes other programs' data.
 const FEWEST_FOR_SYNCFS: usize = 8;
@@ -28,25 +20,10 @@ pub(super) type Flush = Option<u64>;
 
 #[derive(Debug, Default)]
 pub(super) struct Durability {
-    queue: Mutex<Queue>,
     changed_directories: Mutex<HashSet<PathBuf>>,
     /// Held while directories are synced, so that a second caller cannot return too early.
     syncing: Mutex<()>,
     devices_trusting_syncfs: Mutex<HashMap<u64, bool>>,
-}
-
-#[derive(Debug, Default)]
-struct Queue {
-    waiting: Vec<Staged>,
-    is_served: bool,
-}
-
-#[derive(Debug)]
-struct Staged {
-    file: Arc<File>,
-    flush: Flush,
-    names: Names,
-    reply: oneshot::Sender<Result<Version>>,
 }
 
 impl Durability {
@@ -67,53 +44,10 @@ impl Durability {
         Ok(is_trusted.then_some(device))
     }
 
-    /// Gives a staged file its name once its bytes are durable. On failure the file is removed.
-    pub(super) async fn publish(
-        self: &Arc<Self>,
-        file: Arc<File>,
-        flush: Flush,
-        names: Names,
-    ) -> Result<Version> {
-        let (reply, outcome) = oneshot::channel();
-        let needs_server = {
-            let mut queue = lock(&self.queue);
-            queue.waiting.push(Staged { file, flush, names, reply });
-            !std::mem::replace(&mut queue.is_served, true)
-        };
-        if needs_server {
-            let durability = self.clone();
-            tokio::task::spawn_blocking(move || durability.serve_queue());
-        }
-        outcome.await.map_err(|_| Error::cancelled())?
-    }
-
-    fn serve_queue(&self) {
-        loop {
-            let batch = {
-                let mut queue = lock(&self.queue);
-                queue.is_served = !queue.waiting.is_empty();
-                std::mem::take(&mut queue.waiting)
-            };
-            if batch.is_empty() {
-                return;
-            }
-            let mut flusher = Flusher::for_count(batch.len());
-            for Staged { file, flush, names, reply } in batch {
-                let flushed = flush.map_or(Ok(()), |device| flusher.flush(&file, device));
-                let outcome = flushed.and_then(|()| self.rename(&file, &names)).map_err(|error| {
-                    let _ = fs::remove_file(&names.staging);
-                    Error::from(error).during("write", names.target.display())
-                });
-                let _ = reply.send(outcome);
-            }
-        }
-    }
-
-    fn rename(&self, file: &File, names: &Names) -> io::Result<Version> {
-        fs::rename(&names.staging, &names.target)?;
-        self.name_changed(&names.target)?;
-        // A rename moves the change time, so the version is read after it.
-        Ok(super::version(&file.metadata()?))
+    /// Whether files have been written, all of them on devices that allow a shared flush.
+    pub(super) fn shares_every_flush(&self) -> bool {
+        let devices = lock(&self.devices_trusting_syncfs);
+        !devices.is_empty() && devices.values().all(|&is_trusted| is_trusted)
     }
 
     /// Runs `create`, and again after making the parents of `path` if they were missing.
@@ -181,16 +115,16 @@ impl Durability {
 }
 
 /// Flushes a known number of files, each by itself or each device once.
-struct Flusher {
+pub(super) struct Flusher {
     flushed_devices: Option<HashSet<u64>>,
 }
 
 impl Flusher {
-    fn for_count(files: usize) -> Self {
+    pub(super) fn for_count(files: usize) -> Self {
         Self { flushed_devices: (files >= FEWEST_FOR_SYNCFS).then(HashSet::new) }
     }
 
-    fn flush(&mut self, file: &File, device: u64) -> io::Result<()> {
+    pub(super) fn flush(&mut self, file: &File, device: u64) -> io::Result<()> {
         match &mut self.flushed_devices {
             Some(flushed) if flushed.contains(&device) => Ok(()),
             // `syncfs` reports an error once, and for any file: from then on each file must
@@ -207,6 +141,6 @@ impl Flusher {
     }
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -2,6 +2,7 @@
 
 mod durable;
 mod list;
+mod publish;
 mod read;
 mod write;
 
@@ -17,6 +18,7 @@ use tiercel_core::{Error, ErrorKind, GIB, Result};
 use tokio::sync::Semaphore;
 
 use self::durable::Durability;
+use self::publish::Publisher;
 use crate::{
     Capabilities, Entry, EntryKind, Identity, Lister, Part, PartOrder, Payload, Reader, Removal,
     Resumed, ServerCopy, Store, StorePath, Upload, UploadId, Version, WriteOptions,
@@ -53,6 +55,7 @@ pub(crate) struct LocalDisk {
 struct Disk {
     calls: Arc<Semaphore>,
     durability: Arc<Durability>,
+    publisher: Arc<Publisher>,
 }
 
 impl Disk {
@@ -78,7 +81,9 @@ impl LocalDisk {
         let identity =
             Identity { place: url.clone(), service: url.clone(), url, container: String::new() };
         let calls = Arc::new(Semaphore::new(CALLS_AT_ONCE));
-        Self { identity, disk: Disk { calls, durability: Arc::default() } }
+        let durability = Arc::<Durability>::default();
+        let publisher = Arc::new(Publisher::new(durability.clone()));
+        Self { identity, disk: Disk { calls, durability, publisher } }
     }
 
     fn resolve(&self, path: &StorePath) -> Result<PathBuf> {

@@ -10,12 +10,16 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures::TryStreamExt;
 use rustix::fs::{Advice, Mode, OFlags};
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::{Error, ErrorKind, KIB, Result};
 
 use super::Disk;
-use super::durable::Durability;
+use super::durable::{Durability, Flush};
+use super::publish::Content;
 use super::read::{CHUNK, read_at};
 use crate::{ByteStream, Crc, Part, PartSpan, Payload, Resumed, Upload, UploadId, Version};
+
+/// Writing this much costs less than waking a thread to do it, so the publisher writes it.
+const LARGEST_BATCHED: u64 = 128 * KIB;
 
 #[derive(Debug, Clone)]
 pub(super) struct Names {
@@ -30,17 +34,27 @@ pub(super) async fn put(
     data: Payload,
 ) -> Result<Version> {
     let names = Names { staging, target };
+    if data.len() <= LARGEST_BATCHED && disk.durability.shares_every_flush() {
+        return disk.publisher.publish(Content::InMemory(data), names).await;
+    }
     let (durability, staging) = (disk.durability.clone(), names.staging.clone());
-    let stage = move |_: &Path| {
-        let file = create(&durability, &staging)?;
-        let written = write_at(&file, 0, data.chunks()).and_then(|()| durability.prepare(&file));
-        if written.is_err() {
-            let _ = fs::remove_file(&staging);
-        }
-        Ok((Arc::new(file), written?))
-    };
-    let (file, flush) = disk.call("write", &names.target, stage).await?;
-    disk.durability.publish(file, flush, names).await
+    let write = move |_: &Path| Ok(stage(&durability, &staging, &data)?);
+    let (file, flush) = disk.call("write", &names.target, write).await?;
+    disk.publisher.publish(Content::Staged(file, flush), names).await
+}
+
+/// Writes a whole staging file, or leaves none.
+pub(super) fn stage(
+    durability: &Durability,
+    path: &Path,
+    data: &Payload,
+) -> io::Result<(Arc<File>, Flush)> {
+    let file = create(durability, path)?;
+    let written = write_at(&file, 0, data.chunks()).and_then(|()| durability.prepare(&file));
+    if written.is_err() {
+        let _ = fs::remove_file(path);
+    }
+    Ok((Arc::new(file), written?))
 }
 
 pub(super) async fn begin(
@@ -133,7 +147,10 @@ impl Upload for StagedFile {
             false => Err(wrong_length()),
         };
         self.disk.call("write", &self.names.target, sync).await?;
-        self.disk.durability.publish(self.file.clone(), None, self.names.clone()).await
+        self.disk
+            .publisher
+            .publish(Content::Staged(self.file.clone(), None), self.names.clone())
+            .await
     }
 }
 

@@ -6,13 +6,14 @@ use tiercel_storage::{Metadata, Payload, Version};
 use super::witness::{self, Witness};
 use super::{FileCopy, Source};
 
-/// Connection buffers and bookkeeping, beyond the file's own bytes.
+/// Connection buffers and bookkeeping. The file counts twice, since each piece of it keeps a whole
+/// read buffer alive.
 const OVERHEAD: u64 = 64 * KIB;
 
 pub(super) async fn copy(job: &FileCopy) -> Result<Version> {
     let FileCopy { context, file, to, .. } = job;
     let fetch = async {
-        let reservation = context.budget.reserve(file.size + file.size / 2 + OVERHEAD).await?;
+        let reservation = context.budget.reserve(2 * file.size + OVERHEAD).await?;
         let source = Source::open(context, &job.from, file, job.meter.clone()).await?;
         Ok((context.retry.run(|| read(job, &source)).await?, reservation))
     };
