@@ -12,6 +12,11 @@ use crate::receipt::Listed;
 use crate::{Receipt, ReceiptStatus, Replica, Route};
 
 impl Route {
+    /// Whether the target's validity and limit take in the source's directory for `period`.
+    pub fn is_wanted(&self, period: Period, now: Timestamp) -> bool {
+        !self.wanting(period, now).is_empty()
+    }
+
     /// What the target still lacks of the source's directory for `period`, if anything.
     ///
     /// `files` gives that directory's files in key order, anew on each call. Fewer than the receipt

@@ -1,0 +1,101 @@
+//! Copies one instance back. It adds what is missing, replaces nothing, and writes flags last.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures::{Stream, TryStreamExt, stream};
+use tiercel_copy::{Context, Selection, is_own, summarise};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_entities::Partition;
+use tiercel_storage::{Entry, EntryKind, Location, Metadata, StorePath, Walk};
+
+use crate::plan::is_flag;
+use crate::{Deposited, deposit};
+
+pub struct Restoration {
+    pub flag: String,
+    /// `None` for the whole instance, with the flags that it has.
+    pub part: Option<Share>,
+}
+
+/// One source's partition of an instance, whose flags lie elsewhere on each side.
+pub struct Share {
+    pub partition: Partition,
+    /// The directory of the flag that vouches for the origin's copy.
+    pub flagged_in: StorePath,
+    /// The directories that then get a flag here.
+    pub flags_in: Vec<StorePath>,
+}
+
+impl Selection for Restoration {
+    fn includes(&self, path: &StorePath) -> bool {
+        self.part.as_ref().is_none_or(|part| part.partition.matches(path.as_str()))
+    }
+
+    fn may_contain(&self, directory: &StorePath) -> bool {
+        self.part.as_ref().is_none_or(|part| part.partition.may_contain(directory.as_str()))
+    }
+}
+
+impl Restoration {
+    /// `found` is what `stat` said of the origin.
+    pub async fn run(
+        self: &Arc<Self>,
+        context: &Context,
+        ends @ (from, to): (&Location, &Location),
+        found: Entry,
+        dry_run: bool,
+    ) -> Result<Deposited> {
+        if found.is_file() {
+            let file = stream::iter([Ok(Entry { path: StorePath::root(), ..found })]);
+            return deposit(context, ends, file, dry_run).await;
+        }
+        let selection: Arc<dyn Selection> = self.clone();
+        let (before, was_flagged) = (summarise(from, &selection).await?, self.vouched(from).await?);
+        let mut total = deposit(context, ends, self.files(from, false), dry_run).await?;
+        if summarise(from, &selection).await? != before {
+            let problem = "it changed meanwhile, so the copy has no flag; try again";
+            return Err(Error::new(ErrorKind::Changed, problem).during("restore", from));
+        }
+        let Some(part) = &self.part else {
+            total += deposit(context, ends, self.files(from, true), dry_run).await?;
+            return Ok(total);
+        };
+        for directory in part.flags_in.iter().filter(|_| was_flagged && !dry_run) {
+            let flag = to.join(directory.join(&self.flag));
+            if flag.stat().await?.is_none() {
+                context.may_change()?;
+                let options = context.write_options(Metadata::default());
+                flag.store.put(&flag.path, Bytes::new().into(), &options).await?;
+            }
+        }
+        to.store.sync().await.map(|()| total)
+    }
+
+    async fn vouched(&self, origin: &Location) -> Result<bool> {
+        let Some(part) = &self.part else { return Ok(false) };
+        Ok(origin.join(part.flagged_in.join(&self.flag)).stat().await?.is_some())
+    }
+
+    fn files(
+        self: &Arc<Self>,
+        origin: &Location,
+        flags: bool,
+    ) -> impl Stream<Item = Result<Entry>> + Send {
+        let this = self.clone();
+        let walk = Walk::sorting(origin.clone(), Arc::new(move |path| this.may_contain(path)));
+        let entries = stream::try_unfold(walk, |mut walk| async {
+            Ok(walk.next().await?.map(|entry| (entry, walk)))
+        });
+        entries.try_filter_map(move |entry| async move {
+            let is_wanted = self.includes(&entry.path) && !is_own(&entry);
+            match &entry.kind {
+                EntryKind::Unusable(why) if is_wanted => Err(Error::new(ErrorKind::Other, why)),
+                EntryKind::File if is_wanted => {
+                    Ok((is_flag(entry.path.as_str(), &self.flag) == flags).then_some(entry))
+                }
+                _ => Ok(None),
+            }
+        })
+    }
+}
