@@ -54,7 +54,7 @@ pub fn show(reports: &[FileReport]) {
     }
 }
 
-fn user_name() -> String {
+pub fn user_name() -> String {
     let variables = ["HADOOP_USER_NAME", "USER", "LOGNAME"].into_iter();
     let name = variables.filter_map(|name| std::env::var(name).ok()).find(|name| !name.is_empty());
     name.unwrap_or_else(|| "tiercel".to_owned())

@@ -19,7 +19,7 @@ use crate::outcome::{Failure, Outcome};
 /// One buffered part must fit.
 const LEAST_MEMORY: u64 = 16 * MIB;
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub struct LimitFlags {
     /// Files and parts in flight at once [default: 256]

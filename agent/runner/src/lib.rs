@@ -5,6 +5,7 @@ mod copy;
 mod journal;
 mod replication;
 mod result;
+mod retention;
 mod run;
 mod sweep;
 
@@ -18,6 +19,10 @@ use tokio_util::sync::CancellationToken;
 
 use self::journal::StoredJournal;
 pub use self::result::{Disposition, JobResult};
+pub use self::retention::{
+    EvictRequest, Origin, PinRequest, RestoreRequest, RestoreStatus, Restored, RetentionReporter,
+    RetentionResult, Span,
+};
 pub use self::run::{Reporter, RunOptions};
 
 /// What all the jobs of one process share.

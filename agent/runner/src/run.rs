@@ -5,11 +5,11 @@ use std::sync::Arc;
 use futures::{StreamExt, stream};
 use jiff::Timestamp;
 use tiercel_core::MIB;
-use tiercel_entities::Catalog;
+use tiercel_entities::{Catalog, Feed};
 use tokio::sync::Semaphore;
 
 use crate::replication::RouteRun;
-use crate::{JobResult, Runner};
+use crate::{JobResult, RetentionReporter, Runner};
 
 /// Routes whose due instances are being looked for at once.
 const ROUTES_AT_ONCE: usize = 32;
@@ -25,6 +25,15 @@ pub struct RunOptions {
     pub dry_run: bool,
     /// Compare finished instances with their sources again.
     pub recheck: bool,
+    /// Entity files that did not load and may define a feed or a process. While there are any,
+    /// nothing is evicted.
+    pub unloaded: Vec<String>,
+}
+
+impl RunOptions {
+    pub fn feeds<'a>(&self, catalog: &'a Catalog) -> impl Iterator<Item = &'a Feed> {
+        catalog.feeds().filter(|it| self.feed.as_ref().is_none_or(|name| *name == it.name))
+    }
 }
 
 /// Hears of each job as it ends.
@@ -40,8 +49,15 @@ pub(crate) struct Run {
 }
 
 impl Runner {
+    /// Replication comes first, so that retention finds its receipts.
     /// A job that fails is reported, and the others go on.
-    pub async fn run(&self, catalog: &Catalog, options: RunOptions, report: Reporter) {
+    pub async fn run(
+        &self,
+        catalog: &Catalog,
+        options: RunOptions,
+        report: Reporter,
+        report_retention: RetentionReporter,
+    ) {
         let instances_at_once =
             (self.budget.limits().memory / MEMORY_FOR_EACH_INSTANCE).clamp(2, 64) as usize;
         let instance_slots = Semaphore::new(instances_at_once);
@@ -54,16 +70,14 @@ impl Runner {
         });
 
         let mut routes = Vec::new();
-        for feed in catalog
-            .feeds()
-            .filter(|it| run.options.feed.as_ref().is_none_or(|name| *name == it.name))
-        {
+        for feed in run.options.feeds(catalog) {
             for target in feed.targets().filter(|it| run.options.clusters.contains(&it.name)) {
                 let open = |source| RouteRun::open(&run, catalog, feed, source, target);
                 routes.extend(feed.sources().filter_map(open).map(RouteRun::replicate_all));
             }
         }
         stream::iter(routes).buffer_unordered(ROUTES_AT_ONCE).collect::<()>().await;
+        self.retain(catalog, &run.options, report_retention).await;
         if !run.options.dry_run && !self.cancel.is_cancelled() {
             self.sweep().await;
         }

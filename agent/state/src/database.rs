@@ -13,7 +13,13 @@ use crate::holder::Holder;
 use crate::{Error, Result};
 
 const FILE_NAME: &str = "state.db";
-const MIGRATIONS: [(&str, &str); 1] = [("jobs", include_str!("../migrations/0001_jobs.sql"))];
+const MIGRATIONS: [(&str, &str); 2] = [
+    ("jobs", include_str!("../migrations/0001_jobs.sql")),
+    ("retention", include_str!("../migrations/0002_retention.sql")),
+];
+
+/// Rows in one statement, well within either database's limit on parameters.
+pub(crate) const ROWS_AT_ONCE: usize = 1000;
 
 pub(crate) type Transaction = sqlx::Transaction<'static, Sqlite>;
 
@@ -97,8 +103,17 @@ async fn connect(file: &Path) -> Result<(SqlitePool, String), MigrateError> {
 
 /// The next value of a counter, whose row stays locked until the transaction commits.
 pub(crate) async fn next(transaction: &mut Transaction, counter: &str) -> Result<i64> {
-    let sql = "UPDATE counters SET value = value + 1 WHERE name = $1 RETURNING value";
-    Ok(sqlx::query_scalar(sql).bind(counter).fetch_one(&mut **transaction).await?)
+    advance(transaction, counter, 1).await
+}
+
+/// As [`next`], but takes `count` values and returns the last.
+pub(crate) async fn advance(
+    transaction: &mut Transaction,
+    counter: &str,
+    count: i64,
+) -> Result<i64> {
+    let sql = "UPDATE counters SET value = value + $2 WHERE name = $1 RETURNING value";
+    Ok(sqlx::query_scalar(sql).bind(counter).bind(count).fetch_one(&mut **transaction).await?)
 }
 
 pub(crate) fn time(milliseconds: i64) -> Result<Timestamp> {

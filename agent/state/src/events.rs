@@ -1,6 +1,7 @@
 use jiff::Timestamp;
+use sqlx::QueryBuilder;
 
-use crate::database::{Transaction, next, time};
+use crate::database::{ROWS_AT_ONCE, Transaction, advance, time};
 use crate::{Error, Result, Series, State};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,29 +40,42 @@ impl State {
         rows.into_iter().map(event).collect()
     }
 
-    pub(crate) async fn add_event(
+    /// Stores events that belong to no job's result.
+    pub async fn announce(
+        &self,
+        series: &Series,
+        events: &[NewEvent],
+        now: Timestamp,
+    ) -> Result<()> {
+        let mut transaction = self.begin().await?;
+        self.add_events(&mut transaction, series, events, now).await?;
+        Ok(transaction.commit().await?)
+    }
+
+    pub(crate) async fn add_events(
         &self,
         transaction: &mut Transaction,
         series: &Series,
-        event: &NewEvent,
+        events: &[NewEvent],
         now: Timestamp,
     ) -> Result<()> {
-        let number = next(transaction, "event").await?;
-        // A restored database repeats the mark and the numbers, but never the holder.
-        let id = format!("{}-{}-{number}", self.mark(), self.holder.id);
-        sqlx::query(
-            "INSERT INTO events (number, id, entity_kind, entity_name, kind, data, created_at)
-             VALUES ($1, $2, $3, $4, $5, $6, $7)",
-        )
-        .bind(number)
-        .bind(id)
-        .bind(&series.entity_kind)
-        .bind(&series.entity_name)
-        .bind(&event.kind)
-        .bind(event.data.to_string())
-        .bind(now.as_millisecond())
-        .execute(&mut **transaction)
-        .await?;
+        for some in events.chunks(ROWS_AT_ONCE) {
+            let count = some.len() as i64;
+            let first = advance(transaction, "event", count).await? - count + 1;
+            let columns = "INSERT INTO events (number, id, entity_kind, entity_name, kind, data, created_at) ";
+            QueryBuilder::new(columns)
+                .push_values((first..).zip(some), |mut row, (number, event)| {
+                    // A restored database repeats the mark and the numbers, but never the holder.
+                    let id = format!("{}-{}-{number}", self.mark(), self.holder.id);
+                    row.push_bind(number).push_bind(id);
+                    row.push_bind(&series.entity_kind).push_bind(&series.entity_name);
+                    row.push_bind(&event.kind).push_bind(event.data.to_string());
+                    row.push_bind(now.as_millisecond());
+                })
+                .build()
+                .execute(&mut **transaction)
+                .await?;
+        }
         Ok(())
     }
 }

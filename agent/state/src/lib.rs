@@ -1,4 +1,5 @@
-//! The state database: jobs and their attempts, leases, journals, availability and events.
+//! The state database: jobs and their attempts, leases, journals, availability, evictions and
+//! events.
 //!
 //! Each call is one whole transaction, in SQL that SQLite and PostgreSQL both run. Losing the
 //! database costs history and time, never data: what must outlive it is kept beside the data.
@@ -6,6 +7,7 @@
 mod database;
 mod error;
 mod events;
+mod evictions;
 mod holder;
 mod jobs;
 mod journal;
@@ -14,6 +16,7 @@ mod lease;
 pub use database::State;
 pub use error::{Error, Result};
 pub use events::{Event, NewEvent};
+pub use evictions::{EvictionRecord, Leases, RetentionJob};
 pub use jobs::{
     AttemptResult, Availability, Claim, Claimed, Ending, JobKey, JobRecord, Series, Status,
 };

@@ -1,4 +1,10 @@
 mod copy;
+mod decisions;
+mod definitions;
+mod evict;
+mod hold;
+mod json_lists;
+mod restore;
 mod run;
 mod trees;
 mod validate;
@@ -16,7 +22,7 @@ const EXIT_CODES: &str = "Exit codes:
   1  work failed, or trees differ
   2  bad usage or an invalid definition";
 
-/// Copies and replicates data sets between HDFS, S3, Azure and local disk, verified.
+/// Copies, replicates and expires data sets on HDFS, S3, Azure and local disk, verified.
 #[derive(Debug, Parser)]
 #[command(name = "tiercel", version, after_help = EXIT_CODES)]
 pub struct Cli {
@@ -51,6 +57,13 @@ enum Command {
     Verify(verify::Arguments),
     /// Do all that is due on a cluster, then exit
     Run(run::Arguments),
+    /// Delete or archive the dated paths of a template that are past a limit
+    Evict(evict::Arguments),
+    /// Pin instances so that retention keeps them, release them, or list what is held
+    #[command(subcommand)]
+    Hold(hold::Command),
+    /// Copy instances back from another cluster or from the archive
+    Restore(restore::Arguments),
     /// Check entity files, contacting no host
     Validate(validate::Arguments),
 }
@@ -65,6 +78,13 @@ impl Cli {
                 process::run(|cancel| verify::run(common, arguments, cancel))
             }
             Command::Run(arguments) => process::run(|cancel| run::run(common, arguments, cancel)),
+            Command::Evict(arguments) => {
+                process::run(|cancel| evict::run(common, arguments, cancel))
+            }
+            Command::Hold(command) => process::run(|cancel| hold::run(common, command, cancel)),
+            Command::Restore(arguments) => {
+                process::run(|cancel| restore::run(common, arguments, cancel))
+            }
             Command::Validate(arguments) => validate::run(&common, arguments),
         }
     }

@@ -115,9 +115,7 @@ impl State {
         if let Some(availability) = &ending.availability {
             make_available(&mut transaction, key, availability, now).await?;
         }
-        for event in &ending.events {
-            self.add_event(&mut transaction, &key.series, event, now).await?;
-        }
+        self.add_events(&mut transaction, &key.series, &ending.events, now).await?;
         if ending.job.status == Status::Succeeded {
             claimed.journal.discard_pairs(&mut transaction).await?;
         }

@@ -6,10 +6,12 @@ use std::time::Instant;
 use serde::Serialize;
 use tiercel_core::format_bytes;
 use tiercel_entities::format_time;
-use tiercel_runner::{Disposition, JobResult, RunOptions};
+use tiercel_runner::{Disposition, JobResult, RetentionResult, RunOptions};
 
 use crate::commands::Common;
-use crate::outcome::{Failure, Outcome, counted, print};
+use crate::commands::decisions::Decisions;
+use crate::commands::json_lists::JsonLists;
+use crate::outcome::{Outcome, counted, print};
 use crate::terminal::printable;
 
 /// A real run names this many waiting instances, unless it is verbose.
@@ -34,10 +36,12 @@ struct Totals {
     files_copied: u64,
     files_deleted: u64,
     bytes_copied: u64,
+    #[serde(flatten)]
+    retention: Decisions,
     dry_run: bool,
     seconds: f64,
     #[serde(skip)]
-    has_printed: bool,
+    json: JsonLists,
 }
 
 impl Output {
@@ -47,7 +51,11 @@ impl Output {
             dry_run: options.dry_run,
             shows_all: options.dry_run || common.verbose,
             started: Instant::now(),
-            totals: Mutex::default(),
+            totals: Mutex::new(Totals {
+                retention: Decisions::new(common, options.dry_run),
+                json: JsonLists::new(&["instances", "retention"]),
+                ..Totals::default()
+            }),
         }
     }
 
@@ -75,10 +83,19 @@ impl Output {
             tracing::error!("{}: {}", subject(result), result.reason);
         }
         if is_shown && self.is_json {
-            let lead = if std::mem::replace(&mut totals.has_printed, true) { "," } else { OPENING };
-            print(format_args!("{lead}{}", serde_json::json!(result)));
+            totals.json.add("instances", result);
         } else if is_shown {
             print(printable(self.line(result)));
+        }
+    }
+
+    pub(super) fn add_retention(&self, result: &RetentionResult) {
+        let mut totals = self.totals.lock().unwrap_or_else(PoisonError::into_inner);
+        let subject = format!("{} on {}", result.feed, result.cluster);
+        match totals.retention.add(&subject, &result.decision) {
+            true if self.is_json => totals.json.add("retention", result),
+            true => print(totals.retention.line(&subject, &result.decision)),
+            false => {}
         }
     }
 
@@ -108,11 +125,10 @@ impl Output {
     pub(super) fn finish(&self) -> Outcome<u64> {
         let mut totals = self.totals.lock().unwrap_or_else(PoisonError::into_inner);
         (totals.dry_run, totals.seconds) = (self.dry_run, self.started.elapsed().as_secs_f64());
+        let all_failed = totals.failed + totals.retention.failed;
         if self.is_json {
-            let fields = serde_json::to_string(&*totals).map_err(Failure::work)?;
-            let opening = if totals.has_printed { "" } else { OPENING };
-            print(format_args!("{opening}],{}", fields.trim_start_matches('{')));
-            return Ok(totals.failed);
+            totals.failed = all_failed;
+            return std::mem::take(&mut totals.json).close(&*totals).map(|()| all_failed);
         }
         let Totals { unchanged, waiting, skipped, running, failed, seconds, .. } = *totals;
         let instances = counted(totals.copied, "instance");
@@ -130,12 +146,12 @@ impl Output {
         print(format_args!(
             "{done}; {unchanged} unchanged, {waiting} waiting, {skipped} skipped{elsewhere}, {failed} failed."
         ));
-        Ok(failed)
+        if !totals.retention.is_empty() {
+            print(totals.retention.summary());
+        }
+        Ok(all_failed)
     }
 }
-
-/// The JSON is one object, whose list of instances is written before its totals are known.
-const OPENING: &str = r#"{"instances":["#;
 
 fn subject(result: &JobResult) -> String {
     let JobResult { feed, source, cluster, .. } = result;

@@ -1,0 +1,122 @@
+//! The arguments of the commands that work on feeds.
+
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+use tiercel_entities::{Catalog, Kind, Loaded, Scope, format_time};
+use tiercel_runner::Span;
+
+use crate::config::Config;
+use crate::entity_files;
+use crate::outcome::{Failure, Outcome};
+
+#[derive(Debug, clap::Args)]
+pub struct Definitions {
+    /// The cluster to work for; may be repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    cluster: Vec<String>,
+    /// The folder of entity files
+    #[arg(long, value_name = "DIR")]
+    entities: Option<PathBuf>,
+}
+
+pub struct Served {
+    pub catalog: Catalog,
+    pub clusters: Vec<String>,
+    pub broken_files: u64,
+    /// The broken files that may define a feed or a process.
+    pub unloaded: Vec<String>,
+}
+
+impl Definitions {
+    /// Shows the errors of broken files, and checks that the clusters and `feed` are defined.
+    pub fn load(self, config: &Config, feed: Option<&str>) -> Outcome<Served> {
+        let folder = self.entities.or(config.entities.clone()).ok_or_else(|| {
+            Failure::usage(
+                "no entities; give --entities DIR, or set `entities` in the configuration",
+            )
+        })?;
+        let Loaded { catalog, mut reports } =
+            entity_files::load(&[folder], Scope::Together, Timestamp::now());
+        // Warnings are for `validate`; here they would fill the log on every run.
+        reports.retain(|report| !report.is_valid());
+        entity_files::show(&reports);
+
+        let clusters = if self.cluster.is_empty() { config.cluster.clone() } else { self.cluster };
+        check_names(&catalog, &clusters, feed)?;
+        let broken_files = reports.len() as u64;
+        reports.retain(|report| !matches!(report.kind, Some(Kind::Cluster | Kind::Datasource)));
+        let unloaded = reports.into_iter().map(|report| report.file).collect();
+        Ok(Served { catalog, clusters, broken_files, unloaded })
+    }
+}
+
+impl Served {
+    /// The instances of `feed` on the one served cluster that has it, leaving out `apart_from`.
+    pub fn span(
+        &self,
+        feed: &str,
+        apart_from: Option<&str>,
+        (start, end): (Timestamp, Timestamp),
+    ) -> Outcome<Span> {
+        if end < start {
+            return Err(Failure::usage("--end is before --start; swap them"));
+        }
+        let found = self.catalog.feed(feed).map_err(Failure::usage)?;
+        let fits =
+            |name: &&String| found.cluster(name).is_ok() && Some(name.as_str()) != apart_from;
+        match self.clusters.iter().filter(fits).collect::<Vec<_>>()[..] {
+            [cluster] => Ok(Span { feed: feed.to_owned(), cluster: cluster.clone(), start, end }),
+            _ => Err(Failure::usage(format_args!(
+                "give the one cluster to work on with --cluster ({})",
+                listed(found.clusters.iter().map(|cluster| cluster.name.as_str()))
+            ))),
+        }
+    }
+}
+
+/// The time to act at. Only a dry run may look ahead.
+pub fn acting_time(now: Option<Timestamp>, dry_run: bool) -> Outcome<Timestamp> {
+    let clock = Timestamp::now();
+    match now.unwrap_or(clock) {
+        now if now > clock && !dry_run => Err(Failure::usage(format_args!(
+            "--now {} is later than the clock ({}); add --dry-run to look ahead",
+            format_time(now),
+            format_time(clock)
+        ))),
+        now => Ok(now),
+    }
+}
+
+fn check_names(catalog: &Catalog, served: &[String], feed: Option<&str>) -> Outcome {
+    let clusters = || listed(catalog.clusters().map(|cluster| cluster.name.as_str()));
+    if served.is_empty() {
+        return Err(Failure::usage(format_args!(
+            "no cluster; give --cluster NAME, or set `cluster` in the configuration ({})",
+            clusters()
+        )));
+    }
+    if let Some(name) = served.iter().find(|name| catalog.cluster(name).is_err()) {
+        return Err(Failure::usage(format_args!(
+            "no valid cluster is named `{name}` ({})",
+            clusters()
+        )));
+    }
+    let Some(name) = feed else { return Ok(()) };
+    let Ok(feed) = catalog.feed(name) else {
+        let feeds = listed(catalog.feeds().map(|feed| feed.name.as_str()));
+        return Err(Failure::usage(format_args!("no valid feed is named `{name}` ({feeds})")));
+    };
+    if served.iter().all(|cluster| feed.cluster(cluster).is_err()) {
+        let its = listed(feed.clusters.iter().map(|cluster| cluster.name.as_str()));
+        return Err(Failure::usage(format_args!("the feed `{name}` is on other clusters ({its})")));
+    }
+    Ok(())
+}
+
+fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    match names.take(20).collect::<Vec<_>>().join(", ") {
+        names if names.is_empty() => "there is none".to_owned(),
+        names => format!("there are: {names}"),
+    }
+}

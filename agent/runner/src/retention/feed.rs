@@ -1,0 +1,203 @@
+//! One feed's retention on one cluster: its data first, then its other locations.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tiercel_copy::Context;
+use tiercel_core::{ErrorKind, Result};
+use tiercel_entities::{
+    Access, Age, Expiry, Keyword, LocationKind, PathTemplate, Period, RetentionAction, Role,
+};
+use tiercel_retention::{
+    Archive, Decision, Eviction, Hold, Holds, Ledger, Listener, Periods, PinKind, Pins, Policy,
+    Status,
+};
+use tiercel_state::RetentionJob;
+
+use super::stored::{Residence, Stored};
+use super::{Occupants, Retaining, RetentionReporter, RetentionResult, holds, series};
+use crate::{RunOptions, Runner};
+
+const RAISE_THE_CAP: &str = "raise the feed property tiercel.retention.maxInstances";
+
+pub(super) struct FeedRetention<'a> {
+    runner: &'a Runner,
+    options: &'a RunOptions,
+    at: Residence<'a>,
+    occupants: &'a Occupants<'a>,
+    listener: Listener,
+}
+
+impl<'a> FeedRetention<'a> {
+    pub(super) fn new(
+        runner: &'a Runner,
+        options: &'a RunOptions,
+        at: Residence<'a>,
+        occupants: &'a Occupants<'a>,
+        report: &RetentionReporter,
+    ) -> Self {
+        let (report, feed, cluster) =
+            (report.clone(), at.feed.name.clone(), at.cluster.name.clone());
+        let listener = Arc::new(move |decision| {
+            report(RetentionResult { feed: feed.clone(), cluster: cluster.clone(), decision });
+        });
+        Self { runner, options, at, occupants, listener }
+    }
+
+    pub(super) async fn apply(self) {
+        let Residence { feed, cluster, .. } = self.at;
+        let expiry = match self.at.expiry() {
+            Ok(None) => return,
+            _ if cluster.storage.is_table() => {
+                return self.say(Status::Ignored, "", "this version does not evict from tables");
+            }
+            Ok(Some(expiry)) => expiry,
+            Err(error) => return self.say(Status::Failed, "", error),
+        };
+        let series = series("feed", &feed.name, &cluster.name);
+        let subject = format!("{} on {}", feed.name, cluster.name);
+        let retaining = Retaining {
+            runner: self.runner,
+            job: RetentionJob { scope: format!("retention of {subject}"), series },
+            subject,
+            expiry: &expiry,
+            now: self.options.now,
+            dry_run: self.options.dry_run,
+            listener: self.listener.clone(),
+        };
+        retaining.run(|context, ledger| self.evict_all(&expiry, context, ledger)).await;
+    }
+
+    async fn evict_all(
+        &self,
+        expiry: &Expiry,
+        context: Context,
+        ledger: Arc<dyn Ledger>,
+    ) -> Result<Option<Timestamp>> {
+        let (at, options) = (self.at, self.options);
+        let data = at.open(at.template(LocationKind::Data, Access::Write)?)?;
+        let archives = at.cluster.retention.is_some_and(|it| it.action == RetentionAction::Archive);
+        let archive = archives.then(|| at.archive(&data.template)).transpose()?;
+        let pins = Arc::new(Pins::below(&data.base));
+        let evict = |kind, stored: &Stored, standing, archive: Option<Archive>| Eviction {
+            context: context.clone(),
+            base: stored.base.clone(),
+            policy: self.policy(expiry, kind, stored),
+            holds: Holds { standing, waivers: Vec::new() },
+            pins: pins.clone(),
+            feed: Some(at.feed.name.clone()),
+            consumers: match kind {
+                LocationKind::Data => holds::targets(at, &context, options.now),
+                _ => Vec::new(),
+            },
+            ledger: ledger.clone(),
+            archive,
+            trash: at.feed.eviction.trash,
+            cap: at.feed.eviction.max_instances.map(|most| (most, RAISE_THE_CAP)),
+            dry_run: options.dry_run,
+        };
+
+        let mut standing = Vec::from_iter(self.doubt());
+        standing.extend(holds::standing(at, options.now));
+        let mut oldest_awaited = None;
+        if data.template.is_datable() {
+            let eviction = evict(LocationKind::Data, &data, standing.clone(), archive.clone());
+            let summary = eviction.run(self.listener.clone()).await?;
+            if !options.dry_run && options.unloaded.is_empty() {
+                self.tidy(&context, &data, &pins, expiry, &summary.remaining).await?;
+            }
+            oldest_awaited = summary.oldest_awaited;
+            let reason = "the feed's data of this time has not been evicted".to_owned();
+            standing.push(Hold::firm(summary.remaining, reason));
+        } else {
+            self.say_undated(&data.template);
+        }
+
+        let mut done = vec![data.template];
+        for &kind in LocationKind::ALL.iter().filter(|it| at.cluster.storage.path(**it).is_some()) {
+            let outcome = async {
+                let Some(stored) = self.other_location(kind, &mut done)? else { return Ok(()) };
+                let annex = archive.as_ref().map(|it| it.annex(kind.word(), &stored.template));
+                let eviction = evict(kind, &stored, standing.clone(), annex);
+                eviction.run(self.listener.clone()).await.map(drop)
+            };
+            match outcome.await {
+                Err(error) if error.is(ErrorKind::Cancelled) => return Err(error),
+                Err(error) => self.say(Status::Failed, "", format_args!("{kind}: {error}")),
+                Ok(()) => {}
+            }
+        }
+        Ok(oldest_awaited)
+    }
+
+    /// `None` if it has no date, or is among those that are `done`.
+    fn other_location(
+        &self,
+        kind: LocationKind,
+        done: &mut Vec<PathTemplate>,
+    ) -> Result<Option<Stored>> {
+        let template = self.at.template(kind, Access::Write)?;
+        if done.contains(&template) || template.date_fields().is_empty() {
+            return Ok(None);
+        }
+        done.push(template.clone());
+        if !template.is_datable() {
+            self.say_undated(&template);
+            return Ok(None);
+        }
+        self.at.open(template).map(Some)
+    }
+
+    fn policy(&self, expiry: &Expiry, kind: LocationKind, stored: &Stored) -> Policy {
+        Policy {
+            levels: stored.template.levels().to_vec(),
+            expiry: expiry.clone(),
+            now: self.options.now,
+            valid_from: Some(self.at.cluster.validity.start()),
+            neighbours: self.occupants.around(self.at, kind, stored),
+            flag: self.at.feed.flag_name().to_owned(),
+        }
+    }
+
+    fn doubt(&self) -> Option<Hold> {
+        let file = self.options.unloaded.first()?;
+        let reason = format!(
+            "{file} has errors, and may define data in this tree or a reader of it; \
+             mend it or move it away"
+        );
+        Some(Hold::firm(Periods::ALWAYS.into(), reason))
+    }
+
+    /// Removes our own files about instances that have expired and are gone, in this run or before.
+    async fn tidy(
+        &self,
+        context: &Context,
+        data: &Stored,
+        pins: &Pins,
+        expiry: &Expiry,
+        remaining: &Periods,
+    ) -> Result<()> {
+        let (Residence { feed, cluster, .. }, now) = (self.at, self.options.now);
+        let is_gone = |label: &str| {
+            let date = data.template.date_of_label(label);
+            let date = date.filter(|date| expiry.age(*date, now) == Age::Expired);
+            let is_left = |it: Period| remaining.overlaps(it) || it.end <= cluster.validity.start();
+            date.and_then(|date| date.period(&data.zone)).is_some_and(|period| !is_left(period))
+        };
+        if cluster.role == Some(Role::Target) {
+            tiercel_feeds::forget_evicted(context, feed, &data.base, is_gone).await?;
+        }
+        let mut spent = pins.list(context).await?;
+        spent.retain(|it| it.kind == PinKind::Waiver && it.feed == feed.name && is_gone(&it.label));
+        pins.remove(&spent).await
+    }
+
+    fn say_undated(&self, template: &PathTemplate) {
+        let reason = "its paths have no whole date that starts with ${YEAR}, so none is evicted";
+        self.say(Status::Ignored, template, reason);
+    }
+
+    fn say(&self, status: Status, location: impl ToString, reason: impl ToString) {
+        (self.listener)(Decision::new(status, location, reason, self.options.now));
+    }
+}

@@ -1,0 +1,97 @@
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use tiercel_core::Result;
+use tiercel_entities::{
+    Access, Catalog, Expiry, Feed, FeedCluster, LocationKind, PathTemplate, Period,
+};
+use tiercel_retention::Archive;
+use tiercel_storage::{Location, Stores};
+
+use super::invalid;
+
+/// A feed on one of its clusters.
+#[derive(Clone, Copy)]
+pub(super) struct Residence<'a> {
+    pub catalog: &'a Catalog,
+    pub stores: &'a Stores,
+    pub feed: &'a Feed,
+    pub cluster: &'a FeedCluster,
+}
+
+/// One of its locations, opened.
+pub(super) struct Stored {
+    pub base: Location,
+    pub template: PathTemplate,
+    pub zone: TimeZone,
+}
+
+impl<'a> Residence<'a> {
+    pub(super) fn of(
+        catalog: &'a Catalog,
+        stores: &'a Stores,
+        feed: &str,
+        cluster: &str,
+    ) -> Result<Self> {
+        let feed = catalog.feed(feed).map_err(invalid)?;
+        Ok(Self { catalog, stores, feed, cluster: feed.cluster(cluster).map_err(invalid)? })
+    }
+
+    pub(super) fn template(self, kind: LocationKind, access: Access) -> Result<PathTemplate> {
+        self.catalog.locate(self.feed, &self.cluster.name, kind, access).map_err(invalid)
+    }
+
+    pub(super) fn open(self, template: PathTemplate) -> Result<Stored> {
+        let zone = self.feed.path_rules().map_err(invalid)?;
+        Ok(Stored { base: self.base_of(&template)?, template, zone })
+    }
+
+    /// The data, for work that goes by its instances' dates.
+    pub(super) fn dated_data(self, access: Access) -> Result<Stored> {
+        let template = self.template(LocationKind::Data, access)?;
+        if !template.is_datable() {
+            return Err(invalid(format_args!("the paths of {template} have no whole date")));
+        }
+        self.open(template)
+    }
+
+    pub(super) fn base_of(self, template: &PathTemplate) -> Result<Location> {
+        let properties = &self.catalog.cluster(&self.cluster.name).map_err(invalid)?.properties;
+        let properties: Vec<_> = properties.iter().map(|(k, v)| (k.clone(), v.clone())).collect();
+        self.stores.locate_with(&template.base(), &properties)
+    }
+
+    /// The archive for the data location `data`.
+    pub(super) fn archive(self, data: &PathTemplate) -> Result<Archive> {
+        let written = self.feed.eviction.archive.as_deref().ok_or_else(|| {
+            invalid("there is no archive; set the feed property tiercel.retention.archive")
+        })?;
+        let template = self.catalog.resolve(self.feed, &self.cluster.name, written, Access::Write);
+        let Stored { base, template, zone } = self.open(template.map_err(invalid)?)?;
+        Archive::new(base, template, data, zone)
+    }
+
+    /// The limit with the end of validity applied. That only ever spares instances, so whatever is
+    /// evicted is also something that replication no longer wants.
+    pub(super) fn expiry(self) -> Result<Option<Expiry>> {
+        let end = self.cluster.validity.end();
+        let ending = |expiry: Expiry| match self.feed.eviction.keeps_beyond_validity {
+            true => expiry.stopping_at(end),
+            false => expiry.sparing_from(end),
+        };
+        Ok(self.feed.expiry(self.cluster).map_err(invalid)?.map(ending))
+    }
+}
+
+impl Stored {
+    /// The periods of the paths for the times from `start` up to `end`.
+    pub(super) fn periods(&self, start: Timestamp, end: Timestamp) -> impl Iterator<Item = Period> {
+        let at = move |time: Timestamp| {
+            self.template.date_at(time, &self.zone).filter(|_| time < end)?.period(&self.zone)
+        };
+        std::iter::successors(at(start), move |last| at(last.end))
+    }
+
+    pub(super) fn path_at(&self, time: Timestamp) -> Result<String> {
+        self.template.below_base(time, &self.zone).map_err(invalid)
+    }
+}
