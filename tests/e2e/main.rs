@@ -4,5 +4,6 @@
 
 mod copy;
 mod replication;
+mod retention;
 mod support;
 mod validate;

@@ -44,6 +44,8 @@ pub enum Fault {
     Fail(u16, &'static str),
     /// Answers 200 with this body, without asking the server.
     Answer(String),
+    /// Answers that the object is empty and was last modified at this HTTP date.
+    Modified(&'static str),
     /// Keeps the request from the server until [`Proxy::release`].
     Hold,
     /// The server does the work, and the reply waits for [`Proxy::release`].
@@ -161,6 +163,10 @@ impl Link {
         let (mut head, mut body) = match &fault {
             Some(Fault::Answer(body)) => {
                 ("HTTP/1.1 200 -\r\nconnection: close\r\n".to_owned(), body.clone().into())
+            }
+            Some(Fault::Modified(date)) => {
+                let headers = format!("last-modified: {date}\r\netag: \"0\"\r\ncontent-length: 0");
+                (format!("HTTP/1.1 200 -\r\n{headers}\r\nconnection: close\r\n"), Vec::new())
             }
             Some(Fault::Fail(status, code)) => (
                 format!("HTTP/1.1 {status} -\r\nx-ms-error-code: {code}\r\nconnection: close\r\n"),

@@ -1,0 +1,44 @@
+use super::*;
+
+const VAULT: &str = "vault/${YEAR}/${MONTH}/${DAY}";
+
+#[test]
+fn the_archive_is_never_overwritten_and_its_other_files_stay() {
+    let archived = Tree::of(&["vault/2020/01/01/part", "vault/2020/01/02/older"]);
+    let (sandbox, site) = (Sandbox::new(), site_with(Kind::Local, &days(&[1, 2])));
+    let vault = site_with(Kind::Local, &archived);
+    let done = evict(&sandbox, &site, &["--archive", &vault.at(VAULT)]).exits(1);
+    outcome(&done.complains_of("never overwritten").json(), 1, &[]);
+    assert_eq!(site.read(), days(&[1]));
+    let added = archived.with("vault/2020/01/02/part", "clicks/2020/01/02");
+    assert_eq!(vault.read(), added.with("vault/2020/01/02/_SUCCESS", ""));
+}
+
+#[test]
+fn an_archive_that_is_missing_or_is_the_feed_itself_evicts_nothing() {
+    let feed = Feed::daily([On { action: "archive", ..MAIN }]);
+    let (estate, site) = alone(&feed, &days(&[1]));
+    estate.tiercel_run("main", &["--now", NOW]).exits(1).complains_of("retention.archive");
+    outcome(
+        &evict(&estate.sandbox, &site, &["--archive", &site.at(DAILY)]).json(),
+        0,
+        &["archive"],
+    );
+    let inside = site.at(&format!("{DAILY}/old"));
+    evict(&estate.sandbox, &site, &["--archive", &inside]).exits(1).complains_of("inside");
+    assert_eq!(site.read(), days(&[1]));
+}
+
+#[test]
+fn plain_files_and_other_locations_are_archived_too() {
+    let feed = Feed::daily([On { action: "archive", ..MAIN }]);
+    let feed = Feed { path: "/logs/${YEAR}${MONTH}${DAY}.log", ..feed };
+    let feed = feed.with("tiercel.retention.archive", "/vault/${YEAR}/${MONTH}${DAY}.log");
+    let tree = Tree::default().with("logs/20200101.log", "a").with("meta/2020/01/01/m", "b");
+    let (estate, site) = alone(&feed, &tree);
+    let meta = r#"<location type="meta" path="/meta/${YEAR}/${MONTH}/${DAY}"/></locations>"#;
+    edit(&estate, "clicks", "</locations>", meta);
+    outcome(&estate.run_at("main", NOW), 2, &[]);
+    let vault = Tree::default().with("vault/2020/0101.log", "a");
+    assert_eq!(site.read(), vault.with("vault/_meta/2020-01-01/m", "b"));
+}

@@ -1,0 +1,43 @@
+use super::*;
+use crate::support::Fault;
+
+#[test]
+fn the_cap_stops_before_anything_goes_and_says_how_to_go_on() {
+    let capped = |most| Feed::daily([MAIN]).with("tiercel.retention.maxInstances", most);
+    let (estate, site) = alone(&capped("1"), &days(&[1, 2, 3]));
+    let stopped = estate.tiercel_run("main", &["--now", NOW]).exits(1);
+    stopped.complains_of("2 instances are due and the cap is 1").complains_of("maxInstances");
+    estate.feed(&capped("two"));
+    estate.tiercel_run("main", &["--now", NOW]).exits(1);
+    evict(&estate.sandbox, &site, &["--max-instances", "1"]).exits(1).complains_of("raise --max");
+    assert_eq!(site.read(), days(&[1, 2, 3]));
+    estate.feed(&capped("2"));
+    outcome(&estate.run_at("main", NOW), 2, &[]);
+}
+
+#[test]
+fn a_shrunken_limit_is_announced_until_a_real_run_has_used_it() {
+    let longer = Feed::daily([On { limit: Some("days(30)"), ..MAIN }]);
+    let (estate, _site) = alone(&longer, &days(&[1]));
+    estate.run_at("main", NOW);
+    estate.feed(&Feed::daily([MAIN]));
+    for flags in [&["--now", NOW, "--dry-run"][..], &["--now", NOW]] {
+        estate.tiercel_run("main", flags).exits(0).complains_of("shrunk from days(30) to days(2)");
+    }
+    assert_eq!(estate.tiercel_run("main", &["--now", NOW]).exits(0).stderr, "");
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn a_clock_that_is_ahead_of_the_stores_or_cannot_be_checked_pauses_eviction() {
+    let site = filled(Site::proxied(Kind::S3), &days(&[1]));
+    let sandbox = Sandbox::reaching(&[&site]);
+    let is_probe = |method| move |it: &crate::support::Exchange| it.is(method, "/clock-");
+    site.proxy().inject(Fault::Fail(403, "AccessDenied"), .., is_probe("PUT"));
+    evict(&sandbox, &site, &[]).exits(1).complains_of("clock is unknown");
+    site.proxy().heal();
+
+    site.proxy().inject(Fault::Modified("Sat, 04 Jan 2020 22:59:00 GMT"), .., is_probe("HEAD"));
+    evict(&sandbox, &site, &[]).exits(1).complains_of("the store's says 2020-01-04T22:59Z");
+    assert_eq!(site.names(), names(&days(&[1])));
+}
