@@ -35,11 +35,20 @@ pub(crate) async fn deposit(
     let paired = futures::stream::try_unfold((files.boxed(), None), |(mut files, there)| async {
         let Some(file) = files.try_next().await? else { return Ok(None) };
         let mut there = there.unwrap_or_else(|| Walk::sorting(to.clone(), Arc::new(|_| true)));
-        let exists = match file.path.is_root() {
-            true => to.stat().await?.is_some(),
-            false => has(&mut there, &file).await?,
+        let existing = match file.path.is_root() {
+            true => to.stat().await?,
+            false => find(&mut there, &file).await?,
         };
-        Ok(Some(((file, exists), (files, Some(there)))))
+        // A file system's version tells one file from its copy, whichever link, mount or address
+        // it is reached by.
+        if to.store.capabilities().real_directories
+            && existing.as_ref().is_some_and(|existing| existing.version == file.version)
+        {
+            let problem =
+                format!("{to} seems to be another way to {from}; choose a separate place");
+            return Err(Error::new(ErrorKind::Conflict, problem));
+        }
+        Ok(Some(((file, existing.is_some()), (files, Some(there)))))
     });
     let start = |(file, exists): (Entry, bool)| {
         let request = Request::unchecked(from.join(&file.path), to.join(&file.path));
@@ -57,19 +66,19 @@ pub(crate) async fn deposit(
 }
 
 /// Moves the walk on to `file`. What cannot be seen into may hide a file, so it is an error.
-async fn has(there: &mut Walk, file: &Entry) -> Result<bool> {
+async fn find(there: &mut Walk, file: &Entry) -> Result<Option<Entry>> {
     loop {
         let entry = match there.peek().await {
-            Err(error) if error.is(ErrorKind::NotFound) => return Ok(false),
+            Err(error) if error.is(ErrorKind::NotFound) => return Ok(None),
             entry => entry?,
         };
         let Some(entry) = entry.filter(|entry| entry.key_order(file).is_le()) else {
-            return Ok(false);
+            return Ok(None);
         };
         let problem = match &entry.kind {
             EntryKind::Unusable(why) => why.clone(),
             EntryKind::Special => format!("{} is a link or a special file", entry.path),
-            _ if entry.path == file.path => return Ok(true),
+            _ if entry.path == file.path => return there.next().await,
             _ => {
                 there.next().await?;
                 continue;

@@ -57,6 +57,7 @@ impl Replica {
         if receipt.header.status == ReceiptStatus::Declined {
             return Ok(None);
         }
+        self.check_apart()?;
         let ours = self.instance.source_path.join(&self.route.part.root);
         if !receipt.header.source.ends_with(ours.as_str()) {
             let lack = self.lack_without_receipt(files)?;

@@ -42,3 +42,12 @@ fn plain_files_and_other_locations_are_archived_too() {
     let vault = Tree::default().with("vault/2020/0101.log", "a");
     assert_eq!(site.read(), vault.with("vault/_meta/2020-01-01/m", "b"));
 }
+
+#[test]
+fn an_archive_that_links_back_to_the_data_is_no_copy() {
+    let (sandbox, site) = (Sandbox::new(), site_with(Kind::Local, &days(&[1])));
+    site.make_directory("vault");
+    std::os::unix::fs::symlink(site.path("clicks/2020"), site.path("vault/2020")).unwrap();
+    evict(&sandbox, &site, &["--archive", &site.at(VAULT)]).exits(1).complains_of("another way");
+    assert_eq!(site.read(), days(&[1]));
+}

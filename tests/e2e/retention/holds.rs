@@ -104,13 +104,15 @@ fn unaligned_and_delayed_calendars_find_the_right_receipt() {
 }
 
 #[test]
-fn instances_that_share_a_target_directory_are_held_unless_it_has_them() {
+fn a_directory_that_many_instances_share_is_held_until_the_target_has_its_last_state() {
     let (estate, main, _backup) = local_pair();
-    let monthly = On { path: Some("/clicks/${YEAR}/${MONTH}"), ..On::target("backup") };
-    estate.feed(&Feed::daily([MAIN, monthly]));
-    estate.run_at("backup", "2020-01-02");
-    outcome(&estate.run_at("main", NOW), 1, &["in its place"]);
-    assert_eq!(main.read(), days(&[1, 3]));
+    let feed = Feed::daily([MAIN, On::target("backup")]);
+    estate.feed(&Feed { path: "/monthly/${YEAR}/${MONTH}", ..feed });
+    main.write(&Tree::of(&["monthly/2020/01/first", "monthly/2020/01/_SUCCESS"]));
+    outcome(&estate.run_at("main,backup", NOW), 0, &[]);
+    main.put("monthly/2020/01/last", "");
+    outcome(&estate.run_at("main", "2020-02-01"), 0, &["lacks last"]);
+    outcome(&estate.run_at("main,backup", "2020-02-01"), 1, &[]);
 }
 
 #[test]

@@ -89,7 +89,7 @@ impl Runner {
         let data = at.dated_data(Access::Write)?;
         let (copies, restoration) = match &request.from {
             Origin::Archive => (Copies::Archive(at.archive(&data.template)?), whole(at)),
-            Origin::Cluster(name) => on_cluster(at, &data, name)?,
+            Origin::Cluster(name) => on_cluster(at, name)?,
         };
         let pins = self.pins(catalog, feed, cluster).await?.into_iter();
         let restore = Restore {
@@ -119,15 +119,11 @@ fn whole(at: Residence<'_>) -> Restoration {
     Restoration { flag: at.feed.flag_name().to_owned(), part: None }
 }
 
-fn on_cluster(at: Residence<'_>, ours: &Stored, name: &str) -> Result<(Copies, Restoration)> {
+fn on_cluster(at: Residence<'_>, name: &str) -> Result<(Copies, Restoration)> {
     let other = Residence::of(at.catalog, at.stores, &at.feed.name, name)?;
     let theirs = other.dated_data(Access::Read)?;
     if name == at.cluster.name {
         return Err(invalid(format_args!("`{name}` is the cluster to restore to; name another")));
-    }
-    if theirs.template.date_fields().len() < ours.template.date_fields().len() {
-        let problem = "several of our instances share each path there; use tiercel copy";
-        return Err(invalid(format_args!("cannot restore from {}: {problem}", theirs.template)));
     }
     let (source, target) = match (at.cluster.role, other.cluster.role) {
         (Some(Role::Source), Some(Role::Target)) => (at.cluster, other.cluster),
