@@ -3,7 +3,9 @@
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, EntryKind};
 
-use crate::{Context, Doubt, Extras, Listing, Plan, Report, Request, remove_extras, transfer};
+use crate::{
+    Context, Doubt, Extras, Listing, Plan, Report, Request, backup, remove_extras, transfer,
+};
 
 /// What to do with files that only the target has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -90,6 +92,7 @@ async fn delete(
         _ => {
             let is_all = report.is_success() || request.dry_run;
             let extras = if is_all { extras } else { extras.in_the_way().await? };
+            let extras = backup::keep_extras(context, request, extras, report).await?;
             return remove_extras(context, target, extras, request.dry_run, report).await;
         }
     };

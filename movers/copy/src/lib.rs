@@ -8,6 +8,7 @@
 //! source. A crash leaves staging files and open uploads, which the next run resumes from the
 //! [`Journal`] or clears. Cancelling stops within seconds and leaves the same.
 
+mod backup;
 mod compare;
 mod context;
 mod copy;

@@ -45,6 +45,8 @@ pub struct Request {
     pub file_bandwidth: Option<u64>,
     /// Write new and changed files here, and leave the target as it is.
     pub stage: Option<Location>,
+    /// Keep here the target's files that are replaced or deleted.
+    pub backup: Option<Location>,
     /// Hand every settled file to the caller, who keeps the record from then on.
     pub keep_manifest: bool,
 }
@@ -72,6 +74,7 @@ impl Request {
             stop_on_failure: false,
             file_bandwidth: None,
             stage: None,
+            backup: None,
             keep_manifest: false,
         }
     }

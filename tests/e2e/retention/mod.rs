@@ -1,6 +1,7 @@
 //! Retention in `tiercel run`, and `tiercel evict`, `hold` and `restore`.
 
 mod archive;
+mod backups;
 mod brakes;
 mod evict;
 mod faults;

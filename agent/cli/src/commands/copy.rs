@@ -1,9 +1,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use serde::Serialize;
 use tiercel_copy::{Comparison, Deletion, Notice, Progress, Report, Request};
 use tiercel_core::format_bytes;
+use tiercel_entities::PathTemplate;
+use tiercel_storage::{Location, Stores};
 use tokio_util::sync::CancellationToken;
 
 use super::Common;
@@ -22,6 +26,9 @@ pub struct Arguments {
     /// With --delete: delete nothing, and fail, if more than N files would go
     #[arg(long, value_name = "N", requires = "delete")]
     max_delete: Option<u64>,
+    /// Keep the files that are replaced or deleted in this folder, such as 'old/${YEAR}-${MONTH}-${DAY}'
+    #[arg(long, value_name = "TEMPLATE")]
+    backup_dir: Option<String>,
     /// Copy every file, changed or not
     #[arg(long, group = "comparison")]
     overwrite: bool,
@@ -55,7 +62,9 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
         let Resolved { source, target, found, selection } =
             arguments.trees.resolve(&wiring.stores).await?;
         let comparison = arguments.comparison();
-        let request = Request { selection, comparison, dry_run, ..Request::new(source, target)? };
+        let backup = arguments.backup(&wiring.stores, [&source, &target])?;
+        let request =
+            Request { selection, comparison, dry_run, backup, ..Request::new(source, target)? };
         let deletion = match arguments.delete {
             true => Deletion::Delete { most: arguments.max_delete },
             false => Deletion::Keep,
@@ -100,6 +109,21 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
 }
 
 impl Arguments {
+    fn backup(&self, stores: &Stores, trees: [&Location; 2]) -> Outcome<Option<Location>> {
+        let Some(template) = self.backup_dir.as_deref() else { return Ok(None) };
+        let folder = PathTemplate::new(template).render(Timestamp::now(), &TimeZone::UTC);
+        let folder = stores.locate(&folder.map_err(Failure::usage)?)?;
+        match trees
+            .into_iter()
+            .find(|tree| folder.relative_to(tree).or(tree.relative_to(&folder)).is_some())
+        {
+            Some(tree) => Err(Failure::usage(format_args!(
+                "--backup-dir {folder} overlaps {tree}; choose a folder beside it"
+            ))),
+            None => Ok(Some(folder)),
+        }
+    }
+
     fn comparison(&self) -> Comparison {
         match self {
             Self { overwrite: true, .. } => Comparison::OVERWRITE,

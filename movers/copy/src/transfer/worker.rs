@@ -8,7 +8,7 @@ use super::Settled;
 use crate::compare::{Comparer, Side};
 use crate::file::FileCopy;
 use crate::progress::Meter;
-use crate::{Comparison, Context, Pair, Request, Step};
+use crate::{Comparison, Context, Pair, Request, Step, backup};
 
 /// What came of one step.
 pub(super) enum Done {
@@ -94,6 +94,9 @@ impl Worker {
             return Ok(Done::FoundEqual(Settled { pair, is_staged: false, replaces: None }));
         }
 
+        if request.backup.is_some() && existing.is_some() && !request.dry_run {
+            Box::pin(backup::keep_replaced(&self.context, request, &file.path)).await?;
+        }
         let (is_staged, replaces) = (request.stage.is_some(), existing.map(|old| old.version));
         let copied = |file, version, bytes| {
             let settled = Settled { pair: Pair::new(file, version), is_staged, replaces };
