@@ -1,5 +1,10 @@
 //! A change of a published instance, stopped at each of its steps.
 
+use std::sync::Arc;
+
+use tiercel_copy::{Context, read_range};
+use tiercel_core::{Budget, Limits};
+
 use super::scene::*;
 use crate::support::{Exchange, Fault, Kind, Site, Tree};
 
@@ -39,11 +44,24 @@ fn kill_after(scene: &Scene, nth: usize, matches: fn(&Exchange) -> bool) {
     scene.target.proxy().heal();
 }
 
+/// As [`Site::read`], without starting rclone at each of a hundred stops.
+fn read_quickly(site: &Site) -> Tree {
+    let context = Context::unleased(Budget::new(Limits::default()), Arc::new(jiff::Timestamp::now));
+    site.names().iter().fold(Tree::default(), |tree, name| {
+        // A request of a killed run may still be removing it.
+        let content = site.with_store(name, async |at| match at.stat().await.unwrap()? {
+            file if file.size == 0 => Some(Vec::new()),
+            file => read_range(&context, &at, &file, 0..file.size).await.ok(),
+        });
+        content.into_iter().fold(tree, |tree, content| tree.with(name, content))
+    })
+}
+
 /// Checks that a flagged instance is wholly of this generation or the one before, and returns
 /// whether the swap had been committed.
 #[track_caller]
 fn expect_no_flagged_mix(scene: &Scene, number: usize) -> bool {
-    let all = scene.target.read();
+    let all = read_quickly(&scene.target);
     let instance = inside(&day(1), &all);
     let is_old = instance == flagged(&generation(number - 1));
     let is_new = instance == flagged(&generation(number));
@@ -53,7 +71,7 @@ fn expect_no_flagged_mix(scene: &Scene, number: usize) -> bool {
 
 #[track_caller]
 fn expect_settled(scene: &Scene, number: usize) {
-    let all = scene.target.read();
+    let all = read_quickly(&scene.target);
     assert_eq!(inside(&day(1), &all), flagged(&generation(number)));
     let ours: Vec<_> = all.0.keys().filter(|name| name.contains(".tiercel/")).collect();
     assert_eq!(ours, [RECEIPT], "{number}");
