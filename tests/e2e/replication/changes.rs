@@ -101,13 +101,20 @@ fn nothing_is_deleted_for_a_source_that_is_missing_unflagged_or_empty() {
 }
 
 #[test]
-fn nothing_is_deleted_for_a_source_past_its_limit_even_by_a_run_as_at_an_earlier_time() {
+fn nothing_is_deleted_for_a_source_that_may_be_under_eviction() {
     let source = On { limit: Some("days(10)"), end: "2020-01-02T00:00Z", ..SOURCE };
-    let scene = published(&Feed::daily([source, TARGET]));
-    remove(&scene, "b");
-    for now in [DAY_1, "2020-02-01T00:00Z"] {
+    let (all, mirrored) = (&["a", "b"][..], &["a"][..]);
+    for (flag, now, left) in [
+        (Some(FLAG), "2020-02-01T00:00Z", all),
+        (None, "2020-02-01T00:00Z", all),
+        // By the real clock the limit has passed, and only a flag shows that nothing was evicted.
+        (None, DAY_1, all),
+        (Some(FLAG), DAY_1, mirrored),
+    ] {
+        let scene = published(&Feed { flag, ..Feed::daily([source, TARGET]) });
+        remove(&scene, "b");
         scene.recheck(now);
-        assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])), "{now}");
+        assert_eq!(scene.copy_of(1), flagged(&Tree::of(left)), "{flag:?} {now}");
     }
 }
 

@@ -120,8 +120,10 @@ impl Replication<'_> {
     /// A source that is empty, or old enough to be under eviction, proves nothing was removed.
     fn may_delete(&self, source: &SourceSummary) -> bool {
         let Replica { route, instance, .. } = self.replica;
-        // The source evicts by the real clock, whatever time this run acts at.
-        let now = self.mode.now.max((self.context.clock)());
+        // The source evicts by the real clock, whatever time this run acts at. It takes its flag
+        // away first, so only a source with no flag can be both ready and half evicted.
+        let clock = (!route.source_has_flag).then(|| (self.context.clock)());
+        let now = clock.map_or(self.mode.now, |clock| clock.max(self.mode.now));
         self.mirrors_deletions() && source.files > 0 && !route.is_past_source_limit(instance, now)
     }
 
@@ -149,7 +151,7 @@ impl Replication<'_> {
         if can_make_room && self.report.failed_only_with(ErrorKind::Conflict) && self.conflicts < 2
         {
             self.conflicts += 1;
-            return self.remove(request, extras).await.map(|()| None);
+            return self.remove(request, extras.in_the_way().await?).await.map(|()| None);
         }
         Err(problem)
     }
