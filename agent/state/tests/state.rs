@@ -4,8 +4,8 @@
 
 use jiff::Timestamp;
 use tiercel_state::{
-    AttemptResult, Busy, Claim, Claimed, Ending, Error, JobKey, JobRecord, NewEvent, PairRow,
-    Series, State, Status,
+    AttemptResult, Availability, Busy, Claim, Claimed, Ending, Error, EvictionRecord, JobKey,
+    JobRecord, NewEvent, PairRow, RetentionJob, Series, State, Status,
 };
 
 const NOW: Timestamp = Timestamp::constant(1_700_000_000, 0);
@@ -136,4 +136,58 @@ async fn a_newer_or_damaged_database_is_refused_by_name() {
     std::fs::write(&file, [7; 5000]).unwrap();
     let message = State::open(folder.path()).await.unwrap_err().to_string();
     assert!(message.contains("state.db") && message.contains("move it away"), "{message}");
+}
+
+#[tokio::test]
+async fn an_eviction_and_a_replication_never_have_one_instance() {
+    let folder = tempfile::tempdir().unwrap();
+    let (first, second) = two_processes(&folder).await;
+    let job = RetentionJob { scope: "retention".into(), series: key("").series };
+    let resources = vec![record(Status::Running).resource, "s3://b/clicks/2".to_owned()];
+    let claimed = granted(&first).await;
+    let leases = second.lease_all(&job, resources.clone()).await.unwrap();
+    assert!(leases.resources.iter().eq(&resources[1..]));
+    second.finish_evictions(&job, &leases, &[], &[], NOW).await.unwrap();
+
+    drop((claimed, first));
+    let leases = second.lease_all(&job, resources).await.unwrap();
+    assert!(matches!(claim(&second, "east").await, Claim::Busy(Busy { same_purpose: false })));
+    second.finish_evictions(&job, &leases, &[], &[], NOW).await.unwrap();
+    granted(&second).await;
+}
+
+#[tokio::test]
+async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available() {
+    let folder = tempfile::tempdir().unwrap();
+    let state = State::open(folder.path()).await.unwrap();
+    let availability =
+        Availability { instance_time: NOW, location: "a'".into(), files: 2, bytes: 9 };
+    let published = Ending { availability: Some(availability), ..success() };
+    state.finish(&*granted(&state).await, &published, NOW).await.unwrap();
+
+    let job = RetentionJob { scope: "retention".into(), series: key("").series };
+    let planned = ["a'", "b", "c"].map(|location| EvictionRecord {
+        location: location.into(),
+        instance_time: Some(NOW),
+        files: 2,
+        bytes: 9,
+        rule: "days(1)".into(),
+        archive: None,
+        failure: None,
+    });
+    let leases = state.lease_all(&job, vec!["a'".into(), "b".into()]).await.unwrap();
+    state.begin_evictions(&job, &leases, &planned[..2], NOW).await.unwrap();
+    let failed = EvictionRecord { files: 1, failure: Some("denied".into()), ..planned[1].clone() };
+    state.finish_evictions(&job, &leases, &[planned[0].clone(), failed], &[], NOW).await.unwrap();
+    let killed = state.lease_all(&job, vec!["c".into()]).await.unwrap();
+    state.begin_evictions(&job, &killed, &planned[2..], NOW).await.unwrap();
+    state.close_interrupted(&job, |_| success().events.remove(0), NOW).await.unwrap();
+
+    let url = format!("sqlite:{}", folder.path().join("state.db").display());
+    let pool = sqlx::SqlitePool::connect(&url).await.unwrap();
+    let sql = "SELECT location || ' ' || status || ' ' || files FROM evictions
+               UNION ALL SELECT location FROM availability
+               UNION ALL SELECT resource FROM leases ORDER BY 1";
+    let rows: Vec<String> = sqlx::query_scalar(sql).fetch_all(&pool).await.unwrap();
+    assert_eq!(rows, ["a' SUCCEEDED 2", "b FAILED 1", "c INTERRUPTED 2"]);
 }
