@@ -8,12 +8,13 @@ use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use bytes::Bytes;
 use tiercel_core::{Error, Result};
 use tokio::sync::oneshot;
 
 use super::durable::{Durability, Flush, Flusher, lock};
 use super::write::{Names, stage};
-use crate::{Payload, Version};
+use crate::Version;
 
 /// While files keep arriving, a flush waits for this many, but no longer than all its pauses.
 const FULL_BATCH: usize = 128;
@@ -22,7 +23,7 @@ const MOST_PAUSES: usize = 16;
 
 #[derive(Debug)]
 pub(super) enum Content {
-    InMemory(Payload),
+    InMemory(Vec<Bytes>),
     Staged(Arc<File>, Flush),
 }
 

@@ -35,10 +35,10 @@ pub(super) async fn put(
 ) -> Result<Version> {
     let names = Names { staging, target };
     if data.len() <= LARGEST_BATCHED && disk.durability.shares_every_flush() {
-        return disk.publisher.publish(Content::InMemory(data), names).await;
+        return disk.publisher.publish(Content::InMemory(data.into_chunks()), names).await;
     }
     let (durability, staging) = (disk.durability.clone(), names.staging.clone());
-    let write = move |_: &Path| Ok(stage(&durability, &staging, &data)?);
+    let write = move |_: &Path| Ok(stage(&durability, &staging, data.chunks())?);
     let (file, flush) = disk.call("write", &names.target, write).await?;
     disk.publisher.publish(Content::Staged(file, flush), names).await
 }
@@ -47,10 +47,10 @@ pub(super) async fn put(
 pub(super) fn stage(
     durability: &Durability,
     path: &Path,
-    data: &Payload,
+    chunks: &[Bytes],
 ) -> io::Result<(Arc<File>, Flush)> {
     let file = create(durability, path)?;
-    let written = write_at(&file, 0, data.chunks()).and_then(|()| durability.prepare(&file));
+    let written = write_at(&file, 0, chunks).and_then(|()| durability.prepare(&file));
     if written.is_err() {
         let _ = fs::remove_file(path);
     }
