@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
+use std::time::{Duration, UNIX_EPOCH};
 
 use tiercel_core::RetryPolicy;
 use tiercel_storage::{
@@ -122,6 +124,13 @@ impl Site {
         }
         let folder = tempfile::tempdir_in(&self.scratch).unwrap();
         tree.save(folder.path());
+        // rclone dates an HDFS file like its original, in whole seconds, and HDFS shows no other
+        // sign of a same-size rewrite.
+        static WRITES: AtomicU64 = AtomicU64::new(0);
+        let time = UNIX_EPOCH + Duration::from_secs(1_700_000_000 + WRITES.fetch_add(1, Relaxed));
+        for name in tree.0.keys().filter(|_| matches!(self.kind, Kind::Hdfs | Kind::WebHdfs)) {
+            std::fs::File::open(folder.path().join(name)).unwrap().set_modified(time).unwrap();
+        }
         self.rclone(&["copy", "--ignore-times", folder.path().to_str().unwrap(), &self.remote("")]);
     }
 

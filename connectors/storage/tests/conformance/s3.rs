@@ -90,7 +90,7 @@ async fn a_part_is_copied_only_from_the_version_that_was_named() {
         let at = fixture_with(StoreSettings { crc64: Some(crc64), ..watched });
         let version = from.put("f", b"aaaa").await;
         let source = CopySource { container: "two".into(), path: from.path("f"), size: 4, version };
-        let upload = at.store().begin_upload(&at.path("f"), 3, &options()).await.unwrap();
+        let upload = at.store().begin_copy(&at.path("f"), 3, &options()).await.unwrap();
         let span = PartSpan { index: 0, offset: 0, len: 3 };
         let id = upload.copy_part(span, &source).await.unwrap();
         assert_eq!(relay.seen().iter().any(|head| head.starts_with("GET")), crc64);
