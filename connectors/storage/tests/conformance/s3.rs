@@ -93,7 +93,7 @@ async fn a_part_is_copied_only_from_the_version_that_was_named() {
         let upload = at.store().begin_copy(&at.path("f"), 3, &options()).await.unwrap();
         let span = PartSpan { index: 0, offset: 0, len: 3 };
         let id = upload.copy_part(span, &source).await.unwrap();
-        assert_eq!(relay.seen().iter().any(|head| head.starts_with("GET")), crc64);
+        assert!(!relay.seen().iter().any(|head| head.starts_with("GET")));
         from.put("f", b"bbbb").await;
         assert_eq!(upload.copy_part(span, &source).await.unwrap_err().kind(), ErrorKind::Changed);
         upload.commit(&[Part { span, id, crc: None }], None).await.unwrap();
