@@ -1,0 +1,1 @@
+//! Database tables as Arrow batches, in and out.

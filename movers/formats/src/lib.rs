@@ -1,0 +1,1 @@
+//! Arrow batches as Parquet, Avro, CSV and Sqoop's text.
