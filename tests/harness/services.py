@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from harness import tools
-from harness.servers import azurite, hdfs
-from harness.servers.group import Group, claim
+from harness.servers import azurite, hdfs, hsqldb, mariadb
+from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
 
 BUCKETS = ("one", "two")
@@ -43,7 +43,35 @@ def _hdfs(group: Group) -> dict[str, str]:
     }
 
 
-KINDS = {"s3": _s3, "azure": _azure, "hdfs": _hdfs}
+def _mariadb(group: Group) -> dict[str, str]:
+    server = group.ensure("mariadb", mariadb.launch)
+    return {
+        "TIERCEL_TEST_MARIADB": f"mysql://{LOOPBACK}:{server['port']}/{mariadb.DATABASE}",
+        "TIERCEL_TEST_MARIADB_USER": mariadb.USER,
+        "TIERCEL_TEST_MARIADB_PASSWORD": mariadb.PASSWORD,
+        "TIERCEL_TEST_MARIADB_CA": server["ca"],
+        "TIERCEL_TEST_MARIADB_CLIENT": server["client"],
+    }
+
+
+def _jdbc(group: Group) -> dict[str, str]:
+    return {
+        "TIERCEL_TEST_HSQLDB": group.ensure("hsqldb", hsqldb.launch)["url"],
+        "TIERCEL_TEST_HSQLDB_PASSWORD": hsqldb.PASSWORD,
+        "TIERCEL_TEST_HSQLDB_JAR": str(tools.jdbc_driver(tools.HSQLDB)),
+        "TIERCEL_TEST_POSTGRES_JAR": str(tools.jdbc_driver(tools.POSTGRES_JDBC)),
+        "TIERCEL_TEST_HADOOP_JARS": str(tools.hadoop(*hdfs.MODULES)),
+        "JAVA_HOME": str(tools.prerequisite("javac").resolve().parents[1]),
+    }
+
+
+KINDS = {
+    "s3": _s3,
+    "azure": _azure,
+    "hdfs": _hdfs,
+    "mariadb": _mariadb,
+    "jdbc": _jdbc,
+}
 
 
 def up(group: Group, kinds: Iterable[str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The servers, peers and linters, at pinned versions, installed on first use."""
 
 import os
+import shlex
 import shutil
 import sys
 from functools import cache
@@ -14,10 +15,13 @@ RCLONE = "rclone=1.73.3"
 S5CMD = "s5cmd=2.3.0"
 AZURITE = "azurite@3.35.0"
 HADOOP = "3.4.3"
+HSQLDB = "org.hsqldb:hsqldb:2.7.4"
+POSTGRES_JDBC = "org.postgresql:postgresql:42.7.4"
 
 # Programs that are taken from PATH if they are there: their conda-forge and Debian packages.
 PREREQUISITES = {
     "java": (["openjdk=17"], "default-jdk-headless"),
+    "javac": (["openjdk=17"], "default-jdk-headless"),
     "mvn": (["maven=3.9", "openjdk=17"], "maven"),
     "node": (["nodejs=20"], "nodejs"),
     "npm": (["nodejs=20"], "npm"),
@@ -55,11 +59,24 @@ def azurite() -> Path:
 @cache
 def hadoop(*modules: str) -> Path:
     """A folder with the jars of these Hadoop modules and all that they need."""
-    dependencies = "".join(
-        f"<dependency><groupId>org.apache.hadoop</groupId><artifactId>hadoop-{module}</artifactId>"
-        f"<version>{HADOOP}</version></dependency>"
-        for module in modules
-    )
+    return maven_jars("hadoop", *(f"org.apache.hadoop:hadoop-{each}:{HADOOP}" for each in modules))
+
+
+def jdbc_driver(artifact: str) -> Path:
+    _, name, version = artifact.split(":")
+    return maven_jars("jdbc", HSQLDB, POSTGRES_JDBC) / f"{name}-{version}.jar"
+
+
+@cache
+def maven_jars(name: str, *artifacts: str) -> Path:
+    """A folder with each `group:artifact:version[:classifier]` and all that they need."""
+
+    def dependency(artifact: str) -> str:
+        tags = ("groupId", "artifactId", "version", "classifier")
+        parts = zip(tags, artifact.split(":"), strict=False)
+        return "".join(f"<{tag}>{value}</{tag}>" for tag, value in parts)
+
+    dependencies = "".join(f"<dependency>{dependency(each)}</dependency>" for each in artifacts)
     pom = (
         "<project><modelVersion>4.0.0</modelVersion><groupId>tiercel</groupId>"
         "<artifactId>jars</artifactId><version>0</version>"
@@ -79,7 +96,41 @@ def hadoop(*modules: str) -> Path:
             f"-DoutputDirectory={folder / 'jars'}",
         )
 
-    return installed("hadoop", pom, install) / "jars"
+    return installed(name, pom, install) / "jars"
+
+
+@cache
+def debian_programs(*packages: str) -> Path:
+    """A root folder with these packages unpacked, and those they need that are not installed.
+
+    It needs no privileges and changes nothing outside the cache. Its libraries are on the
+    `LD_LIBRARY_PATH` that the scripts in its `run` folder give the programs of the same names.
+    """
+
+    def install(folder: Path) -> None:
+        if not shutil.which("apt-get"):
+            raise HarnessError(f"{packages[0]} comes from apt: install it and put it on PATH")
+        apt = folder / "apt"
+        for part in ("lists/partial", "archives/partial"):
+            (apt / part).mkdir(parents=True)
+        private = [f"Dir::State::Lists={apt / 'lists'}", f"Dir::Cache={apt}", "Debug::NoLocking=1"]
+        client = ["apt-get", *(f"--option={each}" for each in private)]
+        output([*client, "update"])
+        fetching = ["--yes", "--download-only", "--reinstall", "--no-install-recommends"]
+        output([*client, "install", *fetching, *packages])
+        for package in apt.glob("archives/*.deb"):
+            output(["dpkg-deb", "--extract", package, folder])
+        shutil.rmtree(apt)
+
+        libraries = shlex.quote(os.pathsep.join(map(str, folder.glob("**/lib/*-linux-gnu"))))
+        (folder / "run").mkdir()
+        for program in folder.glob("usr/*bin/*"):
+            script = folder / "run" / program.name
+            call = f'LD_LIBRARY_PATH={libraries} exec {shlex.quote(str(program))} "$@"'
+            script.write_text(f"#!/bin/sh\n{call}\n")
+            script.chmod(0o755)
+
+    return installed(packages[0], " ".join(packages), install)
 
 
 def python_programs(name: str, *requirements: str) -> Path:
