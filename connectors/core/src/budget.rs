@@ -1,10 +1,10 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
-use crate::{Error, KIB, MIB, Result};
+use crate::pool::{Claimant, Permit};
+use crate::{MIB, Result};
 
 /// An open writer holds buffers of its own, which no reservation covers.
 const MEMORY_FOR_EACH_UPLOAD: u64 = 16 * MIB;
@@ -29,51 +29,68 @@ impl Default for Limits {
     }
 }
 
-/// The [`Limits`], shared by every job of a process. Waiters are served in order.
+/// The [`Limits`], shared by every job of a process.
 #[derive(Debug, Clone)]
 pub struct Budget {
     limits: Limits,
-    memory_kib: Arc<Semaphore>,
-    open_uploads: Arc<Semaphore>,
+    memory: Claimant,
+    open_uploads: Claimant,
     /// Outermost first: the process's, then any that [`Budget::narrowed`] added.
-    transfers: Vec<Arc<Semaphore>>,
+    transfers: Vec<Claimant>,
     /// Few large transfers share a limited bandwidth, so that each keeps moving and ends soon.
-    large_transfers: Vec<Arc<Semaphore>>,
+    large_transfers: Vec<Claimant>,
     bandwidth: Vec<Arc<Bandwidth>>,
+    /// A share books one chunk at a time, so that shares take turns at a limited bandwidth.
+    booking: Option<Arc<tokio::sync::Mutex<()>>>,
 }
 
 /// One transfer's share of the budget, given back on drop.
 #[derive(Debug)]
 pub struct Reservation {
-    _permits: Vec<OwnedSemaphorePermit>,
+    _permits: Vec<Permit>,
 }
 
 impl Budget {
     pub fn new(limits: Limits) -> Self {
-        let open_uploads = (limits.memory / MEMORY_FOR_EACH_UPLOAD).clamp(2, 64) as usize;
+        let open_uploads = (limits.memory / MEMORY_FOR_EACH_UPLOAD).clamp(2, 64);
         Self {
             limits,
-            memory_kib: Arc::new(Semaphore::new(kib(limits.memory) as usize)),
-            open_uploads: Arc::new(Semaphore::new(open_uploads)),
+            memory: Claimant::of_new_pool(limits.memory),
+            open_uploads: Claimant::of_new_pool(open_uploads),
             transfers: Vec::new(),
             large_transfers: Vec::new(),
             bandwidth: Vec::new(),
+            booking: None,
         }
         .narrowed(Some(limits.transfers), limits.bandwidth)
     }
 
-    /// A share of this budget with further limits of its own, such as one feed's.
+    /// A view of this budget that competes fairly with other shares, and leaves room for them even
+    /// when it is alone. Its clones and narrowed views count as the same share.
+    pub fn share(&self) -> Self {
+        let rivals = |pools: &[Claimant]| pools.iter().map(Claimant::rival).collect();
+        Self {
+            limits: self.limits,
+            memory: self.memory.rival(),
+            open_uploads: self.open_uploads.rival(),
+            transfers: rivals(&self.transfers),
+            large_transfers: rivals(&self.large_transfers),
+            bandwidth: self.bandwidth.clone(),
+            booking: Some(Arc::default()),
+        }
+    }
+
+    /// A view of this budget with further limits of its own, such as one feed's.
     pub fn narrowed(&self, transfers: Option<usize>, bandwidth: Option<u64>) -> Self {
         let mut share = self.clone();
         if let Some(transfers) = transfers {
-            let transfers = transfers.clamp(1, Semaphore::MAX_PERMITS);
             share.limits.transfers = transfers.min(self.limits.transfers).max(1);
-            share.transfers.push(Arc::new(Semaphore::new(transfers)));
+            share.transfers.push(Claimant::of_new_pool(transfers as u64));
         }
         if let Some(rate) = bandwidth {
             share.limits.bandwidth = Some(self.limits.bandwidth.map_or(rate, |old| old.min(rate)));
-            let at_once = (2 + rate / RATE_FOR_EACH_LARGE_TRANSFER).min(1 << 16) as usize;
-            share.large_transfers.push(Arc::new(Semaphore::new(at_once)));
+            let at_once = 2 + rate / RATE_FOR_EACH_LARGE_TRANSFER;
+            share.large_transfers.push(Claimant::of_new_pool(at_once));
             share.bandwidth.push(Arc::new(Bandwidth::new(rate)));
         }
         share
@@ -86,37 +103,36 @@ impl Budget {
     /// Waits for a transfer slot and `bytes` of memory. More than the whole budget waits for all
     /// of it. Never call it while holding a reservation that others may be waiting for.
     pub async fn reserve(&self, bytes: u64) -> Result<Reservation> {
-        let closed = |_| Error::cancelled();
         let mut permits = Vec::with_capacity(self.transfers.len() + 1);
         // The narrowest first, so that a limited job does not sit on shared slots.
         let large = self.large_transfers.iter().rev().filter(|_| bytes >= LARGE_TRANSFER);
         for slots in large.chain(self.transfers.iter().rev()) {
-            permits.push(slots.clone().acquire_owned().await.map_err(closed)?);
+            permits.push(slots.take(1).await?);
         }
-        let wanted = kib(bytes.min(self.limits.memory));
-        permits.push(self.memory_kib.clone().acquire_many_owned(wanted).await.map_err(closed)?);
+        if bytes > 0 {
+            permits.push(self.memory.take(bytes).await?);
+        }
         Ok(Reservation { _permits: permits })
     }
 
     /// Waits for the right to have one more large file under way. Few are open at once, so that
     /// they finish one after another instead of all at the end.
     pub async fn open_upload(&self) -> Result<Reservation> {
-        let turn = self.open_uploads.clone().acquire_owned().await;
-        Ok(Reservation { _permits: vec![turn.map_err(|_| Error::cancelled())?] })
+        Ok(Reservation { _permits: vec![self.open_uploads.take(1).await?] })
     }
 
     /// Waits until `bytes` more may move.
     pub async fn pace(&self, bytes: u64) {
+        let _turn = match self.booking.as_ref().filter(|_| !self.bandwidth.is_empty()) {
+            Some(booking) => Some(booking.lock().await),
+            None => None,
+        };
         if let Some(due) = self.bandwidth.iter().map(|limit| limit.book(bytes)).max()
             && due > Instant::now()
         {
             tokio::time::sleep_until(due).await;
         }
     }
-}
-
-fn kib(bytes: u64) -> u32 {
-    u32::try_from(bytes.div_ceil(KIB)).unwrap_or(u32::MAX)
 }
 
 /// Spaces bytes out in time.
@@ -163,7 +179,7 @@ mod tests {
     }
 
     #[tokio::test(start_paused = true)]
-    async fn a_share_limits_only_itself() {
+    async fn a_narrowed_view_limits_only_itself() {
         let budget = Budget::new(Limits::default());
         let share = budget.narrowed(Some(1), None);
         let _held = share.reserve(1).await.unwrap();
@@ -180,5 +196,28 @@ mod tests {
             share.pace(500).await;
         }
         assert_eq!(start.elapsed().as_secs(), 5);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_share_that_hangs_leaves_room_for_another() {
+        let budget = Budget::new(Limits::default());
+        let (hung, mut held) = (budget.share(), Vec::new());
+        while !is_blocked(&hung, 8 * MIB).await {
+            held.push(hung.reserve(8 * MIB).await.unwrap());
+        }
+        assert_eq!(held.len(), 24);
+        assert!(!is_blocked(&budget.share(), 16 * MIB).await);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn shares_take_turns_at_the_bandwidth() {
+        let budget = Budget::new(Limits { bandwidth: Some(1000), ..Limits::default() });
+        let (backfill, start) = (budget.share(), Instant::now());
+        for backfill in vec![backfill; 100] {
+            tokio::spawn(async move { backfill.pace(1000).await });
+        }
+        tokio::task::yield_now().await;
+        budget.share().pace(1000).await;
+        assert_eq!(start.elapsed().as_secs(), 2);
     }
 }

@@ -10,6 +10,7 @@
 
 mod budget;
 mod error;
+mod pool;
 mod retry;
 mod secret;
 mod units;
