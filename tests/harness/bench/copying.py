@@ -23,8 +23,8 @@ class Copying:
     copier: Copier
     route: Route
     dataset: Dataset
-    # A folder that the tool is meant to leave in the target, beside the data.
-    leaves: str | None = None
+    # Names that the tool is meant to leave in the target, beside the data.
+    leaves: tuple[str, ...] = ()
 
     @contextmanager
     def first(self, lab: Lab) -> Iterator[Trial]:

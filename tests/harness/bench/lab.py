@@ -87,7 +87,7 @@ class Lab:
         os.sync()
         return measure(commands)
 
-    def check(self, copy: Place, dataset: Dataset, apart_from: str | None = None) -> None:
+    def check(self, copy: Place, dataset: Dataset, apart_from: tuple[str, ...] = ()) -> None:
         if self.checking:
             copy.store.direct().compare(self._original(dataset), copy.path, apart_from)
 

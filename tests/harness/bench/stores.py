@@ -41,11 +41,10 @@ class Store(ABC):
         """Fills `path` with a local tree, never by means of tiercel."""
         rclone.call(self.variables(), "copy", "--transfers=16", tree, self.rclone_path(path))
 
-    def compare(self, tree: Path, path: str, apart_from: str | None = None) -> None:
+    def compare(self, tree: Path, path: str, apart_from: tuple[str, ...] = ()) -> None:
         """Reads `path` back, and fails unless it has exactly the tree's names and bytes."""
         options = ["--download", "--fast-list", "--checkers=16"]
-        if apart_from:
-            options.append(f"--exclude={apart_from}/**")
+        options += [f"--exclude={name}{below}" for name in apart_from for below in ("", "/**")]
         rclone.call(self.variables(), "check", *options, tree, self.rclone_path(path))
 
     @abstractmethod
@@ -75,8 +74,8 @@ class Disk(Store):
     def rclone_path(self, path: str) -> str:
         return self.url(path)
 
-    def compare(self, tree: Path, path: str, apart_from: str | None = None) -> None:
-        excluded = [f"--exclude={apart_from}"] if apart_from else []
+    def compare(self, tree: Path, path: str, apart_from: tuple[str, ...] = ()) -> None:
+        excluded = [f"--exclude={name}" for name in apart_from]
         output(["diff", "--recursive", "--brief", *excluded, tree, self.url(path)])
 
     def remove(self, path: str) -> None:

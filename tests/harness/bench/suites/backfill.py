@@ -17,6 +17,7 @@ FILES_EACH = 10
 START = datetime(2024, 1, 1, tzinfo=UTC)
 END = START + timedelta(hours=INSTANCES)
 TEMPLATE = "${YEAR}/${MONTH}/${DAY}/${HOUR}"
+OWN_NAMES = (".tiercel", "_SUCCESS")
 
 CLUSTER = """\
 <cluster name="{name}" colo="{name}" xmlns="uri:falcon:cluster:0.1">
@@ -47,7 +48,7 @@ FEED = """\
 def rows() -> Iterator[Row]:
     dataset = Dataset(f"{INSTANCES}-hours", INSTANCES * FILES_EACH, 16 * KIB, _hourly)
     contenders = {
-        "tiercel run": Copying(_replicate, _route, dataset, leaves=".tiercel").first,
+        "tiercel run": Copying(_replicate, _route, dataset, leaves=OWN_NAMES).first,
         "tiercel copy": Copying(tiercel, _route, dataset).first,
     }
     yield Row("backfill", contenders)
