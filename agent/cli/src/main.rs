@@ -8,10 +8,20 @@ mod process;
 mod terminal;
 mod wiring;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 
 fn main() -> ExitCode {
-    outcome::exit_code(commands::Cli::parse().run())
+    match program_name().as_deref() {
+        Some("falcon") => commands::falcon::main(),
+        _ => outcome::exit_code(commands::Cli::parse().run()),
+    }
+}
+
+/// The name that the binary was called by: a link can make it stand in for another program.
+fn program_name() -> Option<String> {
+    let called = PathBuf::from(std::env::args_os().next()?);
+    Some(called.file_name()?.to_str()?.to_owned())
 }

@@ -29,6 +29,10 @@ impl Failure {
         Self { code: 2, message: message.to_string() }
     }
 
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
     /// A failure of the work as an error for its report; bad usage stays a failure.
     pub fn into_work_error(self) -> Outcome<tiercel_core::Error> {
         match self.code {

@@ -2,6 +2,7 @@ mod copy;
 mod decisions;
 mod definitions;
 mod evict;
+pub mod falcon;
 mod hold;
 mod json_lists;
 mod restore;
