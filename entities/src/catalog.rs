@@ -36,6 +36,11 @@ impl Catalog {
         }
     }
 
+    /// The user in whose name the feed's jobs run.
+    pub fn owner<'a>(&'a self, feed: &'a Feed) -> &'a str {
+        feed.metadata.acl.owner.as_deref().unwrap_or(&self.user)
+    }
+
     /// Adds or replaces an entity without checking it against the others.
     pub fn insert(&mut self, entity: Entity) {
         let name = entity.name().to_owned();
@@ -118,7 +123,7 @@ impl Catalog {
         if !path.is_relative() {
             return Ok(endpoint.join(&path));
         }
-        let user = feed.metadata.acl.owner.as_deref().unwrap_or(&self.user);
+        let user = self.owner(feed);
         Ok(endpoint.join(&PathTemplate::verbatim(&format!("/user/{user}"))).join(&path))
     }
 

@@ -2,6 +2,7 @@
 //! with a context, and stores the result.
 
 mod copy;
+mod events;
 mod journal;
 mod replication;
 mod result;
@@ -17,6 +18,7 @@ use tiercel_state::{Journal, Lease, State};
 use tiercel_storage::{Owner, Stores};
 use tokio_util::sync::CancellationToken;
 
+pub use self::events::*;
 use self::journal::StoredJournal;
 pub use self::result::{Disposition, JobResult};
 pub use self::retention::{

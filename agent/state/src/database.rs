@@ -8,14 +8,16 @@ use jiff::Timestamp;
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{SqlSafeStr, Sqlite, SqlitePool};
+use tokio::sync::watch;
 
 use crate::holder::Holder;
 use crate::{Error, Result};
 
 const FILE_NAME: &str = "state.db";
-const MIGRATIONS: [(&str, &str); 2] = [
+const MIGRATIONS: [(&str, &str); 3] = [
     ("jobs", include_str!("../migrations/0001_jobs.sql")),
     ("retention", include_str!("../migrations/0002_retention.sql")),
+    ("outbox", include_str!("../migrations/0003_outbox.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.
@@ -28,6 +30,8 @@ pub(crate) type Transaction = sqlx::Transaction<'static, Sqlite>;
 pub struct State {
     pub(crate) pool: SqlitePool,
     pub(crate) holder: Arc<Holder>,
+    pub(crate) events_added: watch::Sender<()>,
+    folder: Arc<Path>,
     mark: Arc<str>,
 }
 
@@ -50,10 +54,20 @@ impl State {
 
         let file = folder.join(FILE_NAME);
         match connect(&file).await {
-            Ok((pool, mark)) => Ok(Self { pool, holder: Arc::new(holder), mark: mark.into() }),
+            Ok((pool, mark)) => Ok(Self {
+                pool,
+                holder: Arc::new(holder),
+                events_added: watch::Sender::new(()),
+                folder: folder.into(),
+                mark: mark.into(),
+            }),
             Err(MigrateError::VersionMissing(_)) => Err(Error::Newer { file }),
             Err(cause) => Err(Error::Open { file, cause: cause.to_string() }),
         }
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
     }
 
     /// Random text that was chosen when this database was made.

@@ -1,5 +1,7 @@
 use jiff::Timestamp;
+use serde_json::Value;
 use sqlx::QueryBuilder;
+use tokio::sync::watch;
 
 use crate::database::{ROWS_AT_ONCE, Transaction, advance, time};
 use crate::{Error, Result, Series, State};
@@ -7,37 +9,68 @@ use crate::{Error, Result, Series, State};
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct NewEvent {
     pub kind: String,
-    pub data: serde_json::Value,
+    /// An object.
+    pub data: Value,
+    /// The cluster whose message broker gets it.
+    pub broker: Option<String>,
+}
+
+impl NewEvent {
+    /// With one more key in its data.
+    pub fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
+        if let Value::Object(data) = &mut self.data {
+            data.insert(key.to_owned(), value.into());
+        }
+        self
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Event {
     /// Events commit in the order of their numbers, with no gap.
     pub number: i64,
-    /// Never used twice, even by a database that was restored or made anew.
+    /// Never used twice, even by a database that was restored or made anew. It ends in `-<number>`.
     pub id: String,
+    pub entity_kind: String,
     pub entity_name: String,
     pub kind: String,
-    pub data: serde_json::Value,
+    pub data: Value,
     pub created_at: Timestamp,
 }
 
+type Row = (i64, String, String, String, String, String, i64);
+
 impl State {
     pub async fn events_after(&self, number: i64, most: u32) -> Result<Vec<Event>> {
-        let rows: Vec<(i64, String, String, String, String, i64)> = sqlx::query_as(
-            "SELECT number, id, entity_name, kind, data, created_at FROM events
-             WHERE number > $1 ORDER BY number LIMIT $2",
-        )
-        .bind(number)
-        .bind(i64::from(most))
-        .fetch_all(&self.pool)
-        .await?;
-        let event = |(number, id, entity_name, kind, data, created_at): (_, _, _, _, String, _)| {
-            let data = serde_json::from_str(&data)
-                .map_err(|_| Error::Unreadable(format!("event {number}")))?;
-            Ok(Event { number, id, entity_name, kind, data, created_at: time(created_at)? })
-        };
-        rows.into_iter().map(event).collect()
+        let sql = "SELECT number, id, entity_kind, entity_name, kind, data, created_at FROM events
+                   WHERE number > $1 ORDER BY number LIMIT $2";
+        let query = sqlx::query_as(sql).bind(number).bind(i64::from(most));
+        query.fetch_all(&self.pool).await?.into_iter().map(event).collect()
+    }
+
+    /// As [`events_after`](Self::events_after), but only those for the broker of `cluster`.
+    pub async fn broker_events_after(
+        &self,
+        cluster: &str,
+        number: i64,
+        most: u32,
+    ) -> Result<Vec<Event>> {
+        let sql = "SELECT number, id, entity_kind, entity_name, kind, data, created_at FROM events
+                   WHERE broker = $3 AND number > $1 ORDER BY number LIMIT $2";
+        let query = sqlx::query_as(sql).bind(number).bind(i64::from(most)).bind(cluster);
+        query.fetch_all(&self.pool).await?.into_iter().map(event).collect()
+    }
+
+    /// The number of the newest event, even if that has been pruned; 0 before the first.
+    pub async fn last_event(&self) -> Result<i64> {
+        let sql = "SELECT value FROM counters WHERE name = 'event'";
+        Ok(sqlx::query_scalar(sql).fetch_one(&self.pool).await?)
+    }
+
+    /// Changes when this process stores events. That is just before their commit, but a read that
+    /// it prompts has to wait for the same connection, and so finds them.
+    pub fn watch_events(&self) -> watch::Receiver<()> {
+        self.events_added.subscribe()
     }
 
     /// Stores events that belong to no job's result.
@@ -62,7 +95,8 @@ impl State {
         for some in events.chunks(ROWS_AT_ONCE) {
             let count = some.len() as i64;
             let first = advance(transaction, "event", count).await? - count + 1;
-            let columns = "INSERT INTO events (number, id, entity_kind, entity_name, kind, data, created_at) ";
+            let columns = "INSERT INTO events
+                (number, id, entity_kind, entity_name, kind, data, broker, created_at) ";
             QueryBuilder::new(columns)
                 .push_values((first..).zip(some), |mut row, (number, event)| {
                     // A restored database repeats the mark and the numbers, but never the holder.
@@ -70,12 +104,19 @@ impl State {
                     row.push_bind(number).push_bind(id);
                     row.push_bind(&series.entity_kind).push_bind(&series.entity_name);
                     row.push_bind(&event.kind).push_bind(event.data.to_string());
-                    row.push_bind(now.as_millisecond());
+                    row.push_bind(&event.broker).push_bind(now.as_millisecond());
                 })
                 .build()
                 .execute(&mut **transaction)
                 .await?;
+            self.events_added.send_replace(());
         }
         Ok(())
     }
+}
+
+fn event((number, id, entity_kind, entity_name, kind, data, created_at): Row) -> Result<Event> {
+    let data =
+        serde_json::from_str(&data).map_err(|_| Error::Unreadable(format!("event {number}")))?;
+    Ok(Event { number, id, entity_kind, entity_name, kind, data, created_at: time(created_at)? })
 }

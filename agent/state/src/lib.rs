@@ -4,6 +4,7 @@
 //! Each call is one whole transaction, in SQL that SQLite and PostgreSQL both run. Losing the
 //! database costs history and time, never data: what must outlive it is kept beside the data.
 
+mod callbacks;
 mod database;
 mod error;
 mod events;
@@ -12,7 +13,9 @@ mod holder;
 mod jobs;
 mod journal;
 mod lease;
+mod outbox;
 
+pub use callbacks::Callback;
 pub use database::State;
 pub use error::{Error, Result};
 pub use events::{Event, NewEvent};
@@ -22,3 +25,4 @@ pub use jobs::{
 };
 pub use journal::{IdleJournal, Journal, PairRow};
 pub use lease::{Busy, Lease};
+pub use outbox::SinkRecord;

@@ -31,8 +31,11 @@ fn record(status: Status) -> JobRecord {
 }
 
 fn success() -> Ending {
-    let events =
-        vec![NewEvent { kind: "replicated".into(), data: serde_json::json!({"files": 1}) }];
+    let events = vec![NewEvent {
+        kind: "replicated".into(),
+        data: serde_json::json!({"files": 1}),
+        broker: None,
+    }];
     let attempt = Some(AttemptResult::default());
     Ending { job: record(Status::Succeeded), attempt, availability: None, events }
 }

@@ -33,6 +33,8 @@ pub struct Feed {
     pub late_cut_off: Option<Interval>,
     pub clusters: Vec<FeedCluster>,
     pub notification: Option<Notification>,
+    /// The property `userJMSNotificationEnabled`.
+    pub notifies_broker: bool,
     pub replication: ReplicationOptions,
     pub eviction: EvictionOptions,
     /// Every property as written, including those that have a typed field.

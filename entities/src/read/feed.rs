@@ -36,6 +36,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
     let properties = common::properties(root, problems);
     let replication = options::read(root, problems);
     let eviction = options::eviction(root, problems);
+    let notifies_broker = options::notifies_broker(root, problems);
     options::check_names(root, &properties, problems);
 
     let elements = common::clusters(root, problems);
@@ -69,6 +70,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
         late_cut_off,
         clusters: clusters?,
         notification,
+        notifies_broker,
         replication,
         eviction,
         properties,

@@ -10,6 +10,7 @@ use crate::xml::{Element, Value};
 use crate::{EvictionOptions, Properties, ReplicationOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
+const NOTIFIES_BROKER: &str = "userJMSNotificationEnabled";
 const HOLD: &str = "tiercel.retention.hold";
 const MAX_INSTANCES: &str = "tiercel.retention.maxInstances";
 const TRASH: &str = "tiercel.retention.trash";
@@ -39,7 +40,7 @@ const KNOWN: [&str; 30] = [
     "job.counter",
     "queueName",
     "jobPriority",
-    "userJMSNotificationEnabled",
+    NOTIFIES_BROKER,
     PATH_ZONE,
     retention::ARCHIVE,
     HOLD,
@@ -86,6 +87,10 @@ pub(super) fn eviction(root: &Element, problems: &mut Problems) -> EvictionOptio
         keeps_beyond_validity: keeps[0].or(keeps[1]).unwrap_or(true),
         max_instances: cautious(root, MAX_INSTANCES, 0, "write a whole number", problems),
     }
+}
+
+pub(super) fn notifies_broker(root: &Element, problems: &mut Problems) -> bool {
+    cautious(root, NOTIFIES_BROKER, true, "write true or false", problems).unwrap_or(true)
 }
 
 /// A value that is not understood counts as `safest`.

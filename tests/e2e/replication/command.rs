@@ -143,7 +143,7 @@ fn each_attempt_is_stored_with_its_event_and_a_look_that_finds_nothing_is_not() 
     let last: Value =
         serde_json::from_str(&query(&scene, "SELECT data FROM events WHERE number = 3")[0])
             .unwrap();
-    assert_eq!((&last["attempt"], &last["result"]["files_copied"]), (&2.into(), &2.into()));
+    assert_eq!((&last["runId"], &last["filesCopied"]), (&"2".into(), &2.into()));
     assert_eq!(query(&scene, "SELECT source || ' ' || files FROM availability"), ["primary 3"]);
     assert!(query(&scene, "SELECT resource FROM leases").is_empty());
 }

@@ -69,12 +69,11 @@ fn an_instance_of_many_files_goes_with_one_audit_record() {
     site.write(&(0..300).fold(Tree::default(), |tree, number| tree.with(&name(number), "abc")));
     evict(&sandbox, &site, &[]).exits(0);
     assert_eq!(site.names(), ["clicks/"]);
-    let [event] = &events(&sandbox, "retention.succeeded")[..] else { panic!("not one event") };
-    let record = &event["result"];
-    assert_eq!(record["location"], format!("file://{}", site.at("clicks/2020/01/01")));
+    let [record] = &events(&sandbox, "retention.succeeded")[..] else { panic!("not one event") };
+    assert_eq!(record["feedInstancePaths"], format!("file://{}", site.at("clicks/2020/01/01")));
     assert_eq!((&record["files"], &record["bytes"]), (&300.into(), &900.into()));
     assert_eq!(record["rule"], "days(2), cut-off 2020-01-03T00:00Z");
-    assert_eq!(record["time"], "2020-01-05T00:00:00Z");
+    assert_eq!(record["nominalTime"], "2020-01-05-00-00");
 }
 
 #[test]

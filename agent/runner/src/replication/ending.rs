@@ -1,12 +1,13 @@
 //! Turns what came of a job into its result, its record and its event.
 
+use jiff::Timestamp;
 use tiercel_copy::{Report, SourceSummary};
 use tiercel_core::ErrorKind;
 use tiercel_feeds::{Attempt, Verdict};
-use tiercel_state::{AttemptResult, Availability, Claimed, Ending, JobRecord, NewEvent, Status};
+use tiercel_state::{AttemptResult, Availability, Ending, JobRecord, NewEvent, Status};
 
 use super::job::Job;
-use crate::{Disposition, JobResult};
+use crate::{Disposition, EndStatus, JobEnd, JobResult};
 
 const DECLINED: &str = "a newer instance is ready, and the order is LAST_ONLY";
 
@@ -118,15 +119,35 @@ impl Job {
             ..self.of.result(status, reason)
         }
     }
-}
 
-pub(super) fn event(
-    result: &JobResult,
-    claimed: &Claimed,
-    ending: &Ending,
-    seconds: f64,
-) -> NewEvent {
-    let kind = format!("replication.{}", ending.job.status.as_str().to_lowercase());
-    let data = serde_json::json!({ "format": 1, "attempt": claimed.attempt, "seconds": seconds, "result": result });
-    NewEvent { kind, data }
+    /// The event of an attempt that has published its instance or failed.
+    pub(super) fn event(
+        &self,
+        result: &JobResult,
+        attempt: i64,
+        ending: &Ending,
+        (started, ended): (Timestamp, Timestamp),
+    ) -> Option<NewEvent> {
+        let (status, files, bytes) = match &ending.availability {
+            Some(whole) => (EndStatus::Succeeded, whole.files, whole.bytes),
+            None if ending.job.status == Status::Failed => (EndStatus::Failed, 0, 0),
+            None => return None,
+        };
+        let event = self.of.announcer.event(JobEnd {
+            ended: Some(ended),
+            instance_time: result.instance,
+            attempt,
+            location: self.replica.target.to_string(),
+            reason: result.reason.clone(),
+            files,
+            bytes,
+            ..JobEnd::new(status, self.replica.instance.nominal_time, started)
+        });
+        let event = event.with("filesCopied", result.files_copied);
+        Some(
+            event
+                .with("bytesCopied", result.bytes_copied)
+                .with("filesDeleted", result.files_deleted),
+        )
+    }
 }

@@ -10,7 +10,6 @@ use tiercel_feeds::{Attempt, Mode, Readiness, Replica};
 use tiercel_state::{Claim, Claimed, JobKey, JobRecord, Status};
 
 use super::RouteRun;
-use super::ending::event;
 use crate::{Disposition, JobResult, state_error};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
@@ -79,14 +78,8 @@ impl Job {
             run.runner.context(&claimed.key.to_string(), &claimed.lease, &claimed.journal);
         let (result, mut ending) = self.conclude(self.attempt(context, readiness).await);
         let ended = (run.runner.clock)();
-        if ending.availability.is_some() || ending.job.status == Status::Failed {
-            ending.events.push(event(
-                &result,
-                &claimed,
-                &ending,
-                ended.duration_since(started).as_secs_f64(),
-            ));
-        }
+        let event = self.event(&result, claimed.attempt, &ending, (started, ended));
+        ending.events.extend(event);
         run.runner.state.finish(&claimed, &ending, ended).await.map_err(state_error)?;
         Ok(Some((result, None)))
     }

@@ -21,7 +21,7 @@ use self::job::{Job, Note};
 use self::outage::Outage;
 use self::tally::Tally;
 use crate::run::Run;
-use crate::{Disposition, JobResult, state_error};
+use crate::{Announcer, Disposition, JobResult, state_error};
 
 /// Instances whose records are read, or written, at once.
 const PAGE: usize = 1000;
@@ -39,6 +39,7 @@ pub(crate) struct RouteRun {
     run: Arc<Run>,
     route: Arc<Route>,
     series: Series,
+    announcer: Announcer,
     budget: Budget,
     presence: Presence,
     outage: Outage,
@@ -73,6 +74,7 @@ impl RouteRun {
             .ok()?;
         Some(Self {
             run: run.clone(),
+            announcer: Announcer::new(catalog, feed, &series),
             series,
             budget: share_of(&run.runner.budget, &route),
             presence: Presence::of_source(&route),

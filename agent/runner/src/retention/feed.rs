@@ -16,7 +16,7 @@ use tiercel_state::RetentionJob;
 
 use super::stored::{Residence, Stored};
 use super::{Occupants, Retaining, RetentionReporter, RetentionResult, holds, series};
-use crate::{RunOptions, Runner};
+use crate::{Announcer, RunOptions, Runner};
 
 const RAISE_THE_CAP: &str = "raise the feed property tiercel.retention.maxInstances";
 
@@ -58,6 +58,7 @@ impl<'a> FeedRetention<'a> {
         let subject = format!("{} on {}", feed.name, cluster.name);
         let retaining = Retaining {
             runner: self.runner,
+            announcer: Announcer::new(self.at.catalog, feed, &series),
             job: RetentionJob { scope: format!("retention of {subject}"), series },
             subject,
             expiry: &expiry,

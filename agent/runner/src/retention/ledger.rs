@@ -1,30 +1,32 @@
 //! Retention's claims and audit record, kept in the state database.
 
 use async_trait::async_trait;
+use jiff::Timestamp;
 use tiercel_core::Result;
 use tiercel_retention::{Claim, Decision, Ledger, Status};
 use tiercel_state::{EvictionRecord, Leases, NewEvent, RetentionJob};
 
-use super::RetentionResult;
-use crate::{Runner, state_error};
+use crate::{Announcer, EndStatus, JobEnd, Runner, state_error};
 
 #[derive(Clone)]
 pub(super) struct StateLedger {
     pub runner: Runner,
     pub job: RetentionJob,
+    pub announcer: Announcer,
 }
 
 #[async_trait]
 impl Ledger for StateLedger {
     async fn claim(&self, places: Vec<String>) -> Result<Box<dyn Claim>> {
         let leases = self.runner.state.lease_all(&self.job, places).await.map_err(state_error)?;
-        Ok(Box::new(Claimed { ledger: self.clone(), leases }))
+        Ok(Box::new(Claimed { ledger: self.clone(), leases, started: (self.runner.clock)() }))
     }
 }
 
 struct Claimed {
     ledger: StateLedger,
     leases: Leases,
+    started: Timestamp,
 }
 
 #[async_trait]
@@ -34,16 +36,15 @@ impl Claim for Claimed {
     }
 
     async fn begin(&self, evictions: &[Decision]) -> Result<()> {
-        let StateLedger { runner: Runner { state, clock, .. }, job } = &self.ledger;
+        let StateLedger { runner: Runner { state, clock, .. }, job, .. } = &self.ledger;
         let planned = records(evictions);
         state.begin_evictions(job, &self.leases, &planned, clock()).await.map_err(state_error)
     }
 
     async fn finish(&self, evictions: &[Decision]) -> Result<()> {
-        let StateLedger { runner: Runner { state, clock, .. }, job } = &self.ledger;
-        let ending =
-            |it: &Decision| if it.status == Status::Failed { "failed" } else { "succeeded" };
-        let events: Vec<_> = evictions.iter().map(|it| event(job, ending(it), it)).collect();
+        let StateLedger { runner: Runner { state, clock, .. }, job, announcer } = &self.ledger;
+        let times = (self.started, clock());
+        let events: Vec<_> = evictions.iter().map(|it| event(announcer, it, times)).collect();
         let ended = records(evictions);
         let finished = state.finish_evictions(job, &self.leases, &ended, &events, clock()).await;
         finished.map_err(state_error)
@@ -63,9 +64,25 @@ fn records(decisions: &[Decision]) -> Vec<EvictionRecord> {
     decisions.iter().map(record).collect()
 }
 
-pub(super) fn event(job: &RetentionJob, ending: &str, decision: &Decision) -> NewEvent {
-    let (feed, cluster) = (job.series.entity_name.clone(), job.series.cluster.clone());
-    let result = RetentionResult { feed, cluster, decision: decision.clone() };
-    let data = serde_json::json!({ "format": 1, "result": result });
-    NewEvent { kind: format!("retention.{ending}"), data }
+/// As in Falcon, the nominal time is that of the run and not of the instance.
+pub(super) fn event(
+    announcer: &Announcer,
+    decision: &Decision,
+    (started, ended): (Timestamp, Timestamp),
+) -> NewEvent {
+    let end = |status| JobEnd {
+        ended: Some(ended),
+        instance_time: decision.instance,
+        location: decision.location.clone(),
+        reason: decision.reason.clone(),
+        files: decision.files,
+        bytes: decision.bytes,
+        ..JobEnd::new(status, decision.time, started)
+    };
+    let event = match decision.status {
+        Status::Evicted => announcer.event(end(EndStatus::Succeeded)),
+        Status::Held => announcer.notice("retention.held", "HELD", end(EndStatus::Failed)),
+        Status::Failed | Status::Kept | Status::Ignored => announcer.event(end(EndStatus::Failed)),
+    };
+    event.with("rule", decision.rule.as_str()).with("archive", decision.archive.clone())
 }

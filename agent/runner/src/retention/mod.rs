@@ -27,7 +27,7 @@ pub use self::pins::{PinRequest, Span};
 pub use self::restore::{Origin, RestoreRequest, RestoreStatus, Restored};
 use self::stored::Residence;
 pub use self::template::EvictRequest;
-use crate::{RunOptions, Runner, state_error};
+use crate::{Announcer, RunOptions, Runner, state_error};
 
 const JOBS_AT_ONCE: usize = 4;
 /// A hold is old once its instance is this far past the limit, and is announced this often.
@@ -65,6 +65,7 @@ impl Runner {
 struct Retaining<'a> {
     runner: &'a Runner,
     job: RetentionJob,
+    announcer: Announcer,
     /// Names the job in messages.
     subject: String,
     expiry: &'a Expiry,
@@ -91,7 +92,11 @@ impl Retaining<'_> {
     {
         let (state, scope) = (&self.runner.state, &self.job.scope);
         self.warn_if_shrunk().await?;
-        let ledger = Arc::new(StateLedger { runner: self.runner.clone(), job: self.job.clone() });
+        let ledger = Arc::new(StateLedger {
+            runner: self.runner.clone(),
+            job: self.job.clone(),
+            announcer: self.announcer.clone(),
+        });
         if self.dry_run {
             return work(self.runner.reading_context(), ledger).await.map(drop);
         }
@@ -107,7 +112,8 @@ impl Retaining<'_> {
         let (state, scope, clock) = (&self.runner.state, &self.job.scope, (self.runner.clock)());
         let interrupted = |location: &str| {
             let reason = "its process ended before it did";
-            event(&self.job, "failed", &Decision::new(Status::Failed, location, reason, self.now))
+            let failure = Decision::new(Status::Failed, location, reason, self.now);
+            event(&self.announcer, &failure, (clock, clock))
         };
         state.close_interrupted(&self.job, interrupted, clock).await.map_err(state_error)?;
         let journal = state.journal(lease, scope, clock).await.map_err(state_error)?;
@@ -136,7 +142,9 @@ impl Retaining<'_> {
             Decision { instance: Some(time), ..self.decision(Status::Held, reason) }
         });
         let quiet_since = clock.saturating_sub(OLD_HOLD).unwrap_or(clock);
-        let alert = notice.as_ref().map(|notice| (event(&self.job, "held", notice), quiet_since));
+        let alert = notice
+            .as_ref()
+            .map(|notice| (event(&self.announcer, notice, (clock, clock)), quiet_since));
         let limit = self.expiry.limit().to_string();
         let noted = self.runner.state.note_limit(&self.job, &limit, alert, clock).await;
         if let (true, Some(notice)) = (noted.map_err(state_error)?, notice) {

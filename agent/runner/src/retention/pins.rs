@@ -6,12 +6,12 @@ use tiercel_copy::Context;
 use tiercel_core::Result;
 use tiercel_entities::{Access, Catalog, LocationKind, Period};
 use tiercel_retention::{Pin, PinKind, Pins};
-use tiercel_state::NewEvent;
+use tiercel_state::Series;
 use tiercel_storage::StorePath;
 
 use super::stored::{Residence, Stored};
 use super::{invalid, series};
-use crate::{Runner, state_error};
+use crate::{Announcer, EndStatus, JobEnd, Runner, state_error};
 
 /// Every run reads every pin.
 const MOST_INSTANCES: usize = 10_000;
@@ -74,7 +74,7 @@ impl Runner {
         let context = Context::unleased(self.budget.clone(), self.clock.clone());
         let writes = Vec::from_iter(pins.iter().map(|pin| store.write(&context, pin)));
         stream::iter(writes).buffer_unordered(WRITES_AT_ONCE).try_collect::<()>().await?;
-        self.announce("hold.added", &request.span, &pins).await.map(|()| pins)
+        self.announce(catalog, "hold.added", &request.span, &pins).await.map(|()| pins)
     }
 
     /// Removes the pins and waivers of these instances. It returns them as the release's record,
@@ -87,16 +87,30 @@ impl Runner {
         for pin in &mut pins {
             (pin.reason, pin.by, pin.written) = (reason.clone(), by.clone(), (self.clock)());
         }
-        self.announce("hold.released", span, &pins).await.map(|()| pins)
+        self.announce(catalog, "hold.released", span, &pins).await.map(|()| pins)
     }
 
-    async fn announce(&self, kind: &str, span: &Span, pins: &[Pin]) -> Result<()> {
-        let event = |pin: &Pin| NewEvent {
-            kind: kind.to_owned(),
-            data: serde_json::json!({ "format": 1, "cluster": span.cluster, "hold": pin }),
+    async fn announce(
+        &self,
+        catalog: &Catalog,
+        kind: &str,
+        span: &Span,
+        pins: &[Pin],
+    ) -> Result<()> {
+        let series =
+            Series { lifecycle: "hold".to_owned(), ..series("feed", &span.feed, &span.cluster) };
+        let announcer =
+            Announcer::new(catalog, catalog.feed(&span.feed).map_err(invalid)?, &series);
+        let base = self.pinnable(catalog, &span.feed, &span.cluster)?.base;
+        let event = |pin: &Pin| {
+            let end = JobEnd {
+                location: base.join(pin.path.as_str()).to_string(),
+                reason: pin.reason.clone(),
+                ..JobEnd::new(EndStatus::Succeeded, pin.start, pin.written)
+            };
+            announcer.notice(kind, "SUCCEEDED", end).with("hold", serde_json::json!(pin))
         };
-        let (series, events) =
-            (series("feed", &span.feed, &span.cluster), Vec::from_iter(pins.iter().map(event)));
+        let events = Vec::from_iter(pins.iter().map(event));
         self.state.announce(&series, &events, (self.clock)()).await.map_err(state_error)
     }
 

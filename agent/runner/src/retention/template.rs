@@ -9,7 +9,7 @@ use tiercel_retention::{Archive, Eviction, Holds, Listener, Neighbour, Pins, Pol
 use tiercel_state::RetentionJob;
 
 use super::{Retaining, invalid, series};
-use crate::Runner;
+use crate::{Announcer, Runner};
 
 pub struct EvictRequest {
     pub template: PathTemplate,
@@ -51,6 +51,7 @@ impl Runner {
         let retaining = Retaining {
             runner: self,
             subject: series.entity_name.clone(),
+            announcer: Announcer::of_series(&series),
             job: RetentionJob { scope: format!("retention of {}{below}", base.place()), series },
             expiry: &expiry,
             now,
