@@ -116,6 +116,18 @@ impl StoreUrl {
         Ok(Self { family: Family::Local, scheme: "file", authority: String::new(), path })
     }
 
+    /// Whether `other` is this place or lies below it, in any spelling of the store.
+    pub fn encloses(&self, other: &Self) -> bool {
+        // An Azure account answers for one container under both of its host names.
+        let authority = |url: &Self| match url.family {
+            Family::Azure => url.authority.to_ascii_lowercase().replacen(".dfs.", ".blob.", 1),
+            _ => url.authority.clone(),
+        };
+        self.family == other.family
+            && authority(self) == authority(other)
+            && other.path.relative_to(&self.path).is_some()
+    }
+
     /// The store's root, with no trailing slash.
     pub fn root(&self) -> String {
         format!("{}://{}", self.scheme, self.authority)

@@ -36,7 +36,7 @@ impl Stores {
                 return Err(Error::new(ErrorKind::Config, fix));
             }
             let url = StoreUrl::parse(&store.url)?;
-            if configured.iter().any(|(other, _)| serves(other, &url) && other.path == url.path) {
+            if configured.iter().any(|(other, _)| other.encloses(&url) && other.path == url.path) {
                 let fix = format!("two [[store]] tables serve {}; merge them", store.url);
                 return Err(Error::new(ErrorKind::Config, fix));
             }
@@ -54,7 +54,7 @@ impl Stores {
     pub fn locate_with(&self, text: &str, properties: &[(String, String)]) -> Result<Location> {
         let url = StoreUrl::parse(text)?;
         let settings = (0..self.configured.len())
-            .filter(|&index| serves(&self.configured[index].0, &url))
+            .filter(|&index| self.configured[index].0.encloses(&url))
             .max_by_key(|&index| self.configured[index].0.path.as_str().len());
         // A Hadoop property has a dotted name; the others are only variables for templates.
         let applies = |name: &str| url.family != Family::Local && name.contains('.');
@@ -93,17 +93,6 @@ impl Stores {
     }
 }
 
-fn serves(configured: &StoreUrl, url: &StoreUrl) -> bool {
-    // An Azure account answers for one container under both of its host names.
-    let authority = |url: &StoreUrl| match url.family {
-        Family::Azure => url.authority.to_ascii_lowercase().replacen(".dfs.", ".blob.", 1),
-        _ => url.authority.clone(),
-    };
-    configured.family == url.family
-        && authority(configured) == authority(url)
-        && url.path.relative_to(&configured.path).is_some()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -111,7 +100,7 @@ mod tests {
     #[test]
     fn settings_serve_every_spelling_of_their_store_and_whole_segments_only() {
         let serves =
-            |a: &str, b: &str| serves(&StoreUrl::parse(a).unwrap(), &StoreUrl::parse(b).unwrap());
+            |a: &str, b: &str| StoreUrl::parse(a).unwrap().encloses(&StoreUrl::parse(b).unwrap());
         assert!(serves("s3://logs", "s3n://logs/a"));
         assert!(serves("wasb://c@a.blob.core.windows.net", "abfss://c@a.dfs.core.windows.net/x"));
         assert!(!serves("s3://logs", "s3://logs-old/a"));
