@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::de::{DeserializeOwned, Error as _, IgnoredAny};
 use serde::{Deserialize, Deserializer};
 use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
+use tiercel_runner::{BrokerSettings, CallbackSettings, WebhookSettings};
 use tiercel_storage::StoreSettings;
 
 use crate::outcome::{Failure, Outcome};
@@ -27,8 +28,13 @@ pub struct Config {
     /// Attempts at each request.
     pub retries: Option<u16>,
     pub store: Vec<StoreSettings>,
+    pub webhook: Vec<WebhookSettings>,
+    pub broker: Vec<BrokerSettings>,
+    pub brokers: Option<bool>,
+    pub callback: CallbackSettings,
+    /// Seconds.
+    pub delivery_timeout: Option<u16>,
     api: Option<IgnoredAny>,
-    webhook: Option<IgnoredAny>,
     process: Option<IgnoredAny>,
 }
 
@@ -39,11 +45,11 @@ impl Config {
         let mut config: Self = toml::from_str(&text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count() + 1;
-            let problem = stray_character(&text, line).unwrap_or_else(|| explain(error.message()));
+            let problem = stray_character(&text, line).or_else(|| lone_table(&text, line));
+            let problem = problem.unwrap_or_else(|| explain(error.message()));
             Failure::usage(format_args!("{name}:{line}: {problem}"))
         })?;
-        let reserved =
-            [("[api]", config.api), ("[[webhook]]", config.webhook), ("[process]", config.process)];
+        let reserved = [("[api]", config.api), ("[process]", config.process)];
         for (table, _) in reserved.iter().filter(|(_, value)| value.is_some()) {
             tracing::warn!("{name}: {table} has no effect in this version");
         }
@@ -56,6 +62,8 @@ impl Config {
                 *path = folder.join(&path);
             }
         }
+        config.sink_paths().for_each(|path| *path = folder.join(&path));
+        config.check_webhooks().map_err(|why| Failure::usage(format_args!("{name}: {why}")))?;
         Ok(config)
     }
 }
@@ -93,6 +101,14 @@ fn stray_character(text: &str, line: usize) -> Option<String> {
     }
     let stray = line.split(['"', '\'', '#']).next()?.chars().find(|it| !it.is_ascii())?;
     Some(format!("U+{:04X} cannot stand here; retype the line in plain ASCII", u32::from(stray)))
+}
+
+/// A table of sinks that is written as if there could be only one.
+fn lone_table(text: &str, line: usize) -> Option<String> {
+    let start = text.lines().nth(line - 1)?.split(['=', ']']).next()?.trim();
+    let name = start.strip_prefix('[').unwrap_or(start).trim();
+    let fix = || format!("write [[{name}]] on a line of its own above each {name}");
+    ["webhook", "broker"].contains(&name).then(fix)
 }
 
 const UNKNOWN_KEY: &str = "unknown field ";

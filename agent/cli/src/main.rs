@@ -2,6 +2,7 @@
 
 mod commands;
 mod config;
+mod delivery;
 mod entity_files;
 mod outcome;
 mod process;

@@ -44,3 +44,19 @@ where
     runtime.shutdown_background();
     outcome
 }
+
+/// Runs a command that has nothing to wind down, and for which a signal is the usual end.
+pub fn run_until_signalled(command: impl Future<Output = Outcome> + Send + 'static) -> Outcome {
+    let runtime = tokio::runtime::Runtime::new().map_err(Failure::work)?;
+    let outcome = runtime.block_on(async {
+        let mut interrupt = signal(SignalKind::interrupt()).map_err(Failure::work)?;
+        let mut terminate = signal(SignalKind::terminate()).map_err(Failure::work)?;
+        tokio::select! {
+            outcome = tokio::spawn(command) => outcome.map_err(Failure::work)?,
+            _ = interrupt.recv() => Ok(()),
+            _ = terminate.recv() => Ok(()),
+        }
+    });
+    runtime.shutdown_background();
+    outcome
+}

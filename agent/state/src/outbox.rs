@@ -3,7 +3,8 @@
 use jiff::{SignedDuration, Timestamp};
 
 use crate::database::time;
-use crate::{Result, State};
+use crate::lease::end_lease;
+use crate::{Lease, Result, State};
 
 /// A sink that no process has used for this long no longer keeps events from being pruned.
 const ABANDONED_AFTER: SignedDuration = SignedDuration::from_hours(30 * 24);
@@ -57,6 +58,15 @@ impl State {
         let query = sqlx::query(sql).bind(sink).bind(failure).bind(now.as_millisecond());
         query.execute(&self.pool).await?;
         Ok(())
+    }
+
+    /// Makes the sink go on after event `number`, and ends the lease on it.
+    pub async fn move_sink(&self, sink: &str, number: i64, lease: &Lease) -> Result<()> {
+        let mut transaction = self.begin().await?;
+        end_lease(&mut transaction, lease).await?;
+        let sql = "UPDATE sinks SET delivered = $2, failure = NULL WHERE name = $1";
+        sqlx::query(sql).bind(sink).bind(number).execute(&mut *transaction).await?;
+        Ok(transaction.commit().await?)
     }
 
     /// Every sink that has ever been known, by name.

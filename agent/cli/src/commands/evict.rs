@@ -14,6 +14,7 @@ use super::Common;
 use super::decisions::Decisions;
 use super::definitions::acting_time;
 use super::json_lists::JsonLists;
+use crate::delivery::delivering;
 use crate::outcome::{Failure, Outcome, counted, print};
 use crate::wiring::{LimitFlags, StateUse, Wiring};
 
@@ -77,7 +78,11 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
         }
     });
     let state_use = if dry_run { StateUse::IfPresent } else { StateUse::Required };
-    let work = |runner: Runner| async move { runner.evict(request, listener).await };
+    let config = &wiring.config;
+    let work = |runner: Runner| async move {
+        let eviction = async { Ok::<_, Failure>(runner.evict(request, listener).await?) };
+        if dry_run { eviction.await } else { delivering(config, &runner, None, eviction).await? }
+    };
     wiring.with_runner(state_use, cancel.clone(), Arc::new(Progress::default()), work).await??;
 
     let (decisions, json) = &mut *output.lock().unwrap_or_else(PoisonError::into_inner);

@@ -1,6 +1,7 @@
 mod copy;
 mod decisions;
 mod definitions;
+mod events;
 mod evict;
 pub mod falcon;
 mod hold;
@@ -65,6 +66,8 @@ enum Command {
     Hold(hold::Command),
     /// Copy instances back from another cluster or from the archive
     Restore(restore::Arguments),
+    /// Print the stored events, one JSON object a line
+    Events(events::Arguments),
     /// Check entity files, contacting no host
     Validate(validate::Arguments),
 }
@@ -85,6 +88,9 @@ impl Cli {
             Command::Hold(command) => process::run(|cancel| hold::run(common, command, cancel)),
             Command::Restore(arguments) => {
                 process::run(|cancel| restore::run(common, arguments, cancel))
+            }
+            Command::Events(arguments) => {
+                process::run_until_signalled(events::run(common, arguments))
             }
             Command::Validate(arguments) => validate::run(&common, arguments),
         }

@@ -1,5 +1,18 @@
 //! Events: their shapes, and their way from the state database to sinks and subscribers.
 
 mod announcer;
+mod callbacks;
+mod courier;
+mod outbox;
+mod pace;
+mod shapes;
+mod stream;
+
+pub use tiercel_notify::{BrokerSettings, CallbackSettings, WebhookSettings};
 
 pub use self::announcer::{Announcer, EndStatus, JobEnd};
+pub use self::callbacks::RunResults;
+pub use self::courier::move_sink;
+pub use self::outbox::{Outbox, SinkSettings, broker_addresses};
+pub use self::shapes::CloudEvent;
+pub use self::stream::{EventStream, Start};

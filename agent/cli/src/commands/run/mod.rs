@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use self::output::Output;
 use super::Common;
 use super::definitions::{Definitions, Served, acting_time};
+use crate::delivery::delivering;
 use crate::outcome::{Failure, Outcome, counted};
 use crate::terminal::with_progress;
 use crate::wiring::{LimitFlags, StateUse, Wiring};
@@ -52,12 +53,18 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let (catalog, listener, retention_listener) = (&catalog, output.clone(), output.clone());
     let report = Arc::new(move |result| listener.add(&result));
     let report_retention = Arc::new(move |result| retention_listener.add_retention(&result));
+    let (config, clusters) = (&wiring.config, options.clusters.clone());
     let work = |runner: Runner| async move {
-        runner.run(catalog, options, report, report_retention).await
+        let jobs = runner.run(catalog, options, report, report_retention);
+        if dry_run {
+            jobs.await;
+            return Ok(());
+        }
+        delivering(config, &runner, Some((catalog, &clusters)), jobs).await
     };
     let state_use = if dry_run { StateUse::IfPresent } else { StateUse::Required };
     let running = wiring.with_runner(state_use, cancel.clone(), progress.clone(), work);
-    with_progress(progress, running).await?;
+    with_progress(progress, running).await??;
 
     match (output.finish()?, broken_files) {
         _ if cancel.is_cancelled() => Err(Failure::work("cancelled")),

@@ -1,0 +1,187 @@
+//! Signed POSTs, for webhooks and callbacks.
+
+use std::fmt;
+use std::num::NonZeroU16;
+use std::path::Path;
+
+use async_trait::async_trait;
+use reqwest::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue};
+use ring::hmac;
+use tiercel_core::{Error, ErrorKind, Result, Secret};
+use url::{Host, Url};
+
+use crate::transport::certificates;
+use crate::{CallbackSettings, Message, Sink, WebhookSettings, misconfigured, settings};
+
+const SIGNATURE: &str = "x-tiercel-signature";
+const LONGEST_URL: usize = 8192;
+
+/// An `http` or `https` URL. It shows only its origin, since the rest may hold a token.
+#[derive(Clone, PartialEq, Eq)]
+pub struct HttpUrl(Url);
+
+impl HttpUrl {
+    pub fn parse(text: &str) -> Result<Self> {
+        if text.len() > LONGEST_URL {
+            return Err(misconfigured(format!("the URL is over {LONGEST_URL} bytes")));
+        }
+        let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        url.map(Self).ok_or_else(|| misconfigured("write the URL like https://host/path"))
+    }
+
+    /// Tells URLs apart without giving them away.
+    pub fn digest(&self) -> String {
+        digest(self.0.as_str())
+    }
+
+    fn is_loopback(&self) -> bool {
+        match self.0.host() {
+            Some(Host::Ipv4(address)) => address.is_loopback(),
+            Some(Host::Ipv6(address)) => address.is_loopback(),
+            host => host == Some(Host::Domain("localhost")),
+        }
+    }
+}
+
+impl fmt::Display for HttpUrl {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.origin().ascii_serialization())
+    }
+}
+
+/// Posts to one origin. It follows no redirect, which could lead where nobody allowed.
+pub struct Poster {
+    client: reqwest::Client,
+    secret: Option<Secret>,
+}
+
+impl Poster {
+    pub fn for_callbacks(origin: &HttpUrl, settings: &CallbackSettings) -> Result<Self> {
+        Self::new(origin, &settings.secret, settings.ca_bundle.as_deref(), settings.timeout)
+    }
+
+    pub async fn post_json(&self, url: &HttpUrl, body: &str) -> Result<()> {
+        self.post(url, "application/json", HeaderMap::new(), body).await
+    }
+
+    fn new(
+        origin: &HttpUrl,
+        secret: &Option<Secret>,
+        ca_bundle: Option<&Path>,
+        timeout: Option<NonZeroU16>,
+    ) -> Result<Self> {
+        let unusable = |error: reqwest::Error| Error::caused_by(ErrorKind::Config, &error);
+        // It fails only when a provider is already installed.
+        #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let mut builder = reqwest::Client::builder()
+            .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
+            .http1_title_case_headers()
+            .redirect(reqwest::redirect::Policy::none())
+            .retry(reqwest::retry::never())
+            .timeout(settings::timeout(timeout));
+        if origin.is_loopback() {
+            builder = builder.no_proxy();
+        }
+        if origin.0.scheme() == "http" {
+            // Loading the system's certificates would take longer than the request.
+            builder = builder.tls_certs_only([]);
+        }
+        for root in ca_bundle.map(certificates).transpose()?.unwrap_or_default() {
+            let root = reqwest::Certificate::from_der(&root).map_err(unusable)?;
+            builder = builder.tls_certs_merge([root]);
+        }
+        Ok(Self { client: builder.build().map_err(unusable)?, secret: secret.clone() })
+    }
+
+    async fn post(&self, url: &HttpUrl, media: &str, more: HeaderMap, body: &str) -> Result<()> {
+        let mut request = self.client.post(url.0.clone()).header(CONTENT_TYPE, media).headers(more);
+        if let Some(secret) = &self.secret {
+            request = request.header(SIGNATURE, signature(&secret.reveal()?, body));
+        }
+        let failed = |kind, why: &dyn fmt::Display| Error::new(kind, format!("{url}: {why}"));
+        let response = request.body(body.to_owned()).send().await.map_err(|error| {
+            match error.is_timeout() {
+                true => failed(ErrorKind::TimedOut, &"no answer in time"),
+                false => failed(ErrorKind::Unavailable, root_cause(&error.without_url())),
+            }
+        })?;
+        match response.status() {
+            status if status.is_success() => Ok(()),
+            status if status.is_redirection() => Err(failed(
+                ErrorKind::Config,
+                &format!("it answered {status}, and no redirect is followed; give the final URL"),
+            )),
+            status => Err(failed(ErrorKind::Unavailable, &format!("it answered {status}"))),
+        }
+    }
+}
+
+/// A sink that posts each message as a CloudEvent.
+pub struct Webhook {
+    settings: WebhookSettings,
+    poster: Option<Poster>,
+}
+
+impl Webhook {
+    pub fn new(settings: WebhookSettings) -> Self {
+        Self { settings, poster: None }
+    }
+
+    /// Finds what is wrong with the secrets and files, contacting nobody.
+    pub fn check(&self) -> Result<()> {
+        self.target()?;
+        self.settings.secret.as_ref().map(Secret::reveal).transpose()?;
+        self.settings.ca_bundle.as_deref().map(certificates).transpose().map(drop)
+    }
+
+    fn target(&self) -> Result<(HttpUrl, HeaderMap)> {
+        let mut headers = HeaderMap::new();
+        for (name, value) in &self.settings.headers {
+            let mut value = HeaderValue::try_from(value.reveal()?).map_err(|_| {
+                misconfigured(format!("the header {name} must be one line of text"))
+            })?;
+            value.set_sensitive(true);
+            headers.insert(header_name(name)?, value);
+        }
+        Ok((HttpUrl::parse(&self.settings.url.reveal()?)?, headers))
+    }
+}
+
+#[async_trait]
+impl Sink for Webhook {
+    async fn send(&mut self, message: &Message) -> Result<()> {
+        let (url, headers) = self.target()?;
+        let WebhookSettings { secret, ca_bundle, timeout, .. } = &self.settings;
+        // Kept only after a success, so that a mended `ca_bundle` is read.
+        let poster = match self.poster.take() {
+            Some(poster) => poster,
+            None => Poster::new(&url, secret, ca_bundle.as_deref(), *timeout)?,
+        };
+        poster.post(&url, "application/cloudevents+json", headers, &message.json).await?;
+        self.poster = Some(poster);
+        Ok(())
+    }
+
+    async fn close(&mut self) {
+        self.poster = None;
+    }
+}
+
+pub(crate) fn header_name(name: &str) -> Result<HeaderName> {
+    let fix = "write `headers` like { Authorization = \"env:HOOK_TOKEN\" }";
+    name.parse().map_err(|_| misconfigured(format!("a header's name is not valid; {fix}")))
+}
+
+pub(crate) fn digest(text: &str) -> String {
+    hex::encode(ring::digest::digest(&ring::digest::SHA256, text.as_bytes()))
+}
+
+fn signature(secret: &str, body: &str) -> String {
+    let key = hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes());
+    format!("sha256={}", hex::encode(hmac::sign(&key, body.as_bytes())))
+}
+
+fn root_cause<'a>(error: &'a (dyn std::error::Error + 'static)) -> &'a dyn fmt::Display {
+    error.source().map_or(error as &dyn fmt::Display, root_cause)
+}
