@@ -40,7 +40,7 @@ pub use sort::{Sorted, Sorter};
 pub use staging::{Owner, StagingName};
 pub use store::{Capabilities, Identity, Lister, PartOrder, Removal, ServerCopy, Store};
 pub use transfer::{
-    ByteStream, CopySource, Download, Part, PartSpan, Payload, Reader, Resumed, Upload, UploadId,
-    WriteOptions,
+    ByteStream, CopySource, Download, OPEN_ENDED, Part, PartSpan, Payload, Reader, Resumed, Upload,
+    UploadId, WriteOptions,
 };
 pub use walk::{Descend, Walk};

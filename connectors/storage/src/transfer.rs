@@ -112,6 +112,14 @@ pub struct Part {
     pub crc: Option<u64>,
 }
 
+/// The size of an upload whose bytes are still being made. It cannot be resumed.
+pub const OPEN_ENDED: u64 = u64::MAX;
+
+/// The size that a file begun with `size` must have in the end.
+pub(crate) fn final_size(size: u64, parts: &[Part]) -> u64 {
+    if size == OPEN_ENDED { parts.iter().map(|part| part.span.len).sum() } else { size }
+}
+
 /// A resumable write. Dropping it neither commits nor aborts.
 #[async_trait]
 pub trait Upload: Send + Sync {
@@ -124,6 +132,9 @@ pub trait Upload: Send + Sync {
     /// On a sequential store the span starts where the last ended, which after a resume may be in
     /// the middle of a part.
     async fn write_part(&self, span: PartSpan, body: ByteStream) -> Result<String>;
+
+    /// Tells an [`OPEN_ENDED`] upload its size, before its last part, which must not be empty.
+    async fn end_at(&self, _size: u64) {}
 
     /// Has the server fill a part from the same range of `source`.
     async fn copy_part(&self, _span: PartSpan, _source: &CopySource) -> Result<String> {

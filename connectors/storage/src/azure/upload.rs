@@ -15,6 +15,7 @@ use crate::cloud::parts::{self, check_cover};
 use crate::cloud::read::reply_version;
 use crate::cloud::request::Request;
 use crate::http::Body;
+use crate::transfer::final_size;
 use crate::{
     ByteStream, CopySource, Metadata, Part, PartSpan, StorePath, Upload, UploadId, Version,
     WriteOptions,
@@ -75,31 +76,32 @@ impl BlockUpload {
     }
 
     async fn publish(&self, parts: &[Part], crc: Option<u64>) -> Result<Version> {
-        check_cover(parts, self.size)?;
+        let size = final_size(self.size, parts);
+        check_cover(parts, size)?;
         let ids: Vec<_> = parts.iter().map(|part| self.plan.block_id(part.span.index)).collect();
         if !self.plan.is_staged() {
-            return self.put_block_list(&ids, crc).await;
+            return self.put_block_list(&ids, size, crc).await;
         }
-        let version = match self.put_block_list(&ids, crc).await {
+        let version = match self.put_block_list(&ids, size, crc).await {
             Err(error) if error.is(ErrorKind::NotFound) => {
                 return self.already_published(&ids).await?.ok_or(error);
             }
             outcome => outcome?,
         };
         let container = self.container.identity.container.clone();
-        let staged = CopySource { container, path: self.holder.clone(), size: self.size, version };
+        let staged = CopySource { container, path: self.holder.clone(), size, version };
         let version = self.container.copy_blob(&staged, &self.path).await?;
         let removal = Request::new(Method::DELETE, self.holder.as_str());
         self.container.client.send_if_present(removal).await.map(|_| version)
     }
 
     /// `Latest` finds blocks that are already committed, so this can be repeated.
-    async fn put_block_list(&self, ids: &[String], crc: Option<u64>) -> Result<Version> {
+    async fn put_block_list(&self, ids: &[String], size: u64, crc: Option<u64>) -> Result<Version> {
         let list: String = ids.iter().flat_map(|id| ["<Latest>", id, "</Latest>"]).collect();
         let list =
             format!("<?xml version=\"1.0\" encoding=\"utf-8\"?><BlockList>{list}</BlockList>");
         let witness = Witness::Blocks(digest_of_ids(ids.iter().map(String::as_str)));
-        let stamp = crc.map(|crc| Stamp { crc, size: self.size, witness });
+        let stamp = crc.map(|crc| Stamp { crc, size, witness });
         let mut request = self
             .container
             .creation(self.holder.as_str(), &self.metadata, stamp)

@@ -60,6 +60,9 @@ pub(crate) trait Sink: Send + Sync {
     /// closes it. After an error the sink is not used again.
     async fn write(&mut self, body: ByteStream, len: u64) -> Result<()>;
 
+    /// Replaces the size that the file was made with.
+    fn end_at(&mut self, _size: u64) {}
+
     /// The closed file's status, once its content has passed what checks the protocol still owes.
     async fn finish(&self, crc: Option<u64>) -> Result<Status>;
 }

@@ -15,7 +15,6 @@ pub(super) struct StagedUpload {
     namespace: Namespace,
     id: UploadId,
     path: StorePath,
-    size: u64,
     state: Mutex<State>,
 }
 
@@ -23,6 +22,7 @@ struct State {
     /// Taken for the length of a write, so a failed or dropped one leaves none.
     sink: Option<Box<dyn Sink>>,
     written: u64,
+    size: u64,
     /// Set once the staged file has passed its checks, so that a commit can be repeated.
     version: Option<Version>,
 }
@@ -34,16 +34,16 @@ impl StagedUpload {
         sink: Box<dyn Sink>,
         (written, size): (u64, u64),
     ) -> Arc<Self> {
-        let state = Mutex::new(State { sink: Some(sink), written, version: None });
+        let state = Mutex::new(State { sink: Some(sink), written, size, version: None });
         let id = UploadId(staging.to_string());
-        Arc::new(Self { namespace, id, path: path.clone(), size, state })
+        Arc::new(Self { namespace, id, path: path.clone(), state })
     }
 
     async fn write(&self, span: PartSpan, mut body: ByteStream) -> Result<()> {
         let mut state = self.state.lock().await;
         let mut sink = state.sink.take().ok_or_else(broken)?;
-        if span.offset != state.written || span.len > self.size - state.written {
-            let (range, written, size) = (span.range(), state.written, self.size);
+        if span.offset != state.written || span.len > state.size - state.written {
+            let (range, written, size) = (span.range(), state.written, state.size);
             let message = format!("bytes {range:?} do not follow {written} of {size} bytes");
             return Err(Error::new(ErrorKind::Other, message));
         }
@@ -63,8 +63,8 @@ impl StagedUpload {
             Some(version) => version.clone(),
             None => {
                 let sink = state.sink.as_ref().ok_or_else(broken)?;
-                check_length(state.written, self.size)?;
-                let version = version_of_whole(&sink.finish(crc).await?, self.size)?;
+                check_length(state.written, state.size)?;
+                let version = version_of_whole(&sink.finish(crc).await?, state.size)?;
                 state.version.insert(version).clone()
             }
         };
@@ -89,6 +89,14 @@ impl Upload for StagedUpload {
             None => {
                 outcome.map(|()| String::new()).map_err(self.namespace.during("write", &self.path))
             }
+        }
+    }
+
+    async fn end_at(&self, size: u64) {
+        let mut state = self.state.lock().await;
+        state.size = size.max(state.written);
+        if let Some(sink) = &mut state.sink {
+            sink.end_at(size);
         }
     }
 

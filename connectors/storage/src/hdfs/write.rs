@@ -45,6 +45,7 @@ struct Writer {
 enum Order {
     Write(Bytes),
     Sync(oneshot::Sender<()>),
+    EndAt(u64),
 }
 
 impl BlockSink {
@@ -100,6 +101,8 @@ impl Sink for BlockSink {
             self.writer = Some(Writer { orders, task });
             return Ok(());
         }
+        // If the task has stopped, awaiting it says why.
+        let _ = orders.send(Order::EndAt(self.size)).await;
         drop(orders);
         match task.await.unwrap_or_else(|_| Err(stopped())) {
             // `close` also fails when an earlier call of it worked. On a closed file a recovery
@@ -109,6 +112,10 @@ impl Sink for BlockSink {
             }
             outcome => outcome,
         }
+    }
+
+    fn end_at(&mut self, size: u64) {
+        self.size = size;
     }
 
     async fn finish(&self, _crc: Option<u64>) -> Result<Status> {
@@ -131,6 +138,7 @@ impl OpenFile {
         while let Some(order) = queue.recv().await {
             match order {
                 Order::Write(piece) => drop(guarded(stall, self.file.write_bytes(piece)).await?),
+                Order::EndAt(size) => self.size = size,
                 Order::Sync(done) => {
                     guarded(stall, self.sync()).await?;
                     // The sink may have been dropped meanwhile.

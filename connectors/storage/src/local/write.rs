@@ -16,6 +16,7 @@ use super::Disk;
 use super::durable::{Durability, Flush};
 use super::publish::Content;
 use super::read::{CHUNK, read_at};
+use crate::transfer::final_size;
 use crate::{ByteStream, Crc, Part, PartSpan, Payload, Resumed, Upload, UploadId, Version};
 
 /// Writing this much costs less than waking a thread to do it, so the publisher writes it.
@@ -140,7 +141,7 @@ impl Upload for StagedFile {
     }
 
     async fn commit(&self, parts: &[Part], _: Option<u64>) -> Result<Version> {
-        let (file, size) = (self.file.clone(), self.size);
+        let (file, size) = (self.file.clone(), final_size(self.size, parts));
         let covered: u64 = parts.iter().map(|part| part.span.len).sum();
         let sync = move |_: &Path| match file.metadata()?.len() == size && covered == size {
             true => Ok(file.sync_data()?),

@@ -16,6 +16,7 @@ use crate::cloud::read::{head_entry, reply_version, required_version};
 use crate::cloud::request::Request;
 use crate::cloud::{Naming, misconfigured, xml};
 use crate::http::Body;
+use crate::transfer::final_size;
 use crate::{ByteStream, CopySource, Part, PartSpan, StorePath, Upload, UploadId, Version};
 
 pub(super) struct Multipart {
@@ -86,18 +87,19 @@ impl Upload for Multipart {
 
 impl Multipart {
     async fn complete(&self, parts: &[Part], crc: Option<u64>) -> Result<Version> {
-        check_cover(parts, self.size)?;
+        let size = final_size(self.size, parts);
+        check_cover(parts, size)?;
         let crc = crc.filter(|_| self.bucket.crc64).map(encode_crc);
         let mut request = self
             .request(Method::POST)
             .header("content-type", "application/xml")
             .header_if(CRC64_HEADER, crc.as_deref())
             .body(Body::Bytes(manifest(parts).into()))
-            .server_moves(self.size);
+            .server_moves(size);
         if parts.iter().all(|part| PartTag::of(part).crc.is_some()) {
             request = request
                 .header("x-amz-checksum-type", "FULL_OBJECT")
-                .header("x-amz-mp-object-size", self.size);
+                .header("x-amz-mp-object-size", size);
         }
         let body = match self.bucket.client.document(request).await {
             Err(error) if error.is(ErrorKind::NotFound) => {
@@ -131,7 +133,8 @@ impl Multipart {
             }
             _ => joined_etag(parts).is_some_and(|etag| etag == object.version.0),
         };
-        Ok((is_ours && object.size == self.size).then_some(object.version))
+        let is_whole = object.size == final_size(self.size, parts);
+        Ok((is_ours && is_whole).then_some(object.version))
     }
 }
 

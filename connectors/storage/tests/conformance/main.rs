@@ -22,6 +22,7 @@ macro_rules! conformance {
             files::rename_and_server_copy_work_as_declared,
             files::delete_is_exact_and_repeatable,
             uploads::an_upload_shows_only_once_committed,
+            uploads::an_upload_may_learn_its_size_last,
             uploads::an_upload_resumes_in_another_client,
             uploads::an_aborted_upload_leaves_nothing,
             uploads::a_failing_body_fails_the_part_with_its_own_error,

@@ -2,8 +2,8 @@ use bytes::Bytes;
 use futures::{StreamExt, stream};
 use tiercel_core::{Error, ErrorKind, MIB};
 use tiercel_storage::{
-    Checksum, CopySource, Metadata, Part, PartOrder, PartSpan, Payload, ServerCopy, Upload,
-    WriteOptions,
+    Checksum, CopySource, Metadata, OPEN_ENDED, Part, PartOrder, PartSpan, Payload, ServerCopy,
+    Upload, WriteOptions,
 };
 
 use crate::fixture::{Fixture, body, options, random_bytes};
@@ -56,6 +56,18 @@ pub async fn an_upload_shows_only_once_committed(at: Fixture) {
     assert_eq!(details.metadata == metadata, capabilities.object_metadata);
     let ours = [Checksum::Crc64Nvme(crc(&content))];
     assert_ne!(Checksum::agree(&details.checksums, &ours), Some(false));
+}
+
+pub async fn an_upload_may_learn_its_size_last(at: Fixture) {
+    let content = random_bytes(SIZE);
+    let upload = at.store().begin_upload(&at.path("f"), OPEN_ENDED, &options()).await.unwrap();
+    let first = write(&*upload, &content, 0, 0).await;
+    let second = write(&*upload, &content, 1, 0).await;
+    upload.end_at(SIZE).await;
+    let parts = [first, second, write(&*upload, &content, 2, 0).await];
+    upload.commit(&parts, Some(crc(&content))).await.unwrap();
+    assert!(at.read("f").await == content);
+    assert_eq!(at.files().await, ["f"]);
 }
 
 pub async fn an_upload_resumes_in_another_client(at: Fixture) {
