@@ -107,7 +107,8 @@ impl<'a> Flags<'a> {
     }
 }
 
-pub(crate) async fn remove_file(context: &Context, file: &Location) -> Result<()> {
+/// A file that is already gone is no error.
+pub async fn remove_file(context: &Context, file: &Location) -> Result<()> {
     context.may_change()?;
     let failures = remove_all(&*file.store, vec![Removal::File(file.path.clone())]).await;
     failures.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))

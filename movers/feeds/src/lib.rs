@@ -10,6 +10,7 @@
 //!
 //! The caller holds the lease on the target instance. After a crash or a cancellation, the next
 //! call finishes what was begun; a swap is rolled forward even if the source has gone.
+//! Imports publish through the same [`Stage`].
 
 mod awaited;
 mod flags;
@@ -21,12 +22,17 @@ mod receipt;
 mod replica;
 mod replicate;
 mod route;
+mod site;
 mod swap;
 mod tidy;
 
-pub use presence::Presence;
-pub use receipt::{Receipt, ReceiptHeader, ReceiptStatus};
+pub use flags::remove_file;
+pub use lines::{LineReader, LineWriter, put};
+pub use presence::{Presence, names_in};
+pub use receipt::{Listed, Receipt, ReceiptHeader, ReceiptStatus, unless_damaged};
 pub use replica::{Readiness, Ready, Replica};
 pub use replicate::{Attempt, Mode, Verdict};
 pub use route::{Instance, Route};
-pub use tidy::forget_evicted;
+pub use site::Site;
+pub use swap::{Publication, Stage};
+pub use tidy::{forget_evicted, forget_labels};

@@ -9,12 +9,13 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 use tiercel_copy::{Context, copy_file, read_range};
-use tiercel_core::{Error, ErrorKind, KIB, Result};
+use tiercel_core::{Error, ErrorKind, KIB, MIB, Result};
 use tiercel_storage::{Entry, Location, Metadata};
 
 /// The version of every file that is written here.
 const FORMAT: u32 = 1;
 const BLOCK: u64 = 512 * KIB;
+const LONGEST_LINE: u64 = 8 * MIB;
 
 #[derive(Serialize, Deserialize)]
 struct Versioned<T> {
@@ -23,19 +24,19 @@ struct Versioned<T> {
     header: T,
 }
 
-pub(crate) struct LineWriter {
+pub struct LineWriter {
     buffer: Vec<u8>,
     overflow: Option<NamedTempFile>,
 }
 
 impl LineWriter {
-    pub(crate) fn new(header: &impl Serialize) -> Result<Self> {
+    pub fn new(header: &impl Serialize) -> Result<Self> {
         let mut writer = Self { buffer: Vec::new(), overflow: None };
         writer.push(&Versioned { format: FORMAT, header })?;
         Ok(writer)
     }
 
-    pub(crate) fn push(&mut self, record: &impl Serialize) -> Result<()> {
+    pub fn push(&mut self, record: &impl Serialize) -> Result<()> {
         serde_json::to_writer(&mut self.buffer, record).map_err(|e| scratch_error(&e))?;
         self.buffer.push(b'\n');
         if self.buffer.len() as u64 >= BLOCK { self.spill() } else { Ok(()) }
@@ -47,7 +48,7 @@ impl LineWriter {
         file.write_all(&std::mem::take(&mut self.buffer)).map_err(|e| scratch_error(&e))
     }
 
-    pub(crate) async fn store(mut self, context: &Context, at: &Location) -> Result<()> {
+    pub async fn store(mut self, context: &Context, at: &Location) -> Result<()> {
         if self.overflow.is_some() {
             self.spill()?;
         }
@@ -58,7 +59,8 @@ impl LineWriter {
     }
 }
 
-pub(crate) async fn put(context: &Context, at: &Location, content: Bytes) -> Result<()> {
+/// Writes a small file, if the job may.
+pub async fn put(context: &Context, at: &Location, content: Bytes) -> Result<()> {
     context.may_change()?;
     at.store.put(&at.path, content.into(), &context.write_options(Metadata::default())).await?;
     Ok(())
@@ -70,7 +72,7 @@ fn scratch_error(cause: &dyn std::error::Error) -> Error {
 
 /// A clone reads on from the same place, so one open serves several passes.
 #[derive(Clone)]
-pub(crate) struct LineReader {
+pub struct LineReader {
     context: Context,
     location: Location,
     file: Entry,
@@ -82,7 +84,7 @@ pub(crate) struct LineReader {
 impl LineReader {
     /// The header and a reader of the records; `None` if there is no such file. A damaged file is
     /// `Corrupt`, and one from a later version `Unsupported`.
-    pub(crate) async fn open<H: DeserializeOwned>(
+    pub async fn open<H: DeserializeOwned>(
         context: &Context,
         at: &Location,
     ) -> Result<Option<(H, Self)>> {
@@ -98,7 +100,7 @@ impl LineReader {
         Ok(Some((reader.parse(&first)?, reader)))
     }
 
-    pub(crate) async fn next<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
+    pub async fn next<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
         self.next_line().await?.map(|line| self.parse(&line)).transpose()
     }
 
@@ -111,7 +113,9 @@ impl LineReader {
             while let Some(end) = text.iter().position(|&byte| byte == b'\n') {
                 self.lines.push_back(text.split_to(end + 1));
             }
-            if text.len() as u64 > BLOCK || (self.offset == self.file.size && !text.is_empty()) {
+            if text.len() as u64 > LONGEST_LINE
+                || (self.offset == self.file.size && !text.is_empty())
+            {
                 return Err(self.damaged("a line has no end"));
             }
             self.unfinished = text;

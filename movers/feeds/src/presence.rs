@@ -40,7 +40,7 @@ impl Presence {
 }
 
 /// None for a directory that does not exist.
-pub(crate) async fn names_in(directory: &Location) -> Result<HashSet<String>> {
+pub async fn names_in(directory: &Location) -> Result<HashSet<String>> {
     let (mut lister, mut names) = (directory.store.list(&directory.path), HashSet::new());
     loop {
         match lister.next_page().await {

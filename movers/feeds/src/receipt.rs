@@ -85,7 +85,8 @@ impl Records for Receipt {
     }
 }
 
-pub(crate) fn unless_damaged<T>(read: Result<Option<T>>) -> Result<Option<T>> {
+/// Takes a damaged file of ours for a missing one, with a warning.
+pub fn unless_damaged<T>(read: Result<Option<T>>) -> Result<Option<T>> {
     read.or_else(|error| match error.kind() {
         ErrorKind::Corrupt => {
             tracing::warn!("{error}; going on without it");
@@ -96,14 +97,14 @@ pub(crate) fn unless_damaged<T>(read: Result<Option<T>>) -> Result<Option<T>> {
 }
 
 /// A fresh listing in which to look files up, in the order of their paths.
-pub(crate) struct Listed(Walk);
+pub struct Listed(Walk);
 
 impl Listed {
-    pub(crate) fn under(root: &Location) -> Self {
+    pub fn under(root: &Location) -> Self {
         Self(Walk::sorting(root.clone(), std::sync::Arc::new(|_| true)))
     }
 
-    pub(crate) async fn find(&mut self, path: &StorePath) -> Result<Option<Entry>> {
+    pub async fn find(&mut self, path: &StorePath) -> Result<Option<Entry>> {
         loop {
             match self.0.peek().await {
                 Ok(Some(entry)) if !entry.is_file() || entry.path < *path => {

@@ -1,12 +1,14 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use tiercel_copy::{Context, Request, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Location, Version};
 
+use crate::flags::Flags;
 use crate::lines::LineWriter;
-use crate::{Instance, Receipt, ReceiptHeader, ReceiptStatus, Route};
+use crate::{Instance, Publication, Receipt, ReceiptHeader, ReceiptStatus, Route};
 
 /// One instance of a route, at both of its ends.
 #[derive(Debug, Clone)]
@@ -112,6 +114,35 @@ impl Replica {
             source_fingerprint: source.fingerprint.clone(),
             written: (context.clock)(),
         }
+    }
+}
+
+#[async_trait]
+impl Publication for Replica {
+    type Header = ReceiptHeader;
+
+    fn files_in(header: &ReceiptHeader) -> u64 {
+        header.files
+    }
+
+    fn directory(&self) -> Location {
+        self.target_part()
+    }
+
+    fn stage_root(&self) -> Location {
+        self.route.own.stages(&self.route.source.cluster).join(&self.instance.label)
+    }
+
+    fn receipt_file(&self) -> Location {
+        self.receipt()
+    }
+
+    async fn retract(&self, context: &Context) -> Result<()> {
+        Flags::of(self).retract(context).await
+    }
+
+    async fn publish(&self, context: &Context) -> Result<()> {
+        Flags::of(self).publish(context, false).await.map(drop)
     }
 }
 

@@ -1,18 +1,18 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{
-    Access, Age, Calendar, Catalog, Expiry, Feed, FeedCluster, Interval, LocationKind,
-    PathTemplate, Period, ReplicationOptions,
+    Access, Calendar, Catalog, Feed, FeedCluster, Interval, Period, ReplicationOptions,
 };
-use tiercel_storage::{Location, StorePath, Stores};
+use tiercel_storage::{StorePath, Stores};
 
+use crate::Site;
 use crate::own::OwnFiles;
 use crate::part::Part;
 use crate::presence::names_in;
+use crate::site::invalid;
 
 /// How long before a source may evict an instance we compare it again, at most.
 const LONGEST_NOTICE: SignedDuration = SignedDuration::from_hours(24);
@@ -23,30 +23,20 @@ pub struct Route {
     pub feed: String,
     pub options: ReplicationOptions,
     pub definition_version: String,
-    pub(crate) source: End,
-    pub(crate) target: End,
+    pub(crate) source: Site,
+    pub(crate) target: Site,
     pub(crate) own: OwnFiles,
     pub(crate) part: Arc<Part>,
     /// The parts of the feed's other sources, and when each is sent.
     others: Vec<(Arc<Part>, Calendar)>,
     pub(crate) flag: String,
-    /// Without an `availabilityFlag`, a source instance is ready once its directory exists.
+    /// Without an `availabilityFlag`, a source instance is ready once its directory exists, unless
+    /// it is imported.
     pub(crate) source_has_flag: bool,
     /// `None` if the two validities do not overlap.
     window: Option<Calendar>,
     delay: SignedDuration,
     late_cut_off: Option<SignedDuration>,
-}
-
-/// A feed's data on one cluster.
-#[derive(Debug)]
-pub(crate) struct End {
-    pub cluster: String,
-    pub base: Location,
-    template: PathTemplate,
-    path_zone: TimeZone,
-    calendar: Calendar,
-    expiry: Option<Expiry>,
 }
 
 /// One due instance of a route.
@@ -100,18 +90,18 @@ impl Route {
                 others.push((part(other)?, window));
             }
         }
-        let target_end = End::new(catalog, stores, feed, target, target_access)?;
+        let target_end = Site::new(catalog, stores, feed, target, target_access)?;
         Ok(Self {
             feed: feed.name.clone(),
             options: feed.replication,
             definition_version: feed.metadata.version.clone(),
-            source: End::new(catalog, stores, feed, source, Access::Read)?,
+            source: Site::new(catalog, stores, feed, source, Access::Read)?,
             own: OwnFiles::new(&target_end.base, &feed.name),
             target: target_end,
             part: part(source)?,
             others,
             flag: feed.flag_name().to_owned(),
-            source_has_flag: feed.availability_flag.is_some(),
+            source_has_flag: feed.availability_flag.is_some() || source.import.is_some(),
             window: window(source),
             delay: source.delay.map_or(SignedDuration::ZERO, Interval::duration),
             late_cut_off: feed.late_cut_off.map(Interval::duration),
@@ -143,7 +133,7 @@ impl Route {
             nominal_time: shifted(time, self.delay),
             time: target_time,
             source_time,
-            label: self.target.template.label(target_time, &self.target.path_zone),
+            label: self.target.label(target_time),
             source_path: self.source.path_at(source_time)?,
             target_path: self.target.path_at(target_time)?,
         })
@@ -218,65 +208,6 @@ impl Route {
     }
 }
 
-impl End {
-    fn new(
-        catalog: &Catalog,
-        stores: &Stores,
-        feed: &Feed,
-        cluster: &FeedCluster,
-        access: Access,
-    ) -> Result<Self> {
-        let template = catalog.locate(feed, &cluster.name, LocationKind::Data, access);
-        let template = template.map_err(invalid)?;
-        let properties = &catalog.cluster(&cluster.name).map_err(invalid)?.properties;
-        let properties: Vec<_> = properties.iter().map(|(k, v)| (k.clone(), v.clone())).collect();
-        if template.store().is_some_and(|(_, authority)| authority.contains("${")) {
-            let problem =
-                format!("{template} has a date in its bucket or host; move it to the path");
-            return Err(Error::new(ErrorKind::Config, problem));
-        }
-        Ok(Self {
-            cluster: cluster.name.clone(),
-            base: stores.locate_with(&template.base(), &properties)?,
-            template,
-            path_zone: feed.path_rules().map_err(invalid)?,
-            calendar: feed.calendar(cluster).map_err(invalid)?,
-            expiry: feed.expiry(cluster).map_err(invalid)?,
-        })
-    }
-
-    fn path_at(&self, time: Timestamp) -> Option<StorePath> {
-        self.template.below_base(time, &self.path_zone).ok().map(StorePath::new)
-    }
-
-    /// The period that the path of the instance at `time` stands for, by which retention goes.
-    fn period(&self, time: Timestamp) -> Option<Period> {
-        let url = self.template.render(time, &self.path_zone).ok()?;
-        self.template.period_of(&url, &self.path_zone)
-    }
-
-    fn period_start(&self, time: Timestamp) -> Timestamp {
-        self.period(time).map_or(time, |period| period.start)
-    }
-
-    fn has_expired(&self, time: Timestamp, now: Timestamp) -> bool {
-        self.expiry.as_ref().is_some_and(|expiry| {
-            match self.template.date_at(time, &self.path_zone) {
-                Some(date) => expiry.age(date, now) == Age::Expired,
-                None => time < expiry.cut_off(now),
-            }
-        })
-    }
-
-    fn limit(&self) -> Option<Interval> {
-        self.expiry.as_ref().map(Expiry::limit)
-    }
-}
-
 fn shifted(time: Timestamp, by: SignedDuration) -> Timestamp {
     time.checked_add(by).unwrap_or(if by.is_negative() { Timestamp::MIN } else { Timestamp::MAX })
-}
-
-fn invalid(error: tiercel_entities::Error) -> Error {
-    Error::new(ErrorKind::Config, error.to_string())
 }

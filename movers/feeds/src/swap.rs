@@ -3,16 +3,17 @@
 
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tiercel_copy::{Context, Extras, Pair, Report, Settled, move_file, remove_extras};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, Location, Sorted, StorePath, Version, Walk};
 
-use crate::flags::{Flags, remove_file};
+use crate::flags::remove_file;
 use crate::lines::{LineReader, LineWriter};
 use crate::receipt::{Listed, unless_damaged};
-use crate::{ReceiptHeader, Replica};
 
 const MOVES_AT_ONCE: usize = 32;
 
@@ -34,19 +35,37 @@ enum Action {
     },
 }
 
-/// Where the new files of one source's part of one instance wait.
-pub(crate) struct Stage<'a> {
-    replica: &'a Replica,
+/// A directory that is changed by swaps, with its receipt and its flags.
+#[async_trait]
+pub trait Publication: Sync {
+    /// The first line of its receipt.
+    type Header: Serialize + DeserializeOwned + Send + Sync;
+
+    fn files_in(header: &Self::Header) -> u64;
+
+    fn directory(&self) -> Location;
+
+    fn stage_root(&self) -> Location;
+
+    fn receipt_file(&self) -> Location;
+
+    async fn retract(&self, context: &Context) -> Result<()>;
+
+    async fn publish(&self, context: &Context) -> Result<()>;
+}
+
+/// Where the new files of a publication wait.
+pub struct Stage<'a, P> {
+    of: &'a P,
     root: Location,
 }
 
-impl<'a> Stage<'a> {
-    pub(crate) fn of(replica: &'a Replica) -> Self {
-        let Replica { route, instance, .. } = replica;
-        Self { replica, root: route.own.stages(&route.source.cluster).join(&instance.label) }
+impl<'a, P: Publication> Stage<'a, P> {
+    pub fn of(publication: &'a P) -> Self {
+        Self { of: publication, root: publication.stage_root() }
     }
 
-    pub(crate) fn files(&self) -> Location {
+    pub fn files(&self) -> Location {
         self.root.join("files")
     }
 
@@ -54,16 +73,16 @@ impl<'a> Stage<'a> {
         self.root.join("swap.jsonl")
     }
 
-    pub(crate) async fn exists(&self) -> Result<bool> {
+    pub async fn exists(&self) -> Result<bool> {
         Ok(self.root.stat().await?.is_some())
     }
 
     /// From here on the swap will happen, now or in a later run. `has_strays` says that the target
     /// keeps files which the source lacks.
-    pub(crate) async fn commit(
+    pub async fn commit(
         &self,
         context: &Context,
-        header: &ReceiptHeader,
+        header: &P::Header,
         mut manifest: Sorted<Settled>,
         extras: Extras,
         has_strays: bool,
@@ -93,7 +112,7 @@ impl<'a> Stage<'a> {
         if !self.root.store.capabilities().real_directories {
             return Ok(());
         }
-        let target = self.replica.target_part();
+        let target = self.of.directory();
         for path in std::iter::successors(Some(file.clone()), StorePath::parent) {
             match target.join(&path).stat().await? {
                 None => {}
@@ -110,16 +129,13 @@ impl<'a> Stage<'a> {
     }
 
     /// The header and the actions of the committed swap, if there is one.
-    pub(crate) async fn committed(
-        &self,
-        context: &Context,
-    ) -> Result<Option<(ReceiptHeader, LineReader)>> {
+    pub async fn committed(&self, context: &Context) -> Result<Option<(P::Header, LineReader)>> {
         unless_damaged(LineReader::open(context, &self.record()).await)
     }
 
     /// False only for a committed swap that fills an empty instance, which on an object store does
     /// not exist while its flag is away.
-    pub(crate) async fn builds_on_target(&self, context: &Context) -> Result<bool> {
+    pub async fn builds_on_target(&self, context: &Context) -> Result<bool> {
         let Some((_, mut actions)) = self.committed(context).await? else { return Ok(true) };
         while let Some(action) = unless_damaged(actions.next().await)? {
             if !matches!(action, Action::Move { replaces: None, .. }) {
@@ -131,16 +147,16 @@ impl<'a> Stage<'a> {
 
     /// Carries out the committed swap, if there is one, and returns its receipt's header.
     /// If somebody has tampered with its files, it is dropped and the instance stays unflagged.
-    pub(crate) async fn roll_forward(
+    pub async fn roll_forward(
         &self,
         context: &Context,
         report: &mut Report,
-    ) -> Result<Option<ReceiptHeader>> {
+    ) -> Result<Option<P::Header>> {
         let Some((header, actions)) = self.committed(context).await? else { return Ok(None) };
         let swapped = match self.swap(context, &header, actions, report).await {
             Ok(()) => Some(header),
             Err(error) if error.is(ErrorKind::Changed) || error.is(ErrorKind::Corrupt) => {
-                tracing::warn!("{error}; the instance will be copied afresh");
+                tracing::warn!("{error}; the instance will be written afresh");
                 None
             }
             Err(error) => return Err(error),
@@ -152,14 +168,13 @@ impl<'a> Stage<'a> {
     async fn swap(
         &self,
         context: &Context,
-        header: &ReceiptHeader,
+        header: &P::Header,
         actions: LineReader,
         report: &mut Report,
     ) -> Result<()> {
-        let flags = Flags::of(self.replica);
-        flags.retract(context).await?;
+        self.of.retract(context).await?;
         // Other sources take a receipt as a sign that this part is whole.
-        remove_file(context, &self.replica.receipt()).await?;
+        remove_file(context, &self.of.receipt_file()).await?;
         // A file system may need the room; on an object store the directory must not vanish.
         if self.root.store.capabilities().real_directories {
             self.delete(context, actions.clone(), report).await?;
@@ -169,8 +184,8 @@ impl<'a> Stage<'a> {
             self.delete(context, actions.clone(), report).await?;
         }
         self.root.store.sync().await?;
-        self.check(header, actions).await?.store(context, &self.replica.receipt()).await?;
-        flags.publish(context, false).await.map(drop)
+        self.check(header, actions).await?.store(context, &self.of.receipt_file()).await?;
+        self.of.publish(context).await
     }
 
     async fn delete(
@@ -192,7 +207,7 @@ impl<'a> Stage<'a> {
             }
         }
         let mut deletion = Report::default();
-        remove_extras(context, &self.replica.target_part(), extras, false, &mut deletion).await?;
+        remove_extras(context, &self.of.directory(), extras, false, &mut deletion).await?;
         report.files_deleted += deletion.files_deleted;
         // A conflict is a path that an interrupted try has already filled with something new.
         match deletion.problem() {
@@ -212,7 +227,7 @@ impl<'a> Stage<'a> {
     async fn move_one(&self, context: &Context, action: Action) -> Result<()> {
         let Action::Move { file, replaces } = action else { return Ok(()) };
         let (staged, target) =
-            (self.files().join(&file.path), self.replica.target_part().join(&file.path));
+            (self.files().join(&file.path), self.of.directory().join(&file.path));
         match staged.stat().await? {
             Some(found) if found.version == file.target => {
                 move_file(context, &staged, &target).await
@@ -228,8 +243,8 @@ impl<'a> Stage<'a> {
     }
 
     /// Checks the instance against the record, and makes its receipt from the listed versions.
-    async fn check(&self, header: &ReceiptHeader, mut actions: LineReader) -> Result<LineWriter> {
-        let target = self.replica.target_part();
+    async fn check(&self, header: &P::Header, mut actions: LineReader) -> Result<LineWriter> {
+        let target = self.of.directory();
         let (mut receipt, mut listed) = (LineWriter::new(header)?, Listed::under(&target));
         let mut files = 0;
         while let Some(action) = actions.next().await? {
@@ -245,11 +260,11 @@ impl<'a> Stage<'a> {
             receipt.push(&Pair { target: found.version, ..file })?;
             files += 1;
         }
-        if files == header.files { Ok(receipt) } else { Err(tampered(&self.record())) }
+        if files == P::files_in(header) { Ok(receipt) } else { Err(tampered(&self.record())) }
     }
 
     /// Removes the stage, its record first: the record must never outlast the files it names.
-    pub(crate) async fn clear(&self, context: &Context) -> Result<()> {
+    pub async fn clear(&self, context: &Context) -> Result<()> {
         remove_file(context, &self.record()).await?;
         self.root.store.sync().await?;
         let (mut walk, mut all) =

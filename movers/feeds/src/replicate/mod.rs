@@ -67,7 +67,7 @@ struct Replication<'a> {
     context: &'a Context,
     mode: Mode,
     flags: Flags<'a>,
-    stage: Stage<'a>,
+    stage: Stage<'a, Replica>,
     report: Report,
     /// A new instance has no flag, receipt or stage to look for, which saves most requests.
     target_exists: bool,
