@@ -35,6 +35,7 @@ pub struct Feed {
     pub notification: Option<Notification>,
     /// The property `userJMSNotificationEnabled`.
     pub notifies_broker: bool,
+    pub tables: crate::TableOptions,
     pub replication: ReplicationOptions,
     pub eviction: EvictionOptions,
     /// Every property as written, including those that have a typed field.

@@ -1,4 +1,4 @@
-use crate::Sensitive;
+use crate::{Interval, Sensitive};
 
 keywords! {
     MergePolicy { Snapshot = "snapshot", Append = "append" }
@@ -38,4 +38,15 @@ pub struct Export {
     pub target: DatabaseTable,
     /// `None` for plain inserts.
     pub load: Option<LoadMode>,
+}
+
+/// The properties that steer import and export.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct TableOptions {
+    /// Whether an instance whose period has passed is still imported.
+    pub backfills: bool,
+    /// Whether to export without a ledger in the database.
+    pub at_least_once: bool,
+    /// How long an instance with no flag must have been left alone before it is exported.
+    pub quiet_period: Option<Interval>,
 }

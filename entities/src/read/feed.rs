@@ -34,6 +34,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
     });
     let notification = common::notification(root, problems);
     let properties = common::properties(root, problems);
+    let tables = options::tables(root, problems);
     let replication = options::read(root, problems);
     let eviction = options::eviction(root, problems);
     let notifies_broker = options::notifies_broker(root, problems);
@@ -71,6 +72,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
         clusters: clusters?,
         notification,
         notifies_broker,
+        tables,
         replication,
         eviction,
         properties,

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use super::{common, retention};
 use crate::diagnostic::{Problems, nearest};
 use crate::xml::{Element, Value};
-use crate::{EvictionOptions, Properties, ReplicationOptions};
+use crate::{EvictionOptions, Properties, ReplicationOptions, TableOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
 const NOTIFIES_BROKER: &str = "userJMSNotificationEnabled";
@@ -17,7 +17,11 @@ const TRASH: &str = "tiercel.retention.trash";
 const KEEP_BEYOND_VALIDITY: &str = "tiercel.retention.keepBeyondValidity";
 const FALCON_KEEP_BEYOND_VALIDITY: &str = "falcon.retention.keep.instances.beyond.validity";
 
-const KNOWN: [&str; 30] = [
+const BACKFILL: &str = "tiercel.import.backfill";
+const AT_LEAST_ONCE: &str = "tiercel.export.atLeastOnce";
+const QUIET_PERIOD: &str = "tiercel.export.quietPeriod";
+
+const KNOWN: [&str; 33] = [
     "parallel",
     "order",
     "maxMaps",
@@ -42,6 +46,9 @@ const KNOWN: [&str; 30] = [
     "jobPriority",
     NOTIFIES_BROKER,
     PATH_ZONE,
+    BACKFILL,
+    AT_LEAST_ONCE,
+    QUIET_PERIOD,
     retention::ARCHIVE,
     HOLD,
     MAX_INSTANCES,
@@ -86,6 +93,15 @@ pub(super) fn eviction(root: &Element, problems: &mut Problems) -> EvictionOptio
         trash: switch(TRASH).unwrap_or(false),
         keeps_beyond_validity: keeps[0].or(keeps[1]).unwrap_or(true),
         max_instances: cautious(root, MAX_INSTANCES, 0, "write a whole number", problems),
+    }
+}
+
+pub(super) fn tables(root: &Element, problems: &mut Problems) -> TableOptions {
+    let length = "write a length of time, such as minutes(10)";
+    TableOptions {
+        backfills: switch(root, BACKFILL, problems).unwrap_or(true),
+        at_least_once: switch(root, AT_LEAST_ONCE, problems).unwrap_or(false),
+        quiet_period: option(root, QUIET_PERIOD, parsed, length, problems),
     }
 }
 
