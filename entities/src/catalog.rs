@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use crate::path::place::Place;
 use crate::path::variables;
@@ -14,14 +15,14 @@ pub enum Access {
     Write,
 }
 
-/// Entities by kind and name. Each kind is listed in the order of its names.
+/// Entities by kind and name. Each kind is listed in the order of its names. Clones share them.
 #[derive(Debug, Clone)]
 pub struct Catalog {
     user: String,
-    clusters: BTreeMap<String, Cluster>,
-    datasources: BTreeMap<String, Datasource>,
-    feeds: BTreeMap<String, Feed>,
-    processes: BTreeMap<String, Process>,
+    clusters: BTreeMap<String, Arc<Cluster>>,
+    datasources: BTreeMap<String, Arc<Datasource>>,
+    feeds: BTreeMap<String, Arc<Feed>>,
+    processes: BTreeMap<String, Arc<Process>>,
 }
 
 impl Catalog {
@@ -45,11 +46,55 @@ impl Catalog {
     pub fn insert(&mut self, entity: Entity) {
         let name = entity.name().to_owned();
         match entity {
-            Entity::Cluster(cluster) => drop(self.clusters.insert(name, *cluster)),
-            Entity::Datasource(datasource) => drop(self.datasources.insert(name, *datasource)),
-            Entity::Feed(feed) => drop(self.feeds.insert(name, *feed)),
-            Entity::Process(process) => drop(self.processes.insert(name, *process)),
+            Entity::Cluster(cluster) => drop(self.clusters.insert(name, cluster.into())),
+            Entity::Datasource(datasource) => {
+                drop(self.datasources.insert(name, datasource.into()))
+            }
+            Entity::Feed(feed) => drop(self.feeds.insert(name, feed.into())),
+            Entity::Process(process) => drop(self.processes.insert(name, process.into())),
         }
+    }
+
+    pub fn remove(&mut self, kind: Kind, name: &str) -> Option<Entity> {
+        let removed = self.entity(kind, name).ok();
+        match kind {
+            Kind::Cluster => drop(self.clusters.remove(name)),
+            Kind::Datasource => drop(self.datasources.remove(name)),
+            Kind::Feed => drop(self.feeds.remove(name)),
+            Kind::Process => drop(self.processes.remove(name)),
+        }
+        removed
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = (Kind, String)> {
+        let clusters = self.clusters.keys().map(|name| (Kind::Cluster, name.clone()));
+        clusters
+            .chain(self.datasources.keys().map(|name| (Kind::Datasource, name.clone())))
+            .chain(self.feeds.keys().map(|name| (Kind::Feed, name.clone())))
+            .chain(self.processes.keys().map(|name| (Kind::Process, name.clone())))
+    }
+
+    /// A copy of an entity of any kind.
+    pub fn entity(&self, kind: Kind, name: &str) -> Result<Entity> {
+        Ok(match kind {
+            Kind::Cluster => Entity::Cluster(self.cluster(name)?.clone().into()),
+            Kind::Datasource => Entity::Datasource(self.datasource(name)?.clone().into()),
+            Kind::Feed => Entity::Feed(self.feed(name)?.clone().into()),
+            Kind::Process => Entity::Process(self.process(name)?.clone().into()),
+        })
+    }
+
+    /// The feeds and processes that name an entity.
+    pub fn dependents(&self, kind: Kind, name: &str) -> Vec<(Kind, String)> {
+        let feeds = self.feeds().map(|it| (Kind::Feed, &it.name, it.references()));
+        let processes = self.processes().map(|it| (Kind::Process, &it.name, it.references()));
+        let naming = feeds.chain(processes).filter(|(.., named)| named.contains(&(kind, name)));
+        naming.map(|(kind, name, _)| (kind, name.clone())).collect()
+    }
+
+    /// A feed that can outlive the catalog.
+    pub fn shared_feed(&self, name: &str) -> Option<Arc<Feed>> {
+        self.feeds.get(name).cloned()
     }
 
     pub fn cluster(&self, name: &str) -> Result<&Cluster> {
@@ -69,19 +114,19 @@ impl Catalog {
     }
 
     pub fn clusters(&self) -> impl Iterator<Item = &Cluster> {
-        self.clusters.values()
+        self.clusters.values().map(Arc::as_ref)
     }
 
     pub fn datasources(&self) -> impl Iterator<Item = &Datasource> {
-        self.datasources.values()
+        self.datasources.values().map(Arc::as_ref)
     }
 
     pub fn feeds(&self) -> impl Iterator<Item = &Feed> {
-        self.feeds.values()
+        self.feeds.values().map(Arc::as_ref)
     }
 
     pub fn processes(&self) -> impl Iterator<Item = &Process> {
-        self.processes.values()
+        self.processes.values().map(Arc::as_ref)
     }
 
     /// The full URL template of a feed's location on a cluster, with only date variables left.
@@ -137,6 +182,7 @@ impl Catalog {
     }
 }
 
-fn find<'a, T>(entities: &'a BTreeMap<String, T>, kind: Kind, name: &str) -> Result<&'a T> {
-    entities.get(name).ok_or_else(|| Error::Undefined { kind, name: name.to_owned() })
+fn find<'a, T>(entities: &'a BTreeMap<String, Arc<T>>, kind: Kind, name: &str) -> Result<&'a T> {
+    let found = entities.get(name).map(Arc::as_ref);
+    found.ok_or_else(|| Error::Undefined { kind, name: name.to_owned() })
 }

@@ -42,19 +42,27 @@ pub struct Loaded {
 
 /// Reads and checks entity files. A broken file leaves out only what depends on it.
 pub fn load(files: &[SourceFile], options: &LoadOptions<'_>) -> Loaded {
+    load_onto(Catalog::new(options.user), files, options)
+}
+
+/// As [`load`], beside the entities of `catalog`. A valid file takes its namesake's place, and a
+/// broken one leaves it there.
+pub fn load_onto(mut catalog: Catalog, files: &[SourceFile], options: &LoadOptions<'_>) -> Loaded {
     let mut drafts: Vec<_> = files.iter().map(Draft::read).collect();
     refuse_duplicates(&mut drafts);
-    let declared: BTreeSet<_> = drafts.iter().filter_map(Draft::key).collect();
+    let declared: BTreeSet<_> =
+        drafts.iter().filter_map(Draft::key).chain(catalog.names()).collect();
     let together = options.scope == Scope::Together;
-    let mut catalog = Catalog::new(options.user);
     // Each kind refers only to the kinds before it.
     for kind in Kind::ALL {
         for draft in drafts.iter_mut().filter(|draft| draft.kind() == Some(*kind)) {
+            let namesake = draft.key().and_then(|(kind, name)| catalog.remove(kind, &name));
             if together {
                 draft.check(&catalog, &declared, options.now);
             }
-            if let Some(entity) = draft.entity.as_ref().filter(|_| !draft.problems.has_errors()) {
-                catalog.insert(entity.clone());
+            let valid = draft.entity.clone().filter(|_| !draft.problems.has_errors());
+            if let Some(entity) = valid.or(namesake) {
+                catalog.insert(entity);
             }
         }
     }

@@ -3,7 +3,9 @@
 
 mod copy;
 mod events;
+mod job;
 mod journal;
+mod lifecycle;
 mod replication;
 mod result;
 mod retention;
@@ -20,6 +22,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::events::*;
 use self::journal::StoredJournal;
+pub use self::lifecycle::LifecycleKind;
 pub use self::result::{Disposition, JobResult};
 pub use self::retention::{
     EvictRequest, Origin, PinRequest, RestoreRequest, RestoreStatus, Restored, RetentionReporter,

@@ -35,6 +35,7 @@ pub struct JobResult {
     pub files_copied: u64,
     pub files_deleted: u64,
     pub bytes_copied: u64,
+    pub rows: u64,
 }
 
 impl JobResult {
@@ -53,6 +54,7 @@ impl JobResult {
             files_copied: 0,
             files_deleted: 0,
             bytes_copied: 0,
+            rows: 0,
         }
     }
 }

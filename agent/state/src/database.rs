@@ -13,11 +13,12 @@ use tokio::sync::watch;
 use crate::holder::Holder;
 use crate::{Error, Result};
 
-const FILE_NAME: &str = "state.db";
-const MIGRATIONS: [(&str, &str); 3] = [
+pub(crate) const FILE_NAME: &str = "state.db";
+const MIGRATIONS: [(&str, &str); 4] = [
     ("jobs", include_str!("../migrations/0001_jobs.sql")),
     ("retention", include_str!("../migrations/0002_retention.sql")),
     ("outbox", include_str!("../migrations/0003_outbox.sql")),
+    ("scheduler", include_str!("../migrations/0004_scheduler.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.
@@ -75,6 +76,11 @@ impl State {
         &self.mark
     }
 
+    /// Whether no call of this process is using the database.
+    pub fn is_idle(&self) -> bool {
+        self.pool.num_idle() == self.pool.size() as usize
+    }
+
     pub async fn close(self) {
         self.pool.close().await;
     }
@@ -97,6 +103,8 @@ async fn connect(file: &Path) -> Result<(SqlitePool, String), MigrateError> {
     let pool = SqlitePoolOptions::new()
         .max_connections(1)
         .test_before_acquire(false)
+        .idle_timeout(None)
+        .max_lifetime(None)
         .acquire_timeout(Duration::from_secs(600))
         .connect_with(options)
         .await?;
@@ -133,4 +141,8 @@ pub(crate) async fn advance(
 pub(crate) fn time(milliseconds: i64) -> Result<Timestamp> {
     Timestamp::from_millisecond(milliseconds)
         .map_err(|_| Error::Unreadable(format!("the time {milliseconds}")))
+}
+
+pub(crate) fn optional_time(milliseconds: Option<i64>) -> Result<Option<Timestamp>> {
+    milliseconds.map(time).transpose()
 }

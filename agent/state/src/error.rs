@@ -17,6 +17,11 @@ pub enum Error {
     Database(#[from] sqlx::Error),
     #[error("the state database holds {0}, which this version does not understand")]
     Unreadable(String),
+    #[error(
+        "another agent is already running on the state in {}; stop it, or give this one its own --state",
+        .0.display()
+    )]
+    AnotherAgent(PathBuf),
     #[error("the lease on {0} was lost, so another run may be working there")]
     LeaseLost(String),
 }

@@ -6,6 +6,7 @@
 
 mod callbacks;
 mod database;
+mod entities;
 mod error;
 mod events;
 mod evictions;
@@ -14,15 +15,22 @@ mod jobs;
 mod journal;
 mod lease;
 mod outbox;
+mod prune;
+mod runs;
+mod tenure;
 
 pub use callbacks::Callback;
 pub use database::State;
+pub use entities::{EntityChange, EntityRecord, Standing, StoredEntity, VersionRecord};
 pub use error::{Error, Result};
 pub use events::{Event, NewEvent};
 pub use evictions::{EvictionRecord, Leases, RetentionJob};
 pub use jobs::{
-    AttemptResult, Availability, Claim, Claimed, Ending, JobKey, JobRecord, Series, Status,
+    Appointment, AttemptRecord, AttemptResult, Availability, Claim, Claimed, Ending, JobFilter,
+    JobHistory, JobKey, JobRecord, JobSpan, Note, Request, Revision, Series, Status,
 };
 pub use journal::{IdleJournal, Journal, PairRow};
 pub use lease::{Busy, Lease};
 pub use outbox::SinkRecord;
+pub use runs::RunRecord;
+pub use tenure::Tenure;

@@ -5,7 +5,7 @@
 use jiff::Timestamp;
 use tiercel_state::{
     AttemptResult, Availability, Busy, Claim, Claimed, Ending, Error, EvictionRecord, JobKey,
-    JobRecord, NewEvent, PairRow, RetentionJob, Series, State, Status,
+    JobRecord, NewEvent, PairRow, Request, RetentionJob, Series, State, Status,
 };
 
 const NOW: Timestamp = Timestamp::constant(1_700_000_000, 0);
@@ -25,6 +25,9 @@ fn record(status: Status) -> JobRecord {
         detail: "it's; DROP TABLE jobs".into(),
         resource: "s3://b/clicks/1".into(),
         definition_version: "v1".into(),
+        since: NOW,
+        failures: 0,
+        request: Request::None,
         checked_at: NOW,
         next_check_at: None,
     }
@@ -41,7 +44,8 @@ fn success() -> Ending {
 }
 
 async fn claim(state: &State, source: &str) -> Claim {
-    state.claim(&key(source), None, &record(Status::Running), NOW).await.unwrap()
+    let is_due = |job: Option<&JobRecord>| job.is_none_or(|it| it.status != Status::Succeeded);
+    state.claim(&key(source), is_due, &record(Status::Running), NOW).await.unwrap()
 }
 
 async fn granted(state: &State) -> Box<Claimed> {
@@ -85,7 +89,7 @@ async fn a_result_and_its_event_commit_together_and_only_under_the_lease() {
     );
     let jobs = first.jobs(&key("east").series, NOW, NOW).await.unwrap();
     assert_eq!(jobs[&NOW], record(Status::Succeeded));
-    assert!(matches!(claim(&first, "east").await, Claim::Finished));
+    assert!(matches!(claim(&first, "east").await, Claim::Changed(Some(_))));
 }
 
 #[tokio::test]
@@ -193,4 +197,31 @@ async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available()
                UNION ALL SELECT resource FROM leases ORDER BY 1";
     let rows: Vec<String> = sqlx::query_scalar(sql).fetch_all(&pool).await.unwrap();
     assert_eq!(rows, ["a' SUCCEEDED 2", "b FAILED 1", "c INTERRUPTED 2"]);
+}
+
+#[tokio::test]
+async fn a_kill_stands_unless_the_attempt_has_succeeded() {
+    let folder = tempfile::tempdir().unwrap();
+    let (state, series) = (State::open(folder.path()).await.unwrap(), key("east").series);
+    for (ended, stored) in
+        [(Status::Failed, Status::Killed), (Status::Succeeded, Status::Succeeded)]
+    {
+        let claimed = granted(&state).await;
+        let kill = |_, _: Option<&JobRecord>, _| Some((record(Status::Killed), None));
+        state.revise_jobs(&series, &[NOW], kill, NOW).await.unwrap();
+        let ending = Ending { job: record(ended), ..success() };
+        assert_eq!(state.finish(&claimed, &ending, NOW).await.unwrap().status, stored);
+        assert_eq!(state.attempts(&key("east")).await.unwrap().pop().unwrap().status, stored);
+    }
+}
+
+#[tokio::test]
+async fn a_state_has_one_agent_at_a_time() {
+    let folder = tempfile::tempdir().unwrap();
+    let (first, second) = two_processes(&folder).await;
+    let tenure = first.take_tenure().unwrap();
+    assert!(matches!(second.take_tenure(), Err(Error::AnotherAgent(_))));
+    granted(&second).await;
+    drop(tenure);
+    second.take_tenure().unwrap();
 }

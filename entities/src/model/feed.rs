@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 
 use crate::{
     Calendar, Error, Expiry, Export, Frequency, Import, Interval, Metadata, Notification, Order,
-    PartitionExpression, Properties, Result, Storage, Validity, Zone,
+    PartitionExpression, Properties, Result, ScheduleOptions, Storage, Validity, Zone,
 };
 
 keywords! {
@@ -38,6 +38,7 @@ pub struct Feed {
     pub tables: crate::TableOptions,
     pub replication: ReplicationOptions,
     pub eviction: EvictionOptions,
+    pub schedule: ScheduleOptions,
     /// Every property as written, including those that have a typed field.
     pub properties: Properties,
 }

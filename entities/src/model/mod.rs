@@ -32,6 +32,8 @@ mod common;
 mod datasource;
 mod feed;
 mod process;
+mod references;
+mod schedule;
 mod storage;
 mod transfer;
 
@@ -40,5 +42,6 @@ pub use common::*;
 pub use datasource::*;
 pub use feed::*;
 pub use process::*;
+pub use schedule::*;
 pub use storage::*;
 pub use transfer::*;

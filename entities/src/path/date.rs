@@ -65,6 +65,11 @@ pub struct Period {
 }
 
 impl Period {
+    /// The one that holds no other time.
+    pub fn at(time: Timestamp) -> Self {
+        Self { start: time, end: time.checked_add(SignedDuration::from_nanos(1)).unwrap_or(time) }
+    }
+
     pub fn contains(self, time: Timestamp) -> bool {
         (self.start..self.end).contains(&time)
     }

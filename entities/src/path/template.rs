@@ -131,6 +131,23 @@ impl PathTemplate {
         self.date_of_label(&self.label(time, zone)).filter(|_| self.is_datable())
     }
 
+    /// The times around `time` whose paths agree in their first `depth` [levels](Self::levels).
+    pub fn period_sharing(&self, depth: usize, time: Timestamp, zone: &TimeZone) -> Option<Period> {
+        let Some(finest) = self.levels().iter().take(depth).flat_map(Segment::date_fields).max()
+        else {
+            return Some(Period { start: Timestamp::MIN, end: Timestamp::MAX });
+        };
+        let local = zone.to_datetime(time);
+        let read =
+            |date: PathDate, field: DateField| date.with(field, field.render(local).parse().ok()?);
+        let mut fields = DateField::ALL.into_iter().filter(|field| *field <= finest);
+        // Within a day, a local time that happens twice has other paths in between.
+        fields
+            .try_fold(PathDate::default(), read)?
+            .period(zone)
+            .filter(|_| finest < DateField::Hour)
+    }
+
     /// The path of the instance at `time`, below the [`base`](Self::base).
     pub fn below_base(&self, time: Timestamp, zone: &TimeZone) -> Result<String> {
         let time = zone.to_datetime(time);

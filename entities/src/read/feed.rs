@@ -1,5 +1,5 @@
 use super::retention::Bounds;
-use super::{all, common, hazards, options, retention, routes, storage, transfer};
+use super::{all, common, hazards, options, retention, routes, schedule, storage, transfer};
 use crate::diagnostic::Problems;
 use crate::xml::Element;
 use crate::{Feed, FeedCluster, LocationKind, PartitionExpression, Properties, Storage, Zone};
@@ -38,6 +38,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
     let replication = options::read(root, problems);
     let eviction = options::eviction(root, problems);
     let notifies_broker = options::notifies_broker(root, problems);
+    let schedule = schedule::read(root, problems);
     options::check_names(root, &properties, problems);
 
     let elements = common::clusters(root, problems);
@@ -75,6 +76,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
         tables,
         replication,
         eviction,
+        schedule,
         properties,
     };
     hazards::check(&feed, root, problems);

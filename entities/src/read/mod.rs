@@ -12,6 +12,7 @@ mod options;
 mod process;
 mod retention;
 mod routes;
+mod schedule;
 mod storage;
 mod transfer;
 

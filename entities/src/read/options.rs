@@ -4,7 +4,7 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use super::{common, retention};
+use super::{common, retention, schedule};
 use crate::diagnostic::{Problems, nearest};
 use crate::xml::{Element, Value};
 use crate::{EvictionOptions, Properties, ReplicationOptions, TableOptions};
@@ -125,11 +125,11 @@ fn cautious<T: FromStr + Display>(
     }))
 }
 
-fn parsed<T: FromStr>(value: &Value) -> Option<T> {
+pub(super) fn parsed<T: FromStr>(value: &Value) -> Option<T> {
     value.text().parse().ok()
 }
 
-fn option<T>(
+pub(super) fn option<T>(
     root: &Element,
     name: &str,
     read: fn(&Value) -> Option<T>,
@@ -145,7 +145,7 @@ fn option<T>(
     option
 }
 
-fn switch(root: &Element, name: &str, problems: &mut Problems) -> Option<bool> {
+pub(super) fn switch(root: &Element, name: &str, problems: &mut Problems) -> Option<bool> {
     cautious(root, name, false, "write true or false", problems)
 }
 
@@ -158,10 +158,11 @@ fn any_value<'a>(root: &'a Element, name: &str) -> Option<&'a Value> {
 /// A feed may have any property, so only a near miss, or an unknown one of ours, is reported.
 pub(super) fn check_names(root: &Element, properties: &Properties, problems: &mut Problems) {
     for name in root.list("properties").iter().filter_map(|property| property.value("name")) {
-        if KNOWN.contains(&name.text()) {
+        let known = || KNOWN.into_iter().chain(schedule::NAMES);
+        if known().any(|it| it == name.text()) {
             continue;
         }
-        let fix = match nearest(name.text(), KNOWN) {
+        let fix = match nearest(name.text(), known()) {
             Some(meant) if !properties.contains_key(meant) => format!("did you mean `{meant}`?"),
             _ if name.text().starts_with("tiercel.") => "correct its name, or remove it".to_owned(),
             _ => continue,

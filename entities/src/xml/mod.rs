@@ -39,6 +39,26 @@ pub(crate) fn parse(bytes: &[u8], problems: &mut Problems) -> Parsed {
     }
 }
 
+/// A file's text with `***` for whatever may be a secret, and then without its comments. The
+/// declaration always goes, since it may name an encoding that the text no longer has.
+pub fn without_secrets(bytes: &[u8]) -> String {
+    let Parsed { text, mut secrets, .. } = parse(bytes, &mut Problems::default());
+    let body = text.trim_start();
+    let declaration = body.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>"));
+    let mut from = text.len() - declaration.map_or(body, |(_, rest)| rest.trim_start()).len();
+    let mut shown = String::new();
+    secrets.sort_by_key(|secret| secret.start);
+    for Span { start, end } in secrets {
+        let (start, end) = (text.floor_char_boundary(start), text.ceil_char_boundary(end));
+        if start >= from {
+            let is_markup = text[start..].starts_with("<!--") || text[start..].starts_with("<?");
+            shown.extend([&text[from..start], if is_markup { "" } else { "***" }]);
+        }
+        from = from.max(end);
+    }
+    shown + &text[from..]
+}
+
 fn malformed(text: &str, error: &XmlError, problems: &mut Problems) {
     let at_end = text.floor_char_boundary(text.trim_end().len().saturating_sub(1));
     let mut start = offset(text, error.pos());

@@ -9,6 +9,7 @@ mod feeds;
 mod locations;
 mod partitions;
 mod processes;
+mod schedules;
 mod secrets;
 mod support;
 mod templates;

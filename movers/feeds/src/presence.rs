@@ -1,41 +1,53 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use jiff::Timestamp;
 use tiercel_core::{ErrorKind, Result};
+use tiercel_entities::Period;
 use tiercel_storage::{Location, StorePath};
 use tokio::sync::OnceCell;
 
-use crate::{Instance, Route};
+use crate::Route;
 
 type Names = Arc<OnceCell<Option<HashSet<String>>>>;
 
 /// Rules out many absent instances with a few listings: where a year has no directory, none of its
 /// hours needs a request. Each directory is listed once, so this is good for one run only.
 pub struct Presence {
-    base: Location,
+    route: Arc<Route>,
     listed: Mutex<HashMap<StorePath, Names>>,
 }
 
 impl Presence {
-    pub fn of_source(route: &Route) -> Self {
-        Self { base: route.source.base.clone(), listed: Mutex::default() }
+    pub fn of_source(route: Arc<Route>) -> Self {
+        Self { route, listed: Mutex::default() }
     }
 
-    /// False on any doubt, which leaves it to a direct look.
-    pub async fn lacks(&self, instance: &Instance) -> bool {
+    /// Times around `time` for which the source has no instance. `None` on any doubt, which leaves
+    /// it to a direct look.
+    pub async fn gap(&self, time: Timestamp) -> Option<Period> {
+        let source = &self.route.source;
+        let source_time = source.calendar.previous(time)?;
         let mut directory = StorePath::root();
-        for name in instance.source_path.segments() {
+        for (depth, name) in source.path_at(source_time)?.segments().enumerate() {
             let cell = {
                 let mut listed = self.listed.lock().unwrap_or_else(PoisonError::into_inner);
                 listed.entry(directory.clone()).or_default().clone()
             };
-            let list = || async { names_in(&self.base.join(&directory)).await.ok() };
-            match cell.get_or_init(list).await {
-                Some(names) if names.contains(name) => directory = directory.join(name),
-                names => return names.is_some(),
+            let list = || async { names_in(&source.base.join(&directory)).await.ok() };
+            let names = cell.get_or_init(list).await.as_ref()?;
+            if !names.contains(name) {
+                let missing = depth + usize::from(!names.is_empty());
+                let period =
+                    source.template.period_sharing(missing, source_time, &source.path_zone);
+                // Times early in the period may still take a source instance from before it.
+                let gap = period
+                    .and_then(|it| Some(Period { start: source.calendar.next(it.start)?, ..it }));
+                return Some(gap.filter(|it| it.contains(time)).unwrap_or(Period::at(time)));
             }
+            directory = directory.join(name);
         }
-        false
+        None
     }
 }
 

@@ -41,7 +41,7 @@ impl Replica {
     /// Looks at whether the source is ready.
     pub async fn probe(&self) -> Result<Readiness> {
         match self.awaited().stat().await? {
-            None => Ok(self.absent()),
+            None => Ok(Readiness::Waiting(self.absence())),
             Some(found) if self.route.source_has_flag || found.is_directory() => {
                 Ok(Readiness::Ready(Ready(found.version)))
             }
@@ -53,8 +53,8 @@ impl Replica {
     }
 
     /// What [`probe`](Self::probe) says of a source instance that does not exist.
-    pub fn absent(&self) -> Readiness {
-        Readiness::Waiting(format!("{} does not exist yet", self.awaited()))
+    pub fn absence(&self) -> String {
+        format!("{} does not exist yet", self.awaited())
     }
 
     fn awaited(&self) -> Location {

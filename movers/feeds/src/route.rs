@@ -108,13 +108,18 @@ impl Route {
         })
     }
 
-    /// The times of the instances whose nominal time has come, oldest first.
-    pub fn due_times(&self, now: Timestamp) -> Option<tiercel_entities::Instances> {
-        let just_after = shifted(shifted(now, -self.delay), SignedDuration::from_nanos(1));
-        self.window.as_ref().map(|window| window.between(window.validity().start(), just_after))
+    /// The times of its instances; `None` if the two validities do not overlap.
+    pub fn window(&self) -> Option<&Calendar> {
+        self.window.as_ref()
     }
 
-    /// The instance at one of the [`due_times`](Self::due_times). `None` if a later one that is
+    /// Names its two stores.
+    pub fn stores(&self) -> String {
+        let [source, target] = [&self.source, &self.target].map(|it| it.base.store.identity());
+        format!("{} {}", source.place, target.place)
+    }
+
+    /// The instance at a time in the [`window`](Self::window). `None` if a later one that is
     /// also due has the same target, as under a template that is coarser than the frequency.
     /// Also `None` if it [is unwanted](Self::is_unwanted): what was evicted never comes back.
     pub fn instance(&self, time: Timestamp, now: Timestamp) -> Option<Instance> {

@@ -83,8 +83,9 @@ impl Shape {
 }
 
 fn due(route: &Route, now: Timestamp) -> Vec<Instance> {
-    let times = route.due_times(now).into_iter().flatten();
-    times.filter_map(|time| route.instance(time, now)).collect()
+    let times = route.window().into_iter().flat_map(|window| window.instances());
+    let instances = times.take_while(|time| *time <= now).filter_map(|it| route.instance(it, now));
+    instances.filter(|instance| instance.nominal_time <= now).collect()
 }
 
 proptest! {

@@ -16,7 +16,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Catalog, Expiry, Interval, format_time};
+use tiercel_entities::{Catalog, Expiry, Feed, Interval, format_time};
 use tiercel_retention::{Decision, Ledger, Listener, Status};
 use tiercel_state::{Lease, RetentionJob, Series};
 
@@ -47,8 +47,18 @@ pub type RetentionReporter = Arc<dyn Fn(RetentionResult) + Send + Sync>;
 impl Runner {
     /// The retention part of a run. A job that fails is reported, and the others go on.
     pub async fn retain(&self, catalog: &Catalog, options: &RunOptions, report: RetentionReporter) {
+        self.retain_feeds(catalog, options.feeds(catalog).collect(), options, report).await;
+    }
+
+    pub(crate) async fn retain_feeds(
+        &self,
+        catalog: &Catalog,
+        feeds: Vec<&Feed>,
+        options: &RunOptions,
+        report: RetentionReporter,
+    ) {
         let (occupants, mut jobs) = (Occupants::of(catalog, &self.stores), Vec::new());
-        for feed in options.feeds(catalog) {
+        for feed in feeds {
             for cluster in feed.clusters.iter().filter(|it| options.clusters.contains(&it.name)) {
                 let at = Residence { catalog, stores: &self.stores, feed, cluster };
                 jobs.push(

@@ -10,8 +10,8 @@ use crate::{Busy, Journal, Lease, NewEvent, Result, State};
 pub enum Claim {
     Granted(Box<Claimed>),
     Busy(Busy),
-    /// Another run has finished it since its record was read.
-    Finished,
+    /// Somebody else has acted on it since its record was read. This is its record now.
+    Changed(Option<JobRecord>),
 }
 
 /// A job that this process is running.
@@ -39,6 +39,7 @@ pub struct AttemptResult {
     pub source_fingerprint: Option<String>,
     pub files: u64,
     pub bytes: u64,
+    pub rows: u64,
 }
 
 /// An instance, or one source's part of it, that is now whole on the job's cluster.
@@ -52,30 +53,30 @@ pub struct Availability {
 
 impl State {
     /// Takes the lease on `job.resource`, stores `job` as running and begins an attempt.
-    /// `seen` is the record by which the caller found the job due.
+    /// `still_due` is asked about the job's present record.
     pub async fn claim(
         &self,
         key: &JobKey,
-        seen: Option<&JobRecord>,
+        still_due: impl FnOnce(Option<&JobRecord>) -> bool,
         job: &JobRecord,
         now: Timestamp,
     ) -> Result<Claim> {
         let (mut transaction, name) = (self.begin().await?, key.to_string());
         let (current, attempt) = rows::read_one(&mut transaction, key).await?;
-        if current.as_ref().is_some_and(|it| it.status == Status::Succeeded && Some(it) != seen) {
-            return Ok(Claim::Finished);
+        if !still_due(current.as_ref()) {
+            return Ok(Claim::Changed(current));
         }
         let lease = match self.take_lease(&mut transaction, &job.resource, &name).await? {
             Ok(lease) => lease,
             Err(busy) => return Ok(Claim::Busy(busy)),
         };
-        if current.is_some_and(|job| job.status == Status::Running) {
+        if attempt > 0 {
             let interrupted = AttemptResult::default();
             let outcome = (Status::Failed, "its process ended before it did");
             end_attempt(&mut transaction, key, attempt - 1, outcome, &interrupted, now).await?;
         }
-        let running = JobRecord { status: Status::Running, ..job.clone() };
-        rows::write(&mut transaction, &key.series, key.nominal_time, &running, attempt + 1).await?;
+        let record = JobRecord { status: Status::Running, ..job.clone() };
+        rows::write(&mut transaction, &key.series, key.nominal_time, &record, attempt + 1).await?;
         let sql = "INSERT INTO attempts (entity_kind, entity_name, lifecycle, cluster, source,
                        nominal_time, number, epoch, definition_version, started_at, status, detail,
                        files, bytes)
@@ -94,14 +95,29 @@ impl State {
 
     /// Stores the result with its events and ends the lease. If the lease has passed to another
     /// holder, it stores nothing. A job that succeeded also loses its journal.
-    pub async fn finish(&self, claimed: &Claimed, ending: &Ending, now: Timestamp) -> Result<()> {
+    ///
+    /// It returns the job's record. That is not the ending's if somebody has asked for the job anew
+    /// meanwhile, or has stopped it in time.
+    pub async fn finish(
+        &self,
+        claimed: &Claimed,
+        ending: &Ending,
+        now: Timestamp,
+    ) -> Result<JobRecord> {
         let Claimed { key, attempt, .. } = claimed;
         let mut transaction = self.begin().await?;
         end_lease(&mut transaction, &claimed.lease).await?;
         let attempts = attempt + i64::from(ending.attempt.is_some());
-        rows::write(&mut transaction, &key.series, key.nominal_time, &ending.job, attempts).await?;
+        let has_succeeded = ending.job.status == Status::Succeeded;
+        let (current, _) = rows::read_one(&mut transaction, key).await?;
+        let is_stopped =
+            current.as_ref().is_some_and(|it| it.status.is_stopped()) && !has_succeeded;
+        let overruling = current.filter(|it| is_stopped || it.status == Status::Ready);
+        let record = overruling.unwrap_or_else(|| ending.job.clone());
+        rows::write(&mut transaction, &key.series, key.nominal_time, &record, attempts).await?;
         if let Some(result) = &ending.attempt {
-            let outcome = (ending.job.status, ending.job.detail.as_str());
+            let ended = if is_stopped { &record } else { &ending.job };
+            let outcome = (ended.status, ended.detail.as_str());
             end_attempt(&mut transaction, key, *attempt, outcome, result, now).await?;
         } else {
             let sql = "DELETE FROM attempts
@@ -116,13 +132,15 @@ impl State {
             make_available(&mut transaction, key, availability, now).await?;
         }
         self.add_events(&mut transaction, &key.series, &ending.events, now).await?;
-        if ending.job.status == Status::Succeeded {
+        if has_succeeded {
             claimed.journal.discard_pairs(&mut transaction).await?;
         }
-        Ok(transaction.commit().await?)
+        transaction.commit().await?;
+        Ok(record)
     }
 }
 
+/// Does nothing to one that has ended.
 async fn end_attempt(
     transaction: &mut Transaction,
     key: &JobKey,
@@ -133,9 +151,9 @@ async fn end_attempt(
 ) -> Result<()> {
     let sql = "UPDATE attempts
                SET status = $8, detail = $9, source_fingerprint = $10, files = $11, bytes = $12,
-                   ended_at = $13
+                   ended_at = $13, row_count = $14
                WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
-                 AND source = $5 AND nominal_time = $6 AND number = $7";
+                 AND source = $5 AND nominal_time = $6 AND number = $7 AND ended_at IS NULL";
     keyed(sql, &key.series, key.nominal_time)
         .bind(number)
         .bind(status.as_str())
@@ -144,6 +162,7 @@ async fn end_attempt(
         .bind(result.files.cast_signed())
         .bind(result.bytes.cast_signed())
         .bind(now.as_millisecond())
+        .bind(result.rows.cast_signed())
         .execute(&mut **transaction)
         .await?;
     Ok(())

@@ -3,11 +3,17 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use sqlx::query::Query;
 use sqlx::sqlite::{SqliteArguments, SqliteRow};
-use sqlx::{Row, Sqlite, SqliteConnection};
+use sqlx::{QueryBuilder, Row, Sqlite, SqliteConnection};
 
-use super::{JobKey, JobRecord, Series, Status};
-use crate::database::{Transaction, time};
-use crate::{Result, State};
+use super::{JobKey, JobRecord, Request, Series, Status};
+use crate::database::{Transaction, optional_time, time};
+use crate::{NewEvent, Result, State};
+
+/// A job's time, the record that was read before, and the new one.
+pub type Note = (Timestamp, Option<JobRecord>, JobRecord);
+
+/// A job's new record, and the event that tells of it.
+pub type Revision = (JobRecord, Option<NewEvent>);
 
 /// A statement with `$1` to `$6` bound to a job's key.
 pub(super) fn keyed<'q>(
@@ -35,18 +41,38 @@ pub(super) async fn read(
                WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
                  AND source = $5 AND nominal_time BETWEEN $6 AND $7";
     let rows = keyed(sql, series, first).bind(last.as_millisecond()).fetch_all(connection).await?;
-    let job = |row: &SqliteRow| {
-        let record = JobRecord {
-            status: Status::parse(row.try_get("status")?)?,
-            detail: row.try_get("detail")?,
-            resource: row.try_get("resource")?,
-            definition_version: row.try_get("definition_version")?,
-            checked_at: time(row.try_get("checked_at")?)?,
-            next_check_at: row.try_get::<Option<i64>, _>("next_check_at")?.map(time).transpose()?,
-        };
-        Ok((time(row.try_get("nominal_time")?)?, record, row.try_get("attempts")?))
-    };
     rows.iter().map(job).collect()
+}
+
+pub(super) fn job(row: &SqliteRow) -> Result<(Timestamp, JobRecord, i64)> {
+    let checked_at = time(row.try_get("checked_at")?)?;
+    let record = JobRecord {
+        status: Status::parse(row.try_get("status")?)?,
+        detail: row.try_get("detail")?,
+        resource: row.try_get("resource")?,
+        definition_version: row.try_get("definition_version")?,
+        since: optional_time(row.try_get("since")?)?.unwrap_or(checked_at),
+        failures: row.try_get("failures")?,
+        request: match row.try_get::<i64, _>("request")? {
+            0 => Request::None,
+            1 => Request::Asked,
+            _ => Request::Forced,
+        },
+        checked_at,
+        next_check_at: optional_time(row.try_get("next_check_at")?)?,
+    };
+    Ok((time(row.try_get("nominal_time")?)?, record, row.try_get("attempts")?))
+}
+
+/// A query that ends in the condition that the table `job` is of `series`.
+pub(super) fn of_series(select: &'static str, series: &Series) -> QueryBuilder<Sqlite> {
+    let mut query = QueryBuilder::new(select);
+    query.push(" WHERE job.entity_kind = ").push_bind(&series.entity_kind);
+    query.push(" AND job.entity_name = ").push_bind(&series.entity_name);
+    query.push(" AND job.lifecycle = ").push_bind(&series.lifecycle);
+    query.push(" AND job.cluster = ").push_bind(&series.cluster);
+    query.push(" AND job.source = ").push_bind(&series.source);
+    query
 }
 
 pub(super) async fn read_one(
@@ -65,11 +91,13 @@ pub(super) async fn write(
     attempts: i64,
 ) -> Result<()> {
     let sql = "INSERT INTO jobs (entity_kind, entity_name, lifecycle, cluster, source, nominal_time,
-                   status, detail, resource, definition_version, attempts, checked_at, next_check_at)
-               VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
+                   status, detail, resource, definition_version, attempts, checked_at, next_check_at,
+                   since, failures, request)
+               VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)
                ON CONFLICT (entity_kind, entity_name, lifecycle, cluster, source, nominal_time)
                DO UPDATE SET status = $7, detail = $8, resource = $9, definition_version = $10,
-                   attempts = $11, checked_at = $12, next_check_at = $13";
+                   attempts = $11, checked_at = $12, next_check_at = $13, since = $14,
+                   failures = $15, request = $16";
     keyed(sql, series, nominal_time)
         .bind(record.status.as_str())
         .bind(&record.detail)
@@ -78,6 +106,9 @@ pub(super) async fn write(
         .bind(attempts)
         .bind(record.checked_at.as_millisecond())
         .bind(record.next_check_at.map(Timestamp::as_millisecond))
+        .bind(record.since.as_millisecond())
+        .bind(record.failures)
+        .bind(record.request as i64)
         .execute(&mut **transaction)
         .await?;
     Ok(())
@@ -95,14 +126,13 @@ impl State {
         Ok(jobs.into_iter().map(|(time, record, _)| (time, record)).collect())
     }
 
-    /// Stores what was learnt of jobs without claiming them, such as that they are waiting. Each
-    /// note has the job's time, the record that was read before, and the new one. A job that
-    /// another run has changed in between stays as that run left it.
-    pub async fn note_jobs(
-        &self,
-        series: &Series,
-        notes: &[(Timestamp, Option<JobRecord>, JobRecord)],
-    ) -> Result<()> {
+    pub async fn job(&self, series: &Series, nominal_time: Timestamp) -> Result<Option<JobRecord>> {
+        Ok(self.jobs(series, nominal_time, nominal_time).await?.into_values().next())
+    }
+
+    /// Stores what was learnt of jobs without claiming them, such as that they are waiting. A job
+    /// that another run has changed in between stays as that run left it.
+    pub async fn note_jobs(&self, series: &Series, notes: &[Note]) -> Result<()> {
         let times = || notes.iter().map(|(time, ..)| *time);
         let Some((first, last)) = times().min().zip(times().max()) else { return Ok(()) };
         let mut transaction = self.begin().await?;
@@ -118,4 +148,39 @@ impl State {
         }
         Ok(transaction.commit().await?)
     }
+
+    /// Changes jobs without claiming them. `change` gets each one's time, record and number of
+    /// attempts, and may give a new record and an event. It returns the records as they now are.
+    pub async fn revise_jobs(
+        &self,
+        series: &Series,
+        times: &[Timestamp],
+        mut change: impl FnMut(Timestamp, Option<&JobRecord>, i64) -> Option<Revision>,
+        now: Timestamp,
+    ) -> Result<Vec<Option<JobRecord>>> {
+        let (mut transaction, mut records, mut events) = (self.begin().await?, vec![], vec![]);
+        for &nominal_time in times {
+            let key = JobKey { series: series.clone(), nominal_time };
+            let record = revise(&mut transaction, &key, |current, attempts| {
+                let (record, event) = change(nominal_time, current, attempts)?;
+                events.extend(event);
+                Some(record)
+            });
+            records.push(record.await?);
+        }
+        self.add_events(&mut transaction, series, &events, now).await?;
+        transaction.commit().await?;
+        Ok(records)
+    }
+}
+
+pub(crate) async fn revise(
+    transaction: &mut Transaction,
+    key: &JobKey,
+    change: impl FnOnce(Option<&JobRecord>, i64) -> Option<JobRecord>,
+) -> Result<Option<JobRecord>> {
+    let (current, attempts) = read_one(transaction, key).await?;
+    let Some(record) = change(current.as_ref(), attempts) else { return Ok(current) };
+    write(transaction, &key.series, key.nominal_time, &record, attempts).await?;
+    Ok(Some(record))
 }

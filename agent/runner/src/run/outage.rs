@@ -1,8 +1,9 @@
 use std::sync::OnceLock;
 
 use tiercel_core::Error;
-use tiercel_feeds::Route;
 use tokio::sync::Mutex;
+
+use crate::lifecycle::Lifecycle;
 
 /// A source that does not answer. Waiting out the retries for each of thousands of instances would
 /// take days, so once that is known the rest are not tried.
@@ -14,10 +15,10 @@ pub(super) struct Outage {
 
 impl Outage {
     /// Call when a look at one instance has failed, which may be that instance's own trouble.
-    pub(super) async fn suspect(&self, route: &Route) {
+    pub(super) async fn suspect(&self, lifecycle: &dyn Lifecycle) {
         let _turn = self.checking.lock().await;
         if self.cause().is_none()
-            && let Some(cause) = route.source_outage().await
+            && let Some(cause) = lifecycle.outage().await
         {
             self.cause.get_or_init(|| cause);
         }

@@ -1,0 +1,155 @@
+//! One job from its claim to its stored result, whoever found it due: `tiercel run`, the agent's
+//! timer or a trigger.
+
+mod ending;
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::FutureExt;
+use tiercel_copy::Context;
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_state::{Claim, Claimed, Ending, JobRecord, Status};
+
+use crate::lifecycle::{Duty, Mode, Moved, Outcome, Readiness, Work};
+use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(5);
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+const PAUSE_FOR_THE_STATE: Duration = Duration::from_secs(5);
+
+/// Sets when a job that has just had its turn gets the next.
+pub(crate) type Pace = Box<dyn Fn(JobRecord) -> JobRecord + Send + Sync>;
+
+pub(crate) struct Job {
+    /// With the job's own budget and cancellation.
+    pub runner: Runner,
+    pub duty: Arc<Duty>,
+    pub work: Box<dyn Work>,
+    /// The record by which it was found due.
+    pub seen: Option<JobRecord>,
+    pub mode: Mode,
+    /// The agent's. Without one, whatever is not done is due again at once.
+    pub pace: Option<Pace>,
+}
+
+pub(crate) struct Attended {
+    pub result: JobResult,
+    /// What was learnt without a claim, for the caller to store.
+    pub note: Option<JobRecord>,
+    /// The record that its claim left.
+    pub stored: Option<JobRecord>,
+}
+
+impl From<JobResult> for Attended {
+    fn from(result: JobResult) -> Self {
+        Self { result, note: None, stored: None }
+    }
+}
+
+impl Job {
+    /// `readiness` is what a probe has just said. An error there fails the job.
+    pub(crate) async fn attend(&mut self, readiness: Result<Readiness>) -> Result<Attended> {
+        let obstacle = match readiness {
+            Ok(Readiness::Waiting(reason)) => {
+                let (result, record) = self.without_input(&reason);
+                return Ok(Attended { note: Some(record), ..result.into() });
+            }
+            Err(error) if error.is(ErrorKind::Cancelled) => return Err(error),
+            readiness => readiness.err(),
+        };
+        if self.mode.dry_run {
+            let outcome = self.perform(self.runner.reading_context(), obstacle).await;
+            return Ok(self.conclude(outcome).0.into());
+        }
+        let claimed = match self.claim().await? {
+            Ok(claimed) => claimed,
+            Err(result) => return Ok(result.into()),
+        };
+
+        // Retention announces each eviction itself.
+        let is_announced = self.duty.kind != LifecycleKind::Retention || obstacle.is_some();
+        let started = (self.runner.clock)();
+        let context =
+            self.runner.context(&claimed.key.to_string(), &claimed.lease, &claimed.journal);
+        let outcome = self.perform(context, obstacle).await;
+        let (result, mut ending, content) = self.conclude(outcome);
+        if is_announced {
+            let times = (started, (self.runner.clock)());
+            ending.events.extend(self.event(&result, claimed.attempt, content, times));
+        }
+        Ok(Attended { stored: Some(self.finish(&claimed, &ending).await?), ..result.into() })
+    }
+
+    /// Its record, if that shows it succeeded or skipped for the place where it now goes.
+    pub(crate) fn finished(&self) -> Option<&JobRecord> {
+        self.seen.as_ref().filter(|seen| {
+            matches!(seen.status, Status::Succeeded | Status::Skipped)
+                && seen.resource == self.work.instance().resource
+        })
+    }
+
+    pub(crate) fn has_succeeded(&self) -> bool {
+        self.finished().is_some_and(|seen| seen.status == Status::Succeeded)
+    }
+
+    async fn perform(&mut self, context: Context, obstacle: Option<Error>) -> Outcome {
+        let failure = |error| Outcome { verdict: Err(error), moved: Moved::default() };
+        if let Some(error) = obstacle {
+            return failure(error);
+        }
+        // A lease lasts as long as its process, so even a fault of ours must end in a result.
+        let outcome = AssertUnwindSafe(self.work.perform(&context, self.mode)).catch_unwind().await;
+        outcome.unwrap_or_else(|_| failure(Error::new(ErrorKind::Other, "tiercel itself failed")))
+    }
+
+    /// Waits while another job has the instance, but not for a run of this same job.
+    async fn claim(&self) -> Result<Result<Box<Claimed>, JobResult>> {
+        let Runner { state, clock, cancel, .. } = &self.runner;
+        let key = self.duty.key(self.work.instance().nominal_time);
+        let (running, mut pause) = (self.record(Status::Running, ""), FIRST_PAUSE);
+        let still_due = |current: Option<&JobRecord>| {
+            current.is_none_or(|job| {
+                let is_over = job.status == Status::Succeeded || job.status.is_stopped();
+                Some(job) == self.seen.as_ref() || (!is_over && job.request <= running.request)
+            })
+        };
+        loop {
+            let (status, reason) =
+                match state.claim(&key, still_due, &running, clock()).await.map_err(state_error)? {
+                    Claim::Granted(claimed) => return Ok(Ok(claimed)),
+                    Claim::Changed(Some(job)) if job.status == Status::Succeeded => {
+                        (Disposition::Unchanged, "another run has just copied it")
+                    }
+                    Claim::Changed(_) => (Disposition::Skipped, "it was just stopped or asked for"),
+                    Claim::Busy(busy) if busy.same_purpose => {
+                        (Disposition::Running, "another run is copying it")
+                    }
+                    Claim::Busy(_) => {
+                        let waited = cancel.run_until_cancelled(tokio::time::sleep(pause)).await;
+                        waited.ok_or_else(Error::cancelled)?;
+                        pause = LONGEST_PAUSE.min(2 * pause);
+                        continue;
+                    }
+                };
+            return Ok(Err(self.result(status, reason)));
+        }
+    }
+
+    /// The agent outlasts a full disk, so it cannot leave the lease for its exit to end.
+    async fn finish(&self, claimed: &Claimed, ending: &Ending) -> Result<JobRecord> {
+        let Runner { state, clock, cancel, .. } = &self.runner;
+        loop {
+            match state.finish(claimed, ending, clock()).await {
+                Err(error @ tiercel_state::Error::Database(_))
+                    if self.pace.is_some() && !cancel.is_cancelled() =>
+                {
+                    tracing::error!("the result of {} cannot be stored yet: {error}", claimed.key);
+                    tokio::time::sleep(PAUSE_FOR_THE_STATE).await;
+                }
+                stored => return stored.map_err(state_error),
+            }
+        }
+    }
+}

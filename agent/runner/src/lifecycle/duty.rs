@@ -1,0 +1,90 @@
+use jiff::{SignedDuration, Timestamp};
+use tiercel_entities::{Catalog, Feed, Instances};
+use tiercel_state::{JobKey, JobRecord, JobSpan, Request, Series, Status};
+
+use super::{Instance, Lifecycle, LifecycleKind, Timetable, shifted};
+use crate::Announcer;
+
+/// A series under one version of its feed.
+pub(crate) struct Duty {
+    pub series: Series,
+    pub kind: LifecycleKind,
+    pub lifecycle: Box<dyn Lifecycle>,
+    pub announcer: Announcer,
+    pub definition_version: String,
+}
+
+impl Duty {
+    pub(crate) fn new(
+        catalog: &Catalog,
+        feed: &Feed,
+        series: Series,
+        lifecycle: Box<dyn Lifecycle>,
+    ) -> Self {
+        Self {
+            kind: LifecycleKind::of(&series),
+            announcer: Announcer::new(catalog, feed, &series),
+            definition_version: feed.metadata.version.clone(),
+            series,
+            lifecycle,
+        }
+    }
+
+    pub(crate) fn timetable(&self) -> &Timetable {
+        self.lifecycle.timetable()
+    }
+
+    pub(crate) fn key(&self, nominal_time: Timestamp) -> JobKey {
+        JobKey { series: self.series.clone(), nominal_time }
+    }
+
+    /// How many of `times`, from the oldest on, are past their limit.
+    pub(crate) fn count_expired(&self, times: &Instances, now: Timestamp) -> usize {
+        let is_expired = |index| {
+            times.clone().nth(index).is_some_and(|it| self.lifecycle.expired(it, now).is_some())
+        };
+        let (mut expired, mut wanted) = if is_expired(0) { (1, times.len()) } else { (0, 0) };
+        while expired < wanted {
+            let middle = expired + (wanted - expired) / 2;
+            if is_expired(middle) { expired = middle + 1 } else { wanted = middle }
+        }
+        expired
+    }
+
+    /// Whether the calendar and the target are still those under which the span was made.
+    pub(crate) fn fits(&self, span: &JobSpan) -> bool {
+        let end = shifted(span.last, SignedDuration::from_nanos(1));
+        let Some(times) = self.timetable().times(span.first, end) else { return false };
+        let last = times.clone().next_back().and_then(|it| self.lifecycle.work(it, span.last));
+        times.len() as u64 == span.jobs
+            && (span.last_resource.is_empty()
+                || last.is_none_or(|work| work.instance().resource == span.last_resource))
+    }
+}
+
+/// The jobs that finished, but whose rows have been pruned. Oldest first.
+#[derive(Default)]
+pub(crate) struct Spans(pub Vec<JobSpan>);
+
+impl Spans {
+    pub(crate) fn around(&self, nominal_time: Timestamp) -> Option<&JobSpan> {
+        let index = self.0.partition_point(|span| span.last < nominal_time);
+        self.0.get(index).filter(|span| span.first <= nominal_time)
+    }
+
+    /// As much of the job's record as is still known.
+    pub(crate) fn record(&self, duty: &Duty, instance: &Instance) -> Option<JobRecord> {
+        let status = self.around(instance.nominal_time)?.status;
+        Some(JobRecord {
+            status,
+            detail: if status == Status::Skipped { "it was skipped" } else { "" }.to_owned(),
+            resource: instance.resource.clone(),
+            definition_version: duty.definition_version.clone(),
+            since: instance.nominal_time,
+            failures: 0,
+            request: Request::None,
+            checked_at: instance.nominal_time,
+            next_check_at: None,
+        })
+    }
+}

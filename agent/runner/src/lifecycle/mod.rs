@@ -1,0 +1,183 @@
+//! What differs between replication, import, export and retention. `tiercel run` and the agent
+//! drive them all through these traits.
+
+mod duty;
+mod kind;
+mod timetable;
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use tiercel_copy::Context;
+use tiercel_core::{Error, Result};
+use tiercel_entities::{Catalog, Feed, Interval, Period};
+use tiercel_state::Series;
+
+pub(crate) use self::duty::{Duty, Spans};
+pub use self::kind::LifecycleKind;
+pub(crate) use self::timetable::{Timetable, shifted};
+use crate::{Runner, replication};
+
+/// One series of jobs.
+#[async_trait]
+pub(crate) trait Lifecycle: Send + Sync {
+    fn timetable(&self) -> &Timetable;
+
+    /// The work for a time on the calendar, if there is any. It does no I/O.
+    fn work(&self, time: Timestamp, now: Timestamp) -> Option<Box<dyn Work>>;
+
+    /// The limit that the instance is past, so that it is not wanted. All older ones are too.
+    fn expired(&self, _time: Timestamp, _now: Timestamp) -> Option<Interval> {
+        None
+    }
+
+    /// Finds out what earlier runs [left unfinished](Work::is_unfinished).
+    async fn prepare(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Why the input's store gives no answer at all, if it gives none.
+    async fn outage(&self) -> Option<Error> {
+        None
+    }
+
+    fn survey(&self) -> Option<Box<dyn Survey>> {
+        None
+    }
+}
+
+/// One instance of a series.
+#[async_trait]
+pub(crate) trait Work: Send + Sync {
+    fn instance(&self) -> &Instance;
+
+    /// A cheap look that changes nothing.
+    async fn probe(&mut self) -> Result<Readiness>;
+
+    /// It follows a probe that said [`Readiness::Ready`], under the lease unless in a dry run. It
+    /// must be safe to repeat after a crash or a lost state.
+    async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome;
+
+    /// Whether it was left half done, and needs work even if its input has gone.
+    fn is_unfinished(&self) -> bool {
+        false
+    }
+
+    /// What a probe would say it waits for, if a survey has found its input missing.
+    fn awaited(&self) -> String {
+        String::new()
+    }
+
+    /// From when it is compared again, having succeeded and been last compared at `checked_at`.
+    fn next_check(&self, _checked_at: Timestamp) -> Option<Timestamp> {
+        None
+    }
+
+    /// Whether its input may have been evicted, so that there is no use in looking for it.
+    fn is_input_expired(&self, _now: Timestamp) -> bool {
+        false
+    }
+}
+
+/// Rules out many instances with a few listings. It is good for one pass.
+#[async_trait]
+pub(crate) trait Survey: Send + Sync {
+    /// Times around `time` that have no input. `None` on any doubt.
+    async fn gap(&self, time: Timestamp) -> Option<Period>;
+}
+
+impl dyn Survey {
+    /// From this many instances in question, listing beats asking for each.
+    pub(crate) const WORTHWHILE_FROM: usize = 32;
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Instance {
+    /// When it runs. Jobs are known by this.
+    pub nominal_time: Timestamp,
+    /// The time in its path.
+    pub time: Timestamp,
+    pub location: String,
+    /// What the job takes a lease on.
+    pub resource: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Readiness {
+    Ready,
+    /// With what is awaited.
+    Waiting(String),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Mode {
+    pub now: Timestamp,
+    pub dry_run: bool,
+    /// Even what was done once is to be done again.
+    pub is_forced: bool,
+    /// A newer instance is ready, and the order is `LAST_ONLY`.
+    pub is_overtaken: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Outcome {
+    /// A cancellation is not a failure.
+    pub verdict: Result<Verdict>,
+    pub moved: Moved,
+}
+
+#[derive(Debug)]
+pub(crate) enum Verdict {
+    Done(Content),
+    /// It was found done already.
+    Unchanged(Content),
+    Waiting(String),
+    Skipped(String),
+}
+
+/// The whole instance.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Content {
+    pub files: u64,
+    pub bytes: u64,
+    pub rows: u64,
+    pub fingerprint: Option<String>,
+}
+
+/// What one attempt did.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Moved {
+    pub files: u64,
+    pub deleted: u64,
+    pub bytes: u64,
+    pub rows: u64,
+}
+
+pub(crate) struct Opened {
+    pub series: Series,
+    /// If it is an error, the series' jobs fail with that.
+    pub lifecycle: Result<Box<dyn Lifecycle>>,
+}
+
+/// The series that move a feed's data on `clusters`. It contacts nobody.
+pub(crate) fn open_all(
+    runner: &Runner,
+    catalog: &Catalog,
+    feed: &Feed,
+    clusters: &[String],
+) -> Vec<Opened> {
+    let mut opened = Vec::new();
+    for cluster in feed.clusters.iter().filter(|it| clusters.contains(&it.name)) {
+        opened.extend(replication::open(runner, catalog, feed, cluster));
+    }
+    opened
+}
+
+pub(crate) fn series(feed: &Feed, kind: LifecycleKind, cluster: &str, source: &str) -> Series {
+    Series {
+        entity_kind: "feed".to_owned(),
+        entity_name: feed.name.clone(),
+        lifecycle: kind.as_str().to_owned(),
+        cluster: cluster.to_owned(),
+        source: source.to_owned(),
+    }
+}

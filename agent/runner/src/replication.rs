@@ -1,0 +1,230 @@
+//! Replication as a lifecycle: one series for each source of each target.
+
+use std::collections::HashSet;
+use std::num::NonZeroU32;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use tiercel_copy::{Context, Report, SourceSummary};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_entities::{Catalog, Feed, FeedCluster, Frequency, Interval, Period, Role};
+use tiercel_feeds::{Attempt, Presence, Replica, Route};
+
+use crate::lifecycle::{
+    Content, Instance, Lifecycle, Mode, Moved, Opened, Outcome, Readiness, Survey, Timetable,
+    Verdict, Work, series,
+};
+use crate::{LifecycleKind, Runner};
+
+/// Falcon's `maxMaps` when a feed sets only `mapBandwidth`.
+const USUAL_MAPS: u64 = 5;
+const MEGABYTE: u64 = 1_000_000;
+const DECLINED: &str = "a newer instance is ready, and the order is LAST_ONLY";
+
+pub(crate) fn open(
+    runner: &Runner,
+    catalog: &Catalog,
+    feed: &Feed,
+    target: &FeedCluster,
+) -> Vec<Opened> {
+    let open = |source: &FeedCluster| {
+        let route = Route::new(catalog, &runner.stores, feed, source, target);
+        let lifecycle = route.map(|route| {
+            let timetable = timetable(feed, source, &route);
+            Box::new(Replication { route: Arc::new(route), timetable, staged: Staged::default() })
+                as _
+        });
+        let series = series(feed, LifecycleKind::Replication, &target.name, &source.name);
+        Opened { series, lifecycle }
+    };
+    feed.sources().filter(|_| target.role == Some(Role::Target)).map(open).collect()
+}
+
+/// In Falcon `maxMaps` and `mapBandwidth` limit each job, and one job runs at a time unless
+/// `parallel` says otherwise. So they limit the whole route, times `parallel`.
+fn timetable(feed: &Feed, source: &FeedCluster, route: &Route) -> Timetable {
+    let options = route.options;
+    let count = |option: Option<NonZeroU32>| option.map(|n| u64::from(n.get()));
+    let maps = count(options.max_maps);
+    let all_maps = count(options.parallel).unwrap_or(1) * maps.unwrap_or(USUAL_MAPS);
+    let usual = Timetable::new(route.window().cloned(), feed.frequency, route.stores());
+    Timetable {
+        delay: source.delay.map(Interval::duration).unwrap_or_default(),
+        order: options.order,
+        parallel: options.parallel,
+        timeout: options.timeout.map(Frequency::duration).or(usual.timeout),
+        late_cut_off: feed.late_cut_off.map(Interval::duration),
+        persists: true,
+        transfers: maps.map(|_| all_maps as usize),
+        bandwidth: count(options.map_bandwidth).map(|it| (it * MEGABYTE).saturating_mul(all_maps)),
+        ..usual
+    }
+}
+
+/// The labels of the instances that an earlier run left half changed.
+#[derive(Clone, Default)]
+struct Staged(Arc<Mutex<HashSet<String>>>);
+
+impl Staged {
+    fn labels(&self) -> MutexGuard<'_, HashSet<String>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+struct Replication {
+    route: Arc<Route>,
+    timetable: Timetable,
+    staged: Staged,
+}
+
+#[async_trait]
+impl Lifecycle for Replication {
+    fn timetable(&self) -> &Timetable {
+        &self.timetable
+    }
+
+    fn work(&self, time: Timestamp, now: Timestamp) -> Option<Box<dyn Work>> {
+        let replica = Replica::new(self.route.clone(), self.route.instance(time, now)?);
+        let instance = Instance {
+            nominal_time: replica.instance.nominal_time,
+            time: replica.instance.time,
+            location: replica.target.to_string(),
+            resource: replica.target.place(),
+        };
+        Some(Box::new(Copying { replica, instance, staged: self.staged.clone(), probed: None }))
+    }
+
+    fn expired(&self, time: Timestamp, now: Timestamp) -> Option<Interval> {
+        self.route.is_unwanted(time, now)
+    }
+
+    async fn prepare(&self) -> Result<()> {
+        let labels = self.route.staged_labels().await?;
+        *self.staged.labels() = labels;
+        Ok(())
+    }
+
+    async fn outage(&self) -> Option<Error> {
+        self.route.source_outage().await
+    }
+
+    fn survey(&self) -> Option<Box<dyn Survey>> {
+        let presence = Presence::of_source(self.route.clone());
+        Some(Box::new(SourceSurvey {
+            presence,
+            route: self.route.clone(),
+            staged: self.staged.clone(),
+        }))
+    }
+}
+
+struct SourceSurvey {
+    presence: Presence,
+    route: Arc<Route>,
+    staged: Staged,
+}
+
+#[async_trait]
+impl Survey for SourceSurvey {
+    async fn gap(&self, time: Timestamp) -> Option<Period> {
+        let gap = self.presence.gap(time).await?;
+        let staged = self.staged.labels();
+        if staged.is_empty() {
+            return Some(gap);
+        }
+        let is_staged =
+            self.route.instance(time, time).is_some_and(|it| staged.contains(&it.label));
+        (!is_staged).then(|| Period::at(time))
+    }
+}
+
+struct Copying {
+    replica: Replica,
+    instance: Instance,
+    staged: Staged,
+    probed: Option<Result<tiercel_feeds::Readiness>>,
+}
+
+#[async_trait]
+impl Work for Copying {
+    fn instance(&self) -> &Instance {
+        &self.instance
+    }
+
+    /// A swap that was begun is finished whatever the source says.
+    async fn probe(&mut self) -> Result<Readiness> {
+        let probed = self.replica.probe().await;
+        match probed {
+            Ok(tiercel_feeds::Readiness::Waiting(reason)) if !self.is_unfinished() => {
+                return Ok(Readiness::Waiting(reason));
+            }
+            Err(error) if !self.is_unfinished() => return Err(error),
+            probed => self.probed = Some(probed),
+        }
+        Ok(Readiness::Ready)
+    }
+
+    async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome {
+        let declined = match self.decline_if_overtaken(context, mode).await {
+            Ok(false) => None,
+            declined => Some(declined.map(|_| Verdict::Skipped(DECLINED.to_owned()))),
+        };
+        if let Some(verdict) = declined {
+            return Outcome { verdict, moved: Moved::default() };
+        }
+        let unprobed = || Err(Error::new(ErrorKind::Other, "the source has had no look"));
+        let readiness = self.probed.take().unwrap_or_else(unprobed);
+        let Mode { now, dry_run, .. } = mode;
+        let mode = tiercel_feeds::Mode { now, dry_run, is_staged: self.is_unfinished() };
+        let Attempt { verdict, report } =
+            Box::pin(self.replica.replicate(context, readiness, mode)).await;
+        if verdict.is_ok() {
+            self.staged.labels().remove(&self.replica.instance.label);
+        }
+        let content = |SourceSummary { files, bytes, fingerprint }| Content {
+            files,
+            bytes,
+            rows: 0,
+            fingerprint: Some(fingerprint),
+        };
+        let verdict = verdict.map(|verdict| match verdict {
+            tiercel_feeds::Verdict::Published(source) => Verdict::Done(content(source)),
+            tiercel_feeds::Verdict::Unchanged(source) => Verdict::Unchanged(content(source)),
+            tiercel_feeds::Verdict::Waiting(reason) => Verdict::Waiting(reason),
+        });
+        let Report { files_copied: files, files_deleted: deleted, bytes_copied: bytes, .. } =
+            report;
+        Outcome { verdict, moved: Moved { files, deleted, bytes, rows: 0 } }
+    }
+
+    fn is_unfinished(&self) -> bool {
+        self.staged.labels().contains(&self.replica.instance.label)
+    }
+
+    fn awaited(&self) -> String {
+        self.replica.absence()
+    }
+
+    fn next_check(&self, checked_at: Timestamp) -> Option<Timestamp> {
+        self.replica.route.next_check(&self.replica.instance, checked_at)
+    }
+
+    fn is_input_expired(&self, now: Timestamp) -> bool {
+        self.replica.route.is_past_source_limit(&self.replica.instance, now)
+    }
+}
+
+impl Copying {
+    /// One that was copied once, in whole or in part, is still kept up to date. Only the target can
+    /// say so: the state may have been lost.
+    async fn decline_if_overtaken(&self, context: &Context, mode: Mode) -> Result<bool> {
+        if !mode.is_overtaken || self.is_unfinished() || self.replica.is_begun().await? {
+            return Ok(false);
+        }
+        if !mode.dry_run {
+            self.replica.decline(context).await?;
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,139 @@
+//! `tiercel run`: all that is due on some clusters, once.
+
+mod outage;
+mod series;
+mod tally;
+mod visit;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use futures::{StreamExt, stream};
+use jiff::Timestamp;
+use tiercel_core::{MIB, Result};
+use tiercel_entities::{Catalog, Feed, Start};
+use tokio::sync::Semaphore;
+
+use self::series::SeriesRun;
+use crate::lifecycle::{Duty, Opened, open_all};
+use crate::{Disposition, JobResult, LifecycleKind, RetentionReporter, Runner, state_error};
+
+/// Series whose due instances are being looked for at once.
+const SERIES_AT_ONCE: usize = 32;
+/// What one running instance's listings and plan may hold, outside the budget for data.
+const MEMORY_FOR_EACH_INSTANCE: u64 = 4 * MIB;
+const UNTRIGGERED: &str = "it runs only when triggered, or named with --feed";
+
+#[derive(Debug, Clone)]
+pub struct RunOptions {
+    pub clusters: Vec<String>,
+    pub feed: Option<String>,
+    /// Decides what is due and what has expired.
+    pub now: Timestamp,
+    pub dry_run: bool,
+    /// Compare finished instances with their sources again.
+    pub recheck: bool,
+    /// Entity files that did not load and may define a feed or a process. While there are any,
+    /// nothing is evicted.
+    pub unloaded: Vec<String>,
+}
+
+impl RunOptions {
+    pub fn feeds<'a>(&self, catalog: &'a Catalog) -> impl Iterator<Item = &'a Feed> {
+        catalog.feeds().filter(|it| self.feed.as_ref().is_none_or(|name| *name == it.name))
+    }
+}
+
+/// Hears of each job as it ends.
+pub type Reporter = Arc<dyn Fn(JobResult) + Send + Sync>;
+
+/// What the jobs of one run share.
+struct Run {
+    pub runner: Runner,
+    pub options: RunOptions,
+    pub report: Reporter,
+    pub instances_at_once: usize,
+    pub instance_slots: Semaphore,
+}
+
+impl Runner {
+    /// Imports come first, then replication, exports and retention, so each finds what it needs.
+    /// A job that fails is reported, and the others go on.
+    pub async fn run(
+        &self,
+        catalog: &Catalog,
+        options: RunOptions,
+        report: Reporter,
+        report_retention: RetentionReporter,
+    ) {
+        let instances_at_once = self.instances_at_once();
+        let instance_slots = Semaphore::new(instances_at_once);
+        let run = Arc::new(Run {
+            runner: self.clone(),
+            options,
+            report,
+            instances_at_once,
+            instance_slots,
+        });
+
+        let stops = self.stops().await;
+        let (mut feeds, mut runs) = (Vec::new(), Vec::new());
+        for feed in run.options.feeds(catalog) {
+            let stop = match &stops {
+                Ok(stops) => stops.of(feed).map(|reason| (Disposition::Skipped, reason.to_owned())),
+                Err(error) => Some((Disposition::Failed, error.to_string())),
+            };
+            feeds.extend(stop.is_none().then_some(feed));
+            let is_untriggered =
+                feed.schedule.start == Start::Trigger && run.options.feed.is_none();
+            let stop = stop.or(is_untriggered.then(|| (Disposition::Skipped, UNTRIGGERED.into())));
+            for Opened { series, lifecycle } in open_all(self, catalog, feed, &run.options.clusters)
+            {
+                match (&stop, lifecycle) {
+                    (Some((status, reason)), _) => {
+                        (run.report)(JobResult::new(&series, *status, reason))
+                    }
+                    (None, Err(error)) => {
+                        (run.report)(JobResult::new(&series, Disposition::Failed, error))
+                    }
+                    (None, Ok(lifecycle)) => {
+                        let duty = Duty::new(catalog, feed, series, lifecycle);
+                        runs.push((duty.kind, SeriesRun::new(&run, duty).run_all()));
+                    }
+                }
+            }
+        }
+        for kind in LifecycleKind::ALL {
+            let due: Vec<_> = runs.extract_if(.., |(its, _)| *its == kind).map(|it| it.1).collect();
+            stream::iter(due).buffer_unordered(SERIES_AT_ONCE).collect::<()>().await;
+        }
+        self.retain_feeds(catalog, feeds, &run.options, report_retention).await;
+        if !run.options.dry_run && !self.cancel.is_cancelled() {
+            self.sweep().await;
+        }
+    }
+
+    pub(crate) fn instances_at_once(&self) -> usize {
+        (self.budget.limits().memory / MEMORY_FOR_EACH_INSTANCE).clamp(2, 64) as usize
+    }
+
+    async fn stops(&self) -> Result<Stops> {
+        Ok(Stops {
+            is_in_safe_mode: self.state.is_in_safe_mode().await.map_err(state_error)?,
+            suspended: self.state.suspended("feed").await.map_err(state_error)?,
+        })
+    }
+}
+
+/// What an agent on the same state has been told to stop.
+struct Stops {
+    is_in_safe_mode: bool,
+    suspended: HashSet<String>,
+}
+
+impl Stops {
+    fn of(&self, feed: &Feed) -> Option<&'static str> {
+        let suspension = self.suspended.contains(&feed.name).then_some("the feed is suspended");
+        self.is_in_safe_mode.then_some("safe mode is on").or(suspension)
+    }
+}

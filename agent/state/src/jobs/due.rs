@@ -1,0 +1,34 @@
+//! The jobs that have a time for their next try or check.
+
+use jiff::Timestamp;
+
+use super::rows::of_series;
+use super::{Series, Status};
+use crate::database::time;
+use crate::{Result, State};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Appointment {
+    pub nominal_time: Timestamp,
+    pub status: Status,
+    pub at: Timestamp,
+}
+
+impl State {
+    /// The earliest, come or not. Jobs that wait for their input are left out.
+    pub async fn appointments(&self, series: &Series, most: usize) -> Result<Vec<Appointment>> {
+        let mut query =
+            of_series("SELECT nominal_time, status, next_check_at FROM jobs job", series);
+        query.push(" AND next_check_at IS NOT NULL AND status <> 'WAITING'");
+        query.push(" ORDER BY next_check_at LIMIT ").push_bind(most as i64);
+        let rows: Vec<(i64, String, i64)> = query.build_query_as().fetch_all(&self.pool).await?;
+        let appointment = |(nominal_time, status, at): (i64, String, i64)| {
+            Ok(Appointment {
+                nominal_time: time(nominal_time)?,
+                status: Status::parse(&status)?,
+                at: time(at)?,
+            })
+        };
+        rows.into_iter().map(appointment).collect()
+    }
+}

@@ -1,0 +1,144 @@
+//! Jobs and attempts as people ask about them.
+
+use std::ops::RangeInclusive;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use sqlx::sqlite::SqliteRow;
+use sqlx::{QueryBuilder, Row, Sqlite};
+
+use super::rows::{job, keyed, of_series};
+use super::{JobKey, JobRecord, Series, Status};
+use crate::database::{optional_time, time};
+use crate::{Result, State};
+
+#[derive(Debug, Clone)]
+pub struct JobFilter {
+    pub times: RangeInclusive<Timestamp>,
+    pub status: Option<Status>,
+    pub newest_first: bool,
+    pub most: usize,
+}
+
+impl JobFilter {
+    /// The newest jobs of one status.
+    pub fn newest(status: Status, most: usize) -> Self {
+        Self {
+            times: Timestamp::MIN..=Timestamp::MAX,
+            status: Some(status),
+            newest_first: true,
+            most,
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct JobHistory {
+    pub nominal_time: Timestamp,
+    pub record: JobRecord,
+    pub attempts: u32,
+    pub last_attempt: Option<AttemptRecord>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct AttemptRecord {
+    pub number: u32,
+    pub status: Status,
+    pub detail: String,
+    pub started: Timestamp,
+    pub ended: Option<Timestamp>,
+    pub files: u64,
+    pub bytes: u64,
+    pub rows: u64,
+}
+
+impl State {
+    pub async fn job_history(
+        &self,
+        series: &Series,
+        filter: &JobFilter,
+    ) -> Result<Vec<JobHistory>> {
+        let select = "SELECT job.*, a.number, a.status AS attempt_status,
+                a.detail AS attempt_detail, a.started_at, a.ended_at, a.files, a.bytes, a.row_count
+            FROM jobs job LEFT JOIN attempts a
+              ON (a.entity_kind, a.entity_name, a.lifecycle, a.cluster, a.source, a.nominal_time,
+                  a.number)
+               = (job.entity_kind, job.entity_name, job.lifecycle, job.cluster, job.source,
+                  job.nominal_time, job.attempts - 1)";
+        let rows = filtered(select, series, filter).build().fetch_all(&self.pool).await?;
+        let history = |row: &SqliteRow| {
+            let (nominal_time, record, attempts) = job(row)?;
+            let number: Option<i64> = row.try_get("number")?;
+            let last_attempt = number.map(|_| attempt(row)).transpose()?;
+            Ok(JobHistory { nominal_time, record, attempts: attempts as u32, last_attempt })
+        };
+        rows.iter().map(history).collect()
+    }
+
+    pub async fn job_times(&self, series: &Series, filter: &JobFilter) -> Result<Vec<Timestamp>> {
+        let mut query = filtered("SELECT nominal_time FROM jobs job", series, filter);
+        query.build_query_scalar().fetch_all(&self.pool).await?.into_iter().map(time).collect()
+    }
+
+    /// How many jobs there are of each of `statuses`, leaving out those with none.
+    pub async fn count_jobs(
+        &self,
+        series: &Series,
+        times: &RangeInclusive<Timestamp>,
+        statuses: &[Status],
+    ) -> Result<Vec<(Status, u64)>> {
+        let mut query = within("SELECT status, COUNT(*) FROM jobs job", series, times);
+        let mut list = query.push(" AND status IN (").separated(", ");
+        for status in statuses {
+            list.push_bind(status.as_str());
+        }
+        let query = query.push(") GROUP BY status").build_query_as();
+        let counts: Vec<(String, i64)> = query.fetch_all(&self.pool).await?;
+        counts.iter().map(|(status, n)| Ok((Status::parse(status)?, n.cast_unsigned()))).collect()
+    }
+
+    /// Oldest first.
+    pub async fn attempts(&self, key: &JobKey) -> Result<Vec<AttemptRecord>> {
+        let sql = "SELECT *, status AS attempt_status, detail AS attempt_detail FROM attempts
+                   WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
+                     AND source = $5 AND nominal_time = $6 ORDER BY number";
+        let rows = keyed(sql, &key.series, key.nominal_time).fetch_all(&self.pool).await?;
+        rows.iter().map(attempt).collect()
+    }
+}
+
+fn within(
+    select: &'static str,
+    series: &Series,
+    times: &RangeInclusive<Timestamp>,
+) -> QueryBuilder<Sqlite> {
+    let mut query = of_series(select, series);
+    query.push(" AND job.nominal_time BETWEEN ").push_bind(times.start().as_millisecond());
+    query.push(" AND ").push_bind(times.end().as_millisecond());
+    query
+}
+
+fn filtered(select: &'static str, series: &Series, filter: &JobFilter) -> QueryBuilder<Sqlite> {
+    let mut query = within(select, series, &filter.times);
+    if let Some(status) = filter.status {
+        query.push(" AND job.status = ").push_bind(status.as_str());
+    }
+    query.push(" ORDER BY job.nominal_time");
+    query.push(if filter.newest_first { " DESC LIMIT " } else { " LIMIT " });
+    query.push_bind(i64::try_from(filter.most).unwrap_or(i64::MAX));
+    query
+}
+
+fn attempt(row: &SqliteRow) -> Result<AttemptRecord> {
+    let count = |column| row.try_get(column).map(i64::cast_unsigned);
+    Ok(AttemptRecord {
+        number: row.try_get("number")?,
+        status: Status::parse(row.try_get("attempt_status")?)?,
+        detail: row.try_get("attempt_detail")?,
+        started: time(row.try_get("started_at")?)?,
+        ended: optional_time(row.try_get("ended_at")?)?,
+        files: count("files")?,
+        bytes: count("bytes")?,
+        rows: count("row_count")?,
+    })
+}

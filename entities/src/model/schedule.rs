@@ -1,0 +1,24 @@
+use jiff::Timestamp;
+
+use crate::{CronMinutes, Pause, Policy};
+
+keywords! {
+    /// What starts a feed's jobs.
+    Start { Timer = "timer", Trigger = "trigger" }
+}
+
+/// The properties that steer the agent. `None` leaves it to the agent's configuration.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ScheduleOptions {
+    pub start: Start,
+    /// The minutes, in the feed's zone, in which jobs may start.
+    pub cron: Option<CronMinutes>,
+    /// The nominal time from which this definition replaces the one before it.
+    pub effective_from: Option<Timestamp>,
+    pub retry_policy: Option<Policy>,
+    pub retry_delay: Option<Pause>,
+    pub retry_attempts: Option<u32>,
+    pub retry_on_timeout: Option<bool>,
+    pub late_policy: Option<Policy>,
+    pub late_delay: Option<Pause>,
+}

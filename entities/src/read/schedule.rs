@@ -1,0 +1,55 @@
+//! The feed properties that steer the agent.
+
+use super::common;
+use super::options::{option, parsed, switch};
+use crate::diagnostic::Problems;
+use crate::xml::{Element, Value};
+use crate::{ScheduleOptions, Severity, Start, parse_time};
+
+const START: &str = "tiercel.start";
+const CRON: &str = "tiercel.cron";
+const EFFECTIVE_FROM: &str = "tiercel.effectiveFrom";
+const RETRY_POLICY: &str = "tiercel.retry.policy";
+const RETRY_DELAY: &str = "tiercel.retry.delay";
+const RETRY_ATTEMPTS: &str = "tiercel.retry.attempts";
+const RETRY_ON_TIMEOUT: &str = "tiercel.retry.onTimeout";
+const LATE_POLICY: &str = "tiercel.late.policy";
+const LATE_DELAY: &str = "tiercel.late.delay";
+
+pub(super) const NAMES: [&str; 9] = [
+    START,
+    CRON,
+    EFFECTIVE_FROM,
+    RETRY_POLICY,
+    RETRY_DELAY,
+    RETRY_ATTEMPTS,
+    RETRY_ON_TIMEOUT,
+    LATE_POLICY,
+    LATE_DELAY,
+];
+
+/// Those that say when not to run have no harmless default, so a bad value there is an error.
+pub(super) fn read(root: &Element, problems: &mut Problems) -> ScheduleOptions {
+    let policy = "write periodic, exp-backoff or final";
+    let pause = "write a length of time, such as seconds(30) or minutes(5)";
+    let start = common::property(root, START).and_then(|value| value.keyword(problems));
+    let cron = common::property(root, CRON).and_then(|value| {
+        let cron = value.text().parse();
+        cron.map_err(|error| problems.report(Severity::Error, &value.span, &error)).ok()
+    });
+    let effective_from = common::property(root, EFFECTIVE_FROM).and_then(|value| {
+        let time = parse_time(value.text());
+        time.map_err(|error| problems.report(Severity::Error, &value.span, &error)).ok()
+    });
+    ScheduleOptions {
+        effective_from,
+        start: start.unwrap_or(Start::Timer),
+        cron,
+        retry_policy: option(root, RETRY_POLICY, Value::as_keyword, policy, problems),
+        retry_delay: option(root, RETRY_DELAY, parsed, pause, problems),
+        retry_attempts: option(root, RETRY_ATTEMPTS, parsed, "write a whole number", problems),
+        retry_on_timeout: switch(root, RETRY_ON_TIMEOUT, problems),
+        late_policy: option(root, LATE_POLICY, Value::as_keyword, policy, problems),
+        late_delay: option(root, LATE_DELAY, parsed, pause, problems),
+    }
+}
