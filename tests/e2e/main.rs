@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod copy;
+mod events;
 mod replication;
 mod retention;
 mod support;

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from harness import tools
-from harness.servers import azurite, hdfs, hsqldb, mariadb
+from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
 
@@ -27,6 +27,11 @@ def _s3(group: Group) -> dict[str, str]:
         "TIERCEL_TEST_S3_TLS": tls["endpoint"],
         "TIERCEL_TEST_CA": tls["ca"],
     }
+
+
+def _activemq(group: Group) -> dict[str, str]:
+    broker = group.ensure("activemq", activemq.launch)
+    return {f"TIERCEL_TEST_ACTIVEMQ_{name.upper()}": value for name, value in broker.items()}
 
 
 def _azure(group: Group) -> dict[str, str]:
@@ -67,6 +72,7 @@ def _jdbc(group: Group) -> dict[str, str]:
 
 KINDS = {
     "s3": _s3,
+    "activemq": _activemq,
     "azure": _azure,
     "hdfs": _hdfs,
     "mariadb": _mariadb,

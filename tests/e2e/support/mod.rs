@@ -1,10 +1,12 @@
 mod proxy;
+mod receiver;
 mod running;
 mod sandbox;
 mod site;
 mod tree;
 
 pub use proxy::{Exchange, Fault, Proxy};
+pub use receiver::{Answer, Post, Receiver};
 pub use running::{Running, wait_until};
 pub use sandbox::{Finished, Sandbox};
 pub use site::{Kind, Site, service};

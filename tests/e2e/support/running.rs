@@ -32,6 +32,10 @@ impl Running {
         Self { child: command.spawn().unwrap(), stdout, stderr }
     }
 
+    pub fn stdout(&self) -> String {
+        written(&self.stdout)
+    }
+
     #[track_caller]
     pub fn wait_for_stderr(&self, text: &str) {
         wait_until(&format!("stderr says {text:?}"), || written(&self.stderr).contains(text));
