@@ -76,7 +76,6 @@ impl Poster {
         let _ = rustls::crypto::ring::default_provider().install_default();
         let mut builder = reqwest::Client::builder()
             .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
-            .http1_title_case_headers()
             .redirect(reqwest::redirect::Policy::none())
             .retry(reqwest::retry::never())
             .timeout(settings::timeout(timeout));
