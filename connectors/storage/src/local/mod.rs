@@ -1,7 +1,9 @@
 //! Local disk. No link is ever followed at the end of a path, and walks never enter one.
 
+mod direct;
 mod durable;
 mod list;
+mod parts;
 mod publish;
 mod read;
 mod write;
@@ -157,7 +159,7 @@ impl Store for LocalDisk {
     ) -> Result<Arc<dyn Upload>> {
         let staging = options.owner.staging_path(path);
         let names = write::Names { target: self.resolve(path)?, staging: self.resolve(&staging)? };
-        write::begin(&self.disk, UploadId(staging.to_string()), names, size).await
+        parts::begin(&self.disk, UploadId(staging.to_string()), names, size).await
     }
 
     async fn resume_upload(
@@ -170,7 +172,7 @@ impl Store for LocalDisk {
     ) -> Result<Option<Resumed>> {
         let staging = self.resolve(&StorePath::new(&id.0))?;
         let names = write::Names { target: self.resolve(path)?, staging };
-        write::resume(&self.disk, id.clone(), names, size, journalled).await
+        parts::resume(&self.disk, id.clone(), names, size, journalled).await
     }
 
     async fn abort_upload(&self, _: &StorePath, id: &UploadId) -> Result<()> {
