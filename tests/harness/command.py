@@ -83,7 +83,7 @@ def tail(text: str) -> str:
 
 def isolated(variables: Variables | None = None) -> dict[str, str]:
     """The environment without the user's cloud keys, clusters and proxies, plus `variables`."""
-    foreign = ("AWS_", "AZURE_", "AZURITE_", "GOOGLE_", "HADOOP_", "MINIO_", "RCLONE_", "S3_")
+    foreign = ("AWS_", "AZURE_", "AZURITE_", "GOOGLE_", "HADOOP_", "MINIO_", "PG", "RCLONE_", "S3_")
     kept = {
         name: value
         for name, value in os.environ.items()

@@ -9,6 +9,7 @@ from harness import tools
 from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
+from harness.servers.postgres import Postgres
 
 BUCKETS = ("one", "two")
 FIRST = Minio("first-key", "first-dummy-secret", BUCKETS, kms_key="test-key")
@@ -48,6 +49,15 @@ def _hdfs(group: Group) -> dict[str, str]:
     }
 
 
+def _postgres(group: Group) -> dict[str, str]:
+    server = group.ensure("postgres", Postgres().launch)
+    return {
+        "TIERCEL_TEST_POSTGRES": server["url"],
+        "TIERCEL_TEST_POSTGRES_CA": server["ca"],
+        "TIERCEL_TEST_PSQL": server["psql"],
+    }
+
+
 def _mariadb(group: Group) -> dict[str, str]:
     server = group.ensure("mariadb", mariadb.launch)
     return {
@@ -75,6 +85,7 @@ KINDS = {
     "activemq": _activemq,
     "azure": _azure,
     "hdfs": _hdfs,
+    "postgres": _postgres,
     "mariadb": _mariadb,
     "jdbc": _jdbc,
 }

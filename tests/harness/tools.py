@@ -12,6 +12,7 @@ from harness.command import HarnessError, output, say
 
 MINIO = "minio-server=2025.01.20.14.49.07"
 RCLONE = "rclone=1.73.3"
+POSTGRES = "postgresql=15"
 S5CMD = "s5cmd=2.3.0"
 AZURITE = "azurite@3.35.0"
 ACTIVEMQ = "6.3.3"
@@ -44,6 +45,24 @@ def rclone() -> Path:
 @cache
 def s5cmd() -> Path:
     return _from_conda(S5CMD) / "s5cmd"
+
+
+@cache
+def postgres() -> Path:
+    """The folder of PostgreSQL's programs: the system's, else conda-forge's.
+
+    Root gets Debian's instead, because the server's own user may not reach root's cache.
+    """
+
+    def system() -> Path | None:
+        if found := shutil.which("initdb"):
+            return Path(found).resolve().parent
+        versions = Path("/usr/lib/postgresql").glob("*/bin/initdb")
+        return max((each.parent for each in versions), default=None)
+
+    if os.geteuid() == 0 and not system() and shutil.which("apt-get"):
+        _from_apt("postgresql")
+    return system() or _from_conda(POSTGRES)
 
 
 @cache
@@ -154,10 +173,7 @@ def prerequisite(program: str) -> Path:
     if _conda_client():
         return _from_conda(*conda_packages) / program
     if os.geteuid() == 0 and shutil.which("apt-get"):
-        say(f"installing {debian_package} with apt-get")
-        env = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
-        output(["apt-get", "update"], env)
-        output(["apt-get", "install", "--yes", "--no-install-recommends", debian_package], env)
+        _from_apt(debian_package)
     if found := shutil.which(program):
         return Path(found)
     raise HarnessError(
@@ -170,6 +186,13 @@ def _package_client(program: str, *arguments: str) -> None:
     client = prerequisite(program)
     path = f"{os.environ.get('PATH', os.defpath)}{os.pathsep}{client.parent}"
     output([client, *arguments], {**os.environ, "PATH": path})
+
+
+def _from_apt(package: str) -> None:
+    say(f"installing {package} with apt-get")
+    env = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
+    output(["apt-get", "update"], env)
+    output(["apt-get", "install", "--yes", "--no-install-recommends", package], env)
 
 
 def _conda_client() -> str | None:

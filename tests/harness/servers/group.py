@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -47,6 +48,7 @@ class Service:
         self.processes: dict[str, Process] = {}
         self.variables: dict[str, str] = {}
         self._record = folder / "service.json"
+        self._outside = folder / "outside"
         if self._record.exists():
             record = json.loads(self._record.read_text())
             self.processes = {name: Process(**each) for name, each in record["processes"].items()}
@@ -79,6 +81,15 @@ class Service:
         self.processes[name] = Process(child.pid, _start_time(child.pid))
         self._save()
 
+    def shared_folder(self) -> Path:
+        """A folder for a server that runs as another user, who may not reach root's cache."""
+        if os.geteuid() != 0:
+            return self.folder
+        outside = Path(tempfile.mkdtemp(prefix="tiercel-tests-", dir="/var/tmp"))
+        self._outside.symlink_to(outside)
+        self._save()
+        return outside
+
     def wait_until(self, ready: Callable[[], bool]) -> None:
         """Waits for the server, and fails at once with its log if it dies."""
 
@@ -96,6 +107,8 @@ class Service:
             for process in self.processes.values():
                 process.kill()
             self.processes, self.variables = {}, {}
+            if self._outside.is_symlink():
+                shutil.rmtree(self._outside.readlink(), ignore_errors=True)
             shutil.rmtree(self.folder, ignore_errors=True)
 
     def _log(self, name: str) -> Path:
