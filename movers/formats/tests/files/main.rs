@@ -1,0 +1,11 @@
+//! Files written and read through the public interface.
+
+#![allow(clippy::unwrap_used)]
+
+mod conversions;
+mod csv;
+mod damage;
+mod layout;
+mod round_trips;
+mod sqoop_text;
+mod support;

@@ -1,0 +1,55 @@
+//! The end-to-end tests compare with Sqoop itself. These need no JVM.
+
+use std::sync::Arc;
+
+use arrow_array::StringArray;
+use tiercel_database::Kind;
+use tiercel_formats::{Format, Quoting, ReadOptions, TextOptions, WriteOptions};
+
+use crate::support::*;
+
+#[test]
+fn values_are_spelt_as_in_java() {
+    let file = write(&all_types().slice(0, 2), &as_format(Format::Text)).0;
+    assert_eq!(
+        file,
+        "true,1,2,1.5,1.0E10,12.50,2418474.103366277600000000,0.123456789012345678901,é,de ad,\
+         2024-01-02,03:04:05,2024-01-02 03:04:05.0,2024-01-01 19:04:05.25\n\
+         false,-2147483648,9223372036854775807,1.23456792E8,-4.9E-324,-9999999999.99,\
+         0.000000000000000000,1,x,00,0001-01-01,23:59:59,9999-12-31 23:59:59.999999,\
+         1969-12-31 23:59:59.000001\n"
+    );
+}
+
+#[test]
+fn quotes_and_escapes_follow_sqoops_rules() {
+    let values = StringArray::from(vec![Some("a,b"), Some("it's \\"), None]);
+    let rows = batch(&table(&[("v", Kind::Text)]), vec![Arc::new(values)]);
+    let escaped = TextOptions { escape: Some('\\'), ..TextOptions::default() };
+    let enclosed = TextOptions { quoting: Some(Quoting::Always('"')), ..escaped.clone() };
+    for (text, expected) in [
+        (escaped, "a\\,b\nit's \\\\\nnull\n"),
+        (enclosed, "\"a,b\"\n\"it's \\\\\"\n\"null\"\n"),
+        (TextOptions::mysql(), "'a,b'\nit\\'s \\\\\nnull\n"),
+    ] {
+        assert_eq!(write(&rows, &WriteOptions { text, ..as_format(Format::Text) }).0, expected);
+    }
+    let warnings = write(&rows, &as_format(Format::Text)).1.warnings();
+    assert_starts(warnings.concat(), "column v has 1 value with a delimiter or line break");
+}
+
+#[test]
+fn bad_lines_are_named() {
+    let table = table(&[("id", Kind::Int32), ("name", Kind::Text)]);
+    let load = |file: &[u8]| shown(read("part-m-00000", file, &table, &ReadOptions::default()));
+    assert_eq!(load(b"1,a\n,\nnull,null\n"), "1|a\n~|\"\"\n~|~");
+    assert_starts(load(b"1,a\n2,b,c\n"), "line 2: it has 3 fields and should have 2");
+    assert_starts(load(b"1,a\n2\n"), "line 2: it has 1 field and should have 2");
+    assert_starts(load(b"1,a\n2,caf\xe9\n"), "line 2, column name: `caf\u{fffd}` is not valid");
+    assert_starts(load(b"\\N,a\n"), "line 1, column id: `\\N` is not a number; if it means NULL");
+    let lob = load(
+        b"1,externalLob(lf,_lob/a.lob,68,9)
+",
+    );
+    assert_starts(lob, "line 1: Sqoop left a large value in its _lob folder");
+}
