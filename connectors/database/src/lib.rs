@@ -28,6 +28,7 @@ pub mod backend;
 mod column;
 mod connect;
 mod database;
+pub mod jceks;
 mod load;
 mod open;
 mod read;
