@@ -29,9 +29,13 @@ mod column;
 mod connect;
 mod database;
 pub mod jceks;
+mod jdbc;
 mod load;
+mod mysql;
 mod open;
 mod read;
+mod session;
+mod sqlite;
 pub mod text;
 
 pub use column::{Column, Description, KIND_KEY, Kind, SQL_TYPE_KEY};

@@ -4,10 +4,17 @@ use std::sync::Arc;
 
 use tiercel_core::Result;
 
-use crate::backend::misuse;
-use crate::{ConnectOptions, Database, redact};
+use crate::jdbc::Jdbc;
+use crate::mysql::MySql;
+use crate::sqlite::Sqlite;
+use crate::{ConnectOptions, Database};
 
-/// Checks the URL, but does not connect.
+/// Checks the URL, but does not connect. With jars, even a native URL goes through JDBC.
 pub fn open(options: &ConnectOptions) -> Result<Arc<dyn Database>> {
-    Err(misuse(format!("no driver is built in for {}", redact(&options.url))))
+    let scheme = options.url.trim().trim_start_matches("jdbc:").split(':').next();
+    Ok(match scheme.filter(|_| options.jars.is_empty()) {
+        Some("mysql" | "mariadb") => Arc::new(MySql::new(options)?),
+        Some("sqlite") => Arc::new(Sqlite::new(options)?),
+        _ => Arc::new(Jdbc::new(options)?),
+    })
 }
