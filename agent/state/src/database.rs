@@ -14,11 +14,12 @@ use crate::holder::Holder;
 use crate::{Error, Result};
 
 pub(crate) const FILE_NAME: &str = "state.db";
-const MIGRATIONS: [(&str, &str); 4] = [
+const MIGRATIONS: [(&str, &str); 5] = [
     ("jobs", include_str!("../migrations/0001_jobs.sql")),
     ("retention", include_str!("../migrations/0002_retention.sql")),
     ("outbox", include_str!("../migrations/0003_outbox.sql")),
     ("scheduler", include_str!("../migrations/0004_scheduler.sql")),
+    ("audit", include_str!("../migrations/0005_audit.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

@@ -4,6 +4,7 @@
 //! Each call is one whole transaction, in SQL that SQLite and PostgreSQL both run. Losing the
 //! database costs history and time, never data: what must outlive it is kept beside the data.
 
+mod audit;
 mod callbacks;
 mod database;
 mod entities;
@@ -19,6 +20,7 @@ mod prune;
 mod runs;
 mod tenure;
 
+pub use audit::{AuditOutcome, AuditRecord, Author, Change};
 pub use callbacks::Callback;
 pub use database::State;
 pub use entities::{EntityChange, EntityRecord, Standing, StoredEntity, VersionRecord};
