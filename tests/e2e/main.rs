@@ -7,4 +7,5 @@ mod events;
 mod replication;
 mod retention;
 mod support;
+mod tables;
 mod validate;

@@ -21,27 +21,37 @@ impl Runner {
         deletion: Deletion,
     ) -> Result<Report> {
         let scope = format!("copy {} to {}", request.source.place(), request.target.place());
-        let lease = self.wait_for_lease(&scope).await?;
+        let lease = self.wait_for_lease(&scope, &scope, "is making this same copy").await?;
         let journal = self.state.journal(&lease, &scope, (self.clock)()).await;
         let context = self.context(&scope, &lease, &journal.map_err(state_error)?);
         let report = tiercel_copy::copy(&context, request, source, deletion).await;
-        if let Err(error) = self.state.release(&lease).await {
-            tracing::warn!("{error}");
-        }
+        self.let_go(&lease).await;
         if report.is_success() && !request.dry_run {
             self.sweep().await;
         }
         Ok(report)
     }
 
-    async fn wait_for_lease(&self, scope: &str) -> Result<Lease> {
+    pub(crate) async fn let_go(&self, lease: &Lease) {
+        if let Err(error) = self.state.release(lease).await {
+            tracing::warn!("{error}");
+        }
+    }
+
+    /// `rival` says what the lease's holder is doing.
+    pub(crate) async fn wait_for_lease(
+        &self,
+        resource: &str,
+        scope: &str,
+        rival: &str,
+    ) -> Result<Lease> {
         let mut has_waited = false;
         loop {
-            if let Ok(lease) = self.state.lease(scope, scope).await.map_err(state_error)? {
+            if let Ok(lease) = self.state.lease(resource, scope).await.map_err(state_error)? {
                 return Ok(lease);
             }
             if !std::mem::replace(&mut has_waited, true) {
-                tracing::warn!("another tiercel is making this same copy; waiting for it to end");
+                tracing::warn!("another tiercel {rival}; waiting for it to end");
             }
             let pause = self.cancel.run_until_cancelled(tokio::time::sleep(LEASE_POLL));
             pause.await.ok_or_else(Error::cancelled)?;

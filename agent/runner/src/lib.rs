@@ -11,6 +11,7 @@ mod result;
 mod retention;
 mod run;
 mod sweep;
+mod tables;
 
 use std::sync::Arc;
 

@@ -17,7 +17,8 @@ impl CronMinutes {
     /// `time` itself if it lies in a matching minute, else the start of the next such minute.
     pub fn next(&self, time: Timestamp, zone: &TimeZone) -> Option<Timestamp> {
         let minute = Timestamp::from_second(time.as_second().div_euclid(60) * 60).ok()?;
-        let next = self.0.find_next_occurrence(&minute.to_zoned_datetime(zone.clone()), true).ok()?;
+        let next =
+            self.0.find_next_occurrence(&minute.to_zoned_datetime(zone.clone()), true).ok()?;
         Some(next.timestamp().max(time))
     }
 }

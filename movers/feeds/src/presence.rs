@@ -7,26 +7,30 @@ use tiercel_entities::Period;
 use tiercel_storage::{Location, StorePath};
 use tokio::sync::OnceCell;
 
-use crate::Route;
+use crate::{Route, Site};
 
 type Names = Arc<OnceCell<Option<HashSet<String>>>>;
 
 /// Rules out many absent instances with a few listings: where a year has no directory, none of its
 /// hours needs a request. Each directory is listed once, so this is good for one run only.
 pub struct Presence {
-    route: Arc<Route>,
+    source: Arc<Site>,
     listed: Mutex<HashMap<StorePath, Names>>,
 }
 
 impl Presence {
     pub fn of_source(route: Arc<Route>) -> Self {
-        Self { route, listed: Mutex::default() }
+        Self::at(route.source.clone())
+    }
+
+    pub fn at(source: Arc<Site>) -> Self {
+        Self { source, listed: Mutex::default() }
     }
 
     /// Times around `time` for which the source has no instance. `None` on any doubt, which leaves
     /// it to a direct look.
     pub async fn gap(&self, time: Timestamp) -> Option<Period> {
-        let source = &self.route.source;
+        let source = &self.source;
         let source_time = source.calendar.previous(time)?;
         let mut directory = StorePath::root();
         for (depth, name) in source.path_at(source_time)?.segments().enumerate() {

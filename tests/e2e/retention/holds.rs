@@ -128,18 +128,18 @@ fn only_the_targets_partition_is_awaited() {
 }
 
 #[test]
-fn an_export_holds_everything_and_the_other_locations_wait_for_the_data() {
+fn an_export_that_fails_holds_the_data_and_the_other_locations_wait_for_the_data() {
     let tree = days(&[1]).with("meta/2020-01-01", "meta");
     let (estate, site) = alone(&Feed::daily([MAIN]), &tree);
-    let datasource = r#"<datasource name="db" colo="c" type="mysql"><interfaces>
-        <interface type="write" endpoint="jdbc:mysql://127.0.0.1:1/db"/></interfaces>
-        <driver><clazz>com.mysql.jdbc.Driver</clazz><jar>/mysql.jar</jar></driver></datasource>"#;
+    let datasource = r#"<datasource name="db" colo="c" type="sqlite"><interfaces>
+        <interface type="write" endpoint="jdbc:sqlite:missing.db"/></interfaces></datasource>"#;
     estate.sandbox.write("entities/db.xml", datasource);
     let export = r#"<export><target name="db" tableName="clicks"/></export></cluster>"#;
     edit(&estate, "clicks", "</cluster>", export);
     let meta = r#"<location type="meta" path="/meta/${YEAR}-${MONTH}-${DAY}"/></locations>"#;
     edit(&estate, "clicks", "</locations>", meta);
-    outcome(&estate.run_at("main", NOW), 0, &["export to clicks"; 2]);
+    let run = estate.tiercel_run("main", &["--json", "--now", NOW]).exits(1).json();
+    outcome(&run, 0, &["export to clicks", "data of this time has not been evicted"]);
     assert_eq!(site.read(), tree);
 }
 

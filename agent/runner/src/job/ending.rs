@@ -25,6 +25,7 @@ impl Job {
                     (true, false) => "its source is ready",
                     (false, _) => "it is due",
                 };
+                let reason = self.work.remarks().unwrap_or_else(|| reason.to_owned());
                 (self.result(Disposition::Copied, reason), self.success(true))
             }
             // After a crash or a lost state, the result and its event may still be owed.
@@ -34,6 +35,7 @@ impl Job {
                     true => "the target already equals the source",
                     false => "it was done already",
                 };
+                let reason = self.work.remarks().unwrap_or_else(|| reason.to_owned());
                 (self.result(Disposition::Unchanged, reason), self.success(news.is_some()))
             }
             Ok(Verdict::Waiting(reason)) => self.waiting(&reason),
@@ -103,7 +105,7 @@ impl Job {
     }
 
     fn success(&self, is_news: bool) -> JobRecord {
-        let record = self.record(Status::Succeeded, "");
+        let record = self.record(Status::Succeeded, &self.work.remarks().unwrap_or_default());
         let since = self.seen.as_ref().filter(|_| !is_news).map_or(record.since, |it| it.since);
         self.paced(JobRecord { since, failures: 0, request: Request::None, ..record })
     }

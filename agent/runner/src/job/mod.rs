@@ -99,6 +99,10 @@ impl Job {
         if let Some(error) = obstacle {
             return failure(error);
         }
+        let is_cut_off = |seen: &&JobRecord| self.mode.is_forced && seen.status == Status::Running;
+        if let Some(seen) = self.seen.as_ref().filter(is_cut_off) {
+            self.work.resume_force(seen.since);
+        }
         // A lease lasts as long as its process, so even a fault of ours must end in a result.
         let outcome = AssertUnwindSafe(self.work.perform(&context, self.mode)).catch_unwind().await;
         outcome.unwrap_or_else(|_| failure(Error::new(ErrorKind::Other, "tiercel itself failed")))

@@ -57,6 +57,14 @@ pub(crate) trait Work: Send + Sync {
     /// must be safe to repeat after a crash or a lost state.
     async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome;
 
+    /// Says that a forced attempt, asked for at this time, was cut off and may have done the work.
+    fn resume_force(&mut self, _asked_at: Timestamp) {}
+
+    /// What a person should know about the success that [`perform`](Self::perform) has reported.
+    fn remarks(&self) -> Option<String> {
+        None
+    }
+
     /// Whether it was left half done, and needs work even if its input has gone.
     fn is_unfinished(&self) -> bool {
         false
@@ -168,6 +176,7 @@ pub(crate) fn open_all(
     let mut opened = Vec::new();
     for cluster in feed.clusters.iter().filter(|it| clusters.contains(&it.name)) {
         opened.extend(replication::open(runner, catalog, feed, cluster));
+        opened.extend(crate::tables::open(runner, catalog, feed, cluster));
     }
     opened
 }

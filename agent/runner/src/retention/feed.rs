@@ -88,7 +88,7 @@ impl<'a> FeedRetention<'a> {
             pins: pins.clone(),
             feed: Some(at.feed.name.clone()),
             consumers: match kind {
-                LocationKind::Data => holds::targets(at, &context, options.now),
+                LocationKind::Data => holds::consumers(at, &context, options.now),
                 _ => Vec::new(),
             },
             ledger: ledger.clone(),
@@ -188,6 +188,7 @@ impl<'a> FeedRetention<'a> {
         if cluster.role == Some(Role::Target) {
             tiercel_feeds::forget_evicted(context, feed, &data.base, is_gone).await?;
         }
+        tiercel_tables::forget_evicted(context, feed, cluster, &data.base, is_gone).await?;
         let mut spent = pins.list(context).await?;
         spent.retain(|it| it.kind == PinKind::Waiver && it.feed == feed.name && is_gone(&it.label));
         pins.remove(&spent).await

@@ -18,11 +18,6 @@ pub(super) fn standing(at: Residence<'_>, now: Timestamp) -> Vec<Hold> {
     if !at.feed.eviction.holds {
         return holds;
     }
-    if let Some(export) = &at.cluster.export {
-        let (table, datasource) = (&export.target.table, &export.target.datasource);
-        let reason = format!("awaits its export to {table} in `{datasource}`");
-        holds.push(Hold::automatic(Periods::ALWAYS.into(), reason));
-    }
     for process in at.catalog.processes() {
         let inputs = process.inputs.iter().filter(|input| input.feed == at.feed.name);
         for start in inputs.filter_map(|input| oldest_input(at, process, input, now)) {
@@ -51,7 +46,7 @@ fn oldest_input(
     (now < cluster.validity.end()).then(|| reach().unwrap_or(Timestamp::MIN))
 }
 
-pub(super) fn targets(
+pub(super) fn consumers(
     at: Residence<'_>,
     context: &Context,
     now: Timestamp,
@@ -64,7 +59,8 @@ pub(super) fn targets(
             as Arc<dyn Consumer>
     };
     let is_awaited = feed.eviction.holds && cluster.role == Some(Role::Source);
-    feed.targets().filter(|_| is_awaited).map(consumer).collect()
+    let export = crate::tables::awaiting_export(catalog, stores, feed, cluster, context);
+    feed.targets().filter(|_| is_awaited).map(consumer).chain(export).collect()
 }
 
 struct Target {

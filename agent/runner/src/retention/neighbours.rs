@@ -1,5 +1,7 @@
 //! Whose data may lie in whose tree.
 
+use std::sync::Arc;
+
 use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Keyword, LocationKind, PathTemplate};
 use tiercel_retention::Neighbour;
 use tiercel_storage::{StoreUrl, Stores};
@@ -18,7 +20,7 @@ struct Occupant<'a> {
 }
 
 impl<'a> Occupants<'a> {
-    pub(super) fn of(catalog: &'a Catalog, stores: &'a Stores) -> Self {
+    pub(super) fn of(catalog: &'a Catalog, stores: &'a Arc<Stores>) -> Self {
         let mut all = Vec::new();
         let clusters = |feed: &'a Feed| feed.clusters.iter().map(move |it| (feed, it));
         for (feed, cluster) in catalog.feeds().flat_map(clusters) {

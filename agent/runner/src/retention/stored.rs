@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use tiercel_core::Result;
@@ -13,7 +15,7 @@ use super::invalid;
 #[derive(Clone, Copy)]
 pub(super) struct Residence<'a> {
     pub catalog: &'a Catalog,
-    pub stores: &'a Stores,
+    pub stores: &'a Arc<Stores>,
     pub feed: &'a Feed,
     pub cluster: &'a FeedCluster,
 }
@@ -28,7 +30,7 @@ pub(super) struct Stored {
 impl<'a> Residence<'a> {
     pub(super) fn of(
         catalog: &'a Catalog,
-        stores: &'a Stores,
+        stores: &'a Arc<Stores>,
         feed: &str,
         cluster: &str,
     ) -> Result<Self> {

@@ -36,6 +36,7 @@ struct Totals {
     files_copied: u64,
     files_deleted: u64,
     bytes_copied: u64,
+    rows: u64,
     #[serde(flatten)]
     retention: Decisions,
     dry_run: bool,
@@ -64,6 +65,7 @@ impl Output {
         totals.files_copied += result.files_copied;
         totals.files_deleted += result.files_deleted;
         totals.bytes_copied += result.bytes_copied;
+        totals.rows += result.rows;
         let count = match result.status {
             Disposition::Copied => &mut totals.copied,
             Disposition::Unchanged => &mut totals.unchanged,
@@ -109,6 +111,17 @@ impl Output {
         };
         let reason = &result.reason;
         let (verb, detail) = match result.status {
+            Disposition::Copied if result.source.is_empty() => {
+                let lifecycle = &result.lifecycle;
+                return match self.dry_run {
+                    true => line(&format!("would {lifecycle}"), result, reason),
+                    false => {
+                        let detail =
+                            format!("{} in {files} ({bytes})", counted(result.rows, "row"));
+                        line(&format!("{lifecycle}ed"), result, &detail)
+                    }
+                };
+            }
             Disposition::Copied if self.dry_run => {
                 ("would copy", format!("{reason}; {files} ({bytes}){deleted}"))
             }
@@ -118,7 +131,7 @@ impl Output {
             Disposition::Running => ("running", reason.clone()),
             Disposition::Failed => return format!("{:<10} {}", "failed", subject(result)),
         };
-        format!("{verb:<10} {}: {detail}", subject(result))
+        line(verb, result, &detail)
     }
 
     /// Prints the totals, and returns how many jobs failed.
@@ -132,8 +145,10 @@ impl Output {
         }
         let Totals { unchanged, waiting, skipped, running, failed, seconds, .. } = *totals;
         let instances = counted(totals.copied, "instance");
+        let rows = (totals.rows > 0).then(|| format!("{}, ", counted(totals.rows, "row")));
         let size = format!(
-            "{}, {}",
+            "{}{}, {}",
+            rows.unwrap_or_default(),
             counted(totals.files_copied, "file"),
             format_bytes(totals.bytes_copied)
         );
@@ -153,6 +168,10 @@ impl Output {
     }
 }
 
+fn line(verb: &str, result: &JobResult, detail: &str) -> String {
+    format!("{verb:<10} {}: {detail}", subject(result))
+}
+
 fn subject(result: &JobResult) -> String {
     let JobResult { feed, source, cluster, .. } = result;
     let time = match (result.instance.map(format_time), result.count) {
@@ -160,5 +179,8 @@ fn subject(result: &JobResult) -> String {
         (Some(time), 1) => format!(" {time}"),
         (Some(time), count) => format!(" {count} instances up to {time}"),
     };
-    format!("{feed}{time} ({source} -> {cluster})")
+    match source.is_empty() {
+        true => format!("{feed}{time} ({} on {cluster})", result.lifecycle),
+        false => format!("{feed}{time} ({source} -> {cluster})"),
+    }
 }

@@ -1,0 +1,154 @@
+//! A feed's `<export>` as a lifecycle, and as a reason for retention to wait.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use jiff::Timestamp;
+use tiercel_copy::{Clock, Context};
+use tiercel_core::Result;
+use tiercel_entities::{Catalog, Export, Feed, FeedCluster, Period};
+use tiercel_feeds::Presence;
+use tiercel_retention::{Consumer, Contents};
+use tiercel_storage::Stores;
+use tiercel_tables::{ExportHold, ExportReport, FeedExport};
+
+use super::{Turn, timetable};
+use crate::Runner;
+use crate::lifecycle::{
+    Content, Instance, Lifecycle, Mode, Moved, Outcome, Readiness, Survey, Timetable, Verdict, Work,
+};
+
+struct Exports {
+    export: Arc<FeedExport>,
+    clock: Clock,
+    timetable: Timetable,
+}
+
+struct Exporting {
+    export: Arc<FeedExport>,
+    clock: Clock,
+    turn: Turn,
+}
+
+struct Gaps(Presence);
+
+pub(super) fn open(
+    runner: &Runner,
+    catalog: &Catalog,
+    feed: &Feed,
+    cluster: &FeedCluster,
+    written: &Export,
+) -> Result<Box<dyn Lifecycle>> {
+    let export = Arc::new(FeedExport::new(catalog, &runner.stores, feed, cluster, written)?);
+    // Retention holds the instance for as long as it takes.
+    let timetable =
+        Timetable { persists: true, ..timetable(feed, export.site(), &written.target.datasource) };
+    Ok(Box::new(Exports { export, clock: runner.clock.clone(), timetable }))
+}
+
+impl Lifecycle for Exports {
+    fn timetable(&self) -> &Timetable {
+        &self.timetable
+    }
+
+    fn work(&self, time: Timestamp, _now: Timestamp) -> Option<Box<dyn Work>> {
+        let (export, clock) = (self.export.clone(), self.clock.clone());
+        Some(Box::new(Exporting { turn: Turn::at(export.slot(time)?), export, clock }))
+    }
+
+    fn survey(&self) -> Option<Box<dyn Survey>> {
+        Some(Box::new(Gaps(Presence::at(self.export.site().clone()))))
+    }
+}
+
+#[async_trait]
+impl Survey for Gaps {
+    async fn gap(&self, time: Timestamp) -> Option<Period> {
+        self.0.gap(time).await
+    }
+}
+
+#[async_trait]
+impl Work for Exporting {
+    fn instance(&self) -> &Instance {
+        &self.turn.instance
+    }
+
+    async fn probe(&mut self) -> Result<Readiness> {
+        let awaited = self.export.awaited(&self.turn.slot, (self.clock)()).await?;
+        Ok(awaited.map_or(Readiness::Ready, Readiness::Waiting))
+    }
+
+    async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome {
+        let mut moved = Moved::default();
+        let running = Box::pin(self.export.run(context, &self.turn.slot, self.turn.order(mode)));
+        let verdict = running.await.map(|report| {
+            let Some(report) = report else {
+                return Verdict::Waiting("it is being changed".to_owned());
+            };
+            let ExportReport { files, bytes, rows, .. } = report;
+            let content = Content { files, bytes, rows, fingerprint: None };
+            if let Some(at) = report.landed_at {
+                self.turn.remember(&[format!("it landed at {at}")]);
+                return Verdict::Unchanged(content);
+            }
+            self.turn.tell(&report.notes, &report.warnings);
+            moved = Moved { files, deleted: 0, bytes, rows };
+            Verdict::Done(content)
+        });
+        Outcome { verdict, moved }
+    }
+
+    fn resume_force(&mut self, asked_at: Timestamp) {
+        self.turn.forced_since = Some(asked_at);
+    }
+
+    fn remarks(&self) -> Option<String> {
+        self.turn.remarks.clone()
+    }
+
+    fn awaited(&self) -> String {
+        format!("{} does not exist yet", self.turn.instance.location)
+    }
+
+    fn is_input_expired(&self, now: Timestamp) -> bool {
+        self.export.site().has_expired(self.turn.slot.time, now)
+    }
+}
+
+struct Awaiting {
+    destination: String,
+    hold: Result<ExportHold>,
+}
+
+/// The cluster's export, if it holds instances back.
+pub(crate) fn awaiting_export(
+    catalog: &Catalog,
+    stores: &Arc<Stores>,
+    feed: &Feed,
+    cluster: &FeedCluster,
+    context: &Context,
+) -> Option<Arc<dyn Consumer>> {
+    let written = cluster.export.as_ref().filter(|_| feed.eviction.holds)?;
+    let export = FeedExport::new(catalog, stores, feed, cluster, written);
+    Some(Arc::new(Awaiting {
+        destination: format!("{} in `{}`", written.target.table, written.target.datasource),
+        hold: export.map(|export| ExportHold::new(export, context.clone())),
+    }))
+}
+
+#[async_trait]
+impl Consumer for Awaiting {
+    async fn awaits(
+        &self,
+        instance: &tiercel_retention::Instance,
+        contents: &Contents,
+    ) -> Option<String> {
+        let lack = match &self.hold {
+            Ok(hold) => hold.lack(instance.period, contents.files()).await,
+            Err(error) => Ok(Some(error.to_string())),
+        };
+        let lack = lack.unwrap_or_else(|error| Some(format!("it cannot be asked: {error}")));
+        lack.map(|lack| format!("awaits its export to {}: {lack}", self.destination))
+    }
+}

@@ -1,0 +1,117 @@
+//! A feed's `<import>` as a lifecycle.
+
+use std::panic::{AssertUnwindSafe, resume_unwind};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use futures::FutureExt;
+use jiff::Timestamp;
+use tiercel_copy::Context;
+use tiercel_core::Result;
+use tiercel_entities::{Catalog, Feed, FeedCluster, Import, Interval};
+use tiercel_tables::{FeedImport, Imported, Whole};
+
+use super::{Turn, timetable};
+use crate::Runner;
+use crate::lifecycle::{
+    Content, Instance, Lifecycle, Mode, Moved, Outcome, Readiness, Timetable, Verdict, Work,
+};
+
+struct Imports {
+    runner: Runner,
+    import: Arc<FeedImport>,
+    timetable: Timetable,
+}
+
+struct Importing {
+    runner: Runner,
+    import: Arc<FeedImport>,
+    turn: Turn,
+}
+
+pub(super) fn open(
+    runner: &Runner,
+    catalog: &Catalog,
+    feed: &Feed,
+    cluster: &FeedCluster,
+    written: &Import,
+) -> Result<Box<dyn Lifecycle>> {
+    let import = Arc::new(FeedImport::new(catalog, &runner.stores, feed, cluster, written)?);
+    let timetable = timetable(feed, import.site(), &written.source.datasource);
+    Ok(Box::new(Imports { runner: runner.clone(), import, timetable }))
+}
+
+impl Lifecycle for Imports {
+    fn timetable(&self) -> &Timetable {
+        &self.timetable
+    }
+
+    fn work(&self, time: Timestamp, _now: Timestamp) -> Option<Box<dyn Work>> {
+        let (runner, import) = (self.runner.clone(), self.import.clone());
+        Some(Box::new(Importing { turn: Turn::at(import.slot(time)?), runner, import }))
+    }
+
+    fn expired(&self, time: Timestamp, now: Timestamp) -> Option<Interval> {
+        let site = self.import.site();
+        site.limit().filter(|_| site.has_expired(time, now))
+    }
+}
+
+impl Importing {
+    /// Two processes at two instances would otherwise go on from the same watermark.
+    async fn run_alone(&self, context: &Context, mode: Mode) -> Result<Imported> {
+        let running = Box::pin(self.import.run(context, &self.turn.slot, self.turn.order(mode)));
+        let Some(chain) = self.import.chain().filter(|_| !mode.dry_run) else {
+            return running.await;
+        };
+        let (runner, place) =
+            (Runner { cancel: context.cancel.clone(), ..self.runner.clone() }, chain.place());
+        let lease = runner.wait_for_lease(&place, &place, "is importing this feed").await?;
+        // The lease would outlast a panic.
+        let imported = AssertUnwindSafe(running).catch_unwind().await;
+        runner.let_go(&lease).await;
+        imported.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+}
+
+#[async_trait]
+impl Work for Importing {
+    fn instance(&self) -> &Instance {
+        &self.turn.instance
+    }
+
+    async fn probe(&mut self) -> Result<Readiness> {
+        Ok(Readiness::Ready)
+    }
+
+    async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome {
+        let mut moved = Moved::default();
+        let verdict = self.run_alone(context, mode).await.map(|imported| match imported {
+            Imported::Done(report) => {
+                self.turn.tell(&report.notes, &report.warnings);
+                let (files, bytes, rows) = (report.files, report.bytes, report.rows);
+                moved = Moved { files, deleted: report.files_deleted, bytes, rows };
+                Verdict::Done(Content {
+                    files,
+                    bytes,
+                    rows: rows + report.rows_kept,
+                    fingerprint: None,
+                })
+            }
+            Imported::Found(Whole { files, bytes, rows, warnings }) => {
+                self.turn.remember(&warnings);
+                Verdict::Unchanged(Content { files, bytes, rows, fingerprint: None })
+            }
+            Imported::Skipped(reason) => Verdict::Skipped(reason),
+        });
+        Outcome { verdict, moved }
+    }
+
+    fn resume_force(&mut self, asked_at: Timestamp) {
+        self.turn.forced_since = Some(asked_at);
+    }
+
+    fn remarks(&self) -> Option<String> {
+        self.turn.remarks.clone()
+    }
+}

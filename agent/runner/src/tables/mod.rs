@@ -1,0 +1,76 @@
+//! Import and export, as commands and as lifecycles of a feed.
+
+mod commands;
+mod export;
+mod import;
+
+use std::num::NonZeroU32;
+
+use jiff::Timestamp;
+use tiercel_entities::{Catalog, Feed, FeedCluster};
+use tiercel_feeds::Site;
+use tiercel_tables::{Order, Slot};
+
+pub(crate) use self::export::awaiting_export;
+use crate::lifecycle::{Instance, Mode, Opened, Timetable, series};
+use crate::{LifecycleKind, Runner};
+
+pub(crate) fn open(
+    runner: &Runner,
+    catalog: &Catalog,
+    feed: &Feed,
+    cluster: &FeedCluster,
+) -> Vec<Opened> {
+    let opened =
+        |kind, lifecycle| Opened { series: series(feed, kind, &cluster.name, ""), lifecycle };
+    let import = cluster.import.as_ref().map(|it| import::open(runner, catalog, feed, cluster, it));
+    let export = cluster.export.as_ref().map(|it| export::open(runner, catalog, feed, cluster, it));
+    let import = import.map(|lifecycle| opened(LifecycleKind::Import, lifecycle));
+    import.into_iter().chain(export.map(|it| opened(LifecycleKind::Export, it))).collect()
+}
+
+/// One instance at a time and oldest first: a watermark and an upsert both depend on the order.
+fn timetable(feed: &Feed, site: &Site, datasource: &str) -> Timetable {
+    let stores = format!("datasource {datasource} and {}", site.base.store.identity().place);
+    Timetable {
+        order: Some(tiercel_entities::Order::Fifo),
+        parallel: Some(NonZeroU32::MIN),
+        timeout: None,
+        ..Timetable::new(Some(site.calendar.clone()), feed.frequency, stores)
+    }
+}
+
+/// What the work on one instance keeps between the runner's calls.
+struct Turn {
+    slot: Slot,
+    instance: Instance,
+    forced_since: Option<Timestamp>,
+    remarks: Option<String>,
+}
+
+impl Turn {
+    fn at(slot: Slot) -> Self {
+        let instance = Instance {
+            nominal_time: slot.time,
+            time: slot.time,
+            location: slot.directory.to_string(),
+            resource: slot.directory.place(),
+        };
+        Self { slot, instance, forced_since: None, remarks: None }
+    }
+
+    fn order(&self, Mode { now, dry_run, is_forced, .. }: Mode) -> Order {
+        Order { now, dry_run, is_forced, forced_since: self.forced_since }
+    }
+
+    fn tell(&mut self, notes: &[String], warnings: &[String]) {
+        let location = &self.instance.location;
+        notes.iter().for_each(|note| tracing::info!("{location}: {note}"));
+        warnings.iter().for_each(|warning| tracing::warn!("{location}: {warning}"));
+        self.remember(warnings);
+    }
+
+    fn remember(&mut self, warnings: &[String]) {
+        self.remarks = (!warnings.is_empty()).then(|| warnings.join("; "));
+    }
+}

@@ -1,0 +1,237 @@
+//! One export: its files are loaded and checked, and then, as a step of its own, committed.
+
+use std::sync::Arc;
+
+use futures::{StreamExt, TryStreamExt, stream};
+use tiercel_copy::Context;
+use tiercel_core::{Error, ErrorKind, MIB, Result};
+use tiercel_database::{
+    Database, Landed, LedgerEntry, Load, LoadError, LoadRequest, Rejection, Source,
+};
+use tiercel_storage::{Entry, Location, StorePath};
+use tokio::sync::mpsc::channel;
+
+use super::rows::{Decoder, Item};
+use crate::files::Files;
+use crate::input::{READER_MEMORY, Stored};
+use crate::tasks::{blocking, spawn};
+use crate::{ExportReport, ExportRequest, TableProgress};
+
+const FILES_AHEAD: usize = 8;
+const QUEUED_BATCHES: usize = 4;
+const MEMORY: u64 = READER_MEMORY + 2 * (FILES_AHEAD + QUEUED_BATCHES) as u64 * MIB;
+
+/// The files to export, as they were listed.
+pub(crate) struct Origin {
+    at: Location,
+    /// What the files' paths are relative to. It differs from `at` for a single file.
+    directory: Location,
+    flags: Vec<String>,
+    pub files: Files,
+}
+
+pub(crate) struct Job<'a> {
+    pub context: &'a Context,
+    pub database: &'a dyn Database,
+    pub request: &'a ExportRequest,
+    pub origin: &'a Origin,
+    pub progress: Arc<TableProgress>,
+}
+
+pub(crate) enum Begun {
+    /// It had landed already, or this is a dry run.
+    Over(ExportReport),
+    Loaded(Box<dyn Load>, ExportReport),
+}
+
+impl Origin {
+    pub(super) async fn at(at: Location) -> Result<Self> {
+        match at.stat().await? {
+            Some(file) if file.is_file() => {
+                let file = Entry { path: StorePath::new(at.path.name()), ..file };
+                let directory = at.at(at.path.parent().unwrap_or_default());
+                let files = Files { data: vec![file], others: Vec::new() };
+                Ok(Self { at, directory, flags: Vec::new(), files })
+            }
+            Some(_) => Self::in_directory(at, Vec::new()).await,
+            None => {
+                let missing = Error::new(ErrorKind::NotFound, "there is no such file or directory");
+                Err(missing.during("export", at))
+            }
+        }
+    }
+
+    pub(crate) async fn in_directory(at: Location, flags: Vec<String>) -> Result<Self> {
+        let files = Files::of(&at, &flags).await?;
+        Ok(Self { directory: at.clone(), at, flags, files })
+    }
+
+    pub(super) fn is_directory(&self) -> bool {
+        self.at.path == self.directory.path
+    }
+
+    async fn check_unchanged(&self) -> Result<()> {
+        let now = match self.is_directory() {
+            true => Self::in_directory(self.at.clone(), self.flags.clone()).await?,
+            false => Self::at(self.at.clone()).await?,
+        };
+        let has_lost = |flag: &String| self.files.has(flag) && !now.files.has(flag);
+        if now.files.pairs() == self.files.pairs() && !self.flags.iter().any(has_lost) {
+            return Ok(());
+        }
+        let problem = "its files changed meanwhile, so nothing was committed";
+        Err(Error::new(ErrorKind::Changed, problem).during("export", &self.at))
+    }
+}
+
+impl Job<'_> {
+    pub(crate) async fn load(&self, ledger: Option<LedgerEntry>) -> Result<Begun> {
+        self.context.unless_cancelled(Box::pin(self.begin(ledger))).await
+    }
+
+    /// It is not cancelled once it has begun, so that its outcome is known.
+    pub(crate) async fn commit(&self, load: Box<dyn Load>) -> Result<()> {
+        self.context.may_change()?;
+        load.commit().await
+    }
+
+    async fn begin(&self, ledger: Option<LedgerEntry>) -> Result<Begun> {
+        let Self { context, database, request, origin, .. } = *self;
+        let mut report = ExportReport {
+            source: origin.at.to_string(),
+            table: request.table.clone(),
+            files: origin.files.data.len() as u64,
+            bytes: origin.files.bytes(),
+            notes: database.notes().to_vec(),
+            ..ExportReport::default()
+        };
+        if let Some(entry) = ledger.as_ref().filter(|entry| !entry.force)
+            && let Some(landed) = database.landed(entry).await?
+        {
+            return Ok(already(landed, report));
+        }
+        if origin.files.data.is_empty() {
+            report.warnings.push(format!("{} has no data files", origin.at));
+        }
+        let table = database.describe(&Source::Table(request.table.clone())).await?;
+        let decoder = Arc::new(Decoder { table: table.schema(), options: request.input.clone() });
+        let _reservation = context.budget.reserve(MEMORY).await?;
+        if request.dry_run {
+            report.rows = self.pour(&decoder, None).await?.rows;
+            return Ok(Begun::Over(report));
+        }
+
+        let (table, mode) = (request.table.clone(), request.mode.clone());
+        let mut load = match database.load(&LoadRequest { table, mode, ledger }).await? {
+            tiercel_database::Begun::Load(load) => load,
+            tiercel_database::Begun::Landed(landed) => return Ok(already(landed, report)),
+        };
+        let poured = self.pour(&decoder, Some(&mut load)).await?;
+        let loaded = match load.finish().await {
+            Ok(loaded) => loaded,
+            Err(error) => return Err(self.explain(error, &decoder, &poured).await),
+        };
+        origin.check_unchanged().await?;
+        report.rows = loaded.rows;
+        report.rows_inserted = loaded.inserted;
+        report.rows_updated = loaded.updated;
+        report.rows_unmatched = loaded.unmatched;
+        report.rows_superseded = loaded.superseded;
+        if let count @ 1.. = loaded.unmatched {
+            report.warnings.push(format!("{count} of the rows matched no key and were left out"));
+        }
+        if let count @ 1.. = loaded.superseded {
+            report
+                .warnings
+                .push(format!("{count} of the rows gave way to a later one with their key"));
+        }
+        Ok(Begun::Loaded(load, report))
+    }
+
+    /// Fetches, decodes and loads at the same time, in the order of the files.
+    async fn pour(
+        &self,
+        decoder: &Arc<Decoder>,
+        mut load: Option<&mut Box<dyn Load>>,
+    ) -> Result<Poured> {
+        let (to_decoder, mut files) = channel(1);
+        let (to_database, mut items) = channel(QUEUED_BATCHES);
+        let (context, directory) = (self.context.clone(), self.origin.directory.clone());
+        let listed = self.origin.files.data.clone();
+        let fetching = spawn(async move {
+            let fetch = move |file| spawn(Stored::new(&context, &directory, &file).prefetched());
+            let mut fetched = stream::iter(listed).map(fetch).buffered(FILES_AHEAD).boxed();
+            while let Some(file) = fetched.try_next().await? {
+                if to_decoder.send(file).await.is_err() {
+                    break;
+                }
+            }
+            Ok(())
+        });
+        let worker = decoder.clone();
+        let decoding = blocking(move || {
+            std::iter::from_fn(|| files.blocking_recv())
+                .try_for_each(|file| worker.decode(&file, &to_database))
+        });
+
+        self.progress.expect(0, self.origin.files.bytes());
+        let mut poured = Poured::default();
+        while let Some(item) = items.recv().await {
+            match item {
+                Item::Rows(batch) => {
+                    if let Some(load) = &mut load
+                        && let Err(error) = load.write(&batch).await
+                    {
+                        drop(items);
+                        return Err(self.explain(error, decoder, &poured).await);
+                    }
+                    poured.rows += batch.num_rows() as u64;
+                    self.progress.add_rows(batch.num_rows());
+                }
+                Item::EndOfFile(size) => {
+                    poured.ends.push(poured.rows);
+                    self.progress.add_bytes(size as usize);
+                }
+            }
+        }
+        decoding.await?;
+        fetching.await.map(|()| poured)
+    }
+
+    /// A database may reject a row long after it was sent. Its file is then read again to find
+    /// the line, which saves remembering every row's.
+    async fn explain(&self, error: LoadError, decoder: &Arc<Decoder>, poured: &Poured) -> Error {
+        let Rejection { row, column, problem } = match error {
+            LoadError::Rejected(rejection) => rejection,
+            LoadError::Failed(error) => return error,
+        };
+        let Origin { at, directory, files, .. } = self.origin;
+        let (mut at, mut where_in_it) = (at.clone(), Vec::new());
+        let index = row.map(|row| poured.ends.partition_point(|end| *end <= row));
+        if let Some((row, index)) = row.zip(index).filter(|(_, index)| *index < files.data.len()) {
+            let file = Stored::new(self.context, directory, &files.data[index]);
+            let row = row - poured.ends[..index].last().unwrap_or(&0);
+            at = file.at.clone();
+            let decoder = decoder.clone();
+            let place = blocking(move || Ok(decoder.place_of(&file, row))).await.ok().flatten();
+            where_in_it.push(place.map_or(format!("row {}", row + 1), |it| it.to_string()));
+        }
+        where_in_it.extend(column.map(|name| format!("column {name}")));
+        let message = match where_in_it.is_empty() {
+            true => problem,
+            false => format!("{}: {problem}", where_in_it.join(", ")),
+        };
+        Error::new(ErrorKind::Other, message).during("export", at)
+    }
+}
+
+#[derive(Default)]
+struct Poured {
+    rows: u64,
+    /// How many rows had been sent at the end of each file.
+    ends: Vec<u64>,
+}
+
+fn already(landed: Landed, report: ExportReport) -> Begun {
+    Begun::Over(ExportReport { rows: landed.rows, landed_at: Some(landed.at), ..report })
+}

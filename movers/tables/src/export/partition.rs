@@ -1,0 +1,74 @@
+//! Columns that Hive and Spark keep in a file's path, as in `country=NO/part-00000.parquet`.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch, UInt32Array, new_null_array};
+use arrow_schema::{FieldRef, Schema};
+use arrow_select::take::take;
+use bytes::Bytes;
+use percent_encoding::percent_decode_str;
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_formats::{CsvOptions, Format, ReadOptions, Reader};
+
+use crate::input::{Stored, arrow_error};
+
+const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
+
+/// The table's columns that a file lacks and its path has, each with its one value.
+pub(super) struct Partition(Vec<(FieldRef, ArrayRef)>);
+
+impl Partition {
+    pub(super) fn of(
+        file: &Stored,
+        table: &Schema,
+        in_file: &Schema,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let mut columns: Vec<(FieldRef, ArrayRef)> = Vec::new();
+        let directory = file.file.path.parent().unwrap_or_default();
+        for (name, text) in directory.segments().filter_map(|segment| segment.split_once('=')) {
+            let is_meant = |it: &&FieldRef| it.name().eq_ignore_ascii_case(name);
+            let Some(field) = table.fields().iter().find(is_meant) else { continue };
+            if in_file.index_of(field.name()).is_ok() || columns.iter().any(|it| it.0 == *field) {
+                continue;
+            }
+            let value = value_of(field, text, options).ok_or_else(|| {
+                let problem = format!("`{text}` in its path does not fit the column {name}");
+                Error::new(ErrorKind::Other, problem).during("read", &file.at)
+            })?;
+            columns.push((field.clone(), value));
+        }
+        Ok(Self(columns))
+    }
+
+    pub(super) fn add_to(&self, batch: RecordBatch) -> Result<RecordBatch> {
+        if self.0.is_empty() {
+            return Ok(batch);
+        }
+        let (schema, mut columns, rows) = batch.into_parts();
+        let (mut fields, first) = (schema.fields().to_vec(), UInt32Array::from_value(0, rows));
+        for (field, value) in &self.0 {
+            fields.push(field.clone());
+            columns.push(take(value, &first, None).map_err(arrow_error)?);
+        }
+        RecordBatch::try_new(Arc::new(Schema::new(fields)), columns).map_err(arrow_error)
+    }
+}
+
+/// Read as a CSV field, so that it obeys the same rules as any other value.
+fn value_of(field: &FieldRef, text: &str, options: &ReadOptions) -> Option<ArrayRef> {
+    if text == NULL {
+        return Some(new_null_array(field.data_type(), 1));
+    }
+    let text = percent_decode_str(text).decode_utf8().ok()?;
+    let line = Bytes::from(format!("\"{}\"\n", text.replace('"', "\"\"")));
+    let options = ReadOptions {
+        format: Some(Format::Csv),
+        csv: CsvOptions { delimiter: Some(','), header: Some(false), ..CsvOptions::default() },
+        zone: options.zone.clone(),
+        ..ReadOptions::default()
+    };
+    let mut reader =
+        Reader::open(Arc::new(line), "", &Schema::new([field.clone()]), &options).ok()?;
+    Some(reader.next()?.ok()?.batch.column(0).clone())
+}

@@ -1,0 +1,91 @@
+//! What a directory of rows holds.
+
+use std::sync::Arc;
+
+use tiercel_copy::{OWN_DIRECTORY, Pair, is_own};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::{Entry, EntryKind, Location, StorePath, Version, Walk};
+
+pub(crate) const SUCCESS: &str = "_SUCCESS";
+/// The listing is held in memory.
+const MOST_FILES: usize = 200_000;
+
+/// A directory's entries in the order of their paths, without our own.
+#[derive(Debug, Default)]
+pub(crate) struct Files {
+    pub data: Vec<Entry>,
+    /// Flags, hidden files and directories.
+    pub others: Vec<Entry>,
+}
+
+impl Files {
+    /// A directory that does not exist is empty.
+    pub(crate) async fn of(directory: &Location, flags: &[String]) -> Result<Self> {
+        let descend = Arc::new(|path: &StorePath| path.name() != OWN_DIRECTORY);
+        let (mut walk, mut files) = (Walk::sorting(directory.clone(), descend), Self::default());
+        if walk.peek().await.is_err_and(|error| error.is(ErrorKind::NotFound)) {
+            return Ok(files);
+        }
+        while let Some(entry) = walk.next().await? {
+            let refuse = |problem: String| {
+                Err(Error::new(ErrorKind::Other, problem).during("list", directory))
+            };
+            match &entry.kind {
+                _ if is_own(&entry) || entry.path.is_root() => {}
+                _ if files.data.len() + files.others.len() >= MOST_FILES => {
+                    return refuse(format!("it has more than {MOST_FILES} entries"));
+                }
+                _ if entry.is_directory() || !is_data(&entry.path, flags) => {
+                    files.others.push(entry);
+                }
+                EntryKind::File => files.data.push(entry),
+                EntryKind::Unusable(why) => return refuse(format!("{}: {why}", entry.path)),
+                _ => return refuse(format!("{} is not a regular file", entry.path)),
+            }
+        }
+        files.data.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(files)
+    }
+
+    pub(crate) fn has(&self, flag: &str) -> bool {
+        self.data.iter().chain(&self.others).any(|it| it.path.as_str() == flag)
+    }
+
+    pub(crate) fn pairs(&self) -> Vec<Pair> {
+        self.data.iter().map(pair).collect()
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        self.data.iter().map(|file| file.size).sum()
+    }
+}
+
+/// Hadoop's rule: a name that starts with `_` or `.` is not data, unless it is a partition's.
+pub(crate) fn is_data(path: &StorePath, flags: &[String]) -> bool {
+    let is_hidden = |name: &str| {
+        name.starts_with('.')
+            || (name.starts_with('_') && !name.contains('='))
+            || name.ends_with("._COPYING_")
+            || name.ends_with("_$folder$")
+    };
+    !path.segments().any(is_hidden) && flags.iter().all(|flag| flag != path.as_str())
+}
+
+/// A file as a receipt names it. Rows have no source file, so that version is empty.
+pub(crate) fn pair(file: &Entry) -> Pair {
+    let (path, target) = (file.path.clone(), file.version.clone());
+    Pair { path, size: file.size, source: Version::default(), target }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn flags_and_hidden_files_are_not_data() {
+        let is_data = |path: &str| is_data(&path.into(), &["done".to_owned()]);
+        assert!(["part-m-00000", "a/done", "_day=1/x.csv"].into_iter().all(is_data));
+        let hidden = ["done", "_SUCCESS", ".x.crc", "_temporary/0/x", "x._COPYING_", "a_$folder$"];
+        assert!(!hidden.into_iter().any(is_data));
+    }
+}

@@ -1,0 +1,241 @@
+//! An import into a directory that is no feed's: it builds on what that directory holds.
+
+use std::sync::Arc;
+
+use tiercel_copy::{Context, OWN_DIRECTORY};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::{Location, Removal};
+
+use super::receipt::Layout;
+use super::{Basis, Earlier, Fate, Header, Home, Job, Receipt, Watermark, Window};
+use crate::connect::misconfigured;
+use crate::files::{Files, pair};
+use crate::{Existing, ImportReport, ImportRequest, Increment, Lookup, TableProgress};
+
+pub async fn import(
+    context: &Context,
+    lookup: &Lookup,
+    request: &ImportRequest,
+    progress: Arc<TableProgress>,
+) -> Result<ImportReport> {
+    let home = Home::inside(lookup.locate(&request.target)?);
+    let existed = check_target(&home.directory, request).await?;
+    let connection = context.unless_cancelled(request.connect.open(context, lookup)).await?;
+    let database = &*connection.database;
+    let finished = if request.dry_run { None } else { home.recover(context).await? };
+    if let Some(report) = finished.and_then(|header| as_finished(&home, request, header)) {
+        return Ok(report);
+    }
+
+    let found = home.files().await?;
+    let receipt = match home.read_receipt(context).await {
+        Err(error) if error.is(ErrorKind::Corrupt) && request.existing == Existing::Replace => None,
+        receipt => receipt?,
+    };
+    let past = Past { request, home: &home, found: &found, receipt, database: database.location() };
+    let basis = past.basis()?;
+    let job = Job { context, database, request, progress, home: &home, found: &found };
+    let outcome = job.run(basis).await;
+    if outcome.is_err() && !request.dry_run {
+        remove_if_empty(&home.directory.join(OWN_DIRECTORY)).await;
+        if !existed {
+            remove_if_empty(&home.directory).await;
+        }
+    }
+    outcome
+}
+
+/// The watermark that the request's directory has for it. The database is not contacted.
+pub async fn last_value(
+    context: &Context,
+    lookup: &Lookup,
+    request: &ImportRequest,
+) -> Result<Option<String>> {
+    let Some(increment) = &request.increment else { return Ok(None) };
+    let header = Home::inside(lookup.locate(&request.target)?).latest_header(context).await?;
+    let database = tiercel_database::redact(&request.connect.url.reveal()?);
+    let key = watermark_key(request, increment, &database);
+    Ok(header.and_then(|header| header.watermarks.get(&key)?.value()))
+}
+
+/// Returns whether it exists.
+async fn check_target(directory: &Location, request: &ImportRequest) -> Result<bool> {
+    if directory.path.is_root() && request.existing == Existing::Replace {
+        return Err(misconfigured(format!(
+            "--delete-target-dir would empty all of {directory}; name a directory in it"
+        )));
+    }
+    match directory.stat().await? {
+        Some(found) if found.is_file() => Err(refusal(directory, "it is a file, not a directory")),
+        found => Ok(found.is_some()),
+    }
+}
+
+/// Where importing once more would add the rows twice or be refused, finishing an interrupted
+/// import is all that its rerun does.
+fn as_finished(home: &Home, request: &ImportRequest, header: Header) -> Option<ImportReport> {
+    let is_rerun = request.increment.is_none()
+        && matches!(request.existing, Existing::Append | Existing::Refuse)
+        && header.source == request.source();
+    is_rerun.then(|| ImportReport {
+        target: home.directory.to_string(),
+        rows: header.rows,
+        files: header.files,
+        bytes: header.bytes,
+        notes: vec![format!("finished the interrupted import of {:.0}", header.read_at)],
+        warnings: header.warnings,
+        ..ImportReport::default()
+    })
+}
+
+async fn remove_if_empty(directory: &Location) {
+    // One that is not empty stays, and that is no error.
+    let _ = directory.store.delete(&[Removal::Directory(directory.path.clone())]).await;
+}
+
+fn watermark_key(request: &ImportRequest, increment: &Increment, database: &str) -> String {
+    if let Some(job) = &increment.job {
+        return format!("job {job}");
+    }
+    let filter = request.read.filter.as_ref().map(|filter| format!(" where {filter}"));
+    let filter = filter.unwrap_or_default();
+    format!("{}{filter} in {database}", request.subject(increment))
+}
+
+fn refusal(directory: &Location, problem: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Conflict, problem).during("import to", directory)
+}
+
+/// What the directory holds.
+struct Past<'a> {
+    request: &'a ImportRequest,
+    home: &'a Home,
+    found: &'a Files,
+    receipt: Option<Receipt>,
+    database: &'a str,
+}
+
+impl Past<'_> {
+    fn basis(&self) -> Result<Basis> {
+        let ImportRequest { increment, existing, output, .. } = self.request;
+        let merges = increment.as_ref().is_some_and(|it| it.merge_key.is_some());
+        let fate = match existing {
+            Existing::Replace => Fate::AllReplaced,
+            _ if merges => Fate::DataReplaced,
+            _ if increment.is_some() => Fate::Kept,
+            Existing::Append => Fate::Kept,
+            Existing::Refuse | Existing::ReplaceOwn => {
+                self.check_replaceable().map(|()| Fate::DataReplaced)?
+            }
+        };
+        let header = self.receipt.as_ref().map(|receipt| &receipt.header);
+        let builds_on_files =
+            self.has_data() && (fate == Fate::Kept || merges && fate != Fate::AllReplaced);
+        let mut basis = Basis::new(fate);
+        basis.is_schema_binding = builds_on_files;
+        basis.columns = header
+            .filter(|it| builds_on_files || self.is_of_this_source(it))
+            .map(|it| it.columns.clone());
+        if fate == Fate::Kept || increment.is_some() && fate != Fate::AllReplaced {
+            basis.watermarks = header.map(|it| it.watermarks.clone()).unwrap_or_default();
+        }
+        if builds_on_files && merges {
+            basis.earlier = Some(Earlier {
+                directory: self.home.directory.clone(),
+                files: self.found.data.clone(),
+                options: header.map_or_else(|| output.reading(), |it| it.layout.reading(output)),
+                columns: basis.columns.clone(),
+            });
+        } else if builds_on_files && header.is_some_and(|it| it.layout != Layout::of(output)) {
+            let problem = "its files have another format or other delimiters; use the same options";
+            return Err(refusal(&self.home.directory, problem));
+        }
+        if let Some(increment) = increment {
+            self.set_window(increment, &mut basis)?;
+        }
+        Ok(basis)
+    }
+
+    fn set_window(&self, increment: &Increment, basis: &mut Basis) -> Result<()> {
+        let key = watermark_key(self.request, increment, self.database);
+        let stored = self.receipt.as_ref().and_then(|it| it.header.watermarks.get(&key));
+        let given = increment.last_value.as_ref();
+        let stored = stored.filter(|stored| match given {
+            _ if increment.job.is_some() => true,
+            _ if basis.fate == Fate::AllReplaced => false,
+            // The same command again must not add the same rows again.
+            Some(_) => {
+                self.has_data()
+                    && (stored.given.as_ref() == given || stored.value().as_ref() == given)
+            }
+            // Appended files may have been taken away to be used, but a merge needs them.
+            None => self.has_data() || basis.fate == Fate::Kept,
+        });
+        let after = match stored {
+            Some(stored) => {
+                let given = given.filter(|_| increment.job.is_none());
+                if let Some((given, value)) = given.zip(stored.value()).filter(|it| *it.0 != it.1) {
+                    basis.notes.push(format!(
+                        "the rows from {given} to {value} are there already; going on from {value}"
+                    ));
+                }
+                basis.is_current =
+                    basis.fate != Fate::AllReplaced && self.home.is_flagged(self.found);
+                Watermark { given: given.or(stored.given.as_ref()).cloned(), ..stored.clone() }
+            }
+            None if given.is_none() && basis.fate == Fate::Kept => {
+                self.check_first_append(basis).map(|()| Watermark::default())?
+            }
+            None => Watermark::starting_at(given),
+        };
+        basis.window = Some(Window { key, after, until: None });
+        Ok(())
+    }
+
+    fn check_first_append(&self, basis: &Basis) -> Result<()> {
+        if !self.has_data() || self.request.existing == Existing::Append {
+            return Ok(());
+        }
+        let known = basis.watermarks.iter().filter_map(|(key, watermark)| {
+            Some(format!(" (it has {} for {key})", watermark.value()?))
+        });
+        let problem = format!(
+            "it has files but no watermark for this import{}; say where to go on with \
+             --last-value, or add every row with --append",
+            known.collect::<String>()
+        );
+        Err(refusal(&self.home.directory, problem))
+    }
+
+    fn check_replaceable(&self) -> Result<()> {
+        let own = self.receipt.as_ref().filter(|receipt| {
+            // What was appended or merged may hold rows that the table no longer has.
+            self.request.existing == Existing::ReplaceOwn
+                && !receipt.header.has_earlier_rows
+                && self.is_of_this_source(&receipt.header)
+        });
+        let own = own.map_or(&[][..], |receipt| &receipt.files);
+        let is_own = |file: &&tiercel_storage::Entry| {
+            own.binary_search_by(|it| it.path.cmp(&file.path)).is_ok_and(|it| own[it] == pair(file))
+        };
+        let Some(other) = self.found.data.iter().find(|file| !is_own(file)) else { return Ok(()) };
+        let origin = match self.request.existing {
+            Existing::ReplaceOwn => ", which is not from one full import of this table",
+            _ => "",
+        };
+        let problem = format!(
+            "it already has {}{origin}; replace its files with --delete-target-dir, \
+             or add to them with --append",
+            other.path
+        );
+        Err(refusal(&self.home.directory, problem))
+    }
+
+    fn is_of_this_source(&self, header: &Header) -> bool {
+        header.source == self.request.source() && header.database == self.database
+    }
+
+    fn has_data(&self) -> bool {
+        !self.found.data.is_empty()
+    }
+}

@@ -1,0 +1,222 @@
+//! One import, once it is known what it builds on: read, stage, publish.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use arrow_array::RecordBatch;
+use tiercel_copy::Context;
+use tiercel_core::{Error, ErrorKind, GIB, Result};
+use tiercel_database::{Database, Reading};
+use tiercel_feeds::Stage;
+use tiercel_formats::Format;
+use tiercel_storage::Entry;
+
+use super::home::{Fate, Home};
+use super::lanes::{Output, Written, number_after};
+use super::merge::{Earlier, KEY_MEMORY, Merge};
+use super::receipt::{Header, Layout, StoredColumn, Watermark};
+use super::schema::Changes;
+use super::window::{Edges, Window};
+use crate::files::Files;
+use crate::input::format_error;
+use crate::{ImportReport, ImportRequest, TableProgress};
+
+/// A store takes 10,000 parts.
+const LARGEST_FILE: u64 = 32 * GIB;
+
+pub(crate) struct Job<'a> {
+    pub context: &'a Context,
+    pub database: &'a dyn Database,
+    pub request: &'a ImportRequest,
+    pub progress: Arc<TableProgress>,
+    pub home: &'a Home,
+    pub found: &'a Files,
+}
+
+/// What an import builds on.
+pub(crate) struct Basis {
+    pub fate: Fate,
+    pub window: Option<Window>,
+    pub earlier: Option<Earlier>,
+    /// The last import's columns.
+    pub columns: Option<Vec<StoredColumn>>,
+    /// Whether anything relies on those.
+    pub is_schema_binding: bool,
+    /// Whether the directory is right as it is, if no row is new.
+    pub is_current: bool,
+    /// Those of other tables and jobs, to carry over.
+    pub watermarks: BTreeMap<String, Watermark>,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Basis {
+    pub(crate) fn new(fate: Fate) -> Self {
+        Self {
+            fate,
+            window: None,
+            earlier: None,
+            columns: None,
+            is_schema_binding: true,
+            is_current: false,
+            watermarks: BTreeMap::new(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+impl Job<'_> {
+    pub(crate) async fn run(&self, basis: Basis) -> Result<ImportReport> {
+        let Self { context, home, found, .. } = *self;
+        let (fate, mut report) = (basis.fate, ImportReport::default());
+        report.target = home.directory.to_string();
+        let staging = Box::pin(self.stage(basis, &mut report));
+        match context.unless_cancelled(staging).await {
+            Ok(Some((header, staged))) => {
+                report.files = staged.len() as u64;
+                report.bytes = staged.iter().map(|file| file.size).sum();
+                report.files_deleted =
+                    home.swap_in(context, &header, &staged, (found, fate)).await?;
+            }
+            Ok(None) => {}
+            Err(error) => {
+                if !self.request.dry_run {
+                    home.discard_stage(context).await;
+                }
+                return Err(error);
+            }
+        }
+        Ok(report)
+    }
+
+    /// `None` if there is nothing to publish.
+    async fn stage(
+        &self,
+        mut basis: Basis,
+        report: &mut ImportReport,
+    ) -> Result<Option<(Header, Vec<Entry>)>> {
+        let Self { context, database, request, .. } = *self;
+        request.output.check().map_err(format_error)?;
+        let read_at = (context.clock)();
+        let (mut reading, edges) = self.read(basis.window.clone()).await?;
+        report.notes = [database.notes(), &basis.notes, &reading.notes].concat();
+        report.warnings = std::mem::take(&mut basis.warnings);
+        report.splits = reading.splits.len() as u64;
+        let columns: Vec<_> = reading.description.columns.iter().map(StoredColumn::of).collect();
+        report.warnings.extend(self.check_schema(&basis, &columns)?);
+        let key = request.increment.as_ref().and_then(|it| it.merge_key.as_ref());
+        let merge = key.map(|key| Merge::by(key, &reading.description, basis.earlier.is_some()));
+        let merge = merge.transpose()?.map(Arc::new);
+        if request.dry_run {
+            report.rows = reading.estimated_rows.unwrap_or(0);
+            report.last_value = reading.watermark;
+            return Ok(None);
+        }
+
+        let kept = if basis.fate == Fate::Kept { &self.found.data[..] } else { &[] };
+        let output = self.output(&reading, number_after(kept));
+        let mut written = self.write_new(&mut reading, &output, &edges, &merge).await?;
+        report.rows = written.rows;
+        if let nulled @ 1.. = reading.nulled.load(Relaxed) {
+            let warning = "values that no file can hold, such as zero dates, became NULL";
+            report.warnings.push(format!("{nulled} {warning}"));
+        }
+        if let Some(edges) = &edges {
+            let (key, watermark) = edges.finish(reading.watermark.take(), &mut report.warnings);
+            report.last_value = watermark.value();
+            basis.watermarks.insert(key, watermark);
+        }
+        if written.rows == 0 && basis.is_current {
+            report.last_value = basis.window.and_then(|window| window.after.value());
+            return Ok(None);
+        }
+        if let Some(merge) = &merge {
+            written.add(merge.keep_the_rest(basis.earlier, &output).await?);
+            report.rows_kept = written.rows - report.rows;
+            if written.clashes.breaks_rows() {
+                let clashes = written.clashes.warnings().join("; ");
+                let problem = format!("the next merge could not read these files: {clashes}");
+                return Err(Error::new(ErrorKind::Conflict, problem));
+            }
+        }
+        report.warnings.extend(written.clashes.warnings());
+        if written.files.is_empty() && kept.is_empty() {
+            written.files.push(output.write_empty(0).await?);
+        }
+
+        let all = || written.files.iter().chain(kept);
+        let header = Header {
+            database: database.location().to_owned(),
+            source: request.source(),
+            read_at,
+            columns,
+            layout: Layout::of(&request.output),
+            watermarks: basis.watermarks,
+            has_earlier_rows: report.rows_kept > 0 || !kept.is_empty(),
+            rows: written.rows,
+            files: all().count() as u64,
+            bytes: all().map(|file| file.size).sum(),
+            warnings: report.warnings.clone(),
+        };
+        Ok(Some((header, written.files)))
+    }
+
+    async fn read(&self, window: Option<Window>) -> Result<(Reading, Option<Arc<Edges>>)> {
+        let Self { database, request, .. } = *self;
+        match window.zip(request.increment.as_ref()) {
+            Some((window, increment)) => {
+                let (reading, edges) = window.read(database, &request.read, increment).await?;
+                Ok((reading, Some(Arc::new(edges))))
+            }
+            None => Ok((database.read(&request.read).await?, None)),
+        }
+    }
+
+    /// Returns warnings.
+    fn check_schema(&self, basis: &Basis, now: &[StoredColumn]) -> Result<Vec<String>> {
+        let ImportRequest { read, output, allow_schema_change, .. } = self.request;
+        let Some(was) = &basis.columns else { return Ok(Vec::new()) };
+        let changes = Changes::between(was, now, read, output.format != Format::Text);
+        if changes.breaking.is_empty() || *allow_schema_change || !basis.is_schema_binding {
+            return Ok([changes.breaking, changes.harmless].concat());
+        }
+        let problem = format!(
+            "{} since the last import; to go on all the same, pass --allow-schema-change",
+            changes.breaking.join(", and ")
+        );
+        Err(Error::new(ErrorKind::Conflict, problem).during("import", &read.source))
+    }
+
+    fn output(&self, reading: &Reading, first_number: u64) -> Arc<Output> {
+        Arc::new(Output {
+            context: self.context.clone(),
+            directory: Stage::of(self.home).files(),
+            schema: reading.schema.clone(),
+            options: self.request.output.clone(),
+            file_size: self.request.file_size.min(LARGEST_FILE),
+            next_number: first_number.into(),
+            progress: self.progress.clone(),
+        })
+    }
+
+    async fn write_new(
+        &self,
+        reading: &mut Reading,
+        output: &Arc<Output>,
+        edges: &Option<Arc<Edges>>,
+        merge: &Option<Arc<Merge>>,
+    ) -> Result<Written> {
+        self.progress.expect(reading.estimated_rows.unwrap_or(0), 0);
+        let memory = if merge.is_some() { KEY_MEMORY } else { 0 };
+        let (edges, merge) = (edges.clone(), merge.clone());
+        let sieve = move |mut batch: RecordBatch| {
+            if let Some(edges) = &edges {
+                batch = edges.sift(batch)?;
+            }
+            merge.as_ref().map_or(Ok(()), |merge| merge.note(&batch)).map(|()| batch)
+        };
+        output.write(std::mem::take(&mut reading.splits), memory, Arc::new(sieve)).await
+    }
+}

@@ -1,0 +1,89 @@
+//! A stored file, for the format readers, which block.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_schema::Schema;
+use bytes::Bytes;
+use tiercel_copy::{Context, read_range};
+use tiercel_core::{Error, ErrorKind, MIB, Result};
+use tiercel_formats::{Input, ReadOptions, Reader};
+use tiercel_storage::{Entry, Location};
+use tokio::runtime::Handle;
+
+/// About the most that reading one file holds.
+pub(crate) const READER_MEMORY: u64 = 40 * MIB;
+const LARGEST_PREFETCHED: u64 = MIB;
+
+/// One version of one file.
+#[derive(Clone)]
+pub(crate) struct Stored {
+    pub at: Location,
+    pub file: Entry,
+    context: Context,
+    runtime: Handle,
+    whole: Option<Bytes>,
+}
+
+impl Stored {
+    pub(crate) fn new(context: &Context, directory: &Location, file: &Entry) -> Self {
+        Self {
+            at: directory.join(&file.path),
+            file: file.clone(),
+            context: context.clone(),
+            runtime: Handle::current(),
+            whole: None,
+        }
+    }
+
+    /// Fetches a small file now, so that the waits for many of them can overlap.
+    pub(crate) async fn prefetched(mut self) -> Result<Self> {
+        if (1..=LARGEST_PREFETCHED).contains(&self.file.size) {
+            self.whole = Some(self.fetch(0..self.file.size).await?);
+        }
+        Ok(self)
+    }
+
+    async fn fetch(&self, range: Range<u64>) -> Result<Bytes> {
+        let reading = read_range(&self.context, &self.at, &self.file, range);
+        self.context.unless_cancelled(reading).await.map(Bytes::from)
+    }
+
+    /// This and the reader's calls block.
+    pub(crate) fn open(&self, table: &Schema, options: &ReadOptions) -> Result<Reader> {
+        Reader::open(Arc::new(self.clone()), self.at.path.name(), table, options)
+            .map_err(|error| self.explain(error))
+    }
+
+    pub(crate) fn explain(&self, error: tiercel_formats::Error) -> Error {
+        let error = match error {
+            tiercel_formats::Error::Io(cause) => cause.downcast().unwrap_or_else(Error::from),
+            other => format_error(other),
+        };
+        error.during("read", &self.at)
+    }
+}
+
+impl Input for Stored {
+    fn size(&self) -> u64 {
+        self.file.size
+    }
+
+    fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
+        match &self.whole {
+            Some(whole) => whole.read(range),
+            None if range.is_empty() => Ok(Bytes::new()),
+            None => self.runtime.block_on(self.fetch(range)).map_err(io::Error::other),
+        }
+    }
+}
+
+pub(crate) fn format_error(error: tiercel_formats::Error) -> Error {
+    let is_usage = matches!(error, tiercel_formats::Error::Options(_));
+    Error::new(if is_usage { ErrorKind::Config } else { ErrorKind::Other }, error.to_string())
+}
+
+pub(crate) fn arrow_error(error: arrow_schema::ArrowError) -> Error {
+    Error::caused_by(ErrorKind::Other, &error)
+}

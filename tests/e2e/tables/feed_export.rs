@@ -1,0 +1,125 @@
+//! A feed's `<export>` under `tiercel run`, and the holds that wait for it.
+
+use super::database::Database;
+use super::feeds::*;
+use super::interruptions::{SLOW_TO_COMMIT, wait_for_commit};
+
+const EXPORT: &str = r#"<export><target name="shop" tableName="t"/></export>"#;
+
+fn lake(feed: Feed) -> Lake {
+    Lake::new(Database::sqlite("create table t (id integer, v text)"), feed)
+}
+
+fn produce(lake: &Lake, day: u8) {
+    lake.write(day, "part-m-00000", &format!("{day},a\n"));
+    lake.write(day, "_SUCCESS", "");
+}
+
+fn ids(lake: &Lake) -> Vec<String> {
+    lake.database.texts("select id || '' from t order by id")
+}
+
+#[test]
+fn each_flagged_instance_lands_once_even_if_the_state_is_lost() {
+    let lake = lake(Feed { flag: Some("done"), ..on_cluster(EXPORT) });
+    (1..=3).for_each(|day| produce(&lake, day));
+    [1, 3].into_iter().for_each(|day| lake.write(day, "done", "yes"));
+    assert_eq!(lake.run(3)["waiting"], 1);
+    assert_eq!(ids(&lake), ["1", "3"]);
+    let event = &lake.events()[0];
+    assert_eq!([&event["operation"], &event["status"]], ["EXPORT", "SUCCEEDED"]);
+    assert_eq!([&event["rows"], &event["bytes"]], [1, 4]);
+
+    lake.lose_state();
+    std::fs::remove_dir_all(lake.sandbox.path("lake/sales/.tiercel")).unwrap();
+    lake.write(2, "done", "yes");
+    assert_eq!(lake.run(3)["unchanged"], 2);
+    assert_eq!(ids(&lake), ["1", "2", "3"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn an_instance_lands_once_when_tiercel_dies_between_the_two_commits() {
+    let lake = Lake::new(Database::postgres(SLOW_TO_COMMIT), on_cluster(&keeping(2, EXPORT)));
+    produce(&lake, 1);
+    let running = lake.start(1);
+    wait_for_commit(&lake.database);
+    running.kill();
+    lake.database.run("insert into gate values (1)");
+    lake.run(9);
+    assert_eq!(ids(&lake), ["1"]);
+    assert!(lake.instance(1).0.is_empty(), "its hold was not released");
+    assert_eq!(lake.events().iter().filter(|it| it["operation"] == "EXPORT").count(), 1);
+}
+
+#[test]
+fn without_a_flag_an_instance_must_have_been_left_alone() {
+    let lake = lake(on_cluster(EXPORT));
+    lake.write(1, "part-m-00000", "1,a\n");
+    expect_mention(&lake.run(1), "must stay unchanged");
+    let file = std::fs::File::open(lake.sandbox.path("lake/sales/2020-01-01/part-m-00000"));
+    file.unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+    lake.run(1);
+    assert_eq!(ids(&lake), ["1"]);
+}
+
+#[test]
+fn an_expired_instance_is_held_until_it_has_landed() {
+    let lake = lake(on_cluster(&keeping(2, EXPORT)));
+    (1..=2).for_each(|day| produce(&lake, day));
+    lake.write(2, "part-m-00001", "two,b\n");
+    let run = lake.try_run(9).exits(1).complains_of("part-m-00001: line 1, column id").json();
+    expect_mention(&run, "has not been exported");
+    assert_eq!([1, 2].map(|day| lake.lines(day).len()), [0, 2]);
+    lake.write(2, "part-m-00001", "22,b\n");
+    lake.run(9);
+    assert_eq!(ids(&lake), ["1", "2", "22"]);
+    assert!(crate::support::Tree::load(&lake.sandbox.path("lake")).0.is_empty());
+}
+
+#[test]
+fn late_files_a_lost_ledger_row_and_a_dead_database_all_hold() {
+    let lake = lake(on_cluster(&keeping(2, EXPORT)));
+    (1..=3).for_each(|day| produce(&lake, day));
+    lake.run(3);
+    lake.write(2, "part-m-00001", "22,late\n");
+    lake.database.run("delete from tiercel_ledger where export_key like '%2020-01-03%'");
+    lake.datasource("sqlite:/no/such/folder/shop.db", "");
+    expect_mention(&lake.run(9), "cannot be asked");
+    assert_eq!([1, 2, 3].map(|day| lake.lines(day).len()), [1, 2, 1]);
+
+    lake.datasource(&lake.database.url, "");
+    let run = lake.run(9);
+    expect_mention(&run, "part-m-00001 is newer than the export");
+    expect_mention(&run, "ledger does not show it");
+    assert_eq!([2, 3].map(|day| lake.lines(day).len()), [2, 1]);
+}
+
+#[test]
+fn a_feed_may_do_without_the_ledger() {
+    let xml = keeping(2, EXPORT);
+    let lake =
+        lake(Feed { property: Some(("tiercel.export.atLeastOnce", "true")), ..on_cluster(&xml) });
+    produce(&lake, 1);
+    lake.run(1);
+    lake.lose_state();
+    lake.run(9);
+    assert_eq!(ids(&lake), ["1"]);
+    assert_eq!(lake.database.texts("select name from sqlite_master"), ["t"]);
+    assert!(lake.instance(1).0.is_empty());
+}
+
+#[test]
+fn an_imported_instance_is_exported_in_the_same_run() {
+    let database = Database::sqlite(
+        "create table t (id integer, v text); insert into t values (1, 'a,b'), (2, 'c');
+         create table u (v text, id integer primary key); insert into u values ('old', 1)",
+    );
+    let parquet = r#"<arguments><argument name="--as-parquetfile" value=""/></arguments></import>"#;
+    let export =
+        r#"<export><target name="shop" tableName="u"><load type="allowinsert"/></target></export>"#;
+    let xml = import("").replace("</import>", parquet) + export;
+    let lake = Lake::new(database, on_cluster(&xml));
+    lake.run(1);
+    assert_eq!(lake.database.texts("select id || v from u order by 1"), ["1a,b", "2c"]);
+}

@@ -1,0 +1,11 @@
+//! Import and export, as commands and in feeds. SQLite serves wherever any database would do.
+
+mod credentials;
+mod database;
+mod export;
+mod feed_export;
+mod feed_import;
+mod feeds;
+mod import;
+mod incremental;
+mod interruptions;
