@@ -82,7 +82,7 @@ pub fn redact(url: &str) -> String {
     let (place, options) = rest.split_at(options_start(rest));
     let host = place.rsplit_once('@').map_or(place, |(_, host)| host);
     // With an `@` further on, what looks like a host may be a user and the start of a password.
-    if options.contains('@') && !is_surely_a_host(host) {
+    if options.contains('@') && !(scheme.ends_with("//") && is_host_and_path(host)) {
         return format!("{scheme}...");
     }
     let mark = if place.contains('@') && !scheme.ends_with("//") { "@" } else { "" };
@@ -104,21 +104,17 @@ fn scheme_length(url: &str) -> usize {
 
 /// Drivers put `?`, `;`, `:`, `/` or `,` before the first `name=value`.
 fn options_start(place: &str) -> usize {
-    let before_name = |equals: usize| place[..equals].rfind([':', '/', ',', '(']).unwrap_or(0);
-    place
-        .find(['?', ';'])
-        .into_iter()
-        .chain(place.find('=').map(before_name))
-        .min()
-        .unwrap_or(place.len())
+    match place.find(['?', ';', '=']) {
+        Some(mark) if place[mark..].starts_with('=') => {
+            place[..mark].rfind([':', '/', ',', '(']).unwrap_or(0)
+        }
+        mark => mark.unwrap_or(place.len()),
+    }
 }
 
-fn is_surely_a_host(place: &str) -> bool {
-    let is_port = |port: &str| port.parse::<u16>().is_ok();
-    place.split_once('/').is_some_and(|(host, _)| {
-        host.rsplit_once(':')
-            .map_or(host.contains('.') || host == "localhost", |(_, port)| is_port(port))
-    })
+fn is_host_and_path(place: &str) -> bool {
+    let is_port = |(_, port): (&str, &str)| port.parse::<u16>().is_ok();
+    place.split_once('/').is_some_and(|(host, _)| host.rsplit_once(':').is_none_or(is_port))
 }
 
 #[cfg(test)]
@@ -138,6 +134,7 @@ mod tests {
             ("jdbc:teradata://db/PASSWORD=hunter2,USER=me", "jdbc:teradata://db"),
             ("jdbc:sqlserver://db:1433;password=hunter2", "jdbc:sqlserver://db:1433"),
             ("jdbc:hsqldb:hsql://db/a;password=hunter2", "jdbc:hsqldb:hsql://db/a"),
+            ("jdbc:oracle:thin:me/hunter2;x@db:1521:a", "jdbc:oracle:thin:..."),
             ("me:hunter2@db/a", "me:@db/a"),
             ("host=db password=hunter2", ""),
             ("sqlite:/data/a.db", "sqlite:/data/a.db"),

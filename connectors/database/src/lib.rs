@@ -33,6 +33,7 @@ mod jdbc;
 mod load;
 mod mysql;
 mod open;
+mod postgres;
 mod read;
 mod session;
 mod sqlite;

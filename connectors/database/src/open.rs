@@ -6,6 +6,7 @@ use tiercel_core::Result;
 
 use crate::jdbc::Jdbc;
 use crate::mysql::MySql;
+use crate::postgres::Postgres;
 use crate::sqlite::Sqlite;
 use crate::{ConnectOptions, Database};
 
@@ -13,6 +14,7 @@ use crate::{ConnectOptions, Database};
 pub fn open(options: &ConnectOptions) -> Result<Arc<dyn Database>> {
     let scheme = options.url.trim().trim_start_matches("jdbc:").split(':').next();
     Ok(match scheme.filter(|_| options.jars.is_empty()) {
+        Some("postgresql" | "postgres") => Arc::new(Postgres::new(options)?),
         Some("mysql" | "mariadb") => Arc::new(MySql::new(options)?),
         Some("sqlite") => Arc::new(Sqlite::new(options)?),
         _ => Arc::new(Jdbc::new(options)?),

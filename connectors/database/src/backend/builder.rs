@@ -79,7 +79,7 @@ impl BatchBuilder {
         let (name, kind) = (self.schema.field(column).name(), self.columns[column].kind);
         let message = format!(
             "column {name} holds {what}, which is no {kind}; keep it with \
-             --map-column-java {name}=String, or store NULL with --on-invalid null"
+             --map-column-java {name}=String, or store NULL with --invalid-as-null"
         );
         Err(Error::new(ErrorKind::Other, message))
     }
