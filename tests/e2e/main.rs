@@ -4,6 +4,7 @@
 
 mod copy;
 mod events;
+mod formats;
 mod replication;
 mod retention;
 mod support;

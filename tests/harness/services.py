@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 
-from harness import tools
+from harness import table_tools, tools
 from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
@@ -88,6 +88,7 @@ KINDS = {
     "postgres": _postgres,
     "mariadb": _mariadb,
     "jdbc": _jdbc,
+    "table-tools": lambda _: table_tools.variables(),
 }
 
 

@@ -4,8 +4,10 @@ use std::fmt::{Debug, Display};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use tiercel_copy::Progress;
+use tiercel_core::format_bytes;
+use tiercel_tables::TableProgress;
 use tracing::field::Field;
 use tracing::{Event, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
@@ -14,6 +16,7 @@ use crate::outcome::diagnose;
 
 const BAR: &str =
     "{wide_bar} {binary_bytes}/{binary_total_bytes}  {binary_bytes_per_sec}  {eta} left  {msg}";
+const ROW_BAR: &str = "{wide_bar} {percent}%  {eta} left  {msg}";
 const REDRAW: Duration = Duration::from_millis(200);
 
 static PROGRESS_BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
@@ -25,28 +28,57 @@ pub fn above_the_bar(write: impl FnOnce()) {
 
 /// Runs `work`, showing its progress if stderr is a terminal.
 pub async fn with_progress<T>(progress: Arc<Progress>, work: impl Future<Output = T>) -> T {
+    let update = |bar: &ProgressBar| {
+        let (files, all_files) = progress.files();
+        advance(bar, progress.bytes());
+        bar.set_message(format!("{files}/{all_files} files"));
+    };
+    with_bar(BAR, update, work).await
+}
+
+/// An export knows how many bytes it will read; an import has at best an estimate of its rows.
+pub async fn with_row_progress<T>(progress: &TableProgress, work: impl Future<Output = T>) -> T {
+    let update = |bar: &ProgressBar| {
+        let (rows, bytes) = (progress.rows(), progress.bytes());
+        let (done, all) = if bytes.1 > 0 { bytes } else { rows };
+        bar.set_style(style(if all >= done.max(1) { ROW_BAR } else { "{spinner} {msg}" }));
+        advance(bar, (done, all));
+        bar.set_message(format!("{} rows, {}", HumanCount(rows.0), format_bytes(bytes.0)));
+    };
+    with_bar(ROW_BAR, update, work).await
+}
+
+async fn with_bar<T>(
+    template: &str,
+    update: impl Fn(&ProgressBar),
+    work: impl Future<Output = T>,
+) -> T {
     let bar = &*PROGRESS_BAR;
     if ProgressDrawTarget::stderr().is_hidden() {
         return work.await;
     }
-    bar.set_style(
-        ProgressStyle::with_template(BAR).unwrap_or_else(|_| ProgressStyle::default_bar()),
-    );
+    bar.set_style(style(template));
     bar.set_draw_target(ProgressDrawTarget::stderr());
     let mut work = std::pin::pin!(work);
     let outcome = loop {
         if let Ok(outcome) = tokio::time::timeout(REDRAW, &mut work).await {
             break outcome;
         }
-        let ((bytes, all_bytes), (files, all_files)) = (progress.bytes(), progress.files());
-        bar.update(|state| {
-            state.set_len(all_bytes);
-            state.set_pos(bytes);
-        });
-        bar.set_message(format!("{files}/{all_files} files"));
+        update(bar);
     };
     bar.finish_and_clear();
     outcome
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
+}
+
+fn advance(bar: &ProgressBar, (done, all): (u64, u64)) {
+    bar.update(|state| {
+        state.set_len(all);
+        state.set_pos(done);
+    });
 }
 
 /// Text with its control characters escaped, so that a file's name cannot steer a terminal.

@@ -18,19 +18,20 @@ use crate::outcome::{Failure, Outcome};
 
 /// One buffered part must fit.
 const LEAST_MEMORY: u64 = 16 * MIB;
+const NO_HOME: &str = "there is no home folder for the state; give one with --state";
 
 #[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub struct LimitFlags {
     /// Files and parts in flight at once [default: 256]
     #[arg(long, value_name = "N")]
-    concurrency: Option<NonZeroU16>,
+    pub concurrency: Option<NonZeroU16>,
     /// The most to move in a second, such as 50MB/s
     #[arg(long, value_name = "RATE", value_parser = parse_rate)]
-    bandwidth: Option<u64>,
+    pub bandwidth: Option<u64>,
     /// Memory for data in flight, at least 16MiB [default: 256MiB]
     #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
-    memory: Option<u64>,
+    pub memory: Option<u64>,
 }
 
 pub struct Wiring {
@@ -85,6 +86,10 @@ impl Wiring {
         })
     }
 
+    pub fn state_folder(&self) -> Outcome<PathBuf> {
+        self.state_folder.clone().or_else(usual_state_folder).ok_or_else(|| Failure::usage(NO_HOME))
+    }
+
     /// A context for work that needs no state.
     pub fn context(&self, cancel: CancellationToken, progress: Arc<Progress>) -> Context {
         let context = Context::unleased(self.budget.clone(), Arc::new(Timestamp::now));
@@ -115,12 +120,12 @@ impl Wiring {
         if !(state_use == StateUse::IfPresent && is_absent) {
             let opened = match &folder {
                 Some(folder) => State::open(folder).await.map_err(|error| error.to_string()),
-                None => Err("there is no home folder for the state; give one with --state".into()),
+                None => Err(NO_HOME.into()),
             };
             match opened {
                 Ok(state) => return Ok((state, None)),
                 Err(problem) if state_use == StateUse::Helpful && self.state_folder.is_none() => {
-                    tracing::warn!("{problem}. Going on without, so this copy cannot be resumed");
+                    tracing::warn!("{problem}. Going on without, so this work cannot be resumed");
                 }
                 Err(problem) => return Err(Failure::work(problem)),
             }

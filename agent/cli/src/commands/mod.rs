@@ -8,6 +8,7 @@ mod hold;
 mod json_lists;
 mod restore;
 mod run;
+mod tables;
 mod trees;
 mod validate;
 mod verify;
@@ -57,6 +58,8 @@ enum Command {
     Copy(copy::Arguments),
     /// Compare two trees by content
     Verify(verify::Arguments),
+    #[command(flatten)]
+    Tables(tables::Command),
     /// Do all that is due on a cluster, then exit
     Run(run::Arguments),
     /// Delete or archive the dated paths of a template that are past a limit
@@ -74,13 +77,15 @@ enum Command {
 
 impl Cli {
     pub fn run(self) -> Outcome {
-        let Self { common, command } = self;
+        let Self { mut common, command } = self;
+        common.verbose |= matches!(&command, Command::Tables(command) if command.is_verbose());
         terminal::start_log(common.verbose);
         match command {
             Command::Copy(arguments) => process::run(|cancel| copy::run(common, arguments, cancel)),
             Command::Verify(arguments) => {
                 process::run(|cancel| verify::run(common, arguments, cancel))
             }
+            Command::Tables(command) => command.run(common),
             Command::Run(arguments) => process::run(|cancel| run::run(common, arguments, cancel)),
             Command::Evict(arguments) => {
                 process::run(|cancel| evict::run(common, arguments, cancel))
