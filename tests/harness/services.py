@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from harness import table_tools, tools
-from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb
+from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb, mysql
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
 from harness.servers.postgres import Postgres
@@ -69,6 +69,10 @@ def _mariadb(group: Group) -> dict[str, str]:
     }
 
 
+def _mysql(group: Group) -> dict[str, str]:
+    return {"TIERCEL_TEST_MYSQL": group.ensure("mysql", mysql.launch)["url"]}
+
+
 def _jdbc(group: Group) -> dict[str, str]:
     return {
         "TIERCEL_TEST_HSQLDB": group.ensure("hsqldb", hsqldb.launch)["url"],
@@ -87,6 +91,7 @@ KINDS = {
     "hdfs": _hdfs,
     "postgres": _postgres,
     "mariadb": _mariadb,
+    "mysql": _mysql,
     "jdbc": _jdbc,
     "table-tools": lambda _: table_tools.variables(),
 }

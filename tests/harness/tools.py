@@ -13,6 +13,7 @@ from harness.command import HarnessError, output, say
 MINIO = "minio-server=2025.01.20.14.49.07"
 RCLONE = "rclone=1.73.3"
 POSTGRES = "postgresql=15"
+MYSQL = "mysql-server=8.4.2"
 S5CMD = "s5cmd=2.3.0"
 AZURITE = "azurite@3.35.0"
 ACTIVEMQ = "6.3.3"
@@ -45,6 +46,11 @@ def rclone() -> Path:
 @cache
 def s5cmd() -> Path:
     return _from_conda(S5CMD) / "s5cmd"
+
+
+@cache
+def mysql() -> Path:
+    return _from_conda(MYSQL) / "mysqld"
 
 
 @cache

@@ -61,6 +61,8 @@ public final class Bridge {
 
     public static void main(String[] arguments) throws Exception {
         System.setIn(InputStream.nullInputStream());
+        // Loads every class now, so that tiercel can remove their files.
+        Bridge.class.getNestMembers();
         Bridge bridge = new Bridge();
         BlockingQueue<Request> requests = new LinkedBlockingQueue<>();
         new Thread(() -> bridge.listen(requests)).start();
@@ -88,6 +90,8 @@ public final class Bridge {
         Thread abandon = new Thread(() -> {
             attempt(() -> running.cancel());
             attempt(this::disconnect);
+            // An embedded database may have a shutdown hook that saves its files.
+            System.exit(0);
         });
         attempt(() -> {
             abandon.start();
@@ -565,13 +569,16 @@ public final class Bridge {
                 statement.setNull(i, sqlType);
                 return;
             }
+            if (value instanceof String && !form.equals("decimal")) {
+                statement.setString(i, (String) value);
+                return;
+            }
             switch (form) {
                 case "boolean": statement.setBoolean(i, (Long) value != 0); break;
                 case "integer": statement.setLong(i, (Long) value); break;
                 case "float": statement.setFloat(i, ((Double) value).floatValue()); break;
                 case "double": statement.setDouble(i, (Double) value); break;
                 case "bytes": statement.setBytes(i, (byte[]) value); break;
-                case "text": statement.setString(i, (String) value); break;
                 case "decimal": bindDecimal(statement, i, (String) value); break;
                 default: bindTemporal(statement, i, (Long) value);
             }

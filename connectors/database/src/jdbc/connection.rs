@@ -15,6 +15,13 @@ use crate::backend::{Cell, TableName, misuse};
 use crate::session::{Endpoint, Parameter, Session, TextRow, failure};
 use crate::{Kind, LoadError};
 
+const DEFAULT_PROPERTIES: [(&str, (&str, &str)); 2] = [
+    // Otherwise text cannot be written to an enum, JSON or UUID.
+    ("jdbc:postgresql:", ("stringtype", "unspecified")),
+    // Otherwise the last commits are not saved when Java exits.
+    ("jdbc:hsqldb:file:", ("shutdown", "true")),
+];
+
 pub struct Connection {
     process: Process,
     pub endpoint: Arc<Endpoint>,
@@ -75,7 +82,7 @@ impl Connection {
     /// Runs a query. [`Self::fetch`] or the order `discard` must follow.
     pub async fn query(&mut self, sql: &str, values: &[Parameter<'_>]) -> Result<Vec<Reported>> {
         let reply = self.call(statement("query", sql, values)).await.map_err(failure)?;
-        Reported::all(reply.items())
+        Reported::all(reply.items(), self.product.vendor)
     }
 
     /// Gives the first reply. More follow as long as their status is `Rows`.
@@ -131,12 +138,12 @@ fn login(endpoint: &Endpoint) -> Result<Request> {
     let request = request.count(jars.len());
     let request = jars.iter().fold(request, |request, jar| request.text(&*jar.to_string_lossy()));
 
-    // Without it, PostgreSQL's driver does not write text to an enum, JSON or UUID.
-    let default = url.starts_with("jdbc:postgresql:").then_some(("stringtype", "unspecified"));
+    let default = DEFAULT_PROPERTIES.iter().filter(|(scheme, _)| url.starts_with(scheme));
     let given = options.properties.iter().map(|(name, value)| (&**name, &**value));
     let user = options.username.as_deref().map(|user| ("user", user));
     let password = options.password.as_deref().map(|password| ("password", password));
-    let properties = default.into_iter().chain(given).chain(user).chain(password);
+    let properties =
+        default.map(|(_, property)| *property).chain(given).chain(user).chain(password);
     Ok(properties.fold(request, |request, (name, value)| request.text(name).text(value)))
 }
 

@@ -126,7 +126,7 @@ impl JdbcLoad {
     ) -> Result<usize, LoadError> {
         let mut request = Request::new("load");
         let (mut keys, mut repeats) = (HashSet::new(), Vec::new());
-        for row in rows.take(ROWS_AT_ONCE) {
+        for row in rows.clone().take(ROWS_AT_ONCE) {
             let key = self.key(layout, cells, row);
             let hash = key.as_ref().map(|key| self.hasher.hash_one(key));
             // All updates run before the inserts, so a key must not come twice in one request.
@@ -135,13 +135,19 @@ impl JdbcLoad {
             }
             repeats.push(hash.is_some_and(|hash| self.has_seen(hash)));
             for (column, cells) in layout.columns.iter().zip(cells) {
-                types::push(&mut request, column.kind, cells.get(row));
+                types::push_for(
+                    self.connection.product.vendor,
+                    &mut request,
+                    column.kind,
+                    cells.get(row),
+                );
             }
         }
         let reply = self.connection.call(request).await.map_err(|error| match error {
-            LoadError::Rejected(rejection) => {
-                let row = rejection.row.map(|row| self.loaded.rows + row);
-                Rejection { row, ..rejection }.into()
+            LoadError::Rejected(Rejection { row: Some(sent), problem, .. }) => {
+                let row = (rows.start + sent as usize).min(rows.end - 1);
+                let column = missing_value(layout, cells, row, &problem);
+                Rejection { row: Some(self.loaded.rows + sent), column, problem }.into()
             }
             failed => failed,
         })?;
@@ -168,6 +174,14 @@ impl JdbcLoad {
         }
         self.keys_seen.contains(&key)
     }
+}
+
+/// JDBC does not say which column is at fault, but a missing value can be found.
+fn missing_value(layout: &Layout, cells: &[Cells], row: usize, problem: &str) -> Option<String> {
+    let mut columns = layout.columns.iter().zip(cells);
+    let (column, _) =
+        columns.find(|(column, cells)| !column.nullable && cells.get(row) == Cell::Null)?;
+    problem.to_lowercase().contains("null").then(|| column.name.clone())
 }
 
 #[async_trait]

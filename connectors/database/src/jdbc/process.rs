@@ -34,8 +34,8 @@ pub struct Process {
     child: Child,
     /// What Java and the driver print.
     output: fs::File,
-    has_answered: bool,
-    _folder: TempDir,
+    /// The program's files, until its first answer shows that it has read them.
+    folder: Option<TempDir>,
 }
 
 impl Process {
@@ -89,7 +89,7 @@ impl Process {
             _ => Error::from(error).during("run", java.display()),
         })?;
         let socket = UnixStream::from_std(ours)?;
-        Ok(Self { socket, child, output, has_answered: false, _folder: folder })
+        Ok(Self { socket, child, output, folder: Some(folder) })
     }
 
     pub async fn send(&mut self, request: Request) -> Result<()> {
@@ -105,7 +105,7 @@ impl Process {
             self.socket.read_exact(&mut message).await.map(|_| message)
         };
         let Ok(message) = message.await else { return Err(self.ended().await) };
-        self.has_answered = true;
+        self.folder = None;
         Reply::new(message)
     }
 
@@ -120,7 +120,7 @@ impl Process {
         // A line that was cut could start inside a password, which would then go unrecognised.
         let lines: Vec<&str> = tail.lines().skip(usize::from(length > LAST_WORDS)).collect();
         let message = format!("Java ended{}: {}", status.unwrap_or_default(), lines.join(" "));
-        if !self.has_answered && CLASSES.get().is_none() {
+        if self.folder.is_some() && CLASSES.get().is_none() {
             return misuse(format!("{message}; {NEEDS_JAVA}"));
         }
         Error::new(ErrorKind::Unavailable, message)

@@ -49,7 +49,7 @@ pub struct Reported {
 }
 
 impl Reported {
-    pub fn all(mut items: Items<'_>) -> Result<Vec<Self>> {
+    pub fn all(mut items: Items<'_>, vendor: Vendor) -> Result<Vec<Self>> {
         let mut columns = Vec::new();
         while !items.is_empty() {
             columns.push(Self {
@@ -58,7 +58,11 @@ impl Reported {
                 code: items.number()?,
                 signed: items.flag()?,
                 precision: items.number()?,
-                scale: items.number()?,
+                scale: match items.number()? {
+                    // This driver reads a negative scale's 11 bits as unsigned.
+                    scale @ 1024..2048 if vendor == Vendor::Postgres => scale - 2048,
+                    scale => scale,
+                },
                 nullable: items.flag()?,
             });
         }
@@ -194,6 +198,20 @@ pub fn shown(kind: Kind, item: Item<'_>) -> String {
         Item::Real(value) => value.to_string(),
         Item::Text(bytes) | Item::Bytes(bytes) => String::from_utf8_lossy(bytes).into_owned(),
     }
+}
+
+/// HSQLDB's driver moves a date from before the Gregorian calendar by some days, unless it is text.
+pub fn push_for(vendor: Vendor, request: &mut Request, kind: Kind, cell: Cell<'_>) {
+    const YEAR_1583: i64 = -141_349;
+    let days = match cell {
+        Cell::Date(days) => days.into(),
+        Cell::Timestamp(micros) => micros.div_euclid(DAY_MICROS),
+        _ => 0,
+    };
+    if vendor == Vendor::Hsqldb && days < YEAR_1583 {
+        return request.push(Item::Text(cell.text(kind).as_bytes()));
+    }
+    push(request, kind, cell);
 }
 
 pub fn push(request: &mut Request, kind: Kind, cell: Cell<'_>) {

@@ -102,6 +102,7 @@ fn sql_type(column: &MySqlColumn, answer: &str) -> String {
         }
         "datetime" | "timestamp" | "time" => format!("{name}({scale})"),
         "bit" => format!("bit({width})"),
+        "boolean" if details.contains("UNSIGNED") => "tinyint(1) unsigned".to_owned(),
         "boolean" => "tinyint(1)".to_owned(),
         "null" => "text".to_owned(),
         _ if is_string => if answer == "binary" { "blob" } else { "text" }.to_owned(),

@@ -19,9 +19,7 @@ pub fn expression(column: &Column, wanted: Kind) -> String {
         (Kind::Boolean, Kind::Other) => format!("CAST({name} + 0 AS CHAR)"),
         (Kind::Float32, _) => name,
         (own, Kind::Other) if own != wanted || is_time => format!("CAST({name} AS CHAR)"),
-        // sqlx calls a TINYINT(1) a boolean, and then does not tell whether it has a sign.
         (Kind::Boolean, _) => format!("CAST({name} AS SIGNED)"),
-        _ if column.sql_type.starts_with("tinyint(1)") => format!("CAST({name} AS SIGNED)"),
         _ => name,
     }
 }
@@ -49,7 +47,7 @@ impl Decoder {
     pub fn new(columns: &[Column], row: &MySqlRow) -> Result<Self> {
         let forms = columns.iter().zip(row.columns()).map(|(column, sent)| {
             let sent = sent.type_info().name();
-            form(column.kind, sent).ok_or_else(|| {
+            form(column, sent).ok_or_else(|| {
                 let (name, described) = (&column.name, &column.sql_type);
                 let message =
                     format!("column {name} was described as {described} but sent as {sent}");
@@ -82,9 +80,11 @@ fn is_signed(sent: &str) -> bool {
     !sent.ends_with("UNSIGNED") && sent != "YEAR"
 }
 
-fn form(kind: Kind, sent: &str) -> Option<Form> {
-    let signed = is_signed(sent);
-    Some(match (kind, sent) {
+fn form(column: &Column, sent: &str) -> Option<Form> {
+    // sqlx calls a TINYINT(1) a boolean, whether or not it has a sign.
+    let signed =
+        if sent == "BOOLEAN" { !column.sql_type.contains("unsigned") } else { is_signed(sent) };
+    Some(match (column.kind, sent) {
         (Kind::Boolean, _) if is_integer(sent) => Form::Boolean,
         (Kind::Int32, _) if is_integer(sent) => Form::Int32 { signed },
         (Kind::Int64, _) if is_integer(sent) => Form::Int64 { signed },

@@ -23,8 +23,8 @@ pub fn classify(endpoint: &Endpoint, error: sqlx::Error) -> LoadError {
         // The table was altered, or the session was killed.
         (1412 | 1317 | 1927 | 4031, _) | (_, "08" | "40") => ErrorKind::Unavailable,
         (1052, _) | (_, "42" | "3D") => ErrorKind::Config,
-        // Cut, of the wrong type, against a check, or refused by a trigger.
-        (1265 | 1366 | 1526 | 1644 | 3819 | NO_DEFAULT_FOR_FIELD, _) | (_, "22" | "23") => {
+        // Cut, of the wrong type or character set, against a check, or refused by a trigger.
+        (1265 | 1366 | 1526 | 1644 | 3819 | 3988 | NO_DEFAULT_FOR_FIELD, _) | (_, "22" | "23") => {
             let problem = endpoint.options.scrub(without_row(message));
             return Rejection { row: None, column: blamed_column(message), problem }.into();
         }

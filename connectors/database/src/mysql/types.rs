@@ -20,7 +20,7 @@ pub fn column(name: &str, sql_type: &str) -> Column {
         "datetime" => Kind::Timestamp,
         "timestamp" => Kind::Instant,
         "uuid" => Kind::Uuid,
-        "char" | "varchar" | "enum" | "set" => Kind::Text,
+        "char" | "varchar" | "enum" | "set" | "inet4" | "inet6" => Kind::Text,
         "bit" | "binary" | "varbinary" | "vector" => Kind::Bytes,
         text if text.ends_with("text") => Kind::Text,
         other if ["blob", "point", "string", "polygon"].iter().any(|end| other.ends_with(end)) => {

@@ -1,10 +1,12 @@
 //! Columns, with the kinds that their declared types suggest. SQLite itself enforces none of them.
 
+use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement, TypeInfo};
 use tiercel_core::Result;
 
+use super::QUOTE;
 use super::connection::Connection;
 use crate::backend::{Cell, TableName, subquery};
-use crate::session::{Session, TextRow, field, no_such_table, text_parameter, type_sizes};
+use crate::session::{Session, TextRow, failure, field, no_such_table, text_parameter, type_sizes};
 use crate::{Column, Description, Kind, Source};
 
 pub async fn describe(connection: &mut Connection, source: &Source) -> Result<Description> {
@@ -35,13 +37,32 @@ pub async fn table(connection: &mut Connection, name: &TableName) -> Result<Desc
     }
     let column = |row: &TextRow| Column {
         nullable: field(row, 2) == "0",
+        length: type_sizes(field(row, 1)).0.filter(|_| kind(field(row, 1)) == Kind::Text),
         generated: field(row, 3) != "0",
         ..Column::new(field(row, 0), kind(field(row, 1)), field(row, 1))
     };
     let mut key: Vec<&TextRow> = rows.iter().filter(|row| field(row, 4) != "0").collect();
     key.sort_by_key(|row| field(row, 4).parse::<u32>().ok());
-    let columns = rows.iter().map(column).collect();
+    let mut columns: Vec<Column> = rows.iter().map(column).collect();
+    find_untyped(connection, name, &mut columns).await?;
     Ok(Description { columns, primary_key: key.iter().map(|row| field(row, 0).into()).collect() })
+}
+
+/// A view calls a column BLOB when it has no type at all. A statement tells the two apart.
+async fn find_untyped(
+    connection: &mut Connection,
+    name: &TableName,
+    columns: &mut [Column],
+) -> Result<()> {
+    let sql = AssertSqlSafe(format!("SELECT * FROM {}", name.quoted(QUOTE))).into_sql_str();
+    let prepared = connection.raw.prepare(sql).await;
+    let prepared = prepared.map_err(|error| failure(connection.settings.classify(error)))?;
+    for (column, result) in columns.iter_mut().zip(prepared.columns()) {
+        if column.sql_type == "BLOB" && result.type_info().is_null() {
+            (column.kind, column.sql_type) = (Kind::Other, String::new());
+        }
+    }
+    Ok(())
 }
 
 /// The first four tests are SQLite's own rules of affinity, in its order.

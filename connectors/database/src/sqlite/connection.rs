@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use percent_encoding::percent_decode_str;
-use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteJournalMode};
 use sqlx::{AssertSqlSafe, ConnectOptions as _, Executor};
 use tiercel_core::{Error, ErrorKind, Result};
 
@@ -24,6 +24,8 @@ pub struct Settings {
     pub notes: Vec<String>,
     pub file: PathBuf,
     options: SqliteConnectOptions,
+    /// It is stored in the file, so only a writer sets it.
+    wants_wal: bool,
 }
 
 impl Settings {
@@ -44,7 +46,7 @@ impl Settings {
             .row_buffer_size(QUEUED_ROWS)
             .statement_cache_capacity(8)
             .disable_statement_logging();
-        let mut notes = Vec::new();
+        let (mut notes, mut wants_wal) = (Vec::new(), false);
         let in_url = query.split('&').filter(|option| !option.is_empty());
         let in_url = in_url.map(|option| option.split_once('=').unwrap_or((option, "")));
         for (name, value) in given.properties.iter().map(|(n, v)| (&**n, &**v)).chain(in_url) {
@@ -57,6 +59,7 @@ impl Settings {
             match name {
                 "foreign_keys" => options = options.foreign_keys(switch()?),
                 "immutable" => options = options.immutable(switch()?),
+                "journal_mode" if value.eq_ignore_ascii_case("wal") => wants_wal = true,
                 "mode" if value == "ro" => options = options.read_only(true),
                 "busy_timeout" => {
                     let limit = value.parse::<i32>().ok().and_then(|n| u64::try_from(n).ok());
@@ -67,7 +70,7 @@ impl Settings {
             }
         }
         let endpoint = Endpoint { options: given.clone(), location: format!("sqlite:{path}") };
-        Ok(Self { endpoint, notes, file: PathBuf::from(&*path), options })
+        Ok(Self { endpoint, notes, file: PathBuf::from(&*path), options, wants_wal })
     }
 
     pub fn classify(&self, error: sqlx::Error) -> LoadError {
@@ -116,7 +119,11 @@ impl Connection {
                 return Err(misuse("there is no such file"));
             }
             let options = settings.options.clone();
-            let options = if access == Access::Read { options.read_only(true) } else { options };
+            let options = match access {
+                Access::Read => options.read_only(true),
+                Access::Write if settings.wants_wal => options.journal_mode(SqliteJournalMode::Wal),
+                Access::Write => options,
+            };
             let raw = options.connect().await.map_err(|error| failure(settings.classify(error)))?;
             let mut connection = Self { raw, settings: settings.clone() };
             for statement in &settings.endpoint.options.setup {

@@ -4,10 +4,12 @@
 #![allow(clippy::unwrap_used)]
 
 mod incremental;
+mod jdbc;
 mod loading;
 mod postgres;
 mod reading;
 mod scene;
+mod sqlite;
 mod values;
 
 /// Makes a module with a test for each case. The attributes go on every test.
@@ -64,4 +66,12 @@ macro_rules! suite {
     };
 }
 
+// After the macro, which it uses.
+mod mysql;
+
 suite!(#[ignore = "needs PostgreSQL"] on_postgres: postgres::subject());
+suite!(#[ignore = "needs MariaDB"] on_mariadb: mysql::mariadb());
+suite!(#[ignore = "needs MySQL"] on_mysql: mysql::mysql());
+suite!(on_sqlite: sqlite::subject());
+suite!(#[ignore = "needs HSQLDB"] on_jdbc_hsqldb: jdbc::hsqldb());
+suite!(#[ignore = "needs PostgreSQL and its JDBC driver"] on_jdbc_postgres: jdbc::postgres());
