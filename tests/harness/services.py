@@ -84,6 +84,10 @@ def _jdbc(group: Group) -> dict[str, str]:
     }
 
 
+def _table_tools(_: Group) -> dict[str, str]:
+    return table_tools.variables()
+
+
 KINDS = {
     "s3": _s3,
     "activemq": _activemq,
@@ -93,7 +97,7 @@ KINDS = {
     "mariadb": _mariadb,
     "mysql": _mysql,
     "jdbc": _jdbc,
-    "table-tools": lambda _: table_tools.variables(),
+    "table-tools": _table_tools,
 }
 
 

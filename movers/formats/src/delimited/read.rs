@@ -184,7 +184,8 @@ impl Decoder {
         } else if value.split_once(',').is_some_and(|(whole, rest)| digits(whole) && digits(rest)) {
             "; if the comma is a decimal point, pass --decimal-comma"
         } else if place == Place::Line(self.first_line) && !self.layout.has_header {
-            "; if this line is a header, pass --header, and --columns if its names differ"
+            "; if this line is a title, remove it, and if it is a header, pass --header, \
+             and --columns if its names differ"
         } else {
             ""
         }

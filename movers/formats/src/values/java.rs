@@ -1,7 +1,6 @@
 //! Floating-point numbers as Java prints them.
 
 use std::fmt::LowerExp;
-use std::io::Write;
 
 pub(super) trait Float: ryu::Float + LowerExp + Into<f64> {
     const MANTISSA_BITS: u32;
@@ -33,34 +32,46 @@ pub(super) fn write_java<F: Float>(value: F, out: &mut Vec<u8>) {
     if magnitude == 0.0 || !magnitude.is_finite() || (1e-3..1e7).contains(&magnitude) {
         return write_shortest(value, out);
     }
-    let (digits, exponent) = if magnitude.fract() == 0.0 && magnitude < i64::MAX as f64 {
-        whole_digits(magnitude as u64, F::MANTISSA_BITS)
+    if value.into() < 0.0 {
+        out.push(b'-');
+    }
+    let start = out.len();
+    let exponent = if magnitude.fract() == 0.0 && magnitude < i64::MAX as f64 {
+        write_whole_digits(magnitude as u64, F::MANTISSA_BITS, out)
     } else {
-        shortest_digits(value)
+        let exponent = write_digits(ryu::Buffer::new().format_finite(value), out);
+        if out.len() == start + 1 {
+            // There is always a second digit, and the nearest need not be 0: `4.9E-324`.
+            out.truncate(start);
+            write_digits(&format!("{value:.1e}"), out)
+        } else {
+            exponent
+        }
     };
-    let (first, rest) = digits.split_at(1);
-    let rest = Some(rest.trim_end_matches('0')).filter(|rest| !rest.is_empty()).unwrap_or("0");
-    let sign = if value.into() < 0.0 { "-" } else { "" };
-    // Writing to memory cannot fail.
-    let _ = write!(out, "{sign}{first}.{rest}E{exponent}");
+    while out.pop_if(|digit| *digit == b'0').is_some() {}
+    out.insert(start + 1, b'.');
+    if out.len() == start + 2 {
+        out.push(b'0');
+    }
+    out.push(b'E');
+    out.extend_from_slice(itoa::Buffer::new().format(exponent).as_bytes());
 }
 
 /// Java prints a whole number's own digits, less those that are surely noise, and so often more
 /// than the shortest: the float 123456789 is `1.23456792E8`.
-fn whole_digits(whole: u64, mantissa_bits: u32) -> (String, String) {
+fn write_whole_digits(whole: u64, mantissa_bits: u32, out: &mut Vec<u8>) -> i32 {
     let noise_bits = whole.ilog2().saturating_sub(mantissa_bits + 1);
     let unit = 10_u64.pow((1_u64 << noise_bits).ilog10());
-    let digits = ((whole + unit / 2) / unit * unit).to_string();
-    let exponent = digits.len() - 1;
-    (digits, exponent.to_string())
+    write_digits(itoa::Buffer::new().format((whole + unit / 2) / unit * unit), out)
 }
 
-fn shortest_digits<F: Float>(value: F) -> (String, String) {
-    let mut text = format!("{value:e}");
-    if !text.contains('.') {
-        // There is always a second digit, and the nearest need not be 0: `4.9E-324`.
-        text = format!("{value:.1e}");
-    }
-    let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
-    (mantissa.replace(['-', '.'], ""), exponent.to_owned())
+/// Writes the digits of `number` from the first that is not 0, and returns that one's exponent.
+fn write_digits(number: &str, out: &mut Vec<u8>) -> i32 {
+    let number = number.trim_start_matches('-');
+    let (mantissa, exponent) = number.split_once('e').unwrap_or((number, "0"));
+    let digits = mantissa.bytes().filter(u8::is_ascii_digit);
+    let zeros = digits.clone().take_while(|&digit| digit == b'0').count();
+    out.extend(digits.skip(zeros));
+    let before_point = mantissa.find('.').unwrap_or(mantissa.len());
+    exponent.parse().unwrap_or(0) + before_point as i32 - zeros as i32 - 1
 }

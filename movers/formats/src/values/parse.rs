@@ -51,18 +51,18 @@ pub(super) fn parse(texts: &StringArray, kind: Kind, zone: &Zone) -> Result<Arra
         }
         Kind::Date => primitive::<Date32Type>(texts, kind, date),
         Kind::Time => primitive::<Time64MicrosecondType>(texts, kind, parse_time),
-        Kind::Timestamp => primitive::<TimestampMicrosecondType>(texts, kind, |text| {
-            match parse_timestamp(text)? {
+        Kind::Timestamp => {
+            primitive::<TimestampMicrosecondType>(texts, kind, |text| match timestamp(text)? {
                 (clock, Some(offset)) => Ok(zone.wall_clock(at_offset(clock, offset)?)),
                 (clock, None) => Ok(clock),
-            }
-        }),
-        Kind::Instant => primitive::<TimestampMicrosecondType>(texts, kind, |text| {
-            match parse_timestamp(text)? {
+            })
+        }
+        Kind::Instant => {
+            primitive::<TimestampMicrosecondType>(texts, kind, |text| match timestamp(text)? {
                 (clock, Some(offset)) => at_offset(clock, offset),
                 (clock, None) => zone.instant(clock),
-            }
-        }),
+            })
+        }
     }
 }
 
@@ -142,9 +142,14 @@ fn float<T: FromStr + Copy + Into<f64>>(text: &str) -> Parsed<T> {
     Ok(value)
 }
 
+/// With the year first, slashes leave no doubt.
+fn timestamp(text: &str) -> Parsed<(i64, Option<i32>)> {
+    parse_timestamp(text).or_else(|_| parse_timestamp(&text.replacen('/', "-", 2)))
+}
+
 /// Spreadsheets and pandas add a midnight to a date.
 fn date(text: &str) -> Parsed<i32> {
-    parse_date(text).or_else(|why| match parse_timestamp(text) {
+    parse_date(text).or_else(|why| match timestamp(text) {
         Ok((clock, None | Some(0))) if clock % DAY_MICROS == 0 => Ok((clock / DAY_MICROS) as i32),
         Ok(_) => Err("has a time of day, which the column cannot hold"),
         Err(_) => Err(why),

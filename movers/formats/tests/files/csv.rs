@@ -82,6 +82,14 @@ fn what_is_wrong_or_ambiguous_is_refused_with_its_place() {
 }
 
 #[test]
+fn a_date_is_read_only_if_its_order_is_certain() {
+    let table = table(&[("day", Kind::Date)]);
+    let load = |file| shown(read("days.csv", file, &table, &ReadOptions::default()));
+    assert_eq!(load("day\n2024/3/4\n2024-03-04 00:00:00\n"), "2024-03-04\n2024-03-04");
+    assert_starts(load("day\n03/04/2024\n"), "line 2, column day: `03/04/2024` is not a date");
+}
+
+#[test]
 fn lines_are_counted_across_batches() {
     let file = "1,a,2\n\n".repeat(20_000) + "1,a,b\n";
     assert_starts(load(file), "line 40001, column owed");

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::StringArray;
+use arrow_array::{Float64Array, StringArray};
 use tiercel_database::Kind;
 use tiercel_formats::{Format, Quoting, ReadOptions, TextOptions, WriteOptions};
 
@@ -18,6 +18,18 @@ fn values_are_spelt_as_in_java() {
          false,-2147483648,9223372036854775807,1.23456792E8,-4.9E-324,-9999999999.99,\
          0.000000000000000000,1,x,00,0001-01-01,23:59:59,9999-12-31 23:59:59.999999,\
          1969-12-31 23:59:59.000001\n"
+    );
+}
+
+#[test]
+fn doubles_have_javas_digits() {
+    // The first lies halfway between its two shortest spellings.
+    let halfway = -6_084_787_557_828_557.0 / 4.0;
+    let values = Float64Array::from(vec![halfway, 0.00012, 1e-5, 12_345_678.5, 1e7, 1.5e300]);
+    let rows = batch(&table(&[("v", Kind::Float64)]), vec![Arc::new(values)]);
+    assert_eq!(
+        write(&rows, &as_format(Format::Text)).0,
+        "-1.5211968894571392E15\n1.2E-4\n1.0E-5\n1.23456785E7\n1.0E7\n1.5E300\n"
     );
 }
 
