@@ -1,6 +1,7 @@
 //! The job runner: it finds what is due, claims it in the state database, hands it to a mover
 //! with a context, and stores the result.
 
+mod agent;
 mod copy;
 mod events;
 mod job;
@@ -17,10 +18,12 @@ use std::sync::Arc;
 
 use tiercel_copy::{Clock, Context, Progress};
 use tiercel_core::{Budget, Error, ErrorKind, RetryPolicy};
+pub use tiercel_state::{AttemptRecord, Status};
 use tiercel_state::{Journal, Lease, State};
 use tiercel_storage::{Owner, Stores};
 use tokio_util::sync::CancellationToken;
 
+pub use self::agent::*;
 pub use self::events::*;
 use self::journal::StoredJournal;
 pub use self::lifecycle::LifecycleKind;

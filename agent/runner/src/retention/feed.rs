@@ -24,7 +24,7 @@ pub(super) struct FeedRetention<'a> {
     runner: &'a Runner,
     options: &'a RunOptions,
     at: Residence<'a>,
-    occupants: &'a Occupants<'a>,
+    occupants: &'a Occupants,
     listener: Listener,
 }
 
@@ -33,7 +33,7 @@ impl<'a> FeedRetention<'a> {
         runner: &'a Runner,
         options: &'a RunOptions,
         at: Residence<'a>,
-        occupants: &'a Occupants<'a>,
+        occupants: &'a Occupants,
         report: &RetentionReporter,
     ) -> Self {
         let (report, feed, cluster) =

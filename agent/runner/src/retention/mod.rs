@@ -22,7 +22,7 @@ use tiercel_state::{Lease, RetentionJob, Series};
 
 use self::feed::FeedRetention;
 use self::ledger::{StateLedger, event};
-use self::neighbours::Occupants;
+pub(crate) use self::neighbours::Occupants;
 pub use self::pins::{PinRequest, Span};
 pub use self::restore::{Origin, RestoreRequest, RestoreStatus, Restored};
 use self::stored::Residence;
@@ -47,22 +47,24 @@ pub type RetentionReporter = Arc<dyn Fn(RetentionResult) + Send + Sync>;
 impl Runner {
     /// The retention part of a run. A job that fails is reported, and the others go on.
     pub async fn retain(&self, catalog: &Catalog, options: &RunOptions, report: RetentionReporter) {
-        self.retain_feeds(catalog, options.feeds(catalog).collect(), options, report).await;
+        let feeds = options.feeds(catalog).collect();
+        self.retain_feeds(catalog, &Occupants::of(catalog), feeds, options, report).await;
     }
 
     pub(crate) async fn retain_feeds(
         &self,
         catalog: &Catalog,
+        occupants: &Occupants,
         feeds: Vec<&Feed>,
         options: &RunOptions,
         report: RetentionReporter,
     ) {
-        let (occupants, mut jobs) = (Occupants::of(catalog, &self.stores), Vec::new());
+        let mut jobs = Vec::new();
         for feed in feeds {
             for cluster in feed.clusters.iter().filter(|it| options.clusters.contains(&it.name)) {
                 let at = Residence { catalog, stores: &self.stores, feed, cluster };
                 jobs.push(
-                    FeedRetention::new(self, options, at, &occupants, &report).apply().boxed(),
+                    FeedRetention::new(self, options, at, occupants, &report).apply().boxed(),
                 );
             }
         }

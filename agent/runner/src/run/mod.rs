@@ -16,6 +16,7 @@ use tokio::sync::Semaphore;
 
 use self::series::SeriesRun;
 use crate::lifecycle::{Duty, Opened, open_all};
+use crate::retention::Occupants;
 use crate::{Disposition, JobResult, LifecycleKind, RetentionReporter, Runner, state_error};
 
 /// Series whose due instances are being looked for at once.
@@ -107,7 +108,8 @@ impl Runner {
             let due: Vec<_> = runs.extract_if(.., |(its, _)| *its == kind).map(|it| it.1).collect();
             stream::iter(due).buffer_unordered(SERIES_AT_ONCE).collect::<()>().await;
         }
-        self.retain_feeds(catalog, feeds, &run.options, report_retention).await;
+        self.retain_feeds(catalog, &Occupants::of(catalog), feeds, &run.options, report_retention)
+            .await;
         if !run.options.dry_run && !self.cancel.is_cancelled() {
             self.sweep().await;
         }

@@ -1,0 +1,231 @@
+//! The agent: it does on time what `tiercel run` does once.
+//!
+//! The state database is its queue. What it holds in memory can be rebuilt from there and from the
+//! stores, so it may be killed at any moment.
+
+mod error;
+mod history;
+mod instances;
+mod registry;
+mod runs;
+mod schedule;
+mod settings;
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use tiercel_entities::{Catalog, Feed, FileReport, Kind};
+use tiercel_state::Tenure;
+use tokio::sync::watch;
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+
+pub use self::error::{AgentError, AgentResult};
+pub use self::instances::{Action, ClusterSummary, InstanceInfo, Page, Selection};
+use self::registry::Snapshot;
+pub use self::registry::{Checked, EntityFiles, EntityInfo, EntityStatus, Submission, VersionInfo};
+use self::runs::OpenRuns;
+pub use self::runs::{RunInfo, Trigger, Triggered};
+use self::schedule::Schedule;
+pub use self::settings::SchedulerSettings;
+use crate::{Outbox, Runner, SinkSettings};
+
+/// For jobs that were cut off to store where they stand, and for the last events to go out.
+const GRACE: Duration = Duration::from_secs(3);
+/// A sleeper looks at the clock this often, in case it has been set.
+const LONGEST_SLEEP: SignedDuration = SignedDuration::from_secs(60);
+
+/// Says whether a feed may reach its stores for a time. The function that it is given tells which
+/// entities came over the API.
+pub type Gate = Arc<
+    dyn Fn(&Catalog, &Feed, Timestamp, &dyn Fn(Kind, &str) -> bool) -> Result<(), String>
+        + Send
+        + Sync,
+>;
+
+#[derive(Default)]
+pub struct AgentOptions {
+    pub clusters: Vec<String>,
+    /// Who owns a feed with no ACL.
+    pub user: String,
+    pub settings: SchedulerSettings,
+    pub sinks: SinkSettings,
+    /// Asked when a feed is scheduled, and before each job. A refusal fails the job.
+    pub gate: Option<Gate>,
+}
+
+/// A handle on the running agent. Cancelling its runner cuts all jobs off at once.
+#[derive(Clone)]
+pub struct Agent(Arc<Shared>);
+
+struct Shared {
+    runner: Runner,
+    options: AgentOptions,
+    outbox: Outbox,
+    snapshot: watch::Sender<Arc<Snapshot>>,
+    /// Held from reading the snapshot until its successor is in place.
+    editing: Arc<tokio::sync::Mutex<()>>,
+    schedule: Schedule,
+    runs: OpenRuns,
+    is_in_safe_mode: AtomicBool,
+    drained: CancellationToken,
+    tenure: Mutex<Option<Tenure>>,
+}
+
+impl Agent {
+    /// It also gives the reports of the broken files.
+    pub async fn start(
+        runner: Runner,
+        mut options: AgentOptions,
+        files: EntityFiles,
+    ) -> AgentResult<(Self, Vec<FileReport>)> {
+        let state = runner.state.clone();
+        let tenure = state.take_tenure()?;
+        let snapshot = Snapshot::restore(&state, &options.user, (runner.clock)()).await?;
+        let is_in_safe_mode = state.is_in_safe_mode().await?;
+        let runs = OpenRuns::restore(&state).await?;
+        let sinks = std::mem::take(&mut options.sinks);
+        let agent = Self(Arc::new(Shared {
+            outbox: Outbox::start(state, sinks, runner.clock.clone()).await?,
+            schedule: Schedule::new(&runner, &options.settings),
+            snapshot: watch::Sender::new(Arc::new(snapshot)),
+            editing: Arc::default(),
+            runs,
+            is_in_safe_mode: is_in_safe_mode.into(),
+            drained: CancellationToken::new(),
+            tenure: Mutex::new(Some(tenure)),
+            runner,
+            options,
+        }));
+        if is_in_safe_mode {
+            tracing::warn!("safe mode is on, so nothing runs");
+        }
+        match agent.begin(files).await {
+            Ok(broken) => Ok((agent, broken)),
+            Err(error) => {
+                agent.drain(Duration::ZERO).await;
+                Err(error)
+            }
+        }
+    }
+
+    async fn begin(&self, files: EntityFiles) -> AgentResult<Vec<FileReport>> {
+        let broken = self.reload(files).await?;
+        self.serve_callbacks().await?;
+        self.keep_going(self.0.schedule.stop.clone(), self.clone().prune_regularly());
+        Ok(broken)
+    }
+
+    /// Starts no more jobs, and cuts off those that still run at the deadline; they resume at the
+    /// next start. True if there were none.
+    pub async fn drain(&self, deadline: Duration) -> bool {
+        let Schedule { stop, loops, jobs, .. } = &self.0.schedule;
+        stop.cancel();
+        loops.close();
+        loops.wait().await;
+        jobs.close();
+        let is_whole = timeout(deadline, jobs.wait()).await.is_ok();
+        self.0.schedule.cut_off.cancel();
+        if timeout(GRACE, jobs.wait()).await.is_err() {
+            tracing::warn!("{} jobs did not stop in time", jobs.len());
+        }
+        self.0.outbox.stop(GRACE).await;
+        self.0.drained.cancel();
+        lock(&self.0.tenure).take();
+        is_whole
+    }
+
+    /// Whether the scheduler still works and the state answers.
+    pub async fn is_alive(&self) -> bool {
+        !self.0.schedule.has_died.load(Relaxed)
+            && self.0.runner.state.is_in_safe_mode().await.is_ok()
+    }
+
+    pub fn is_draining(&self) -> bool {
+        self.0.schedule.stop.is_cancelled()
+    }
+
+    pub fn is_in_safe_mode(&self) -> bool {
+        self.0.is_in_safe_mode.load(Relaxed)
+    }
+
+    /// Turning it on cuts running jobs off; they resume when it is turned off.
+    pub async fn set_safe_mode(&self, is_on: bool) -> AgentResult<()> {
+        let agent = self.clone();
+        to_the_end(async move {
+            let _editing = agent.0.editing.lock().await;
+            agent.0.runner.state.set_safe_mode(is_on).await?;
+            agent.0.is_in_safe_mode.store(is_on, Relaxed);
+            agent.reschedule();
+            Ok(())
+        })
+        .await
+    }
+
+    pub fn runner(&self) -> &Runner {
+        &self.0.runner
+    }
+
+    pub fn clusters(&self) -> &[String] {
+        &self.0.options.clusters
+    }
+
+    pub fn now(&self) -> Timestamp {
+        (self.0.runner.clock)()
+    }
+
+    pub fn running_jobs(&self) -> usize {
+        self.0.schedule.jobs.len()
+    }
+
+    fn settings(&self) -> &SchedulerSettings {
+        &self.0.options.settings
+    }
+
+    fn snapshot(&self) -> Arc<Snapshot> {
+        self.0.snapshot.borrow().clone()
+    }
+
+    /// Refuses what could start work while none may start.
+    fn check_working(&self) -> AgentResult<()> {
+        match (self.is_draining(), self.is_in_safe_mode()) {
+            (true, _) => Err(AgentError::Draining),
+            (_, true) => Err(AgentError::SafeMode),
+            _ => Ok(()),
+        }
+    }
+
+    /// `None` never comes.
+    async fn sleep_until(&self, time: Option<Timestamp>) {
+        let Some(time) = time else { return std::future::pending().await };
+        loop {
+            let left = time.duration_since(self.now());
+            if !left.is_positive() {
+                return;
+            }
+            tokio::time::sleep(left.min(LONGEST_SLEEP).unsigned_abs()).await;
+        }
+    }
+}
+
+/// For a change to both the database and memory, which must not stop halfway if its caller leaves.
+async fn to_the_end<T: Send + 'static>(
+    change: impl Future<Output = AgentResult<T>> + Send + 'static,
+) -> AgentResult<T> {
+    match tokio::spawn(change).await.map_err(|error| error.try_into_panic()) {
+        Ok(outcome) => outcome,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        Err(Err(_)) => Err(AgentError::Draining),
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The end of a range that has `time` as its last.
+fn just_after(time: Timestamp) -> Timestamp {
+    tiercel_entities::Period::at(time).end
+}

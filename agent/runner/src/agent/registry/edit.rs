@@ -1,0 +1,116 @@
+//! A change of entities: stored in one transaction, then shown to readers, then scheduled.
+
+use std::sync::{Arc, OnceLock};
+
+use jiff::Timestamp;
+use tiercel_entities::{Catalog, Entity, FileReport, Keyword, Kind, SourceFile};
+use tiercel_state::{EntityChange, EntityRecord, VersionRecord};
+use tokio::sync::OwnedMutexGuard;
+
+use super::{Entry, Snapshot};
+use crate::agent::{Agent, AgentResult, to_the_end};
+
+pub(super) struct Edit {
+    agent: Agent,
+    _turn: OwnedMutexGuard<()>,
+    pub before: Arc<Snapshot>,
+    pub catalog: Catalog,
+    pub broken: Vec<FileReport>,
+    pub unloaded: Vec<String>,
+    kinds: Vec<Kind>,
+    changes: Vec<EntityChange>,
+}
+
+impl Agent {
+    pub(super) async fn edit(&self) -> Edit {
+        let turn = self.0.editing.clone().lock_owned().await;
+        let before = self.snapshot();
+        Edit {
+            agent: self.clone(),
+            _turn: turn,
+            catalog: Catalog::clone(&before.catalog),
+            broken: before.broken.clone(),
+            unloaded: before.unloaded.clone(),
+            kinds: Vec::new(),
+            changes: Vec::new(),
+            before,
+        }
+    }
+}
+
+impl Edit {
+    pub(super) fn put(&mut self, kind: Kind, record: EntityRecord, version: Option<VersionRecord>) {
+        self.kinds.push(kind);
+        self.changes.push(EntityChange::Put(record, version.map(Box::new)));
+    }
+
+    pub(super) fn remove(&mut self, kind: Kind, name: &str) {
+        self.catalog.remove(kind, name);
+        self.kinds.push(kind);
+        self.changes.push(EntityChange::Remove { kind: kind.word().into(), name: name.into() });
+    }
+
+    /// `from` counts only for a feed that has a version already, whose own property stands in.
+    pub(super) fn version(
+        &self,
+        entity: &Entity,
+        file: SourceFile,
+        author: &str,
+        from: impl FnOnce(Option<Timestamp>) -> Option<Timestamp>,
+    ) -> VersionRecord {
+        VersionRecord {
+            number: 0,
+            hash: entity.metadata().version.clone(),
+            folder: file.folder,
+            definition: file.bytes,
+            author: author.to_owned(),
+            created_at: self.agent.now(),
+            effective_from: match entity {
+                Entity::Feed(feed) if self.before.catalog.feed(&feed.name).is_ok() => {
+                    from(feed.schedule.effective_from)
+                }
+                _ => None,
+            },
+        }
+    }
+
+    pub(super) async fn commit(self) -> AgentResult<()> {
+        to_the_end(self.apply()).await
+    }
+
+    async fn apply(mut self) -> AgentResult<()> {
+        let (agent, before) = (&self.agent, &self.before);
+        agent.0.runner.state.change_entities(&mut self.changes).await?;
+        let mut entries = before.entries.clone();
+        for (kind, change) in self.kinds.into_iter().zip(self.changes) {
+            match change {
+                EntityChange::Remove { name, .. } => drop(entries.remove(&(kind, name))),
+                EntityChange::Put(record, version) => {
+                    let key = (kind, record.name.clone());
+                    let old = before.entries.get(&key).map(Arc::as_ref);
+                    let entry = match version {
+                        Some(version) => Some(Entry::new(
+                            record,
+                            &version,
+                            old.zip(before.catalog.shared_feed(&key.1)),
+                        )),
+                        None => old.map(|old| Entry { record, ..old.clone() }),
+                    };
+                    entries.extend(entry.map(|entry| (key, Arc::new(entry))));
+                }
+            }
+        }
+        let catalog = Arc::new(self.catalog);
+        agent.0.snapshot.send_replace(Arc::new(Snapshot {
+            catalog: catalog.clone(),
+            entries,
+            broken: self.broken,
+            unloaded: self.unloaded,
+            occupants: OnceLock::new(),
+        }));
+        let brokers = agent.0.outbox.serve_brokers(&catalog, agent.clusters()).await;
+        agent.reschedule();
+        agent.settle_runs(|_| true).await;
+        Ok(brokers?)
+    }
+}

@@ -1,0 +1,171 @@
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tiercel_entities::{Kind, format_time};
+use tiercel_state::{JobRecord, Request, RunRecord, Standing, Status};
+
+use super::{RunInfo, encode, key};
+use crate::LifecycleKind;
+use crate::agent::schedule::Lane;
+use crate::agent::{Agent, AgentError, AgentResult, InstanceInfo, just_after, lock, to_the_end};
+
+#[derive(Debug, Clone)]
+pub struct Trigger {
+    pub feed: String,
+    /// Without the source's delay. For retention any time will do: it only names the run.
+    pub instance: Timestamp,
+    /// By default the first that the feed has of import, replication and export.
+    pub lifecycle: Option<LifecycleKind>,
+    pub force: bool,
+    pub author: String,
+}
+
+#[derive(Debug, Clone)]
+pub struct Triggered {
+    pub run: RunInfo,
+    pub is_new: bool,
+}
+
+impl Agent {
+    /// A repeat gives the same run, unless it is forced, or that run failed and a retry has since
+    /// done its work.
+    pub async fn trigger(&self, trigger: Trigger) -> AgentResult<Triggered> {
+        let agent = self.clone();
+        to_the_end(async move { agent.begin_run(trigger).await }).await
+    }
+
+    async fn begin_run(&self, trigger: Trigger) -> AgentResult<Triggered> {
+        let _turn = self.0.runs.beginning.lock().await;
+        self.check_working()?;
+        let (lifecycle, wanted) = self.jobs_for(&trigger)?;
+        let (Trigger { feed, instance, force, author, .. }, state) =
+            (trigger, &self.0.runner.state);
+        if !force && let Some(last) = state.latest_run(&feed, lifecycle.as_str(), instance).await? {
+            let run = self.follow(last).await?;
+            let mut jobs = run.jobs.clone();
+            if run.status.has_ended() && run.status != Status::Succeeded {
+                self.refresh(&mut jobs).await?;
+            }
+            if run.status == Status::Succeeded
+                || jobs.iter().any(|it| it.status != Status::Succeeded)
+            {
+                return Ok(Triggered { run, is_new: false });
+            }
+        }
+
+        let (now, mut jobs) = (self.now(), Vec::new());
+        for (lane, time) in &wanted {
+            let was_pruned = lane
+                .plan
+                .spans(state)
+                .await?
+                .around(*time)
+                .is_some_and(|it| it.status == Status::Succeeded);
+            jobs.push(InstanceInfo::new(
+                &lane.plan,
+                *time,
+                if was_pruned { Status::Succeeded } else { Status::Ready },
+                "",
+            ));
+        }
+        let request = |index: usize, job: Option<&JobRecord>| {
+            let (plan, time) = (&wanted[index].0.plan, wanted[index].1);
+            let is_covered = match job {
+                _ if force || lifecycle == LifecycleKind::Retention => false,
+                Some(job) if job.status == Status::Succeeded => !plan.has_moved(time, job),
+                Some(job) => job.status == Status::Running,
+                None => jobs[index].status == Status::Succeeded,
+            };
+            let pending =
+                job.filter(|it| !it.status.has_ended()).map_or(Request::None, |it| it.request);
+            let request = if force { Request::Forced } else { pending.max(Request::Asked) };
+            (!is_covered).then(|| plan.ready(time, request, now))
+        };
+        let run = RunRecord {
+            id: format!("{:032x}", fastrand::u128(..)),
+            feed,
+            lifecycle: lifecycle.to_string(),
+            instance_time: instance,
+            author,
+            jobs: encode(jobs.clone())?,
+            created_at: now,
+            ended_at: None,
+        };
+        let keys: Vec<_> = jobs.iter().map(key).collect();
+        state.begin_run(&run, &keys, request).await?;
+        lock(&self.0.runs.jobs).insert(run.id.clone(), keys);
+        wanted.iter().for_each(|(lane, _)| lane.wake());
+        Ok(Triggered { run: self.run(&run.id).await?, is_new: true })
+    }
+
+    /// The lanes that have the instance, each with its nominal time there.
+    fn jobs_for(&self, trigger: &Trigger) -> AgentResult<(LifecycleKind, Vec<Wanted>)> {
+        let (Trigger { feed, instance, .. }, now) = (trigger, self.now());
+        match self.snapshot().entry(Kind::Feed, feed)?.record.standing {
+            Standing::Submitted => {
+                return Err(AgentError::NotScheduled { kind: Kind::Feed, name: feed.clone() });
+            }
+            Standing::Suspended => {
+                return Err(AgentError::Conflict(format!(
+                    "the feed `{feed}` is suspended; resume it first"
+                )));
+            }
+            Standing::Scheduled => {}
+        }
+        let lifecycle = self.choose_lifecycle(trigger)?;
+        let mut lanes = self.lanes(feed);
+        lanes.retain(|lane| lane.plan.kind() == lifecycle);
+        let time_in = |lane: &Arc<Lane>| {
+            let plan = &lane.plan;
+            let time = match lifecycle {
+                LifecycleKind::Retention => plan.before(just_after(now)),
+                _ => plan.around(*instance).find(|it| plan.instance_time(*it) == *instance),
+            };
+            Some((lane.clone(), time?))
+        };
+        let wanted: Vec<_> = lanes.iter().filter_map(time_in).collect();
+        if wanted.is_empty() {
+            let around = lanes
+                .iter()
+                .flat_map(|it| it.plan.around(*instance).map(|time| it.plan.instance_time(time)));
+            return Err(match around.min_by_key(|it| it.duration_since(*instance).abs()) {
+                Some(nearest) => {
+                    AgentError::OffGrid { feed: feed.clone(), time: *instance, nearest }
+                }
+                None => {
+                    AgentError::Invalid(format!("`{feed}` has no instances; check its validities"))
+                }
+            });
+        }
+        let refusals = wanted.iter().map(|(lane, time)| lane.plan.work(*time, now, true).err());
+        if let Some(reason) = refusals.collect::<Option<Vec<_>>>().and_then(|mut all| all.pop()) {
+            let instance = format_time(*instance);
+            return Err(AgentError::Invalid(format!(
+                "`{feed}` at {instance} is not wanted: {reason}"
+            )));
+        }
+        Ok((lifecycle, wanted))
+    }
+
+    /// Retention runs only when it is named.
+    fn choose_lifecycle(
+        &self,
+        Trigger { feed, lifecycle, .. }: &Trigger,
+    ) -> AgentResult<LifecycleKind> {
+        let its = self.lifecycles(feed);
+        let fits = |it: &LifecycleKind| {
+            lifecycle.map_or(*it != LifecycleKind::Retention, |named| named == *it)
+        };
+        its.iter().copied().find(fits).ok_or_else(|| {
+            let wanted = lifecycle.map_or("import, replication or export", LifecycleKind::as_str);
+            let names: Vec<_> = its.iter().map(|it| it.as_str()).collect();
+            let has = if its.is_empty() { "no jobs".to_owned() } else { names.join(" and ") };
+            let clusters = self.clusters().join(", ");
+            AgentError::Invalid(format!(
+                "`{feed}` has no {wanted} on {clusters}; it has {has} there"
+            ))
+        })
+    }
+}
+
+type Wanted = (Arc<Lane>, Timestamp);

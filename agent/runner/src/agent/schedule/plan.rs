@@ -1,0 +1,224 @@
+//! A series across the versions of its feed. All times here are nominal.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use tiercel_entities::{CronMinutes, Feed, Instances, Start};
+use tiercel_state::{JobRecord, Request, Series, State, Status};
+
+use super::Pacing;
+use crate::LifecycleKind;
+use crate::agent::just_after;
+use crate::lifecycle::{Duty, Spans, Timetable, Work, shifted};
+
+pub(in crate::agent) struct Plan {
+    earlier: Vec<Era>,
+    /// Its order and limits count for all.
+    newest: Era,
+    cron: Option<(CronMinutes, TimeZone)>,
+    pub(super) pacing: Pacing,
+    /// False if it runs only when triggered.
+    pub has_timer: bool,
+    pub scheduled_at: Option<Timestamp>,
+}
+
+/// The times that one version governs.
+pub(super) struct Era {
+    pub times: Range<Timestamp>,
+    pub duty: Arc<Duty>,
+}
+
+impl Era {
+    fn instances(&self, within: &Range<Timestamp>) -> Option<Instances> {
+        let (from, to) = (within.start.max(self.times.start), within.end.min(self.times.end));
+        self.duty.timetable().times(from, to)
+    }
+
+    pub(super) fn times(
+        &self,
+        within: &Range<Timestamp>,
+    ) -> impl DoubleEndedIterator<Item = Timestamp> + use<> {
+        let delay = self.duty.timetable().delay;
+        self.instances(within).into_iter().flatten().map(move |time| shifted(time, delay))
+    }
+}
+
+impl Plan {
+    pub(super) fn new(
+        earlier: Vec<Era>,
+        newest: Era,
+        feed: &Feed,
+        pacing: Pacing,
+        scheduled_at: Option<Timestamp>,
+    ) -> Self {
+        let zone = feed.zone.rules().cloned().unwrap_or(TimeZone::UTC);
+        Self {
+            has_timer: feed.schedule.start == Start::Timer
+                || newest.duty.kind == LifecycleKind::Retention,
+            cron: feed.schedule.cron.clone().map(|cron| (cron, zone)),
+            earlier,
+            newest,
+            pacing,
+            scheduled_at,
+        }
+    }
+
+    pub(in crate::agent) fn series(&self) -> &Series {
+        &self.newest.duty.series
+    }
+
+    pub(in crate::agent) fn kind(&self) -> LifecycleKind {
+        self.newest.duty.kind
+    }
+
+    pub(in crate::agent) fn timetable(&self) -> &Timetable {
+        self.newest.duty.timetable()
+    }
+
+    /// Otherwise no order is promised, or the newest go first.
+    pub(super) fn is_strictly_oldest_first(&self) -> bool {
+        let timetable = self.timetable();
+        !timetable.is_newest_first() && (timetable.order.is_some() || timetable.parallel.is_some())
+    }
+
+    pub(super) fn eras(&self) -> impl DoubleEndedIterator<Item = &Era> {
+        self.earlier.iter().chain([&self.newest])
+    }
+
+    pub(in crate::agent) fn duty_at(&self, time: Timestamp) -> &Arc<Duty> {
+        &self.earlier.iter().find(|era| time < era.times.end).unwrap_or(&self.newest).duty
+    }
+
+    pub(in crate::agent) fn times(
+        &self,
+        within: Range<Timestamp>,
+    ) -> impl DoubleEndedIterator<Item = Timestamp> {
+        self.eras().flat_map(move |era| era.times(&within))
+    }
+
+    pub(in crate::agent) fn count(&self, within: &Range<Timestamp>) -> u64 {
+        self.eras().filter_map(|era| era.instances(within)).map(|it| it.len() as u64).sum()
+    }
+
+    pub(in crate::agent) fn has(&self, time: Timestamp) -> bool {
+        self.count(&(time..just_after(time))) > 0
+    }
+
+    pub(in crate::agent) fn before(&self, time: Timestamp) -> Option<Timestamp> {
+        self.times(Timestamp::MIN..time).next_back()
+    }
+
+    pub(in crate::agent) fn after(&self, time: Timestamp) -> Option<Timestamp> {
+        self.times(just_after(time)..Timestamp::MAX).next()
+    }
+
+    /// The instance's own time, without the delay.
+    pub(in crate::agent) fn instance_time(&self, time: Timestamp) -> Timestamp {
+        shifted(time, -self.duty_at(time).timetable().delay)
+    }
+
+    /// The nominal times of the instances on either side of an instance time, or at it.
+    pub(in crate::agent) fn around(&self, instance: Timestamp) -> impl Iterator<Item = Timestamp> {
+        self.eras().flat_map(move |era| {
+            let time = shifted(instance, era.duty.timetable().delay);
+            let before = era.times(&(Timestamp::MIN..time)).next_back();
+            before.into_iter().chain(era.times(&(time..Timestamp::MAX)).next())
+        })
+    }
+
+    /// Instances before this are past the limit of their own version, or of the one now in force.
+    pub(in crate::agent) fn wanted_from(&self, now: Timestamp) -> Timestamp {
+        let last_expired = |era: &Era| {
+            let mut times = era.instances(&(Timestamp::MIN..just_after(now)))?;
+            let expired = era
+                .duty
+                .count_expired(&times, now)
+                .max(self.duty_at(now).count_expired(&times, now));
+            Some(shifted(times.nth(expired.checked_sub(1)?)?, era.duty.timetable().delay))
+        };
+        self.eras().filter_map(last_expired).max().map_or(Timestamp::MIN, just_after)
+    }
+
+    /// The work for a time, or why there is none. One that was asked for is never superseded.
+    pub(in crate::agent) fn work(
+        &self,
+        time: Timestamp,
+        now: Timestamp,
+        is_requested: bool,
+    ) -> Result<Box<dyn Work>, String> {
+        if !self.has(time) {
+            return Err("the feed no longer has this instance".to_owned());
+        }
+        let (duty, instance) = (self.duty_at(time), self.instance_time(time));
+        let mut judges = [duty, self.duty_at(now)].into_iter();
+        if let Some(limit) = judges.find_map(|it| it.lifecycle.expired(instance, now)) {
+            return Err(format!("past the target's limit of {limit}"));
+        }
+        let is_missed =
+            || duty.timetable().newest_only && self.after(time).is_some_and(|it| it <= now);
+        let work = match is_requested {
+            true => duty.lifecycle.work(instance, now.min(time)),
+            false => duty.lifecycle.work(instance, now).filter(|_| !is_missed()),
+        };
+        work.ok_or_else(|| "a later instance has taken its place".to_owned())
+    }
+
+    /// The work for a time whether it is still wanted or not, to tell where it goes.
+    pub(in crate::agent) fn outline(&self, time: Timestamp) -> Option<Box<dyn Work>> {
+        self.duty_at(time).lifecycle.work(self.instance_time(time), time)
+    }
+
+    /// Whether a job was done for another place than the one where it now goes.
+    pub(in crate::agent) fn has_moved(&self, time: Timestamp, job: &JobRecord) -> bool {
+        matches!(job.status, Status::Succeeded | Status::Skipped)
+            && !job.resource.is_empty()
+            && self.outline(time).is_some_and(|work| work.instance().resource != job.resource)
+    }
+
+    /// The record of a job that begins afresh.
+    pub(in crate::agent) fn record(
+        &self,
+        time: Timestamp,
+        status: Status,
+        detail: &str,
+        now: Timestamp,
+    ) -> JobRecord {
+        JobRecord {
+            status,
+            detail: detail.to_owned(),
+            resource: self
+                .outline(time)
+                .map(|it| it.instance().resource.clone())
+                .unwrap_or_default(),
+            definition_version: self.duty_at(time).definition_version.clone(),
+            since: now,
+            failures: 0,
+            request: Request::None,
+            checked_at: now,
+            next_check_at: None,
+        }
+    }
+
+    pub(in crate::agent) fn ready(
+        &self,
+        time: Timestamp,
+        request: Request,
+        now: Timestamp,
+    ) -> JobRecord {
+        let next_check_at = (request != Request::None).then_some(JobRecord::AT_ONCE);
+        JobRecord { request, next_check_at, ..self.record(time, Status::Ready, "", now) }
+    }
+
+    /// The first moment from `time` on at which the timer may start a job.
+    pub(super) fn opening(&self, time: Timestamp) -> Option<Timestamp> {
+        self.cron.as_ref().map_or(Some(time), |(cron, zone)| cron.next(time, zone))
+    }
+
+    pub(in crate::agent) async fn spans(&self, state: &State) -> tiercel_state::Result<Spans> {
+        let mut spans = state.spans(self.series()).await?;
+        spans.retain(|span| self.duty_at(span.last).fits(span));
+        Ok(Spans(spans))
+    }
+}
