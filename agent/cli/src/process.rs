@@ -45,6 +45,12 @@ where
     outcome
 }
 
+/// glibc gives freed memory back as soon as it is twice the largest mapped block freed so far, and
+/// pays for each page again at the next row group. Freeing one untouched block raises that mark.
+pub fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(24 << 20)));
+}
+
 /// Runs a command that has nothing to wind down, and for which a signal is the usual end.
 pub fn run_until_signalled(command: impl Future<Output = Outcome> + Send + 'static) -> Outcome {
     let runtime = tokio::runtime::Runtime::new().map_err(Failure::work)?;

@@ -91,41 +91,44 @@ fn ends_in(value: i128, zeros: u8) -> bool {
 fn write_binary(cell: Cell, wire: Wire, out: &mut Vec<u8>) -> Result<(), &'static str> {
     match (cell, wire) {
         (Cell::Null, _) => out.extend_from_slice(&(-1_i32).to_be_bytes()),
-        (Cell::Boolean(value), _) => field(&[value.into()], out),
+        (Cell::Boolean(value), _) => fixed([value.into()], out),
         (Cell::Int32(value), Wire::Int2) => {
-            field(&i16::try_from(value).map_err(|_| OUT_OF_RANGE)?.to_be_bytes(), out);
+            fixed(i16::try_from(value).map_err(|_| OUT_OF_RANGE)?.to_be_bytes(), out);
         }
-        (Cell::Int32(value), _) => field(&value.to_be_bytes(), out),
-        (Cell::Int64(value) | Cell::Time(value), _) => field(&value.to_be_bytes(), out),
-        (Cell::Float32(value), _) => field(&value.to_be_bytes(), out),
-        (Cell::Float64(value), _) => field(&value.to_be_bytes(), out),
+        (Cell::Int32(value), _) => fixed(value.to_be_bytes(), out),
+        (Cell::Int64(value) | Cell::Time(value), _) => fixed(value.to_be_bytes(), out),
+        (Cell::Float32(value), _) => fixed(value.to_be_bytes(), out),
+        (Cell::Float64(value), _) => fixed(value.to_be_bytes(), out),
         (Cell::Decimal(value), Wire::Numeric { scale, zeros, .. }) if ends_in(value, zeros) => {
             numeric::encode(value, scale, out);
         }
         (Cell::Decimal(_), _) => return Err(ROUNDED),
         // Unchecked, the earliest values would wrap, or mean -infinity.
-        (Cell::Date(days), _) if days >= FIRST_DAY => {
-            field(&(days - EPOCH_DAYS).to_be_bytes(), out)
-        }
+        (Cell::Date(days), _) if days >= FIRST_DAY => fixed((days - EPOCH_DAYS).to_be_bytes(), out),
         (Cell::Timestamp(micros), _) if micros >= i64::from(FIRST_DAY) * DAY_MICROS => {
-            field(&(micros - EPOCH_MICROS).to_be_bytes(), out);
+            fixed((micros - EPOCH_MICROS).to_be_bytes(), out);
         }
         (Cell::Date(_) | Cell::Timestamp(_), _) => return Err(OUT_OF_RANGE),
-        (Cell::Bytes(text), Wire::Uuid) => field(&uuid(text).ok_or("is not a")?.to_be_bytes(), out),
+        (Cell::Bytes(text), Wire::Uuid) => fixed(uuid(text).ok_or("is not a")?.to_be_bytes(), out),
         (Cell::Bytes(text), Wire::Jsonb) => {
             out.extend_from_slice(&(text.len() as u32 + 1).to_be_bytes());
             out.push(1);
             out.extend_from_slice(text);
         }
-        (Cell::Bytes(bytes), _) => field(bytes, out),
+        (Cell::Bytes(bytes), _) => {
+            out.extend_from_slice(&(bytes.len() as u32).to_be_bytes());
+            out.extend_from_slice(bytes);
+        }
     }
     Ok(())
 }
 
 #[inline(always)]
-fn field(value: &[u8], out: &mut Vec<u8>) {
-    out.extend_from_slice(&(value.len() as u32).to_be_bytes());
-    out.extend_from_slice(value);
+fn fixed<const N: usize>(value: [u8; N], out: &mut Vec<u8>) {
+    let mut field = [0; 20];
+    field[3] = N as u8;
+    field[4..4 + N].copy_from_slice(&value);
+    out.extend_from_slice(&field[..4 + N]);
 }
 
 fn uuid(text: &[u8]) -> Option<u128> {

@@ -49,6 +49,7 @@ pub(super) async fn begin(server: &Server, request: &LoadRequest) -> Result<Begu
         ledger,
         encoder: None,
         rows: 0,
+        room: 0,
         state,
     })))
 }
@@ -60,6 +61,8 @@ struct Loading {
     ledger: Option<LedgerRow>,
     encoder: Option<Arc<Encoder>>,
     rows: u64,
+    /// What the next chunk is likely to need.
+    room: usize,
     state: State,
 }
 
@@ -79,8 +82,9 @@ impl Loading {
         let same = self.encoder.take().filter(|encoder| encoder.layout == layout);
         let encoder = same.unwrap_or_else(|| Arc::new(Encoder::new(layout, &self.shape)));
         self.encoder = Some(encoder.clone());
-        let mut bytes = Vec::new();
+        let mut bytes = Vec::with_capacity(self.room);
         encoder.encode(batch, self.rows, &mut bytes)?;
+        self.room = bytes.len() + bytes.len() / 8;
         self.rows += batch.num_rows() as u64;
         Ok(Chunk { encoder, bytes, rows: batch.num_rows() as u64 })
     }

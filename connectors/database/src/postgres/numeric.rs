@@ -47,27 +47,30 @@ fn assemble(leading: &[[u8; 2]], last: u16, shift: i32) -> Option<u128> {
 /// With the length that comes before a value in a `COPY`.
 #[inline]
 pub(super) fn encode(unscaled: i128, scale: u8, out: &mut Vec<u8>) {
-    let mut groups = [[0; 2]; 11];
-    let mut start = groups.len();
-    let mut push = |group: u16| {
+    // Filled from the end: up to 11 groups, and before them 6 words of length and header.
+    let mut words = [[0; 2]; 17];
+    let mut start = words.len();
+    let mut push = |word: u16| {
         start -= 1;
-        groups[start] = group.to_be_bytes();
+        words[start] = word.to_be_bytes();
     };
     let mut rest = unscaled.unsigned_abs();
-    let partial = usize::from(scale % 4);
-    if partial > 0 {
-        push(take_digits(&mut rest, SMALL_TENS[partial]) * SMALL_TENS[4 - partial]);
+    // With constant bases, the divisions become multiplications.
+    match scale % 4 {
+        0 => push(take_digits(&mut rest, 10_000)),
+        1 => push(take_digits(&mut rest, 10) * 1000),
+        2 => push(take_digits(&mut rest, 100) * 100),
+        _ => push(take_digits(&mut rest, 1000) * 10),
     }
+    let mut count = 1_u16;
     while rest > 0 {
         push(take_digits(&mut rest, 10_000));
+        count += 1;
     }
-    let groups = &groups[start..];
-    let count = groups.len() as u16;
     let weight = count.wrapping_sub(1 + u16::from(scale.div_ceil(4)));
     let sign = if unscaled < 0 { NEGATIVE } else { 0 };
-    let header = [0, 8 + 2 * count, count, weight, sign, scale.into()];
-    out.extend_from_slice(header.map(u16::to_be_bytes).as_flattened());
-    out.extend_from_slice(groups.as_flattened());
+    [scale.into(), sign, weight, count, 8 + 2 * count, 0].into_iter().for_each(push);
+    out.extend_from_slice(words[start..].as_flattened());
 }
 
 /// Dividing 128 bits is slow, and seldom needed.

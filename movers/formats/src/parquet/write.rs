@@ -3,6 +3,7 @@
 use std::mem;
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Schema, SchemaRef};
 use parquet::arrow::ArrowSchemaConverter;
@@ -35,6 +36,19 @@ pub(crate) fn compression(codec: Codec) -> Result<Compression, Error> {
     })
 }
 
+/// Snappy is at its slowest on digests, tokens and packed files, and saves almost nothing.
+fn resists_compression(array: &ArrayRef) -> bool {
+    const SAMPLE_BYTES: usize = 64 << 10;
+    let (offsets, data) = match (array.as_string_opt::<i32>(), array.as_binary_opt::<i32>()) {
+        (Some(texts), _) => (texts.offsets(), texts.value_data()),
+        (_, Some(blobs)) => (blobs.offsets(), blobs.value_data()),
+        _ => return false,
+    };
+    let values = &data[offsets[0] as usize..offsets[array.len()] as usize];
+    let packed = values.get(..SAMPLE_BYTES).map(|it| snap::raw::Encoder::new().compress_vec(it));
+    matches!(packed, Some(Ok(packed)) if packed.len() > SAMPLE_BYTES - SAMPLE_BYTES / 16)
+}
+
 enum Column {
     Arrow(Box<ArrowColumnWriter>),
     Int96(Int96Column),
@@ -59,6 +73,8 @@ impl Column {
 pub(crate) struct Encoder {
     file: SerializedFileWriter<Vec<u8>>,
     factory: ArrowRowGroupWriterFactory,
+    /// Makes writers that do not compress, unless the user has named a codec.
+    plain: Option<ArrowRowGroupWriterFactory>,
     schema: SchemaRef,
     old_hive: bool,
     /// The row group under way: empty between two.
@@ -79,24 +95,46 @@ impl Encoder {
             false => layout.root_schema_ptr(),
         };
         let properties = WriterProperties::builder()
-            .set_compression(compression(options.chosen_codec())?)
             .set_dictionary_page_size_limit(DICTIONARY_BYTES)
             .set_data_page_size_limit(PAGE_BYTES)
-            .set_statistics_enabled(EnabledStatistics::Chunk)
-            .build();
-        let file =
-            SerializedFileWriter::new(Vec::new(), root, properties.into()).map_err(Error::write)?;
-        let factory = ArrowRowGroupWriterFactory::new(&file, schema.clone());
+            .set_statistics_enabled(EnabledStatistics::Chunk);
+        let start = |compression| {
+            let properties = properties.clone().set_compression(compression).build();
+            let file = SerializedFileWriter::new(Vec::new(), root.clone(), properties.into());
+            let file = file.map_err(Error::write)?;
+            Ok((ArrowRowGroupWriterFactory::new(&file, schema.clone()), file))
+        };
+        let (factory, file) = start(compression(options.chosen_codec())?)?;
+        let plain = options.codec.is_none().then(|| start(Compression::UNCOMPRESSED));
+        let plain = plain.transpose()?.map(|(factory, _)| factory);
         let old_hive = options.old_hive;
-        Ok(Self { file, factory, schema, old_hive, columns: Vec::new(), rows: 0, overhead: 0 })
+        Ok(Self {
+            file,
+            factory,
+            plain,
+            schema,
+            old_hive,
+            columns: Vec::new(),
+            rows: 0,
+            overhead: 0,
+        })
     }
 
     fn memory(&self) -> usize {
         self.columns.iter().map(Column::memory).sum()
     }
 
-    fn begin_row_group(&mut self) -> Result<(), ParquetError> {
-        let writers = self.factory.create_column_writers(self.file.flushed_row_groups().len())?;
+    fn begin_row_group(&mut self, first: &[ArrayRef]) -> Result<(), ParquetError> {
+        let number = self.file.flushed_row_groups().len();
+        let mut writers = self.factory.create_column_writers(number)?;
+        if let Some(plain) = &self.plain {
+            let choices = writers.iter_mut().zip(plain.create_column_writers(number)?);
+            for ((writer, plain), array) in choices.zip(first) {
+                if resists_compression(array) {
+                    *writer = plain;
+                }
+            }
+        }
         let columns = writers.into_iter().zip(self.schema.fields()).map(|(writer, field)| {
             match field.data_type() {
                 DataType::Timestamp(..) if self.old_hive => Column::Int96(Int96Column::default()),
@@ -110,7 +148,7 @@ impl Encoder {
 
     fn append(&mut self, arrays: &[ArrayRef], rows: usize) -> Result<(), ParquetError> {
         if self.columns.is_empty() {
-            self.begin_row_group()?;
+            self.begin_row_group(arrays)?;
         }
         for ((column, field), array) in
             self.columns.iter_mut().zip(self.schema.fields()).zip(arrays)

@@ -27,6 +27,23 @@ fn fault_23_parquet_has_only_annotations_that_spark_reads() {
 }
 
 #[test]
+fn a_column_that_snappy_cannot_shrink_is_left_plain_unless_snappy_is_asked_for() {
+    let mut noise = vec![0; 100_000];
+    fastrand::Rng::with_seed(1).fill(&mut noise);
+    let columns =
+        [noise, vec![7; 100_000]].map(|it| Arc::new(BinaryArray::from_vec(vec![&it])) as _);
+    let rows = batch(&table(&[("noise", Kind::Bytes), ("sevens", Kind::Bytes)]), columns.into());
+    for (codec, wanted) in [(None, "UNCOMPRESSED SNAPPY"), ("snappy".parse().ok(), "SNAPPY SNAPPY")]
+    {
+        let options = WriteOptions { codec, ..WriteOptions::default() };
+        let file = SerializedFileReader::new(write(&rows, &options).0).unwrap();
+        let codec = |column| file.metadata().row_group(0).column(column).compression();
+        assert_eq!(format!("{} {}", codec(0), codec(1)), wanted);
+        assert_eq!(round_trip(&rows, &options).columns(), rows.columns());
+    }
+}
+
+#[test]
 fn old_hive_gets_int96_and_fixed_decimals() {
     let schema = parquet_schema(&WriteOptions { old_hive: true, ..WriteOptions::default() });
     for column in ["INT96 stamp", "INT96 instant", "FIXED_LEN_BYTE_ARRAY (6) money"] {

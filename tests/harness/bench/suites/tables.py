@@ -31,7 +31,7 @@ PEAK_MIB = 256
 
 # Gives the command that writes a table's rows to the folder `out` in a workspace.
 Importer = Callable[[Lab, Table, Path], Command]
-# Gives the command that loads a Parquet file into the table `loaded`.
+# Gives the command that loads Parquet into the table `loaded`.
 Exporter = Callable[[Lab, Path, Path], Command]
 
 
@@ -51,9 +51,11 @@ def rows() -> Iterator[Row]:
 
     memory: dict[str, Contender] = {
         "long-import": Importing(_import, LONG).trials,
-        "long-export": Exporting(_export, LONG).trials,
+        "long-export": Exporting(_export, LONG, own_files=True).trials,
         "wide-import": Importing(_import, WIDE).trials,
-        "wide-export": Exporting(_export, WIDE).trials,
+        "wide-export": Exporting(_export, WIDE, own_files=True).trials,
+        # DuckDB makes pages of 100 MB from these rows, and a page is decoded whole.
+        "huge-pages-export": Exporting(_export, WIDE).trials,
         "merge": _merging,
     }
     for name, trials in memory.items():
@@ -88,17 +90,24 @@ class Importing:
 class Exporting:
     exporter: Exporter
     table: Table = USUAL
+    # Whether tiercel writes the Parquet, or DuckDB.
+    own_files: bool = False
 
     @contextmanager
     def trials(self, lab: Lab) -> Iterator[Trial]:
         server = Postgres.of(lab)
-        yield partial(self._trial, server, server.parquet(self.table))
+        server.seed(self.table)
+        with lab.workspace() as workspace:
+            if self.own_files:
+                lab.time([_import(lab, self.table, workspace)])
+            files = workspace / "out" if self.own_files else server.parquet(self.table)
+            yield partial(self._trial, server, files)
 
-    def _trial(self, server: Postgres, file: Path) -> Sample:
+    def _trial(self, server: Postgres, files: Path) -> Sample:
         server.create("loaded", self.table)
         server.run("ALTER TABLE loaded SET (autovacuum_enabled = false)", "CHECKPOINT")
         with server.lab.workspace() as workspace:
-            sample = server.lab.time([self.exporter(server.lab, file, workspace)])
+            sample = server.lab.time([self.exporter(server.lab, files, workspace)])
         if server.lab.checking:
             compare(server.scan("loaded"), self.table, server.seed(self.table))
         server.run("DROP TABLE loaded")
@@ -161,9 +170,9 @@ def _mariadb_import(lab: Lab, table: Table, workspace: Path) -> Command:
     return _tiercel(lab, workspace, "import", *source, "--target-dir", workspace / "out")
 
 
-def _export(lab: Lab, file: Path, workspace: Path) -> Command:
+def _export(lab: Lab, files: Path, workspace: Path) -> Command:
     target = ["--connect", Postgres.of(lab).url, "--table", "loaded"]
-    return _tiercel(lab, workspace, "export", *target, "--export-dir", file)
+    return _tiercel(lab, workspace, "export", *target, "--export-dir", files)
 
 
 def _duckdb_import(lab: Lab, table: Table, workspace: Path) -> Command:
@@ -171,9 +180,9 @@ def _duckdb_import(lab: Lab, table: Table, workspace: Path) -> Command:
     return duckdb(f"COPY (FROM {Postgres.of(lab).scan(table.name)}) TO '{workspace}/out/0.parquet'")
 
 
-def _duckdb_export(lab: Lab, file: Path, _workspace: Path) -> Command:
+def _duckdb_export(lab: Lab, files: Path, _workspace: Path) -> Command:
     attach = f"ATTACH '{Postgres.of(lab).url}' AS pg (TYPE postgres)"
-    return duckdb(f"{attach}; INSERT INTO pg.loaded FROM '{file}'")
+    return duckdb(f"{attach}; INSERT INTO pg.loaded FROM '{files}'")
 
 
 def _sqoop_import(lab: Lab, table: Table, workspace: Path) -> Command:

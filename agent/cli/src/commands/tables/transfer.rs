@@ -68,6 +68,7 @@ pub fn run(
             })
         }
         Tool::Export => {
+            process::keep_freed_memory();
             let (mut request, notes) = arguments.export(&host)?;
             prepare(&arguments, &mut request.connect, &notes)?;
             process::run(|cancel| async move {
