@@ -4,11 +4,9 @@ use jiff::Timestamp;
 use tiercel_core::ErrorKind;
 use tiercel_state::{AttemptResult, Availability, Ending, JobRecord, NewEvent, Request, Status};
 
-use super::Job;
+use super::{INTERRUPTED, Job};
 use crate::lifecycle::{Content, Moved, Outcome, Verdict};
 use crate::{Disposition, EndStatus, JobEnd, JobResult, LifecycleKind};
-
-const INTERRUPTED: &str = "it was interrupted";
 
 impl Job {
     /// The content is that of an instance whose success is news.

@@ -15,6 +15,7 @@ use tiercel_state::{Claim, Claimed, Ending, JobRecord, Status};
 use crate::lifecycle::{Duty, Mode, Moved, Outcome, Readiness, Work};
 use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
+const INTERRUPTED: &str = "it was interrupted";
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 const PAUSE_FOR_THE_STATE: Duration = Duration::from_secs(5);
@@ -99,7 +100,9 @@ impl Job {
         if let Some(error) = obstacle {
             return failure(error);
         }
-        let is_cut_off = |seen: &&JobRecord| self.mode.is_forced && seen.status == Status::Running;
+        let is_cut_off = |seen: &&JobRecord| {
+            self.mode.is_forced && (seen.status == Status::Running || seen.detail == INTERRUPTED)
+        };
         if let Some(seen) = self.seen.as_ref().filter(is_cut_off) {
             self.work.resume_force(seen.since);
         }
