@@ -1,0 +1,12 @@
+//! The agent on a paused clock, with a real state database and real folders.
+
+#![allow(clippy::unwrap_used)]
+
+mod actions;
+mod entities;
+mod fairness;
+mod history;
+mod retries;
+mod rig;
+mod runs;
+mod timer;
