@@ -41,6 +41,7 @@ class Postgres:
             f"port={port}",
             "unix_socket_directories=",
             "dynamic_shared_memory_type=mmap",
+            "password_encryption=scram-sha-256",
             "timezone=Asia/Singapore",
             "log_timezone=Asia/Singapore",
             *self.settings,
@@ -53,7 +54,8 @@ class Postgres:
 
         become = _hand_over(home)
         data = f"--pgdata={home / 'data'}"
-        login = [f"--username={USER}", f"--pwfile={home / 'password'}", "--auth=scram-sha-256"]
+        # SCRAM is slow in a debug build, so only the users that tests create log in with it.
+        login = [f"--username={USER}", f"--pwfile={home / 'password'}", "--auth=md5"]
         text = ["--encoding=UTF8", "--locale=C"]
         output([*become, programs / "initdb", data, *login, *text, "--no-sync"], isolated(), home)
         options = [f"--{each}" for each in settings]

@@ -31,6 +31,8 @@ pub(super) async fn begin(server: &Server, request: &LoadRequest) -> Result<Begu
     }
     // At a stricter level, a claim that had to wait could not see the row that it waited for.
     session.begin("ISOLATION LEVEL READ COMMITTED").await?;
+    // Defaults and triggers should stamp our rows as they do any other writer's.
+    session.use_usual_zone().await?;
     if let (Some(row), Some(entry)) = (&ledger, &request.ledger)
         && let Some(landed) = row.claim(&mut session, &destination.relation.sql).await?
         && !entry.force

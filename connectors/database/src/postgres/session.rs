@@ -111,6 +111,11 @@ impl Session {
         Ok(())
     }
 
+    /// Until the transaction ends.
+    pub async fn use_usual_zone(&mut self) -> Result<()> {
+        self.run(&format!("SELECT set_config('TimeZone', {USUAL_ZONE}, true)")).await.map(drop)
+    }
+
     /// Says goodbye, which keeps a complaint out of the server's log.
     pub async fn close(self) {
         let _ = within(Duration::from_secs(1), self.connection.close()).await;

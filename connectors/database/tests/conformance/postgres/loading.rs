@@ -90,6 +90,18 @@ async fn identities_are_kept_and_generated_columns_are_left_to_the_server() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn a_default_sees_the_server_s_zone_unless_the_setup_names_another() {
+    let mut scene = scene();
+    scene.create("id int, zone text DEFAULT current_setting('TimeZone')", "").await;
+    let batch = [scene.batch(&["id"], &["1"]).await];
+    scene.load(Insert, &batch).await.unwrap();
+    scene.reconnect(|options| options.setup = vec!["SET TIME ZONE 'Asia/Tokyo'".into()]);
+    scene.load(Insert, &batch).await.unwrap();
+    assert_eq!(scene.rows().await, ["1|Asia/Singapore", "1|Asia/Tokyo"]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_view_and_a_table_with_row_security_can_be_loaded() {
     let mut scene = scene();
     scene
