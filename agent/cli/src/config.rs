@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use serde::de::{DeserializeOwned, Error as _, IgnoredAny};
 use serde::{Deserialize, Deserializer};
+use tiercel_api::ApiSettings;
 use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
-use tiercel_runner::{BrokerSettings, CallbackSettings, WebhookSettings};
+use tiercel_runner::{BrokerSettings, CallbackSettings, SchedulerSettings, WebhookSettings};
 use tiercel_storage::StoreSettings;
 
 use crate::outcome::{Failure, Outcome};
@@ -34,8 +35,20 @@ pub struct Config {
     pub callback: CallbackSettings,
     /// Seconds.
     pub delivery_timeout: Option<u16>,
-    api: Option<IgnoredAny>,
+    /// Seconds that the agent gives running jobs when it is told to stop.
+    pub drain_timeout: Option<u16>,
+    pub log_format: LogFormat,
+    pub scheduler: SchedulerSettings,
+    pub api: ApiSettings,
     process: Option<IgnoredAny>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
 }
 
 impl Config {
@@ -49,15 +62,17 @@ impl Config {
             let problem = problem.unwrap_or_else(|| explain(error.message()));
             Failure::usage(format_args!("{name}:{line}: {problem}"))
         })?;
-        let reserved = [("[api]", config.api), ("[process]", config.process)];
-        for (table, _) in reserved.iter().filter(|(_, value)| value.is_some()) {
-            tracing::warn!("{name}: {table} has no effect in this version");
+        if config.process.is_some() {
+            tracing::warn!("{name}: [process] has no effect in this version");
         }
 
         let folder = file.parent().unwrap_or(Path::new(""));
         let of_stores =
             config.store.iter_mut().flat_map(|s| [&mut s.ca_bundle, &mut s.hadoop_conf_dir]);
-        for path in of_stores.chain([&mut config.entities, &mut config.state]).flatten() {
+        let of_api = [&mut config.api.tls_certificate, &mut config.api.tls_key];
+        for path in
+            of_stores.chain(of_api).chain([&mut config.entities, &mut config.state]).flatten()
+        {
             if !is_url(path) {
                 *path = folder.join(&path);
             }
@@ -124,6 +139,7 @@ fn explain(message: &str) -> String {
         Some((_, "a nonzero u16")) => {
             "expected a whole number from 1 to 65535, without quotes".into()
         }
+        Some((_, "a nonzero u32")) => "expected a whole number above 0, without quotes".into(),
         Some((_, expected)) => format!("expected {expected}"),
         None => message.to_owned(),
     }
@@ -136,6 +152,8 @@ fn explain_key<'a>(mut names: impl Iterator<Item = &'a str>) -> String {
         return format!("`{key}` belongs above the first table; move it there");
     } else if has_key::<StoreSettings>(key) {
         return format!("`{key}` belongs in a [[store]] table; move it there");
+    } else if has_key::<ApiSettings>(key) {
+        return format!("`{key}` belongs in the [api] table; move it there");
     }
     let likeness = |known: &&str| strsim::jaro_winkler(&key.to_lowercase(), known);
     let nearest = names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();

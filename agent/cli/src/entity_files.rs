@@ -14,6 +14,7 @@ use tiercel_entities::{
     Diagnostic, FileReport, LoadOptions, Loaded, MAX_FILE_BYTES, Position, Scope, Severity,
     SourceFile,
 };
+use tiercel_runner::EntityFiles;
 
 use crate::outcome::diagnose;
 
@@ -30,6 +31,13 @@ pub fn load(paths: &[PathBuf], scope: Scope, now: Timestamp) -> Loaded {
     loaded.reports.append(&mut search.refused);
     loaded.reports.sort_by(|a, b| a.file.cmp(&b.file));
     loaded
+}
+
+/// The files below `folder`, unchecked. There may be none.
+pub fn read(folder: &Path) -> EntityFiles {
+    let mut search = Search::default();
+    search.visit(folder);
+    EntityFiles { files: search.files, refused: search.refused }
 }
 
 /// Writes every error and warning to stderr.

@@ -1,5 +1,6 @@
 //! The `tiercel` binary: commands, configuration, signals and wiring.
 
+mod client;
 mod commands;
 mod config;
 mod delivery;

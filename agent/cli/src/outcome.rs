@@ -33,6 +33,12 @@ impl Failure {
         &self.message
     }
 
+    /// Hands the message to `report` in place of stderr, and keeps the exit code.
+    pub fn reported_by(self, report: impl FnOnce(&str)) -> Self {
+        report(&self.message);
+        Self { message: String::new(), ..self }
+    }
+
     /// A failure of the work as an error for its report; bad usage stays a failure.
     pub fn into_work_error(self) -> Outcome<tiercel_core::Error> {
         match self.code {

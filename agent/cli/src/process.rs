@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use crate::outcome::{Failure, Outcome, diagnose};
@@ -16,23 +16,13 @@ pub fn run<F>(command: impl FnOnce(CancellationToken) -> F) -> Outcome
 where
     F: Future<Output = Outcome> + Send + 'static,
 {
-    // Hundreds of transfers need two descriptors each, and the usual soft limit is 1,024.
-    let files = getrlimit(Resource::Nofile);
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
-
-    let runtime = tokio::runtime::Runtime::new().map_err(Failure::work)?;
-    let outcome = runtime.block_on(async {
-        let cancel = CancellationToken::new();
-        let mut interrupt = signal(SignalKind::interrupt()).map_err(Failure::work)?;
-        let mut terminate = signal(SignalKind::terminate()).map_err(Failure::work)?;
-        let mut signalled = async || {
-            tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
-        };
+    block_on(async {
+        let (cancel, mut signals) = (CancellationToken::new(), StopSignals::new()?);
         let stop = async {
-            signalled().await;
+            signals.next().await;
             diagnose("stopping; run the same command again to go on from here");
             cancel.cancel();
-            let _ = tokio::time::timeout(STOP_DEADLINE, signalled()).await;
+            let _ = tokio::time::timeout(STOP_DEADLINE, signals.next()).await;
         };
         // On a worker, so that its tasks wake it without crossing to this thread.
         let work = tokio::spawn(command(cancel.clone()));
@@ -40,9 +30,7 @@ where
             outcome = work => outcome.map_err(Failure::work)?,
             () = stop => Err(Failure::work("cancelled")),
         }
-    });
-    runtime.shutdown_background();
-    outcome
+    })
 }
 
 /// glibc gives freed memory back as soon as it is twice the largest mapped block freed so far, and
@@ -53,16 +41,38 @@ pub fn keep_freed_memory() {
 
 /// Runs a command that has nothing to wind down, and for which a signal is the usual end.
 pub fn run_until_signalled(command: impl Future<Output = Outcome> + Send + 'static) -> Outcome {
-    let runtime = tokio::runtime::Runtime::new().map_err(Failure::work)?;
-    let outcome = runtime.block_on(async {
-        let mut interrupt = signal(SignalKind::interrupt()).map_err(Failure::work)?;
-        let mut terminate = signal(SignalKind::terminate()).map_err(Failure::work)?;
+    block_on(async {
+        let mut signals = StopSignals::new()?;
         tokio::select! {
             outcome = tokio::spawn(command) => outcome.map_err(Failure::work)?,
-            _ = interrupt.recv() => Ok(()),
-            _ = terminate.recv() => Ok(()),
+            () = signals.next() => Ok(()),
         }
-    });
+    })
+}
+
+/// Runs `command` and leaves the signals to it.
+pub fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
+    // Hundreds of transfers need two descriptors each, and the usual soft limit is 1,024.
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+
+    let runtime = tokio::runtime::Runtime::new().map_err(Failure::work)?;
+    let outcome = runtime.block_on(command);
     runtime.shutdown_background();
     outcome
+}
+
+/// SIGINT and SIGTERM.
+pub struct StopSignals([Signal; 2]);
+
+impl StopSignals {
+    pub fn new() -> Outcome<Self> {
+        let listen = |kind| signal(kind).map_err(Failure::work);
+        Ok(Self([listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?]))
+    }
+
+    pub async fn next(&mut self) {
+        let [interrupt, terminate] = &mut self.0;
+        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+    }
 }

@@ -94,10 +94,17 @@ pub fn printable(text: impl Display) -> String {
 }
 
 pub fn start_log(is_verbose: bool) {
-    let level = if is_verbose { Level::DEBUG } else { Level::WARN };
     // It fails only when there already is a subscriber.
-    let _ =
-        tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Log(level)));
+    let _ = tracing::subscriber::set_global_default(log(is_verbose));
+}
+
+/// For what a command does before it starts a log of its own.
+pub fn with_log<T>(is_verbose: bool, work: impl FnOnce() -> T) -> T {
+    tracing::subscriber::with_default(log(is_verbose), work)
+}
+
+fn log(is_verbose: bool) -> impl Subscriber + Send + Sync {
+    tracing_subscriber::registry().with(Log(if is_verbose { Level::DEBUG } else { Level::WARN }))
 }
 
 struct Log(Level);

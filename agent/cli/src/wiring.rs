@@ -37,6 +37,8 @@ pub struct LimitFlags {
 pub struct Wiring {
     pub config: Config,
     pub stores: Arc<Stores>,
+    /// The `url` of each `[[store]]`.
+    pub store_urls: Vec<String>,
     budget: Budget,
     retry: RetryPolicy,
     state_folder: Option<PathBuf>,
@@ -54,8 +56,7 @@ pub enum StateUse {
 
 impl Wiring {
     pub fn new(common: &Common, flags: &LimitFlags) -> Outcome<Self> {
-        let mut config =
-            common.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
+        let mut config = load_config(common)?;
         let usual = Limits::default();
         let concurrency = flags.concurrency.or(config.concurrency);
         let limits = Limits {
@@ -68,18 +69,15 @@ impl Wiring {
         }
         let mut retry = RetryPolicy::default();
         retry.attempts = config.retries.map_or(retry.attempts, |count| count.max(1).into());
+        let store_urls = config.store.iter().map(|store| store.url.clone()).collect();
         let stores = Stores::new(std::mem::take(&mut config.store), retry);
         let file = common.config.as_deref().unwrap_or(Path::new("")).display();
         let stores = stores.map_err(|error| Failure::usage(format_args!("{file}: {error}")))?;
-        let state_folder = common.state.clone().or(config.state.take());
-        if state_folder.as_deref().is_some_and(is_url) {
-            return Err(Failure::usage(
-                "this version keeps its state only in SQLite; give a folder",
-            ));
-        }
+        let state_folder = named_state_folder(common, &config)?;
         Ok(Self {
             config,
             stores: Arc::new(stores),
+            store_urls,
             budget: Budget::new(limits),
             retry,
             state_folder,
@@ -132,6 +130,25 @@ impl Wiring {
         }
         let scratch = tempfile::tempdir().map_err(Failure::work)?;
         Ok((State::open(scratch.path()).await.map_err(Failure::work)?, Some(scratch)))
+    }
+}
+
+/// For a command that needs nothing else of the configuration.
+pub fn state_folder(common: &Common) -> Outcome<PathBuf> {
+    let named = named_state_folder(common, &load_config(common)?)?;
+    named.or_else(usual_state_folder).ok_or_else(|| Failure::usage(NO_HOME))
+}
+
+fn load_config(common: &Common) -> Outcome<Config> {
+    Ok(common.config.as_deref().map(Config::load).transpose()?.unwrap_or_default())
+}
+
+fn named_state_folder(common: &Common, config: &Config) -> Outcome<Option<PathBuf>> {
+    match common.state.as_ref().or(config.state.as_ref()) {
+        Some(state) if is_url(state) => {
+            Err(Failure::usage("this version keeps its state only in SQLite; give a folder"))
+        }
+        state => Ok(state.cloned()),
     }
 }
 

@@ -1,3 +1,5 @@
+mod agent;
+mod http;
 mod proxy;
 mod receiver;
 mod running;
@@ -5,6 +7,8 @@ mod sandbox;
 mod site;
 mod tree;
 
+pub use agent::Agent;
+pub use http::{Reply, Request};
 pub use proxy::{Exchange, Fault, Proxy};
 pub use receiver::{Answer, Post, Receiver};
 pub use running::{Running, wait_until};

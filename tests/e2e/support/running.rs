@@ -41,6 +41,14 @@ impl Running {
         wait_until(&format!("stderr says {text:?}"), || written(&self.stderr).contains(text));
     }
 
+    pub fn stderr(&self) -> String {
+        written(&self.stderr)
+    }
+
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
@@ -55,7 +63,7 @@ impl Running {
 
     #[track_caller]
     pub fn finish(mut self) -> Finished {
-        wait_until("the process ends", || self.child.try_wait().unwrap().is_some());
+        wait_until("the process ends", || self.has_ended());
         let code = self.child.wait().unwrap().code();
         Finished { code, stdout: written(&self.stdout), stderr: written(&self.stderr) }
     }

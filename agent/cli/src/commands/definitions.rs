@@ -29,9 +29,16 @@ pub struct Served {
 }
 
 impl Definitions {
+    /// The clusters and the entities folder, from the flags or else from the configuration.
+    pub fn or_configured(self, config: &Config) -> (Vec<String>, Option<PathBuf>) {
+        let clusters = if self.cluster.is_empty() { config.cluster.clone() } else { self.cluster };
+        (clusters, self.entities.or(config.entities.clone()))
+    }
+
     /// Shows the errors of broken files, and checks that the clusters and `feed` are defined.
     pub fn load(self, config: &Config, feed: Option<&str>) -> Outcome<Served> {
-        let folder = self.entities.or(config.entities.clone()).ok_or_else(|| {
+        let (clusters, folder) = self.or_configured(config);
+        let folder = folder.ok_or_else(|| {
             Failure::usage(
                 "no entities; give --entities DIR, or set `entities` in the configuration",
             )
@@ -42,7 +49,6 @@ impl Definitions {
         reports.retain(|report| !report.is_valid());
         entity_files::show(&reports);
 
-        let clusters = if self.cluster.is_empty() { config.cluster.clone() } else { self.cluster };
         check_names(&catalog, &clusters, feed)?;
         let broken_files = reports.len() as u64;
         reports.retain(|report| !matches!(report.kind, Some(Kind::Cluster | Kind::Datasource)));

@@ -1,3 +1,5 @@
+mod agent;
+mod audit;
 mod copy;
 mod decisions;
 mod definitions;
@@ -9,7 +11,9 @@ mod json_lists;
 mod restore;
 mod run;
 mod tables;
+mod token;
 mod trees;
+mod trigger;
 mod validate;
 mod verify;
 
@@ -62,6 +66,15 @@ enum Command {
     Tables(tables::Command),
     /// Do all that is due on a cluster, then exit
     Run(run::Arguments),
+    /// Do all that is due on a cluster as it becomes due, and serve the API
+    Agent(agent::Arguments),
+    /// Ask a running agent to run one instance now
+    Trigger(trigger::Arguments),
+    /// Add, list or remove the tokens of an agent's API
+    #[command(subcommand)]
+    Token(token::Command),
+    /// Show who changed what on an agent
+    Audit(audit::Arguments),
     /// Delete or archive the dated paths of a template that are past a limit
     Evict(evict::Arguments),
     /// Pin instances so that retention keeps them, release them, or list what is held
@@ -79,7 +92,9 @@ impl Cli {
     pub fn run(self) -> Outcome {
         let Self { mut common, command } = self;
         common.verbose |= matches!(&command, Command::Tables(command) if command.is_verbose());
-        terminal::start_log(common.verbose);
+        if !matches!(command, Command::Agent(_)) {
+            terminal::start_log(common.verbose);
+        }
         match command {
             Command::Copy(arguments) => process::run(|cancel| copy::run(common, arguments, cancel)),
             Command::Verify(arguments) => {
@@ -87,6 +102,12 @@ impl Cli {
             }
             Command::Tables(command) => command.run(common),
             Command::Run(arguments) => process::run(|cancel| run::run(common, arguments, cancel)),
+            Command::Agent(arguments) => agent::run(common, arguments),
+            Command::Trigger(arguments) => {
+                process::run(|cancel| trigger::run(common, arguments, cancel))
+            }
+            Command::Token(command) => process::block_on(token::run(common, command)),
+            Command::Audit(arguments) => process::block_on(audit::run(common, arguments)),
             Command::Evict(arguments) => {
                 process::run(|cancel| evict::run(common, arguments, cancel))
             }

@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Catalog, Feed, FileReport, Kind};
+use tiercel_entities::{Catalog, Cluster, Feed, FileReport, Kind};
 use tiercel_state::Tenure;
 use tokio::sync::watch;
 use tokio::time::timeout;
@@ -45,6 +45,9 @@ pub type Gate = Arc<
         + Sync,
 >;
 
+/// Says whether the broker of a cluster that came over the API may be contacted.
+pub type BrokerGate = Arc<dyn Fn(&Cluster) -> Result<(), String> + Send + Sync>;
+
 #[derive(Default)]
 pub struct AgentOptions {
     pub clusters: Vec<String>,
@@ -54,6 +57,9 @@ pub struct AgentOptions {
     pub sinks: SinkSettings,
     /// Asked when a feed is scheduled, and before each job. A refusal fails the job.
     pub gate: Option<Gate>,
+    pub broker_gate: Option<BrokerGate>,
+    /// What a callback is sent, if not the run's own JSON.
+    pub callback_body: Option<fn(RunInfo) -> serde_json::Value>,
 }
 
 /// A handle on the running agent. Cancelling its runner cuts all jobs off at once.
@@ -186,6 +192,18 @@ impl Agent {
 
     fn snapshot(&self) -> Arc<Snapshot> {
         self.0.snapshot.borrow().clone()
+    }
+
+    /// The served clusters whose brokers may be contacted.
+    fn past_broker_gate(&self) -> Vec<String> {
+        let snapshot = self.snapshot();
+        let passes = |name: &&String| {
+            let cluster = snapshot.catalog.cluster(name).ok();
+            let sent = cluster.filter(|_| snapshot.came_over_api(Kind::Cluster, name));
+            let verdict = sent.zip(self.0.options.broker_gate.as_ref()).map(|(it, gate)| gate(it));
+            verdict.transpose().inspect_err(|why| tracing::error!("{why}")).is_ok()
+        };
+        self.clusters().iter().filter(passes).cloned().collect()
     }
 
     /// Refuses what could start work while none may start.

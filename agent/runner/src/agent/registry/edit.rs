@@ -108,7 +108,7 @@ impl Edit {
             unloaded: self.unloaded,
             occupants: OnceLock::new(),
         }));
-        let brokers = agent.0.outbox.serve_brokers(&catalog, agent.clusters()).await;
+        let brokers = agent.0.outbox.serve_brokers(&catalog, &agent.past_broker_gate()).await;
         agent.reschedule();
         agent.settle_runs(|_| true).await;
         Ok(brokers?)

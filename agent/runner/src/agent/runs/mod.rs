@@ -184,7 +184,10 @@ impl RunResults for Results {
     async fn result(&self, run: &str) -> tiercel_core::Result<Option<serde_json::Value>> {
         let Some(agent) = self.0.upgrade().map(Agent) else { return Ok(None) };
         match agent.run(run).await {
-            Ok(run) => Ok(run.ended_at.and_then(|_| serde_json::to_value(&run).ok())),
+            Ok(run) => Ok(run.ended_at.and_then(|_| match agent.0.options.callback_body {
+                Some(body) => Some(body(run)),
+                None => serde_json::to_value(&run).ok(),
+            })),
             Err(error @ AgentError::NoSuchRun(_)) => {
                 Err(Error::new(ErrorKind::NotFound, error.to_string()))
             }

@@ -1,0 +1,125 @@
+//! Changes to entities. One is made at a time, so that what was checked is what is changed.
+
+use jiff::Timestamp;
+use tiercel_entities::{Keyword, Kind, format_time};
+use tiercel_runner::{AgentResult, Checked, EntityInfo, Submission};
+use tiercel_state::Change;
+
+use super::{Answer, Guard, change};
+use crate::ApiError;
+
+impl Guard {
+    /// `kind` refuses a document with another root.
+    pub(crate) fn submission(
+        &self,
+        definition: impl Into<Vec<u8>>,
+        kind: Option<Kind>,
+    ) -> Submission {
+        let (author, folder) = (self.user().to_owned(), "/".to_owned());
+        Submission { definition: definition.into(), kind, author, folder }
+    }
+
+    /// Whether the caller could submit it, or update the entity with it. Stores nothing.
+    pub(crate) async fn check(&self, submission: &Submission) -> Answer<Checked> {
+        self.admit(self.parse(submission).await?).await
+    }
+
+    pub(crate) async fn submit(&self, submission: Submission) -> Answer<EntityInfo> {
+        let _editing = self.api.editing.lock().await;
+        let parsed = self.parse(&submission).await;
+        self.audited(described("submit", &submission, &parsed), async {
+            self.admit(parsed?).await?;
+            Ok(self.api.agent.submit(submission).await?)
+        })
+        .await
+    }
+
+    /// `name` is the one in the URL, which the definition must have.
+    pub(crate) async fn update(
+        &self,
+        name: &str,
+        submission: Submission,
+        effective_from: Option<Timestamp>,
+    ) -> Answer<EntityInfo> {
+        let _editing = self.api.editing.lock().await;
+        let parsed = self.parse(&submission).await;
+        let mut change = described("update", &submission, &parsed);
+        change.detail.extend(effective_from.map(|time| format!(" from {}", format_time(time))));
+        self.audited(change, async {
+            let entity = self.admit(parsed?).await?.entity;
+            if entity.name() != name {
+                let why = format!("the definition is named `{}`, not `{name}`", entity.name());
+                return Err(ApiError::invalid(why));
+            }
+            self.require_control(entity.kind(), name).await?;
+            Ok(self.api.agent.update(submission, effective_from).await?)
+        })
+        .await
+    }
+
+    pub(crate) async fn delete(&self, kind: Kind, name: &str) -> Answer<()> {
+        self.control("delete", kind, name, self.api.agent.delete(kind, name)).await
+    }
+
+    pub(crate) async fn schedule(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
+        self.control("schedule", kind, name, self.api.agent.schedule(kind, name)).await
+    }
+
+    pub(crate) async fn suspend(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
+        self.control("suspend", kind, name, self.api.agent.suspend(kind, name)).await
+    }
+
+    pub(crate) async fn resume(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
+        self.control("resume", kind, name, self.api.agent.resume(kind, name)).await
+    }
+
+    pub(crate) async fn touch(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
+        self.control("touch", kind, name, self.api.agent.touch(kind, name)).await
+    }
+
+    async fn control<T>(
+        &self,
+        action: &str,
+        kind: Kind,
+        name: &str,
+        work: impl Future<Output = AgentResult<T>>,
+    ) -> Answer<T> {
+        let _editing = self.api.editing.lock().await;
+        self.audited(change(action, kind, name, ""), async {
+            self.require_control(kind, name).await?;
+            Ok(work.await?)
+        })
+        .await
+    }
+
+    async fn parse(&self, submission: &Submission) -> Answer<Checked> {
+        self.admin().await?;
+        Ok(self.api.agent.check(submission)?)
+    }
+
+    /// The new ACL must admit the caller too, so that nobody sends an entity in another's name.
+    async fn admit(&self, checked: Checked) -> Answer<Checked> {
+        let Checked { entity, catalog, .. } = &checked;
+        let key = (entity.kind(), entity.name());
+        self.check_acl(&self.admin().await?, &entity.metadata().acl, Some(self.user()), key)?;
+        let sent = |kind, name: &str| {
+            (kind, name) == key
+                || self.api.agent.entity(kind, name).is_ok_and(|it| it.file.is_none())
+        };
+        self.api.allow.check_entity(catalog, entity, &sent)?;
+        Ok(checked)
+    }
+}
+
+fn described(action: &str, submission: &Submission, parsed: &Answer<Checked>) -> Change {
+    match parsed {
+        Ok(Checked { entity, .. }) => {
+            let version = format!("version {}", entity.metadata().version);
+            change(action, entity.kind(), entity.name(), version)
+        }
+        Err(_) => {
+            let subject = submission.kind.map_or("entity", Kind::word).to_owned();
+            Change { action: action.to_owned(), subject, detail: String::new() }
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! `/api/v1` and the health checks. One list makes both the routes and the OpenAPI document.
+
+mod agent;
+mod entities;
+mod events;
+mod input;
+mod instances;
+mod problem;
+mod runs;
+
+use axum::{Extension, Router};
+use utoipa::OpenApi;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::openapi::{Ref, RefOr};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+pub use self::runs::callback_body;
+use crate::Api;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "tiercel", description = "The agent's own API. Fields are only ever added."),
+    security(("token" = [])),
+    components(
+        schemas(problem::Problem, entities::Verb, instances::InstanceVerb),
+        responses(problem::Problem)
+    )
+)]
+struct Document;
+
+pub(crate) fn routes() -> Router<Api> {
+    let (router, mut document) = OpenApiRouter::with_openapi(Document::openapi())
+        .routes(routes!(agent::health))
+        .routes(routes!(agent::readiness))
+        .routes(routes!(agent::openapi))
+        .routes(routes!(agent::status))
+        .routes(routes!(agent::set_safe_mode))
+        .routes(routes!(agent::audit))
+        .routes(routes!(entities::list_entities, entities::submit))
+        .routes(routes!(entities::validate))
+        .routes(routes!(entities::show_entity, entities::update, entities::delete))
+        .routes(routes!(entities::definition))
+        .routes(routes!(entities::control))
+        .routes(routes!(instances::list_instances))
+        .routes(routes!(instances::summary))
+        .routes(routes!(instances::act))
+        .routes(routes!(runs::start_run))
+        .routes(routes!(runs::show_run))
+        .routes(routes!(runs::notify))
+        .routes(routes!(events::list_events))
+        .routes(routes!(events::stream_events))
+        .split_for_parts();
+
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    document.components.get_or_insert_default().add_security_scheme("token", bearer);
+    for item in document.paths.paths.values_mut() {
+        let operations = [&mut item.get, &mut item.put, &mut item.post, &mut item.delete];
+        for operation in operations.into_iter().flatten() {
+            let problem = RefOr::Ref(Ref::from_response_name("Problem"));
+            operation.responses.responses.insert("default".to_owned(), problem);
+        }
+    }
+    router.layer(Extension(std::sync::Arc::new(document)))
+}
