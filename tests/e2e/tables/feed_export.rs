@@ -79,7 +79,7 @@ fn an_expired_instance_is_held_until_it_has_landed() {
 
 #[test]
 fn late_files_a_lost_ledger_row_and_a_dead_database_all_hold() {
-    let lake = lake(on_cluster(&keeping(2, EXPORT)));
+    let lake = lake(on_cluster(&keeping(3, EXPORT)));
     (1..=3).for_each(|day| produce(&lake, day));
     lake.run(3);
     lake.write(2, "part-m-00001", "22,late\n");

@@ -46,16 +46,18 @@ fn files_without_a_watermark_are_not_appended_to_blindly() {
 
 #[test]
 fn a_row_that_ties_with_the_watermark_arrives_once() {
-    for table in [TABLE.to_owned(), TABLE.replace("primary key", "")] {
-        let desk = Desk::sqlite(&table);
-        desk.report(BY_TIME);
+    for (key, mode) in [("primary key", "append"), ("", "append"), ("primary key", "lastmodified")]
+    {
+        let desk = Desk::sqlite(&TABLE.replace("primary key", key));
+        let line = BY_TIME.replace("append", mode);
+        desk.report(&line);
         desk.database.run("insert into t values (3, 'c', '2020-01-01 10:00:00')");
-        assert_eq!(desk.report(BY_TIME)["rows"], 1);
-        assert_eq!(desk.report(BY_TIME)["rows"], 0);
+        assert_eq!(desk.report(&line)["rows"], 1);
+        assert_eq!(desk.report(&line)["rows"], 0);
         desk.database.run(
             "insert into t values (4, 'd', '2020-01-01 10:00:00'), (5, 'e', '2020-01-01 11:00:00')",
         );
-        desk.report(BY_TIME);
+        desk.report(&line);
         assert_eq!(rows(&desk), ["1a", "2b", "3c", "4d", "5e"]);
     }
 }

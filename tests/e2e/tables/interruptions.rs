@@ -99,21 +99,22 @@ fn a_connection_lost_halfway_publishes_nothing_and_keeps_the_watermark() {
     assert_eq!(desk.report(line)["rows"], 19_990);
 }
 
-/// The table `t`, whose transactions wait in their commit while the table `gate` is empty.
+/// The table `t`, whose transactions wait in their commit while the table `gate` is empty. The
+/// trigger puts itself off again if it is made to fire any earlier.
 pub const SLOW_TO_COMMIT: &str = "create table t (id int, v text); create table gate (id int);
+    create table late (id int);
     create function linger() returns trigger language plpgsql as $$ begin
-        while current_query() ilike 'commit%' and not exists (select from gate) loop
-            perform pg_sleep(0.01);
-        end loop;
+        if current_query() not ilike 'commit%' then
+            set constraints linger deferred;
+            insert into late values (1);
+            return null;
+        end if;
+        while not exists (select from gate) loop perform pg_sleep(0.01); end loop;
         return null;
     end $$;
-    create table late (id int);
     create constraint trigger linger after insert on late deferrable initially deferred
         for each row execute function linger();
-    create function defer() returns trigger language plpgsql as $$ begin
-        set constraints linger deferred; insert into late values (1); return null;
-    end $$;
-    create trigger defer after insert on t execute function defer()";
+    create trigger start after insert on t execute function linger()";
 
 pub fn wait_for_commit(database: &Database) {
     let committing =

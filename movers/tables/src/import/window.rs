@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use arrow_array::{BooleanArray, RecordBatch};
 use arrow_select::filter::filter_record_batch;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_database::{Database, Incremental, IncrementalMode, ReadRequest, Reading};
+use tiercel_database::{Database, Incremental, ReadRequest, Reading};
 
 use super::receipt::{Mark, Watermark};
 use super::ties::{Edge, Finder, MOST_TIES};
@@ -58,7 +58,9 @@ impl Window {
         let edges = lower.into_iter().chain(upper.transpose()?).collect();
 
         let table = &reading.description;
-        let finder = (increment.mode == IncrementalMode::Append && self.until.is_none())
+        let finder = self
+            .until
+            .is_none()
             .then(|| Finder::new(table, &increment.column, increment.merge_key.is_some()));
         let column = table.column(&increment.column).ok();
         let edges = Edges {
@@ -116,8 +118,8 @@ impl Edges {
             let mut ties = self.finder.as_ref().and_then(Finder::finish).map(|it| it.joined(known));
             if ties.take_if(|ties| !ties.are_all_known()).is_some() {
                 warnings.push(format!(
-                    "more than {MOST_TIES} rows have {} = {value}, so any more that come with that \
-                     value will be missed; use a finer column, or --incremental lastmodified",
+                    "more than {MOST_TIES} rows share the greatest {}, so any more that come with \
+                     that value will be missed; use a finer column, or --lag",
                     self.column
                 ));
             }
