@@ -102,6 +102,8 @@ fn each_snapshot_is_the_one_before_with_the_changes_merged_in() {
     assert_eq!(lake.lines(1), ["1,a,1", "2,b,1"]);
     assert_eq!([lake.lines(2), lake.lines(3)], [["1,a,1", "2,B,2"]; 2]);
 
+    assert_eq!(names(&lake.instance(3)), ["_SUCCESS", "part-m-00000"]);
+
     lake.write(3, "part-m-00009", "9,stray,9\n");
     expect_mention(&lake.run(4), "the whole table was read");
     assert_eq!(lake.lines(4), ["2,B,2"]);

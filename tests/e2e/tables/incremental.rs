@@ -18,6 +18,7 @@ fn rows(desk: &Desk) -> Vec<String> {
 fn the_watermark_is_in_the_directory_and_outlives_the_state() {
     let desk = Desk::sqlite(TABLE);
     assert_eq!(desk.report(BY_ID)["last_value"], "2");
+    desk.tiercel("import --table t --target-dir out").exits(1).complains_of("one full import");
     std::fs::remove_dir_all(desk.sandbox.path("home")).unwrap();
     desk.database.run("insert into t values (3, 'c', null)");
     assert_eq!(desk.report(BY_ID)["rows"], 1);

@@ -89,14 +89,10 @@ impl Work for Importing {
         let verdict = self.run_alone(context, mode).await.map(|imported| match imported {
             Imported::Done(report) => {
                 self.turn.tell(&report.notes, &report.warnings);
-                let (files, bytes, rows) = (report.files, report.bytes, report.rows);
+                let (files, bytes, rows) =
+                    (report.files, report.bytes, report.rows + report.rows_kept);
                 moved = Moved { files, deleted: report.files_deleted, bytes, rows };
-                Verdict::Done(Content {
-                    files,
-                    bytes,
-                    rows: rows + report.rows_kept,
-                    fingerprint: None,
-                })
+                Verdict::Done(Content { files, bytes, rows, fingerprint: None })
             }
             Imported::Found(Whole { files, bytes, rows, warnings }) => {
                 self.turn.remember(&warnings);

@@ -212,6 +212,7 @@ impl Past<'_> {
             // What was appended or merged may hold rows that the table no longer has.
             self.request.existing == Existing::ReplaceOwn
                 && !receipt.header.has_earlier_rows
+                && receipt.header.watermarks.is_empty()
                 && self.is_of_this_source(&receipt.header)
         });
         let own = own.map_or(&[][..], |receipt| &receipt.files);

@@ -133,6 +133,7 @@ impl Job<'_> {
             return Ok(None);
         }
         if let Some(merge) = &merge {
+            output.next_number.store(number_after(&written.files), Relaxed);
             written.add(merge.keep_the_rest(basis.earlier, &output).await?);
             report.rows_kept = written.rows - report.rows;
             if written.clashes.breaks_rows() {
