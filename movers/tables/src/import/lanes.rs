@@ -79,8 +79,9 @@ impl Output {
     ) -> Result<Written> {
         let first = self.next_number.fetch_add(lanes.len() as u64, Relaxed);
         let encoder = match self.options.format {
-            Format::Parquet => WRITER_MEMORY as u64 + 8 * MIB,
-            _ => 8 * MIB,
+            // A finished row group stays in memory until its last part has been sent.
+            Format::Parquet => WRITER_MEMORY as u64 + 24 * MIB,
+            _ => 16 * MIB,
         };
         let run = |(rows, number)| {
             let (output, sieve) = (self.clone(), sieve.clone());
