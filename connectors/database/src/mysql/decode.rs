@@ -19,6 +19,8 @@ pub fn expression(column: &Column, wanted: Kind) -> String {
         (Kind::Boolean, Kind::Other) => format!("CAST({name} + 0 AS CHAR)"),
         (Kind::Float32, _) => name,
         (own, Kind::Other) if own != wanted || is_time => format!("CAST({name} AS CHAR)"),
+        // For each date in its binary form, sqlx formats an error that it does not need.
+        (Kind::Date | Kind::Timestamp | Kind::Instant, _) => format!("CAST({name} AS BINARY)"),
         (Kind::Boolean, _) => format!("CAST({name} AS SIGNED)"),
         _ => name,
     }
@@ -93,16 +95,16 @@ fn form(column: &Column, sent: &str) -> Option<Form> {
         (Kind::Float32, "FLOAT") => Form::Float32,
         (Kind::Other, "FLOAT") => Form::Float32AsText,
         (Kind::Float64, "DOUBLE") => Form::Float64,
-        (Kind::Date, "DATE") => Form::Date,
-        (Kind::Timestamp | Kind::Instant, "DATETIME" | "TIMESTAMP") => Form::Timestamp,
         (_, "FLOAT" | "DOUBLE" | "DATE" | "DATETIME" | "TIMESTAMP" | "TIME") => return None,
         _ if is_integer(sent) => return None,
+        (Kind::Date, _) => Form::Date,
+        (Kind::Timestamp | Kind::Instant, _) => Form::Timestamp,
         (Kind::Number | Kind::Text | Kind::Bytes | Kind::Uuid | Kind::Other, _) => Form::Bytes,
         _ => return None,
     })
 }
 
-/// `None` for NULL. Asking sqlx whether it is NULL would count a zero date as one.
+/// `None` for NULL.
 #[inline(always)]
 fn raw(row: &MySqlRow, index: usize) -> Option<&[u8]> {
     <&[u8] as Decode<MySql>>::decode(row.try_get_raw(index).ok()?).ok()
@@ -133,8 +135,8 @@ fn push(form: Form, bytes: &[u8], index: usize, builder: &mut BatchBuilder) -> O
         Form::Decimal { precision, scale } => {
             builder.push(index, Cell::Decimal(decimal(bytes, precision, scale)?));
         }
-        Form::Date => builder.push(index, Cell::Date(Moment::new(bytes).days()?)),
-        Form::Timestamp => builder.push(index, Cell::Timestamp(Moment::new(bytes).micros()?)),
+        Form::Date => builder.push(index, Cell::Date(date(bytes)?)),
+        Form::Timestamp => builder.push(index, Cell::Timestamp(timestamp(bytes)?)),
     }
     Some(())
 }
@@ -172,54 +174,40 @@ fn short_decimal(bytes: &[u8], precision: u8, scale: i8) -> Option<i128> {
     if !(1..=usize::from(precision.min(18))).contains(&(whole.len() + fraction.len())) {
         return None;
     }
-    let mut value = 0_i64;
-    for part in [whole, fraction] {
-        for digit in part.iter().map(|byte| byte.wrapping_sub(b'0')) {
-            value = (digit < 10).then(|| value * 10 + i64::from(digit))?;
-        }
-    }
+    let value = number(whole)? * text::TENS[fraction.len()] as i64 + number(fraction)?;
     Some(if digits.len() < bytes.len() { -value } else { value }.into())
 }
 
-/// A length, then year, month, day, hour, minute, second and microseconds, without trailing zeros.
-struct Moment([u8; 11]);
+#[inline(always)]
+fn number(digits: &[u8]) -> Option<i64> {
+    digits.iter().try_fold(0, |value, byte| {
+        let digit = byte.wrapping_sub(b'0');
+        (digit < 10).then(|| value * 10 + i64::from(digit))
+    })
+}
 
-impl Moment {
-    #[inline(always)]
-    fn new(bytes: &[u8]) -> Self {
-        Self(match *bytes {
-            [_, y, z, m, d] => [y, z, m, d, 0, 0, 0, 0, 0, 0, 0],
-            [_, y, z, m, d, h, i, s] => [y, z, m, d, h, i, s, 0, 0, 0, 0],
-            [_, y, z, m, d, h, i, s, a, b, c, e] => [y, z, m, d, h, i, s, a, b, c, e],
-            _ => [0; 11],
-        })
-    }
+/// From `2024-01-31`. A zero date is `None`.
+#[inline(always)]
+fn date(text: &[u8]) -> Option<i32> {
+    let text: &[u8; 10] = text.try_into().ok()?;
+    text::date_of(number(&text[..4])?, number(&text[5..7])? as u32, number(&text[8..])? as u32)
+}
 
-    fn year(&self) -> u16 {
-        u16::from_le_bytes([self.0[0], self.0[1]])
-    }
-
-    #[inline(always)]
-    fn days(&self) -> Option<i32> {
-        text::date_of(self.year().into(), self.0[2].into(), self.0[3].into())
-    }
-
-    #[inline(always)]
-    fn micros(&self) -> Option<i64> {
-        let [.., hour, minute, second, a, b, c, d] = self.0;
-        let seconds = (i64::from(hour) * 60 + i64::from(minute)) * 60 + i64::from(second);
-        let time = seconds * 1_000_000 + i64::from(u32::from_le_bytes([a, b, c, d]));
-        Some(i64::from(self.days()?) * DAY_MICROS + time)
-    }
+/// From `2024-01-31 23:59:00`, with up to six more digits after a point.
+#[inline(always)]
+fn timestamp(text: &[u8]) -> Option<i64> {
+    let (whole, fraction) = text.split_first_chunk::<19>()?;
+    let fraction = fraction.get(1..).unwrap_or_default();
+    let unit = [1_000_000, 100_000, 10_000, 1000, 100, 10, 1].get(fraction.len())?;
+    let minutes = number(&whole[11..13])? * 60 + number(&whole[14..16])?;
+    let time = (minutes * 60 + number(&whole[17..])?) * 1_000_000 + number(fraction)? * unit;
+    Some(i64::from(date(&whole[..10])?) * DAY_MICROS + time)
 }
 
 #[cold]
 fn shown(form: Form, bytes: &[u8]) -> String {
     match form {
-        Form::Date | Form::Timestamp => {
-            let moment = Moment::new(bytes);
-            format!("{:04}-{:02}-{:02}", moment.year(), moment.0[2], moment.0[3])
-        }
+        Form::Date | Form::Timestamp => String::from_utf8_lossy(bytes).into_owned(),
         Form::Int32 { signed } | Form::Int64 { signed } => {
             integer(bytes, signed).unwrap_or_default().to_string()
         }
