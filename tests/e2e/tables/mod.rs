@@ -2,6 +2,7 @@
 
 mod credentials;
 mod database;
+mod drivers;
 mod export;
 mod feed_export;
 mod feed_import;

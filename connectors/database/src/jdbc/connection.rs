@@ -1,6 +1,5 @@
 //! One JDBC connection, in a Java process of its own.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -132,7 +131,7 @@ fn login(endpoint: &Endpoint) -> Result<Request> {
     let mut jars = Vec::new();
     for path in &options.jars {
         let unreadable = |error| misuse(format!("cannot read the jar {}: {error}", path.display()));
-        jars.extend(jars_at(path).map_err(unreadable)?);
+        jars.push(path.canonicalize().map_err(unreadable)?);
     }
     let request = Request::new("connect").text(options.driver.as_deref()).text(&*url);
     let request = request.count(jars.len());
@@ -145,19 +144,6 @@ fn login(endpoint: &Endpoint) -> Result<Request> {
     let properties =
         default.map(|(_, property)| *property).chain(given).chain(user).chain(password);
     Ok(properties.fold(request, |request, (name, value)| request.text(name).text(value)))
-}
-
-/// The file itself, or the jars in a folder.
-fn jars_at(path: &Path) -> std::io::Result<Vec<PathBuf>> {
-    let path = path.canonicalize()?;
-    if !path.is_dir() {
-        return Ok(vec![path]);
-    }
-    let files = path.read_dir()?.map(|entry| entry.map(|entry| entry.path()));
-    let mut jars = files.collect::<std::io::Result<Vec<_>>>()?;
-    jars.retain(|file| file.extension().is_some_and(|extension| extension == "jar"));
-    jars.sort();
-    Ok(jars)
 }
 
 #[async_trait]

@@ -1,0 +1,62 @@
+//! The binary with MariaDB, and with a JDBC driver.
+
+use super::database::Desk;
+use crate::support::{Finished, Sandbox, service};
+
+const COLUMNS: &str =
+    "id bigint primary key, price decimal(12,2), sold timestamp(6), name varchar(9)";
+
+fn with_java(sandbox: &Sandbox, arguments: &[&str]) -> Finished {
+    sandbox.command(arguments).env("JAVA_HOME", service("JAVA_HOME")).output().unwrap().into()
+}
+
+/// Exports a SQLite table twice under one name, and imports the result.
+fn there_and_back(connect: &[&str]) {
+    let rows = "(1, 0.05, '2024-03-31 02:30:00.000001', 'é,\"'), (2, null, null, '')";
+    let desk = Desk::sqlite(&format!("create table t ({COLUMNS}); insert into t values {rows}"));
+    desk.report("import --table t --target-dir parquet");
+    desk.report("import --table t --target-dir before --as-textfile");
+
+    let table = format!("e2e_{:x}", fastrand::u64(..));
+    let create = format!("create table if not exists {table} ({COLUMNS})");
+    let run = |command: &[&str]| {
+        let rest = ["--table", &table, "--setup-sql", &create];
+        with_java(&desk.sandbox, &[command, connect, &rest].concat()).exits(0)
+    };
+    for _ in 0..2 {
+        run(&["export", "--export-dir", "parquet", "--once", &table]);
+    }
+    run(&["import", "--target-dir", "after", "--as-textfile"]);
+    assert_eq!(desk.lines("after"), desk.lines("before"));
+    assert_eq!(desk.lines("after").len(), 2);
+}
+
+#[test]
+#[ignore = "needs MariaDB and Java"]
+fn rows_come_back_unchanged_from_mariadb() {
+    let (user, password) =
+        (service("TIERCEL_TEST_MARIADB_USER"), service("TIERCEL_TEST_MARIADB_PASSWORD"));
+    let url = format!("jdbc:{}?useSSL=true", service("TIERCEL_TEST_MARIADB"));
+    there_and_back(&["--connect", &url, "--username", &user, "--password", &password]);
+}
+
+fn hsqldb_url() -> String {
+    let password = service("TIERCEL_TEST_HSQLDB_PASSWORD");
+    format!("{};user=SA;password={password}", service("TIERCEL_TEST_HSQLDB"))
+}
+
+#[test]
+#[ignore = "needs HSQLDB"]
+fn rows_come_back_unchanged_through_jdbc() {
+    there_and_back(&["--connect", &hsqldb_url(), "--jar", &service("TIERCEL_TEST_HSQLDB_JAR")]);
+}
+
+#[test]
+fn a_missing_java_is_explained() {
+    let sandbox = Sandbox::new();
+    sandbox.write("driver.jar", "");
+    let line = "import --connect jdbc:any:x --jar driver.jar --table t --target-dir out";
+    let mut command = sandbox.command(&line.split(' ').collect::<Vec<_>>());
+    let output = command.env("PATH", sandbox.path("empty")).output().unwrap();
+    Finished::from(output).exits(2).complains_of("needs a JDK");
+}
