@@ -11,6 +11,7 @@ SQOOP = (
     "org.apache.avro:avro:1.8.2",
     "org.apache.avro:avro-mapred:1.8.2:hadoop2",
     "org.kitesdk:kite-data-mapreduce:1.1.0",  # For its Parquet.
+    "mysql:mysql-connector-java:5.1.49",
     tools.POSTGRES_JDBC,
 )
 READERS = ("pyarrow==22.0.0", "duckdb==1.5.5", "fastavro==1.12.1", "cramjam==2.11.0")

@@ -63,6 +63,8 @@ pub struct TextOptions {
     pub null_non_string: String,
     /// Written in place of each LF, CR and 0x01 in a string, for Hive.
     pub hive_replacement: Option<String>,
+    /// Spell 1 and 0 in MySQL's `TINYINT(1)` as `true` and `false`, as its JDBC driver does.
+    pub tinyint_as_boolean: bool,
 }
 
 impl Default for TextOptions {
@@ -75,6 +77,7 @@ impl Default for TextOptions {
             null_string: "null".into(),
             null_non_string: "null".into(),
             hive_replacement: None,
+            tinyint_as_boolean: true,
         }
     }
 }

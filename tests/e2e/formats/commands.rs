@@ -1,7 +1,7 @@
 use std::process::Command;
 
 use super::shop::Shop;
-use crate::support::Finished;
+use crate::support::{Finished, service};
 
 const ORDERS: &str = "1,tea,2.5\n2,jam,null\n3,null,4.0\n";
 
@@ -53,6 +53,29 @@ fn a_link_named_sqoop_reads_its_tool_from_an_options_file() {
     sqoop.args(["--options-file", "shop.txt", "--table", "orders", "--warehouse-dir", "lake"]);
     Finished::from(sqoop.output().unwrap()).exits(0);
     assert_eq!(shop.text("lake/orders"), ORDERS);
+}
+
+#[test]
+#[ignore = "needs HDFS"]
+fn sqoops_plain_paths_are_on_hadoops_default_file_system() {
+    let (shop, hdfs) = (Shop::new(), service("TIERCEL_TEST_HDFS"));
+    let property = format!("<property><name>fs.defaultFS</name><value>{hdfs}</value></property>");
+    shop.sandbox
+        .write("hadoop/core-site.xml", format!("<configuration>{property}</configuration>"));
+    shop.sandbox.write("local/keep", "mine");
+    let path = shop.sandbox.path("local").display().to_string();
+    for more in [
+        &["import", "--table", "orders", "--delete-target-dir", "--target-dir"][..],
+        &["export", "--table", "archive", "--export-dir"],
+    ] {
+        let mut sqoop = shop.sandbox.command(&["sqoop"]);
+        sqoop.args(more).args([&path, "--connect", "sqlite:shop.db"]);
+        super::output(sqoop.env("HADOOP_CONF_DIR", shop.sandbox.path("hadoop")));
+    }
+    assert_eq!(shop.rows("archive"), shop.rows("orders"));
+    assert!(shop.sandbox.path("local/keep").exists());
+    shop.run(&format!("copy {hdfs}{path} fetched")).exits(0);
+    assert_eq!(shop.text("fetched"), ORDERS);
 }
 
 #[test]

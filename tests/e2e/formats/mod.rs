@@ -2,6 +2,7 @@
 
 mod commands;
 mod jobs;
+mod mariadb;
 mod postgres;
 mod readers;
 mod shop;

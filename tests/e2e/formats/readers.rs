@@ -52,6 +52,10 @@ fn fault_24_spark_reads_every_value_and_its_int96_exports() {
     import(&scene, "parquet", &[]);
     import(&scene, "hive", &["--old-hive"]);
     import(&scene, "avro", &["--as-avrodatafile", "-z"]);
-    let folders = ["spark-parquet", "spark-hive", "spark-avro"];
+    for codec in ["snappy", "lz4", "deflate"] {
+        import(&scene, codec, &["--as-csv", "-m", "1", "--compression-codec", codec]);
+    }
+    let folders =
+        ["spark-parquet", "spark-hive", "spark-avro", "spark-snappy", "spark-lz4", "spark-deflate"];
     rewrite_and_export(&scene, "TIERCEL_TEST_SPARK", include_str!("spark.py"), &folders);
 }

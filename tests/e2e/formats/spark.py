@@ -28,4 +28,8 @@ for folder, kind, stamp in (
     assert rows.where(KNOWN).count() == 1, folder
     # Its `timestamp` goes out as INT96.
     rows.write.format(kind).save(f"spark-{folder}")
+
+# These are Hadoop's own codecs, whose framing no other program here has.
+for codec in ("snappy", "lz4", "deflate"):
+    spark.read.text(codec).write.text(f"spark-{codec}", compression=codec)
 spark.stop()

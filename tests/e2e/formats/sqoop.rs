@@ -4,24 +4,32 @@ use std::process::Command;
 
 use super::output;
 use super::postgres::{AllTypes, assert_same_lines, psql};
-use crate::support::service;
+use crate::support::{Sandbox, service};
 
 const ZONE: &str = "America/New_York";
 
-fn real_sqoop(scene: &AllTypes, tool: &str, more: &[&str]) {
+pub fn run_sqoop(sandbox: &Sandbox, zone: &str, tool: &str, arguments: &[&str]) {
     let jars = service("TIERCEL_TEST_SQOOP_JARS");
     // A class left by an earlier run breaks its Parquet.
     let generated = tempfile::tempdir().unwrap();
     let classes = generated.path().to_str().unwrap();
+    let log = "log4j.rootLogger=WARN,out\nlog4j.appender.out=org.apache.log4j.ConsoleAppender\n\
+               log4j.appender.out.layout=org.apache.log4j.SimpleLayout";
+    std::fs::write(generated.path().join("log4j.properties"), log).unwrap();
     let mut java = Command::new(format!("{}/bin/java", service("JAVA_HOME")));
-    java.current_dir(scene.sandbox.path("")).env("TZ", ZONE);
+    java.current_dir(sandbox.path("")).env("TZ", zone);
     java.args(["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dfile.encoding=UTF-8", "-cp"]);
     java.args([&format!("{classes}:{jars}/*"), "org.apache.sqoop.Sqoop", tool]);
-    java.arg(format!("-Dhadoop.tmp.dir={}", scene.sandbox.path("hadoop").display()));
+    java.arg(format!("-Dhadoop.tmp.dir={}", sandbox.path("hadoop").display()));
     java.arg("-Dmapreduce.client.completion.pollinterval=100");
     java.arg("-Dmapreduce.client.progressmonitor.pollinterval=100");
     java.args(["--bindir", classes, "--outdir", classes, "--hadoop-mapred-home", &jars]);
-    output(java.args(&scene.connect).args(["-m", "1"]).args(more));
+    output(java.args(arguments).args(["-m", "1"]));
+}
+
+fn real_sqoop(scene: &AllTypes, tool: &str, more: &[&str]) {
+    let connect: Vec<_> = scene.connect.iter().map(String::as_str).collect();
+    run_sqoop(&scene.sandbox, ZONE, tool, &[&connect, more].concat());
 }
 
 fn our_sqoop(scene: &AllTypes, tool: &str, more: &[&str]) {

@@ -69,7 +69,10 @@ impl Encoder {
             }
             let is_string = is_java_string(field);
             let null = if is_string { &text.null_string } else { &text.null_non_string };
-            let speller = Speller::new(column, spelling)?;
+            let mut speller = Speller::new(column, spelling)?;
+            if text.tinyint_as_boolean && sql_type(field) == "tinyint(1)" {
+                speller.take_integers_for_truths();
+            }
             let replacement = text.hive_replacement.as_deref();
             let replacement = replacement.filter(|_| is_string && speller.may_hold(b"\n\r\x01"));
             let needs_care = protection.always_quote
@@ -154,12 +157,15 @@ fn header(schema: &SchemaRef, options: &WriteOptions) -> Vec<u8> {
     out
 }
 
+fn sql_type(field: &Field) -> String {
+    field.metadata().get(SQL_TYPE_KEY).map(|name| name.to_ascii_lowercase()).unwrap_or_default()
+}
+
 /// Wide decimals and MySQL's TIME travel here as text, but are not strings to Sqoop.
 fn is_java_string(field: &Field) -> bool {
-    let sql_type = field.metadata().get(SQL_TYPE_KEY).map(|name| name.to_ascii_lowercase());
     match Kind::of(field) {
         Some(Kind::Number) => false,
-        Some(Kind::Other) => sql_type.is_none_or(|name| name.split('(').next() != Some("time")),
+        Some(Kind::Other) => sql_type(field).split('(').next() != Some("time"),
         _ => *field.data_type() == DataType::Utf8,
     }
 }

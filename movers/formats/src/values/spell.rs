@@ -17,7 +17,7 @@ use super::java::{write_java, write_shortest};
 use crate::{Error, Zone};
 
 /// Every byte that a value other than a string can be spelt with.
-const ALPHABET: &[u8] = b"0123456789+-.: \\xabcdefBCEINilnrstuy";
+const ALPHABET: &[u8] = b"0123456789+-.: \\xabcdefEINilnrstuy";
 
 #[derive(Clone, Copy)]
 pub(crate) enum Spelling<'a> {
@@ -30,6 +30,7 @@ pub(crate) enum Spelling<'a> {
 enum Values<'a> {
     Boolean(&'a BooleanArray),
     Int32(&'a [i32]),
+    Truths(&'a [i32]),
     Int64(&'a [i64]),
     Float32(&'a [f32]),
     Float64(&'a [f64]),
@@ -77,6 +78,13 @@ impl<'a> Speller<'a> {
         Ok(Self { values, nulls: column.nulls().filter(|nulls| nulls.null_count() > 0), spelling })
     }
 
+    /// Spells 1 and 0 as `true` and `false`. Other numbers stay, so that nothing is lost.
+    pub fn take_integers_for_truths(&mut self) {
+        if let Values::Int32(values) = self.values {
+            self.values = Values::Truths(values);
+        }
+    }
+
     /// Whether any value could hold one of `marks`. One look at a column saves one at each value.
     pub fn may_hold(&self, marks: &[u8]) -> bool {
         let bytes = match self.values {
@@ -101,6 +109,11 @@ impl<'a> Speller<'a> {
                 out.extend_from_slice(if values.value(row) { b"true" } else { b"false" });
             }
             (Values::Int32(values), _) => write_integer(values[row], out),
+            (Values::Truths(values), _) => match values[row] {
+                0 => out.extend_from_slice(b"false"),
+                1 => out.extend_from_slice(b"true"),
+                other => write_integer(other, out),
+            },
             (Values::Int64(values), _) => write_integer(values[row], out),
             (Values::Float32(values), Iso) => write_shortest(values[row], out),
             (Values::Float32(values), Java(_)) => write_java(values[row], out),

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow_array::{Float64Array, StringArray};
-use tiercel_database::Kind;
+use arrow_array::{Float64Array, Int32Array, StringArray};
+use arrow_schema::Schema;
+use tiercel_database::{Column, Kind};
 use tiercel_formats::{Format, Quoting, ReadOptions, TextOptions, WriteOptions};
 
 use crate::support::*;
@@ -31,6 +32,17 @@ fn doubles_have_javas_digits() {
         write(&rows, &as_format(Format::Text)).0,
         "-1.5211968894571392E15\n1.2E-4\n1.0E-5\n1.23456785E7\n1.0E7\n1.5E300\n"
     );
+}
+
+#[test]
+fn fault_12_mysqls_booleans_are_words_and_other_numbers_survive() {
+    let table = Schema::new(vec![Column::new("v", Kind::Int32, "tinyint(1)").field()]);
+    let rows = batch(&Arc::new(table), vec![Arc::new(Int32Array::from(vec![1, 0, 2, -1]))]);
+    let mut options = as_format(Format::Text);
+    assert_eq!(write(&rows, &options).0, "true\nfalse\n2\n-1\n");
+    assert_eq!(round_trip(&rows, &options), rows);
+    options.text.tinyint_as_boolean = false;
+    assert_eq!(write(&rows, &options).0, "1\n0\n2\n-1\n");
 }
 
 #[test]

@@ -55,6 +55,16 @@ pub(super) fn apply(arguments: &Arguments, connect: &mut Connect) {
     connect.setup.extend(arguments.values("setup-sql").map(str::to_owned));
 }
 
+/// Whether MySQL's driver is told `tinyInt1isBit=false`.
+pub(super) fn keeps_tinyint(connect: &Connect) -> bool {
+    let url = if let Secret::Literal(url) = &connect.url { url.as_str() } else { "" };
+    let in_url = url.split(['?', '&']).filter_map(|option| option.split_once('='));
+    let given = connect.properties.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+    in_url.chain(given).any(|(name, value)| {
+        name.eq_ignore_ascii_case("tinyInt1isBit") && value.eq_ignore_ascii_case("false")
+    })
+}
+
 pub(super) fn in_schema(arguments: &Arguments, table: &mut String) {
     if let Some(schema) = arguments.value("schema") {
         *table = format!("{schema}.{table}");

@@ -68,6 +68,7 @@ pub(super) fn apply(
     connect::apply(arguments, &mut request.connect);
     apply_rows(arguments, &mut request.read, notes)?;
     files::apply_output(arguments, &mut request.output, notes)?;
+    request.output.text.tinyint_as_boolean = !connect::keeps_tinyint(&request.connect);
     request.file_size = arguments.parsed("file-size", parse_bytes)?.unwrap_or(request.file_size);
     request.allow_schema_change |= arguments.has("allow-schema-change");
     apply_increment(arguments, &mut request.increment)

@@ -102,6 +102,13 @@ fn an_incremental_import_takes_all_its_arguments() {
 }
 
 #[test]
+fn the_url_says_how_a_tinyint_is_spelt() {
+    let as_boolean = |more| import(Dialect::Sqoop, more).unwrap().0.output.text.tinyint_as_boolean;
+    assert!(as_boolean("--connect jdbc:mysql://db/shop"));
+    assert!(!as_boolean("--connect jdbc:mysql://db/shop?useSSL=false&tinyInt1isBit=false"));
+}
+
+#[test]
 fn update_modes_follow_sqoop() {
     let mode = |dialect, more| format!("{:?}", export(dialect, more).mode);
     assert_eq!(mode(Dialect::Sqoop, "--update-key id"), r#"UpdateOnly { key: ["id"] }"#);

@@ -15,6 +15,8 @@ Usage: tiercel sqoop import [ARGUMENTS]    see `tiercel sqoop import --help`
 
 A link to tiercel that is named sqoop does the same.";
 
+const NO_TOOL: &str = "name the tool first: import, export or job; see `sqoop help`";
+
 const OTHER_TOOLS: [&str; 9] = [
     "codegen",
     "create-hive-table",
@@ -28,7 +30,7 @@ const OTHER_TOOLS: [&str; 9] = [
 ];
 
 pub fn run(common: Common, words: &[Word]) -> Outcome {
-    let Some((first, rest)) = words.split_first() else { return Err(Failure::usage(HELP)) };
+    let Some((first, rest)) = words.split_first() else { return Err(Failure::usage(NO_TOOL)) };
     match (first.text.as_str(), rest) {
         ("job", _) => job::run(common, rest),
         ("help", [name]) if name.text != "job" => run(common, &[name.clone(), Word::new("--help")]),
@@ -51,6 +53,6 @@ pub fn tool(word: &Word) -> Outcome<Tool> {
         name if OTHER_TOOLS.contains(&name) => Err(Failure::usage(format_args!(
             "sqoop {name} is not supported; import, export and job are"
         ))),
-        _ => Err(Failure::usage("name the tool first: import, export or job")),
+        _ => Err(Failure::usage(NO_TOOL)),
     }
 }
