@@ -12,6 +12,8 @@ pub(crate) struct Duty {
     pub lifecycle: Box<dyn Lifecycle>,
     pub announcer: Announcer,
     pub definition_version: String,
+    /// Jobs before this may have been done under an earlier version.
+    pub effective_from: Option<Timestamp>,
 }
 
 impl Duty {
@@ -25,6 +27,7 @@ impl Duty {
             kind: LifecycleKind::of(&series),
             announcer: Announcer::new(catalog, feed, &series),
             definition_version: feed.metadata.version.clone(),
+            effective_from: feed.schedule.effective_from,
             series,
             lifecycle,
         }

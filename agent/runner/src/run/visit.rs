@@ -59,6 +59,11 @@ impl Visit {
         if let Some(seen) = job.seen.as_ref().filter(|it| it.status.is_stopped()) {
             return Some(job.result(Disposition::Skipped, &seen.detail));
         }
+        let is_earlier = Some(job.work.instance().nominal_time) < job.duty.effective_from;
+        let has_succeeded = job.seen.as_ref().is_some_and(|it| it.status == Status::Succeeded);
+        if is_earlier && has_succeeded && job.finished().is_none() {
+            return Some(job.result(Disposition::Unchanged, "copied under an earlier version"));
+        }
         let seen = job.finished().filter(|_| !options.recheck && !job.work.is_unfinished())?;
         let is_same_definition = seen.definition_version == job.duty.definition_version;
         if seen.status == Status::Skipped {

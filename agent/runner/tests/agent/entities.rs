@@ -83,6 +83,7 @@ async fn a_changed_file_counts_for_all_instances_unless_it_says_from_when() {
         rig.files[0].1 = moved(1, properties);
         rig.reload().await;
         rig.pass("2s").await;
+        assert!(!rig.run_once().await.contains(&Disposition::Copied));
         assert_eq!([1, 2, 12].map(|at| rig.has_copy("b", at)), [is_first_moved, true, true]);
     }
 }

@@ -18,13 +18,16 @@ use crate::lifecycle::{Spans, Survey, shifted};
 const PAGE: usize = 1000;
 /// The sweep waits while this many jobs are ready.
 const LONGEST_QUEUE: u64 = 10_000;
+/// A sweep that takes long is followed by a pause this many times as long.
+const REST_FOR_EACH_SWEEP: i32 = 10;
 const PAUSE_FOR_THE_QUEUE: Duration = Duration::from_secs(5);
 
 impl Agent {
     pub(super) async fn sweep_regularly(&self, lane: &Lane) {
         let (pacing, began) = (&lane.plan.pacing, self.now());
         loop {
-            let has_gaps = match lane.share.sweeps.enter().await.cover(self.sweep(lane)).await {
+            let (passage, started) = (lane.share.sweeps.enter().await, self.now());
+            let has_gaps = match passage.cover(self.sweep(lane)).await {
                 Ok(has_gaps) => has_gaps,
                 Err(error) => {
                     lane.recover_from(error).await;
@@ -32,7 +35,9 @@ impl Agent {
                 }
             };
             let now = self.now();
-            let soon = (now.duration_since(began) / 4).max(pacing.poll).min(pacing.revisit);
+            let rest = now.duration_since(started).saturating_mul(REST_FOR_EACH_SWEEP);
+            let soon =
+                (now.duration_since(began) / 4).max(rest).max(pacing.poll).min(pacing.revisit);
             let next = match has_gaps {
                 true => self.0.schedule.throttles.sweeps.book(soon, now),
                 false => shifted(now, pacing.revisit),
