@@ -8,6 +8,7 @@ mod events;
 mod formats;
 mod replication;
 mod retention;
+mod scheduler;
 mod support;
 mod tables;
 mod validate;

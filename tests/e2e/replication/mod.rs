@@ -9,6 +9,6 @@ mod flags;
 mod partitions;
 mod properties;
 mod receipts;
-mod scene;
+pub mod scene;
 mod stores;
 mod swaps;
