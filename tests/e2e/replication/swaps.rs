@@ -182,7 +182,7 @@ fn a_swap_whose_staged_files_were_lost_is_done_afresh() {
     advance(&scene, 2);
     kill_after(&scene, 1, deletes);
     scene.target.remove(&RECORD.replace("swap.jsonl", "files/rewritten"));
-    scene.try_run(DAY_1, &[]).exits(0).complains_of("copied afresh");
+    scene.try_run(DAY_1, &[]).exits(0).complains_of("written afresh");
     expect_settled(&scene, 2);
 }
 
