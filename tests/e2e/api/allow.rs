@@ -11,7 +11,8 @@ fn a_sent_entity_reaches_only_allowed_places() {
     let submit = |xml| scene.send("POST", ENTITIES, xml);
     submit(cluster("third", &path("private"), "")).is(403).says("[api] allow");
     submit(cluster("third", &path("data/../private"), "")).is(403);
-    let escaping = feed("orders", "").replace("/orders/", &format!("file://{}/", path("private")));
+    let outside = format!("file://{}/${{cluster.name}}/", path("private"));
+    let escaping = feed("orders", "").replace("/orders/", &outside);
     scene.send("POST", "/api/v1/validate", &escaping).is(403);
     submit(escaping).is(403);
 
@@ -23,6 +24,39 @@ fn a_sent_entity_reaches_only_allowed_places() {
     submit(cluster("third", &path("data/third"), "")).is(200);
     let moved = cluster("third", &path("private"), "");
     scene.send("PUT", "/api/v1/entities/cluster/third", moved).is(403);
+}
+
+#[test]
+fn a_store_table_allows_its_store() {
+    let unused = TcpListener::bind("127.0.0.1:0").unwrap();
+    let endpoint = format!("endpoint = 'http://{}'", unused.local_addr().unwrap());
+    let keys = "access_key_id = 'dummy'\nsecret_access_key = 'dummy'";
+    let scene = Scene::with(&format!("[[store]]\nurl = 's3://logs/team'\n{endpoint}\n{keys}"));
+    let validate = |url| scene.send("POST", "/api/v1/validate", cluster("third", url, ""));
+    validate("s3a://logs/team/raw").is(200);
+    assert!(!validate("s3://logs/other?key=hunter2").is(403).body.contains("hunter2"));
+}
+
+#[test]
+fn a_narrowed_list_takes_away_a_sent_clusters_broker() {
+    let broker = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("tcp://{}", broker.local_addr().unwrap());
+    let sandbox = prepare("", &[&url]);
+    for name in ["backup", "clicks", "views"] {
+        std::fs::remove_file(sandbox.path(&format!("entities/{name}.xml"))).unwrap();
+    }
+    let (data, scene) = (sandbox.path("data").display().to_string(), Scene::start(sandbox));
+    let messaging = format!("<interface type='messaging' endpoint='{url}'/>");
+    scene.send("POST", ENTITIES, cluster("backup", &format!("{data}/backup"), &messaging)).is(200);
+    scene.send("POST", &format!("{ENTITIES}?schedule=true"), feed("orders", "")).is(200);
+
+    let scene = scene.restart(|sandbox| configure(sandbox, "", &[&data]));
+    scene.produce("orders", 1);
+    scene.trigger("orders", DAY_1, &["--wait"]).exits(1).complains_of("messaging endpoint");
+    // Stopping delivers what is owed.
+    scene.agent.stop().exits(0);
+    broker.set_nonblocking(true).unwrap();
+    assert!(broker.accept().is_err());
 }
 
 #[test]

@@ -147,7 +147,7 @@ fn cluster(name: &str, endpoint: &str, interfaces: &str) -> String {
 }
 
 fn feed(name: &str, more: &str) -> String {
-    let validity = "<validity start='2020-01-01T00:00Z' end='2020-02-01T00:00Z'/>";
+    let validity = "<validity start='2020-01-01T00:00Z' end='2099-01-01T00:00Z'/>";
     format!(
         "<feed name='{name}'><frequency>days(1)</frequency>
          <availabilityFlag>_SUCCESS</availabilityFlag><clusters>

@@ -168,6 +168,8 @@ fn is_database(url: &str) -> bool {
 }
 
 fn outside(what: &str, place: &str) -> NotAllowed {
+    // A query may hold a signature, and refusals are audited.
+    let place = place.split('?').next().unwrap_or_default();
     NotAllowed(format!(
         "{what}, {place}, is not allowed over the API; add it to [api] allow in the agent's \
          configuration"

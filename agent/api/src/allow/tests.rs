@@ -32,7 +32,7 @@ fn cluster(endpoint: &str, more: &str) -> String {
 
 fn feed(path: &str, on_cluster: &str, more: &str) -> String {
     format!(
-        "<feed name='clicks'><frequency>days(1)</frequency><clusters><cluster name='lake'>
+        "<feed name='clicks'><frequency>days(1)</frequency><clusters><cluster name='lake' type='source'>
          <validity start='2026-01-01T00:00Z' end='2027-01-01T00:00Z'/>{on_cluster}</cluster>
          </clusters><locations><location type='data' path='{path}'/>
          <location type='stats' path='/none'/></locations>{more}</feed>"

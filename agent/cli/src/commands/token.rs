@@ -19,7 +19,10 @@ pub enum Command {
     /// List the tokens, without their text
     List,
     /// Revoke a token, at once
-    Remove { name: String },
+    Remove {
+        /// The name that it was added under
+        name: String,
+    },
 }
 
 #[derive(Debug, clap::Args)]

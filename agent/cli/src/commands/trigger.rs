@@ -21,11 +21,12 @@ const MOST_FAILURES: u32 = 120;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
+    /// The feed's name
     feed: String,
     /// The instance's time, such as 2026-01-31T00:00Z
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     instance: Timestamp,
-    /// replication, import, export or retention [default: the feed's first of these]
+    /// import, replication, export or retention [default: the feed's first of these]
     #[arg(long)]
     lifecycle: Option<String>,
     /// Run it again, even if it has run before
@@ -68,10 +69,13 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let mut latest = None;
     let following = cancel.run_until_cancelled(follow(&common, &arguments, &mut latest));
     let outcome = tokio::time::timeout(arguments.timeout.unwrap_or(Duration::MAX), following).await;
-    let Some(run) = latest else {
-        let unanswered = || Err(Failure::work("gave up before the agent answered"));
-        return outcome.ok().flatten().unwrap_or_else(unanswered);
+    let outcome = outcome.ok().flatten();
+    let Some(mut run) = latest else {
+        return outcome.unwrap_or_else(|| Err(Failure::work("gave up before the agent answered")));
     };
+    if outcome.is_none() {
+        run = last_look(&common, &arguments.reach, &run.id).await.unwrap_or(run);
+    }
     let Run { id, feed, lifecycle, instance, status, .. } = &run;
     match common.json {
         true => print(&run.whole),
@@ -80,13 +84,21 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
         }
     }
     let reason = run.reason.as_deref().map(|it| format!(": {}", printable(it))).unwrap_or_default();
-    match outcome.ok().flatten() {
-        None => Err(Failure::work(format_args!("stopped waiting; the run goes on{reason}"))),
-        Some(Ok(())) if run.ended.is_some() && status != "SUCCEEDED" => Err(Failure::work(
-            format_args!("the run ended as {status}{reason}; add --force to run it again"),
-        )),
-        Some(outcome) => outcome,
+    match (outcome, run.ended.is_some()) {
+        (_, true) if status == "SUCCEEDED" => Ok(()),
+        (_, true) => Err(Failure::work(format_args!(
+            "the run ended as {status}{reason}; add --force to run it again"
+        ))),
+        (None, _) => Err(Failure::work(format_args!("stopped waiting; the run goes on{reason}"))),
+        (Some(outcome), _) => outcome,
     }
+}
+
+/// What we knew is as old as the wait that was cut short.
+async fn last_look(common: &Common, reach: &Reach, id: &str) -> Option<Run> {
+    let client = Client::new(common, reach).ok()?;
+    let request = client.request(Method::GET, &format!("/api/v1/runs/{id}")).timeout(PAUSE);
+    ask(&client, request).await.ok()
 }
 
 /// Starts the run, and keeps `latest` current for as long as we wait.
