@@ -7,6 +7,7 @@ use async_trait::async_trait;
 use tiercel_core::{Error, ErrorKind, Result, Secret};
 
 use crate::endpoint::Protocol;
+use crate::transport::Stream;
 use crate::{Address, BrokerSettings, Endpoint, Message, Sink};
 use crate::{openwire, settings, stomp, transport};
 
@@ -128,12 +129,22 @@ impl Route {
         let reveal = |secret: &Option<Secret>| secret.as_ref().map(Secret::reveal).transpose();
         let login = Login { user: reveal(&self.user)?, password: reveal(&self.password)? };
         let stream = transport::connect(&self.address, self.settings.as_ref()).await?;
+        // A broker may hang up at once on a protocol that it does not speak.
+        self.log_in(stream, &login).await.map_err(|error| match error.kind() {
+            kind @ ErrorKind::Unavailable => {
+                Error::new(kind, format!("{error}; if it is up, check the scheme and the port"))
+            }
+            _ => error,
+        })
+    }
+
+    async fn log_in(&self, stream: Stream, login: &Login) -> Result<Box<dyn Session>> {
         Ok(match self.address.protocol {
-            Protocol::OpenWire => Box::new(openwire::Producer::open(stream, &login).await?),
+            Protocol::OpenWire => Box::new(openwire::Producer::open(stream, login).await?),
             Protocol::Stomp => {
                 let host = self.settings.as_ref().and_then(|it| it.virtual_host.clone());
                 let host = host.unwrap_or_else(|| self.address.bare_host());
-                Box::new(stomp::Producer::open(stream, &login, &host).await?)
+                Box::new(stomp::Producer::open(stream, login, &host).await?)
             }
         })
     }

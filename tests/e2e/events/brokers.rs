@@ -112,7 +112,7 @@ fn a_refusal_is_explained_and_the_event_kept() {
         (wrong_login(shared("TCP")), "password is invalid"),
         (wrong_login(shared("STOMP")), "password is invalid"),
         (shared("SSL"), "set `ca_bundle` in a [[broker]]"),
-        (shared("TCP").replace("tcp", "stomp"), "the answer is not STOMP"),
+        (shared("TCP").replace("tcp", "stomp"), "check the scheme and the port"),
     ] {
         scene.set_broker(&endpoint);
         let run = scene.replicate(1).complains_of("1 event is kept for broker:backup");
