@@ -1,7 +1,9 @@
 //! Events, on their way to brokers, webhooks and readers.
 
 mod activemq;
+mod agent;
 mod brokers;
+mod callbacks;
 mod command;
 mod outages;
 mod relay;

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::replication::estate::{Estate, Feed, On};
-use crate::support::{Finished, Kind, Running, Site};
+use crate::support::{Agent, Finished, Kind, Running, Site};
 
 pub struct Scene {
     pub feed: Feed,
@@ -13,6 +13,8 @@ pub struct Scene {
 }
 
 impl Scene {
+    pub const SERVED: [&str; 4] = ["--entities", "entities", "--cluster", "backup"];
+
     pub fn new() -> Self {
         let name = format!("clicks-{}", fastrand::u32(..)).leak();
         let feed = Feed { name, ..Feed::daily([On::source("primary"), On::target("backup")]) };
@@ -69,6 +71,24 @@ impl Scene {
     pub fn replicate(&self, last: u8) -> Finished {
         self.produce((1..=last).filter(|day| !self.has_copied(*day)));
         self.run(last)
+    }
+
+    /// An agent that runs the feed only when it is triggered.
+    pub fn agent(&self) -> Agent {
+        self.estate.feed(&self.feed.clone().with("tiercel.start", "trigger"));
+        self.estate.sandbox.agent(&[&["--state", "state"], &Self::SERVED[..]].concat())
+    }
+
+    /// Produces that day, and has the agent copy it.
+    #[track_caller]
+    pub fn trigger(&self, day: u8) {
+        self.produce([day]);
+        let instance = format!("2020-01-{day:02}");
+        self.tiercel(&["trigger", self.feed.name, "--instance", &instance, "--wait"]).exits(0);
+    }
+
+    pub fn tiercel(&self, arguments: &[&str]) -> Finished {
+        self.estate.sandbox.tiercel(&[arguments, &["--state", "state"]].concat())
     }
 
     pub fn start_events(&self, arguments: &[&str]) -> Running {
