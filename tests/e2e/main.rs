@@ -6,6 +6,7 @@ mod api;
 mod copy;
 mod events;
 mod formats;
+mod operations;
 mod replication;
 mod retention;
 mod scheduler;
