@@ -1,5 +1,6 @@
 //! Import and export, as commands and in feeds. SQLite serves wherever any database would do.
 
+mod agent;
 mod credentials;
 mod database;
 mod drivers;
