@@ -110,6 +110,17 @@ fn each_snapshot_is_the_one_before_with_the_changes_merged_in() {
 }
 
 #[test]
+fn a_damaged_receipt_stops_only_an_append() {
+    for (policy, code) in [("snapshot", 0), ("append", 1)] {
+        let lake = lake(on_cluster(&incremental("id", policy)));
+        lake.run(1);
+        lake.sandbox.write("lake/sales/.tiercel/imports/sales/2020-01-01.jsonl", "{");
+        lake.try_run(2).exits(code).complains_of("2020-01-01.jsonl: it is damaged");
+        assert_eq!(lake.lines(2).is_empty(), policy == "append");
+    }
+}
+
+#[test]
 fn a_retyped_column_fails_the_instance_until_it_is_allowed() {
     let lake = lake(on_cluster(&import("")));
     lake.run(1);

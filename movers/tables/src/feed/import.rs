@@ -235,7 +235,12 @@ impl FeedImport {
                 site.template.date_of_label(label).and_then(|it| it.period(&site.path_zone));
             let Some(slot) = period.and_then(|period| self.slot(period.start)) else { continue };
             let home = self.home(slot.directory, label);
-            if let Some(header) = home.latest_header(context).await? {
+            let mut header = home.latest_header(context).await;
+            // Only an append would deliver rows twice by going on from an older receipt.
+            if self.request.increment.as_ref().is_none_or(|it| it.merge_key.is_some()) {
+                header = tiercel_feeds::unless_damaged(header);
+            }
+            if let Some(header) = header? {
                 return Ok(Some(Previous { home, header }));
             }
         }
