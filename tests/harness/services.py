@@ -88,6 +88,13 @@ def _table_tools(_: Group) -> dict[str, str]:
     return table_tools.variables()
 
 
+def _falcon(_: Group) -> dict[str, str]:
+    return {
+        "TIERCEL_TEST_FALCON_JARS": str(tools.maven_jars("falcon-client", *tools.FALCON_CLIENT)),
+        "TIERCEL_TEST_FALCON_JAVA": str(tools.prerequisite("java")),
+    }
+
+
 KINDS = {
     "s3": _s3,
     "activemq": _activemq,
@@ -98,6 +105,7 @@ KINDS = {
     "mysql": _mysql,
     "jdbc": _jdbc,
     "table-tools": _table_tools,
+    "falcon": _falcon,
 }
 
 

@@ -21,6 +21,14 @@ SLF4J_SIMPLE = "org.slf4j:slf4j-simple:2.0.17"
 HADOOP = "3.4.3"
 HSQLDB = "org.hsqldb:hsqldb:2.7.4"
 POSTGRES_JDBC = "org.postgresql:postgresql:42.7.4"
+# Falcon's last published command line, what its POM leaves out, and the JAXB that Java has dropped.
+FALCON_CLIENT = (
+    "org.apache.falcon:falcon-client:0.9",
+    "org.apache.hadoop:hadoop-auth:2.6.5",
+    "com.sun.jersey:jersey-client:1.9",
+    "com.sun.jersey:jersey-json:1.9",
+    "com.sun.xml.bind:jaxb-impl:2.3.9",
+)
 
 # Programs that are taken from PATH if they are there: their conda-forge and Debian packages.
 PREREQUISITES = {

@@ -8,6 +8,7 @@ mod api;
 mod audit;
 mod auth;
 mod error;
+mod falcon;
 mod gate;
 mod guard;
 mod private_file;

@@ -5,11 +5,11 @@ use axum::response::{IntoResponse, Response};
 use axum::{Router, middleware};
 use http::{Method, Uri};
 
-use crate::{Api, ApiError, Refusal, gate, v1};
+use crate::{Api, ApiError, Refusal, falcon, gate, v1};
 
 pub(crate) fn new(api: Api) -> Router {
-    // falcon: `.merge(crate::falcon::routes())`
     v1::routes()
+        .merge(falcon::routes())
         .fallback(no_such_route)
         .method_not_allowed_fallback(wrong_method)
         // The gate has limits of its own.
@@ -19,9 +19,9 @@ pub(crate) fn new(api: Api) -> Router {
 }
 
 /// An error in the shape that the callers of `path` expect.
-pub(crate) fn refusal(_path: &str, error: ApiError) -> Response {
-    // falcon: `crate::falcon::refusal(&error)` below /api/ but not /api/v1
-    error.into_response()
+pub(crate) fn refusal(path: &str, error: ApiError) -> Response {
+    let is_falcons = path.starts_with("/api/") && !path.starts_with("/api/v1");
+    if is_falcons { falcon::refusal(&error) } else { error.into_response() }
 }
 
 /// Falcon's client ends some paths with a slash.

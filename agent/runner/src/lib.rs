@@ -11,6 +11,7 @@ mod replication;
 mod result;
 mod retention;
 mod run;
+mod stock;
 mod sweep;
 mod tables;
 
@@ -33,6 +34,7 @@ pub use self::retention::{
     RetentionResult, Span,
 };
 pub use self::run::{Reporter, RunOptions};
+pub use self::stock::{Availability, Stock, StockRequest};
 
 /// What all the jobs of one process share.
 #[derive(Clone)]

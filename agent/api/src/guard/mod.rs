@@ -3,6 +3,7 @@
 mod changes;
 mod entities;
 mod reads;
+mod storage;
 
 use std::sync::Arc;
 

@@ -6,8 +6,8 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tiercel_entities::{Catalog, FileReport, Kind};
 use tiercel_runner::{
-    AgentError, ClusterSummary, EntityInfo, EventStream, InstanceInfo, LifecycleKind, Page,
-    RunInfo, Selection, Start, VersionInfo,
+    AgentError, ClusterSummary, EntityInfo, EventStream, InstanceInfo, Page, RunInfo, Selection,
+    Start, VersionInfo,
 };
 use tiercel_state::{AuditRecord, SinkRecord};
 
@@ -58,10 +58,6 @@ impl Guard {
 
     pub(crate) async fn versions(&self, kind: Kind, name: &str) -> Answer<Vec<VersionInfo>> {
         Ok(self.reader()?.versions(kind, name).await?)
-    }
-
-    pub(crate) fn lifecycles(&self, feed: &str) -> Answer<Vec<LifecycleKind>> {
-        Ok(self.reader()?.lifecycles(feed))
     }
 
     pub(crate) async fn instances(&self, of: &Selection, page: &Page) -> Answer<Vec<InstanceInfo>> {

@@ -84,6 +84,12 @@ enum Command {
     Restore(restore::Arguments),
     /// Print the stored events, one JSON object a line
     Events(events::Arguments),
+    /// Submit, schedule and list an agent's entities, with Falcon's flags
+    Entity(falcon::entity::Arguments),
+    /// List, kill and rerun a feed's instances, with Falcon's flags
+    Instance(falcon::instance::Arguments),
+    /// Show an agent's status or set its safe mode, with Falcon's flags
+    Admin(falcon::admin::Arguments),
     /// Check entity files, contacting no host
     Validate(validate::Arguments),
 }
@@ -118,6 +124,11 @@ impl Cli {
             Command::Events(arguments) => {
                 process::run_until_signalled(events::run(common, arguments))
             }
+            Command::Entity(arguments) => process::block_on(falcon::entity::run(common, arguments)),
+            Command::Instance(arguments) => {
+                process::block_on(falcon::instance::run(common, arguments))
+            }
+            Command::Admin(arguments) => process::block_on(falcon::admin::run(common, arguments)),
             Command::Validate(arguments) => validate::run(&common, arguments),
         }
     }

@@ -1,16 +1,52 @@
-//! The binary under the name `falcon`, with that program's way of failing.
+//! Falcon's `entity`, `instance` and `admin` commands, which call an agent's Falcon routes.
 
+pub mod admin;
+mod call;
+pub mod entity;
+mod flags;
+pub mod instance;
+mod text;
+
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use super::Cli;
-use crate::outcome::diagnose;
+use crate::outcome::{Failure, Outcome, diagnose, print};
 
+const COMMANDS: [&str; 3] = ["entity", "instance", "admin"];
 const ANY_ERROR: u8 = 255;
 
+/// The program's arguments, with Falcon's flags spelt as the parser knows them.
+pub fn arguments() -> Vec<OsString> {
+    flags::with_two_dashes(&Cli::command(), std::env::args_os())
+}
+
+/// The binary under the name `falcon`, with that program's way of failing.
 pub fn main() -> ExitCode {
-    let Err(failure) = Cli::parse().run() else { return ExitCode::SUCCESS };
-    diagnose(format_args!("ERROR: {}", failure.message()));
+    let Err(failure) = run_as_falcon(arguments()) else { return ExitCode::SUCCESS };
+    if !failure.message().is_empty() {
+        diagnose(format_args!("ERROR: {}", failure.message()));
+    }
     ExitCode::from(ANY_ERROR)
+}
+
+fn run_as_falcon(arguments: Vec<OsString>) -> Outcome {
+    match arguments.get(1).and_then(|word| word.to_str()) {
+        Some("version") => {
+            print(concat!("tiercel ", env!("CARGO_PKG_VERSION")));
+            Ok(())
+        }
+        Some(command @ ("extension" | "metadata")) => {
+            Err(Failure::usage(format_args!("this version of tiercel has no {command} command")))
+        }
+        _ => match Cli::try_parse_from(arguments) {
+            Ok(cli) => cli.run(),
+            Err(help) if !help.use_stderr() => help.exit(),
+            Err(error) => {
+                Err(Failure::usage(error.to_string().trim_start_matches("error: ").trim_end()))
+            }
+        },
+    }
 }

@@ -1,0 +1,195 @@
+//! The routes that look into storage: `listing`, `sla-alert` and `triage`.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use tiercel_core::format_bytes;
+use tiercel_entities::{Catalog, Feed, FeedCluster, Interval, Kind, format_time};
+use tiercel_runner::{Availability, EntityStatus, Stock, StockRequest};
+
+use super::failure::{Failure, bad, no_processes};
+use super::lineage::{INPUT, OUTPUT, Tagged};
+use super::parameters::Parameters;
+use super::reply::Format::{Json, Xml};
+use super::reply::{Accept, Message};
+use super::shape::{Dialect, Record};
+use super::{Answer, upper, window};
+use crate::Guard;
+
+/// Each costs a request to a store, or several.
+const MOST_LOOKS: usize = 10_000;
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Looks into storage for one request, within its limits.
+struct Inspector<'a> {
+    guard: &'a Guard,
+    catalog: &'a Catalog,
+    with_sizes: bool,
+    looks: usize,
+    deadline: tokio::time::Instant,
+}
+
+impl<'a> Inspector<'a> {
+    fn new(guard: &'a Guard, catalog: &'a Catalog) -> Self {
+        let deadline = tokio::time::Instant::now() + PATIENCE;
+        Self { guard, catalog, with_sizes: false, looks: 0, deadline }
+    }
+
+    async fn look(
+        &mut self,
+        feed: &Feed,
+        cluster: &str,
+        times: Vec<Timestamp>,
+    ) -> Result<Vec<Stock>, Failure> {
+        self.looks += times.len();
+        if self.looks > MOST_LOOKS {
+            let fix = "ask for a shorter time";
+            return Err(bad(format_args!("This looks at more than {MOST_LOOKS} instances; {fix}")));
+        }
+        let request = StockRequest { feed, cluster, times, with_sizes: self.with_sizes };
+        let stock = tokio::time::timeout_at(self.deadline, self.guard.stock(self.catalog, request));
+        let late = |_| bad(format_args!("Cluster {cluster} did not answer within {PATIENCE:?}"));
+        Ok(stock.await.map_err(late)??)
+    }
+}
+
+/// The instance times from `start` to `end`, both included, cut off just past the limit.
+fn times(
+    feed: &Feed,
+    cluster: &FeedCluster,
+    start: Timestamp,
+    end: Timestamp,
+) -> Result<Vec<Timestamp>, Failure> {
+    let end = end.checked_add(SignedDuration::from_nanos(1)).unwrap_or(end);
+    Ok(feed.calendar(cluster)?.between(start, end).take(MOST_LOOKS + 1).collect())
+}
+
+fn word(availability: Availability) -> &'static str {
+    match availability {
+        Availability::Missing => "MISSING",
+        Availability::Partial => "PARTIAL",
+        Availability::Empty => "EMPTY",
+        Availability::Available => "AVAILABLE",
+    }
+}
+
+pub async fn listing(guard: Guard, given: Parameters, accept: Accept) -> Answer {
+    let (format, kind) = (accept.choose(&[Json])?, window::kind_with_instances(&given)?);
+    if kind != Kind::Feed {
+        return Err(bad(format_args!("getLocation is not applicable for {}", upper(kind))));
+    }
+    let (catalog, filters) = (guard.catalog()?, given.filters(&["CLUSTER"])?);
+    let feed = window::feed(&catalog, &given)?;
+    let (start, end) = window::bounds(feed, &given, guard.now())?;
+    let mut inspector = Inspector { with_sizes: true, ..Inspector::new(&guard, &catalog) };
+    let mut rows = Vec::new();
+    for cluster in &feed.clusters {
+        if !filters.pass("CLUSTER", [&cluster.name]) {
+            continue;
+        }
+        for stock in inspector.look(feed, &cluster.name, times(feed, cluster, start, end)?).await? {
+            let row = Record::new()
+                .text("cluster", &cluster.name)
+                .text("instance", format_time(stock.time))
+                .text("status", word(stock.availability))
+                .text("uri", stock.location)
+                .number("creationTime", stock.modified.map_or(0, Timestamp::as_millisecond))
+                .number("size", stock.bytes.map_or(-1, i128::from));
+            rows.push(row.text_if("sizeH", stock.bytes.map(format_bytes)));
+        }
+    }
+    let result = Message::new("Success").succeeded().list("instances", rows);
+    Ok(format.record("feedInstanceResult", Dialect::Natural, result))
+}
+
+pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answer {
+    let (format, now) = (accept.choose(&[Json, Xml])?, guard.now());
+    match given.kind()? {
+        Kind::Feed => {}
+        Kind::Process => return Err(no_processes()),
+        kind => return Err(bad(format_args!("SLA monitoring is not supported for: {kind}"))),
+    }
+    let (start, end) = (given.required_time("start")?, given.time("end")?.unwrap_or(now));
+    if start > end {
+        return Err(bad("start can not be after end"));
+    }
+    let (entities, message) = match given.get("name") {
+        None => (guard.entities()?, "Success!".to_owned()),
+        Some(name) => match guard.entity(Kind::Feed, name)? {
+            info if info.status == EntityStatus::Running => (vec![info], "Success!".to_owned()),
+            info => (Vec::new(), format!("{name} is {}", info.status.as_str())),
+        },
+    };
+    let (catalog, served) = (guard.catalog()?, guard.clusters()?);
+    let (mut inspector, mut rows) = (Inspector::new(&guard, &catalog), Vec::new());
+    let ago = |length: Interval| now.checked_sub(length.duration()).unwrap_or(Timestamp::MIN);
+    for info in entities {
+        if (info.kind, info.status) != (Kind::Feed, EntityStatus::Running) {
+            continue;
+        }
+        let feed = catalog.feed(&info.name)?;
+        for cluster in &feed.clusters {
+            let Some(sla) = cluster.sla.filter(|_| served.contains(&cluster.name)) else {
+                continue;
+            };
+            // What retention has taken is not late.
+            let start = cluster.retention.map_or(start, |it| start.max(ago(it.limit)));
+            let due = times(feed, cluster, start, end.min(ago(sla.low)))?;
+            let stock = inspector.look(feed, &cluster.name, due).await?;
+            for Stock { time, .. } in
+                stock.iter().filter(|it| it.availability != Availability::Available)
+            {
+                let tag = if *time < ago(sla.high) { "Missed-SLA-High" } else { "Missed-SLA-Low" };
+                let (cluster, name) = (cluster.name.as_str(), feed.name.as_str());
+                rows.push(Tagged { cluster, kind: Kind::Feed, name, time: *time, tag }.record());
+            }
+        }
+    }
+    let result = Message::new(message).succeeded().list("instances", rows);
+    Ok(format.record("instances", Dialect::Mapped, result))
+}
+
+pub async fn triage(guard: Guard, given: Parameters, accept: Accept) -> Answer {
+    let (format, catalog) = (accept.choose(&[Json])?, guard.catalog()?);
+    let (mut inspector, mut graphs) = (Inspector::new(&guard, &catalog), Vec::new());
+    for root in Tagged::named(&catalog, &given, given.required_time("start")?)? {
+        graphs.push(causes(&mut inspector, root).await?);
+    }
+    let result = Message::new("Success").succeeded().list("triageGraphs", graphs);
+    Ok(format.record("result", Dialect::Natural, result))
+}
+
+/// The graph from an instance back to the data that is there, or that nothing writes.
+async fn causes<'a>(inspector: &mut Inspector<'a>, root: Tagged<'a>) -> Result<Record, Failure> {
+    let catalog = inspector.catalog;
+    let (mut labels, mut edges) = (BTreeMap::new(), Vec::new());
+    let mut pending = VecDeque::from([root]);
+    while let Some(vertex) = pending.pop_front() {
+        if labels.contains_key(&vertex) {
+            continue;
+        }
+        let (status, cause, verb) = if vertex.kind == Kind::Feed {
+            let feed = catalog.feed(vertex.name)?;
+            let stock = inspector.look(feed, vertex.cluster, vec![vertex.time]).await?;
+            let availability = stock.first().map_or(Availability::Missing, |it| it.availability);
+            let cause = (availability != Availability::Available).then_some(OUTPUT);
+            (word(availability), cause, "produces")
+        } else {
+            (" Not Available ", Some(INPUT), "consumed by")
+        };
+        labels.insert(vertex, format!("{vertex}[{status}]"));
+        for link in vertex.links(catalog, false)?.into_iter().filter(|it| Some(it.tag) == cause) {
+            edges.push((link, vertex, verb));
+            pending.push_back(link);
+        }
+        if edges.len() > MOST_LOOKS {
+            return Err(bad(format_args!("The graph has more than {MOST_LOOKS} edges")));
+        }
+    }
+    let edges = edges.iter().map(|(from, to, verb)| {
+        let edge = Record::new().text_if("from", labels.get(from)).text_if("to", labels.get(to));
+        edge.text("label", verb)
+    });
+    Ok(Record::new().list("vertices", labels.values().cloned()).list("edges", edges))
+}
