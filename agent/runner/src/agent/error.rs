@@ -22,7 +22,7 @@ pub enum AgentError {
     NotScheduled { kind: Kind, name: String },
     #[error("the definition has errors: {}", errors(.0))]
     Definition(FileReport),
-    #[error("`{feed}` has no instance at {time}; the nearest is {}", format_time(*.nearest))]
+    #[error("`{feed}` has no instance at {}; the nearest is {}", exact(*.time), format_time(*.nearest))]
     OffGrid { feed: String, time: Timestamp, nearest: Timestamp },
     #[error("{0}")]
     Invalid(String),
@@ -45,6 +45,14 @@ impl From<tiercel_core::Error> for AgentError {
             ErrorKind::Config => Self::Invalid(error.to_string()),
             _ => Self::Busy(error.to_string()),
         }
+    }
+}
+
+/// Without its seconds, a time just off the grid would look like its nearest.
+fn exact(time: Timestamp) -> String {
+    match time.as_nanosecond() % 60_000_000_000 {
+        0 => format_time(time),
+        _ => time.to_string(),
     }
 }
 

@@ -25,6 +25,7 @@ use tokio_util::sync::CancellationToken;
 pub use self::error::{AgentError, AgentResult};
 pub use self::instances::{Action, ClusterSummary, InstanceInfo, Page, Selection};
 use self::registry::Snapshot;
+pub(crate) use self::registry::with_sent_entities;
 pub use self::registry::{Checked, EntityFiles, EntityInfo, EntityStatus, Submission, VersionInfo};
 use self::runs::OpenRuns;
 pub use self::runs::{RunInfo, Trigger, Triggered};

@@ -7,6 +7,7 @@ use tiercel_copy::Context;
 use tiercel_core::{ErrorKind, Result};
 use tiercel_entities::{
     Access, Age, Expiry, Keyword, LocationKind, PathTemplate, Period, RetentionAction, Role,
+    format_time,
 };
 use tiercel_retention::{
     Archive, Decision, Eviction, Hold, Holds, Ledger, Listener, Periods, PinKind, Pins, Policy,
@@ -99,6 +100,7 @@ impl<'a> FeedRetention<'a> {
         };
 
         let mut standing = Vec::from_iter(self.doubt());
+        standing.extend(self.not_yet_in_force());
         standing.extend(holds::standing(at, options.now));
         let mut oldest_awaited = None;
         if data.template.is_datable() {
@@ -166,6 +168,13 @@ impl<'a> FeedRetention<'a> {
             "{file} has errors, and may define data in this tree or a reader of it; \
              mend it or move it away"
         );
+        Some(Hold::firm(Periods::ALWAYS.into(), reason))
+    }
+
+    /// The version before it, which is not known here, may keep more.
+    fn not_yet_in_force(&self) -> Option<Hold> {
+        let from = self.at.feed.schedule.effective_from.filter(|it| *it > self.options.now)?;
+        let reason = format!("this version of the feed counts only from {}", format_time(from));
         Some(Hold::firm(Periods::ALWAYS.into(), reason))
     }
 

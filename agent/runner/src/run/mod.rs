@@ -15,6 +15,7 @@ use tiercel_entities::{Catalog, Feed, Start};
 use tokio::sync::Semaphore;
 
 use self::series::SeriesRun;
+use crate::agent::with_sent_entities;
 use crate::lifecycle::{Duty, Opened, open_all};
 use crate::retention::Occupants;
 use crate::{Disposition, JobResult, LifecycleKind, RetentionReporter, Runner, state_error};
@@ -77,7 +78,7 @@ impl Runner {
             instance_slots,
         });
 
-        let stops = self.stops().await;
+        let stops = self.stops(catalog, run.options.now).await;
         let (mut feeds, mut runs) = (Vec::new(), Vec::new());
         for feed in run.options.feeds(catalog) {
             let stop = match &stops {
@@ -108,7 +109,8 @@ impl Runner {
             let due: Vec<_> = runs.extract_if(.., |(its, _)| *its == kind).map(|it| it.1).collect();
             stream::iter(due).buffer_unordered(SERIES_AT_ONCE).collect::<()>().await;
         }
-        self.retain_feeds(catalog, &Occupants::of(catalog), feeds, &run.options, report_retention)
+        let known = stops.as_ref().map_or(catalog, |it| &it.catalog);
+        self.retain_feeds(known, &Occupants::of(known), feeds, &run.options, report_retention)
             .await;
         if !run.options.dry_run && !self.cancel.is_cancelled() {
             self.sweep().await;
@@ -119,10 +121,11 @@ impl Runner {
         (self.budget.limits().memory / MEMORY_FOR_EACH_INSTANCE).clamp(2, 64) as usize
     }
 
-    async fn stops(&self) -> Result<Stops> {
+    async fn stops(&self, catalog: &Catalog, now: Timestamp) -> Result<Stops> {
         Ok(Stops {
             is_in_safe_mode: self.state.is_in_safe_mode().await.map_err(state_error)?,
             suspended: self.state.suspended("feed").await.map_err(state_error)?,
+            catalog: with_sent_entities(catalog, &self.state, now).await.map_err(state_error)?,
         })
     }
 }
@@ -131,6 +134,8 @@ impl Runner {
 struct Stops {
     is_in_safe_mode: bool,
     suspended: HashSet<String>,
+    /// With what came over its API, which may read a feed's data or lie in its tree.
+    catalog: Catalog,
 }
 
 impl Stops {

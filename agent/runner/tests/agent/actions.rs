@@ -53,6 +53,21 @@ async fn a_suspended_instance_neither_runs_nor_times_out() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_suspension_stops_a_retry() {
+    let mut rig = Rig::new(&[feed("a", 11, &[])]);
+    rig.produce("a", [11], 1);
+    let obstacle = rig.obstruct("a", 11);
+    rig.start().await;
+    assert_eq!(rig.statuses("a", 11..=11).await, "FAILED");
+    act(&rig, Action::Suspend).await;
+    std::fs::remove_file(obstacle).unwrap();
+    rig.pass("20m").await;
+    assert!(!rig.has_copy("a", 11));
+    act(&rig, Action::Resume).await;
+    assert!(rig.has_copy("a", 11));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_rerun_mends_a_finished_instance_and_a_kill_leaves_it_alone() {
     let rig = busy().await;
     rig.pass("15s").await;

@@ -5,10 +5,6 @@ use tiercel_runner::*;
 
 use crate::rig::*;
 
-fn sent(rig: &Rig, xml: &str) -> Submission {
-    Submission { definition: xml.into(), kind: None, author: "ann".into(), folder: rig.folder() }
-}
-
 /// The feed `a`, but with its data in the folder `b`.
 fn moved(first: i64, properties: &[(&str, &str)]) -> String {
     feed("a", first, properties).replace("/a/", "/b/")

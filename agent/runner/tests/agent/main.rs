@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod actions;
+mod changes;
 mod entities;
 mod fairness;
 mod history;

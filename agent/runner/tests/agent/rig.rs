@@ -7,7 +7,7 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use tempfile::TempDir;
 use tiercel_core::{Budget, Limits, RetryPolicy};
-use tiercel_entities::{FileReport, SourceFile, parse_time};
+use tiercel_entities::{FileReport, LoadOptions, Scope, SourceFile, load, parse_time};
 use tiercel_runner::*;
 use tiercel_state::State;
 use tiercel_storage::Stores;
@@ -40,6 +40,10 @@ pub fn feed(name: &str, first: i64, properties: &[(&str, &str)]) -> String {
 pub fn with_target_limit(feed: &str, limit: &str) -> String {
     let retention = format!(r#"type="target"><retention limit="{limit}" action="delete"/>"#);
     feed.replace(r#"type="target">"#, &retention)
+}
+
+pub fn sent(rig: &Rig, xml: &str) -> Submission {
+    Submission { definition: xml.into(), kind: None, author: "ann".into(), folder: rig.folder() }
 }
 
 pub fn cluster(name: &str, endpoint: &str) -> String {
@@ -164,7 +168,9 @@ impl Rig {
         };
         let heard = results.clone();
         let report = Arc::new(move |result: JobResult| heard.lock().unwrap().push(result.status));
-        runner.run(&self.agent().catalog(), options, report, Arc::new(drop)).await;
+        let loading = LoadOptions { user: "etl", now, scope: Scope::Together };
+        let catalog = load(&self.entity_files().files, &loading).catalog;
+        runner.run(&catalog, options, report, Arc::new(drop)).await;
         results.lock().unwrap().clone()
     }
 

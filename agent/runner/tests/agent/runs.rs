@@ -97,7 +97,7 @@ async fn what_the_feed_does_not_have_is_refused() {
     let minutes_past =
         |at, minutes| hour(at).checked_add(SignedDuration::from_mins(minutes)).unwrap();
     let rows = [
-        (asking(minutes_past(9, 29)), "the nearest is 2024-03-10T09:00Z"),
+        (asking(minutes_past(9, 29)), "at 2024-03-10T09:29Z; the nearest is 2024-03-10T09:00Z"),
         (asking(minutes_past(9, 31)), "the nearest is 2024-03-10T10:00Z"),
         (asking(hour(-9)), "the nearest is 2024-03-10T00:00Z"),
         (asking(Timestamp::MAX), "the nearest is 2098-12-31T23:00Z"),
@@ -125,4 +125,30 @@ async fn retention_can_be_triggered() {
         trigger(&rig, Trigger { lifecycle: Some(LifecycleKind::Retention), ..asking(hour(14)) })
             .await;
     assert!(run.status == Status::Succeeded && !rig.has_copy("a", 9), "{run:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_repeat_is_a_new_run_once_the_instance_goes_elsewhere() {
+    let mut rig = Rig::new(&[feed("a", 0, &[TRIGGERED])]);
+    rig.produce("a", [5], 1);
+    rig.produce("b", [5], 1);
+    rig.start().await;
+    trigger(&rig, asking(hour(5))).await;
+    rig.files[0].1 = feed("a", 0, &[TRIGGERED]).replace("/a/", "/b/");
+    rig.reload().await;
+    assert!(trigger(&rig, asking(hour(5))).await.1 && rig.has_copy("b", 5));
+    assert!(!trigger(&rig, asking(hour(5))).await.1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_run_waits_for_a_suspended_instance_to_be_resumed() {
+    let mut rig = Rig::new(&[feed("a", 0, &[TRIGGERED])]);
+    rig.produce("a", [5], 1);
+    rig.start().await;
+    rig.agent().act(&of("a", 5..=5), Action::Suspend).await.unwrap();
+    let (run, _) = trigger(&rig, asking(hour(5))).await;
+    assert!(run.status == Status::Suspended && !rig.has_copy("a", 5));
+    rig.agent().act(&of("a", 5..=5), Action::Resume).await.unwrap();
+    rig.settle().await;
+    assert_eq!(rig.agent().run(&run.id).await.unwrap().status, Status::Succeeded);
 }

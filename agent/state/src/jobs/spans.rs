@@ -87,6 +87,24 @@ impl State {
         }
         Ok(transaction.commit().await?)
     }
+
+    /// Makes an entity's jobs of one lifecycle look new, except those that are running.
+    pub async fn forget_lifecycle(&self, kind: &str, name: &str, lifecycle: &str) -> Result<()> {
+        let mut transaction = self.begin().await?;
+        for sql in [
+            "DELETE FROM job_spans WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3",
+            "DELETE FROM jobs WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3
+               AND status <> 'RUNNING'",
+            "DELETE FROM attempts WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3
+               AND (cluster, source, nominal_time) NOT IN (
+                   SELECT cluster, source, nominal_time FROM jobs
+                   WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3)",
+        ] {
+            let query = sqlx::query(sql).bind(kind).bind(name).bind(lifecycle);
+            query.execute(&mut *transaction).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
 }
 
 fn span(row: &SqliteRow) -> Result<JobSpan> {

@@ -103,9 +103,7 @@ impl Action {
                 });
                 Some((killed, Some(event)))
             }
-            Self::Suspend if !has_ended => {
-                Some((stopped(Status::Suspended, "it is suspended"), None))
-            }
+            Self::Suspend if is_owed => Some((stopped(Status::Suspended, "it is suspended"), None)),
             Self::Resume if job.status == Status::Suspended => {
                 Some((plan.ready(time, job.request, now), None))
             }

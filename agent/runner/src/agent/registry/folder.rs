@@ -40,6 +40,9 @@ impl Agent {
         }
         edit.unloaded = unloaded(&edit);
         remove_unclaimed(&mut edit, &claimed);
+        for file in &edit.unloaded {
+            tracing::warn!("nothing is evicted until {file} is mended or moved away");
+        }
         edit.broken.sort_by(|a, b| a.file.cmp(&b.file));
         let broken = edit.broken.clone();
         edit.commit().await.map(|()| broken)
@@ -103,7 +106,18 @@ fn remove_unclaimed(edit: &mut Edit, claimed: &HashSet<(Kind, String)>) {
             continue;
         }
         match edit.catalog.dependents(*kind, name) {
-            by if by.is_empty() => edit.remove(*kind, name),
+            // Once deleted it would start to evict again if its file came back.
+            _ if entry.record.standing == Standing::Suspended => {
+                tracing::warn!(
+                    "the {kind} `{name}` is gone from {file}, but stays suspended; delete it over \
+                     the API"
+                );
+                edit.put(*kind, EntityRecord { file: None, ..entry.record.clone() }, None);
+            }
+            by if by.is_empty() => {
+                tracing::warn!("the {kind} `{name}` is deleted, since it is gone from {file}");
+                edit.remove(*kind, name);
+            }
             by => {
                 let problem =
                     format!("the {kind} `{name}` is gone, but is kept for {}", referrers(&by));

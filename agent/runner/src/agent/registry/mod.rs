@@ -11,6 +11,7 @@ use jiff::Timestamp;
 use tiercel_entities::{Catalog, Entity, FileReport, Keyword, Kind, SourceFile, without_secrets};
 use tiercel_state::{Standing, VersionRecord};
 
+pub(crate) use self::snapshot::with_sent_entities;
 pub(super) use self::snapshot::{Entry, Snapshot};
 use super::{Agent, AgentError, AgentResult};
 

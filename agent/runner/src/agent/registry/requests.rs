@@ -9,6 +9,7 @@ use tiercel_state::{EntityRecord, Standing};
 use super::edit::Edit;
 use super::snapshot::source_file;
 use super::{Checked, EntityInfo, Submission};
+use crate::LifecycleKind;
 use crate::agent::error::errors;
 use crate::agent::{Agent, AgentError, AgentResult};
 
@@ -56,6 +57,12 @@ impl Agent {
                 true => self.entity(kind, name),
                 false => Err(AgentError::AlreadyExists { kind, name: name.to_owned() }),
             };
+        }
+        // What a deleted namesake copied may be gone, or from elsewhere. Copies are safe to compare
+        // again, which exports are not.
+        let state = &self.0.runner.state;
+        if !state.versions(kind.word(), name, 0).await?.is_empty() {
+            state.forget_lifecycle(kind.word(), name, LifecycleKind::Replication.as_str()).await?;
         }
         let record = EntityRecord {
             kind: kind.word().to_owned(),

@@ -105,6 +105,27 @@ impl Snapshot {
     }
 }
 
+/// Adds the newest versions of the entities that came over an agent's API and have no namesake.
+pub(crate) async fn with_sent_entities(
+    catalog: &Catalog,
+    state: &State,
+    now: Timestamp,
+) -> tiercel_state::Result<Catalog> {
+    let (mut catalog, options) =
+        (catalog.clone(), LoadOptions { user: "", now, scope: Scope::Alone });
+    for StoredEntity { record, versions } in state.entities().await? {
+        let kind = Kind::ALL.iter().copied().find(|it| it.word() == record.kind);
+        let Some((kind, version)) = kind.zip(versions.last()) else { continue };
+        if record.file.is_none() && catalog.entity(kind, &record.name).is_err() {
+            let mut loaded = load(&[source_file(&record, version)], &options);
+            if let Some(entity) = loaded.catalog.remove(kind, &record.name) {
+                catalog.insert(entity);
+            }
+        }
+    }
+    Ok(catalog)
+}
+
 pub(super) fn source_file(record: &EntityRecord, version: &VersionRecord) -> SourceFile {
     SourceFile {
         name: format!("{} `{}`", record.kind, record.name),

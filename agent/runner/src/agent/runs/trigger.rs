@@ -27,8 +27,8 @@ pub struct Triggered {
 }
 
 impl Agent {
-    /// A repeat gives the same run, unless it is forced, or that run failed and a retry has since
-    /// done its work.
+    /// A repeat gives the same run, unless it is forced, that run failed and a retry has since
+    /// done its work, or the feed now asks for other work.
     pub async fn trigger(&self, trigger: Trigger) -> AgentResult<Triggered> {
         let agent = self.clone();
         to_the_end(async move { agent.begin_run(trigger).await }).await
@@ -46,9 +46,9 @@ impl Agent {
             if run.status.has_ended() && run.status != Status::Succeeded {
                 self.refresh(&mut jobs).await?;
             }
-            if run.status == Status::Succeeded
-                || jobs.iter().any(|it| it.status != Status::Succeeded)
-            {
+            let is_mended = run.status != Status::Succeeded
+                && jobs.iter().all(|it| it.status == Status::Succeeded);
+            if !is_mended && !is_outdated(&run, &wanted) {
                 return Ok(Triggered { run, is_new: false });
             }
         }
@@ -79,7 +79,11 @@ impl Agent {
             let pending =
                 job.filter(|it| !it.status.has_ended()).map_or(Request::None, |it| it.request);
             let request = if force { Request::Forced } else { pending.max(Request::Asked) };
-            (!is_covered).then(|| plan.ready(time, request, now))
+            match job.filter(|it| it.status == Status::Suspended) {
+                // Another scheduler must not undo an operator's stop.
+                Some(job) => Some(JobRecord { request, ..job.clone() }),
+                None => (!is_covered).then(|| plan.ready(time, request, now)),
+            }
         };
         let run = RunRecord {
             id: format!("{:032x}", fastrand::u128(..)),
@@ -169,3 +173,16 @@ impl Agent {
 }
 
 type Wanted = (Arc<Lane>, Timestamp);
+
+/// Whether a run has ended that was for other places, or for a feed that has since been deleted.
+fn is_outdated(run: &RunInfo, wanted: &[Wanted]) -> bool {
+    let is_answered = |(lane, time): &Wanted| {
+        let job = InstanceInfo::new(&lane.plan, *time, Status::Ready, "");
+        let is_same = |it: &InstanceInfo| {
+            (&it.cluster, &it.source, &it.location) == (&job.cluster, &job.source, &job.location)
+        };
+        let is_earlier = |it: Timestamp| it.as_millisecond() <= run.created_at.as_millisecond();
+        lane.plan.scheduled_at.is_none_or(is_earlier) && run.jobs.iter().any(is_same)
+    };
+    run.ended_at.is_some() && !wanted.iter().all(is_answered)
+}

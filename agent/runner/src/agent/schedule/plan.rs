@@ -13,6 +13,8 @@ use crate::LifecycleKind;
 use crate::agent::just_after;
 use crate::lifecycle::{Duty, Spans, Timetable, Work, shifted};
 
+const PAST_THE_LIMIT: &str = "past the target's limit";
+
 pub(in crate::agent) struct Plan {
     earlier: Vec<Era>,
     /// Its order and limits count for all.
@@ -154,7 +156,7 @@ impl Plan {
         let (duty, instance) = (self.duty_at(time), self.instance_time(time));
         let mut judges = [duty, self.duty_at(now)].into_iter();
         if let Some(limit) = judges.find_map(|it| it.lifecycle.expired(instance, now)) {
-            return Err(format!("past the target's limit of {limit}"));
+            return Err(format!("{PAST_THE_LIMIT} of {limit}"));
         }
         let is_missed =
             || duty.timetable().newest_only && self.after(time).is_some_and(|it| it <= now);
@@ -175,6 +177,37 @@ impl Plan {
         matches!(job.status, Status::Succeeded | Status::Skipped)
             && !job.resource.is_empty()
             && self.outline(time).is_some_and(|work| work.instance().resource != job.resource)
+    }
+
+    /// What becomes of a wanted copy that ended under another version, whose limits and late
+    /// cut-off decided whether it gets another look.
+    pub(super) fn renewed(
+        &self,
+        time: Timestamp,
+        job: &JobRecord,
+        now: Timestamp,
+    ) -> Option<JobRecord> {
+        if !self.is_of_another_version(time, job) || !self.has(time) || self.has_moved(time, job) {
+            return None;
+        }
+        let next_check_at = match job.status {
+            Status::Skipped if job.detail.starts_with(PAST_THE_LIMIT) => {
+                return Some(self.ready(time, job.request, now));
+            }
+            Status::Skipped => None,
+            Status::Succeeded => self.outline(time)?.next_check(job.checked_at),
+            _ => return None,
+        };
+        Some(JobRecord {
+            definition_version: self.duty_at(time).definition_version.clone(),
+            next_check_at: next_check_at.into_iter().chain(job.next_check_at).min(),
+            ..job.clone()
+        })
+    }
+
+    pub(super) fn is_of_another_version(&self, time: Timestamp, job: &JobRecord) -> bool {
+        self.kind() == LifecycleKind::Replication
+            && job.definition_version != self.duty_at(time).definition_version
     }
 
     /// The record of a job that begins afresh.

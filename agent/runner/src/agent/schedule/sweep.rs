@@ -1,7 +1,7 @@
 //! Finds the older instances that are still owed: a back-fill, a catch-up, or input that came after
 //! its timeout. Only those whose input is there get a record, so an empty decade costs one listing.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -179,12 +179,16 @@ impl Pass<'_> {
         for status in [Status::Waiting, Status::TimedOut].into_iter().filter(|it| has(*it)) {
             open.extend(state.job_times(plan.series(), &filter(Some(status))).await?);
         }
-        let is_outdated = has(Status::Succeeded) && self.is_outdated(first..=last).await?;
+        let mut is_outdated = false;
+        for status in [Status::Succeeded, Status::Skipped].into_iter().filter(|it| has(*it)) {
+            is_outdated = is_outdated || self.is_outdated(first..=last, status).await?;
+        }
         if is_outdated {
             let jobs = state.jobs(plan.series(), first, last).await?;
             open.extend(
                 jobs.iter().filter(|(time, job)| plan.has_moved(**time, job)).map(|it| *it.0),
             );
+            self.renew(&jobs).await?;
         }
         let known: HashSet<_> = match rows {
             0 => HashSet::new(),
@@ -198,18 +202,29 @@ impl Pass<'_> {
         Ok(page)
     }
 
-    /// Whether the first or last success was on another calendar, or for another place.
-    async fn is_outdated(&self, times: RangeInclusive<Timestamp>) -> Result<bool> {
+    async fn renew(&self, jobs: &BTreeMap<Timestamp, JobRecord>) -> Result<()> {
+        let (plan, state, now) = (&self.lane.plan, &self.agent.0.runner.state, self.agent.now());
+        let stale = jobs.iter().filter(|(time, job)| plan.renewed(**time, job, now).is_some());
+        let times: Vec<_> = stale.map(|(time, _)| *time).collect();
+        let renew = |time, job: Option<&JobRecord>, _| Some((plan.renewed(time, job?, now)?, None));
+        for batch in times.chunks(BATCH) {
+            state.revise_jobs(plan.series(), batch, renew, now).await?;
+            self.lane.wake();
+        }
+        Ok(())
+    }
+
+    /// Whether the first or last with that status was of another version, calendar or place.
+    async fn is_outdated(&self, times: RangeInclusive<Timestamp>, status: Status) -> Result<bool> {
         let (plan, state) = (&self.lane.plan, &self.agent.0.runner.state);
         for newest_first in [true, false] {
-            let filter = JobFilter {
-                times: times.clone(),
-                newest_first,
-                ..JobFilter::newest(Status::Succeeded, 1)
-            };
+            let filter =
+                JobFilter { times: times.clone(), newest_first, ..JobFilter::newest(status, 1) };
             let sample = state.job_history(plan.series(), &filter).await?.pop();
             if sample.is_some_and(|it| {
-                !plan.has(it.nominal_time) || plan.has_moved(it.nominal_time, &it.record)
+                !plan.has(it.nominal_time)
+                    || plan.has_moved(it.nominal_time, &it.record)
+                    || plan.is_of_another_version(it.nominal_time, &it.record)
             }) {
                 return Ok(true);
             }
