@@ -16,7 +16,7 @@ fn the_stream_starts_now_and_resumes_from_an_id_after_a_restart() {
     let scene = Scene::new();
     scene.replicate(1);
     let mut stream = scene.connect(&scene.head("GET", STREAM, ""));
-    assert_eq!(stream.line_after("content-type:").unwrap(), "text/event-stream");
+    assert_eq!(stream.line_after("Content-Type:").unwrap(), "text/event-stream");
     scene.replicate(2);
     let second = next_event(&mut stream);
     scene.replicate(3);

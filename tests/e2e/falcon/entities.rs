@@ -134,9 +134,9 @@ fn a_curl_script_for_falcon_works_with_simple_authentication() {
             "$U/api/entities/submit/feed?user.name=etl" -c jar | grep -q 'Submit successful (feed) a'
         c -b jar -X POST "$U/api/entities/schedule/feed/a" | grep -q 'scheduled successfully'
         c -H 'Remote-User: etl' -H 'Accept: text/plain' "$U/api/entities/status/feed/a"
-        c -b jar "$U/api/entities/definition/feed/a" | sed -n '1s/<feed.*//p'"#;
+        c -b jar "$U/api/entities/definition/feed/a" | cut -c 1-14 | sed -n 1p"#;
     let mut shell = std::process::Command::new("sh");
     shell.args(["-c", script]).env("U", &server.agent.url).current_dir(server.sandbox.path(""));
     let printed = Finished::from(shell.output().unwrap()).exits(0).stdout;
-    assert_eq!(printed, "default/RUNNING\n<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
+    assert_eq!(printed, "default/RUNNING\n<feed name=\"a\"\n");
 }

@@ -26,13 +26,7 @@ pub async fn status(guard: Guard, given: Parameters, accept: Accept) -> Answer {
 }
 
 pub async fn definition(guard: Guard, given: Parameters) -> Answer {
-    let xml = guard.definition(given.kind()?, given.name()?, None).await?;
-    // The reply is UTF-8, whatever the file was.
-    let declared = xml.strip_prefix("<?xml ").and_then(|rest| rest.split_once("?>"));
-    Ok(Xml.reply(match declared {
-        Some((_, rest)) => format!(r#"<?xml version="1.0" encoding="UTF-8"?>{rest}"#),
-        None => xml,
-    }))
+    Ok(Xml.reply(guard.definition(given.kind()?, given.name()?, None).await?))
 }
 
 pub async fn dependencies(guard: Guard, given: Parameters, accept: Accept) -> Answer {
@@ -131,7 +125,7 @@ pub async fn lookup(guard: Guard, given: Parameters, accept: Accept) -> Answer {
             let kinds = kinds.filter(|kind| is_at(&catalog, feed, &cluster.name, **kind, path));
             elements.extend(kinds.map(|kind| {
                 let element = Record::new().text("feedName", &feed.name);
-                element.text("locationType", upper(kind)).text("clusterName", &cluster.name)
+                element.text("locationType", kind).text("clusterName", &cluster.name)
             }));
         }
     }

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_core::format_bytes;
 use tiercel_entities::{Catalog, Feed, FeedCluster, Interval, Kind, format_time};
 use tiercel_runner::{Availability, EntityStatus, Stock, StockRequest};
 
@@ -74,6 +73,13 @@ fn word(availability: Availability) -> &'static str {
     }
 }
 
+/// A size as Falcon showed it: whole units of 1,024, such as `3 MB`.
+fn rounded_down(bytes: u64) -> String {
+    let power = bytes.checked_ilog(1024).unwrap_or(0);
+    let unit = ["bytes", "KB", "MB", "GB", "TB", "PB", "EB"][power as usize];
+    format!("{} {unit}", bytes >> (10 * power))
+}
+
 pub async fn listing(guard: Guard, given: Parameters, accept: Accept) -> Answer {
     let (format, kind) = (accept.choose(&[Json])?, window::kind_with_instances(&given)?);
     if kind != Kind::Feed {
@@ -96,7 +102,7 @@ pub async fn listing(guard: Guard, given: Parameters, accept: Accept) -> Answer 
                 .text("uri", stock.location)
                 .number("creationTime", stock.modified.map_or(0, Timestamp::as_millisecond))
                 .number("size", stock.bytes.map_or(-1, i128::from));
-            rows.push(row.text_if("sizeH", stock.bytes.map(format_bytes)));
+            rows.push(row.text_if("sizeH", stock.bytes.map(rounded_down)));
         }
     }
     let result = Message::new("Success").succeeded().list("instances", rows);

@@ -196,6 +196,8 @@ impl Service {
             router.clone().oneshot(request)
         });
         let connection = http1::Builder::new()
+            // Hadoop's client finds `Set-Cookie` only in that spelling.
+            .title_case_headers(true)
             .timer(TokioTimer::new())
             .header_read_timeout(patience)
             .max_buf_size(LARGEST_HEAD)

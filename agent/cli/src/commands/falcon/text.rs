@@ -117,7 +117,7 @@ pub fn lookup(reply: &Value) -> String {
     let lines = each(&reply["elements"], |it| {
         let [feed, cluster, kind] =
             ["feedName", "clusterName", "locationType"].map(|key| plain(&it[key]));
-        format!("{feed}  (CLUSTER:{cluster})  (LocationType:{kind})\n")
+        format!("{feed}  (CLUSTER:{cluster})  (LocationType:{})\n", kind.to_uppercase())
     });
     findings(reply, &lines, "No matching feeds found!")
 }
