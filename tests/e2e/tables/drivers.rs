@@ -60,3 +60,26 @@ fn a_missing_java_is_explained() {
     let output = command.env("PATH", sandbox.path("empty")).output().unwrap();
     Finished::from(output).exits(2).complains_of("needs a JDK");
 }
+
+#[test]
+#[ignore = "needs MariaDB"]
+fn null_fits_mariadbs_uuids_addresses_and_geometries() {
+    let variable = |suffix| service(&format!("TIERCEL_TEST_MARIADB{suffix}"));
+    let (url, user, password) = (variable(""), variable("_USER"), variable("_PASSWORD"));
+    let (sandbox, table) = (Sandbox::new(), format!("e2e_{:x}", fastrand::u64(..)));
+    let create = format!(
+        "create table if not exists {table} (id int, u uuid, a inet6, g point, b bit(1), e enum('x'))"
+    );
+    let run = |line: &str| {
+        let login = ["--connect", &url, "--username", &user, "--password", &password];
+        let rest = ["--table", &table, "--setup-sql", &create];
+        let words: Vec<_> = line.split(' ').chain(login).chain(rest).collect();
+        sandbox.tiercel(&words).exits(0);
+    };
+    let row = "1,null,null,null,null,null\n";
+    sandbox.write("in/part-m-00000", row);
+    run("export --export-dir in");
+    run("export --export-dir in --update-key id");
+    run("import --target-dir out --as-textfile");
+    assert_eq!(std::fs::read_to_string(sandbox.path("out/part-m-00000")).unwrap(), row);
+}

@@ -11,3 +11,4 @@ mod feeds;
 mod import;
 mod incremental;
 mod interruptions;
+mod mistakes;

@@ -80,7 +80,8 @@ async fn connect(settings: &Settings) -> Result<MySqlConnection> {
 fn bound(sql: &str, values: &[Parameter<'_>]) -> Query<'static, MySql, MySqlArguments> {
     let mut text = Vec::new();
     values.iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, &(kind, cell)| match cell {
-        Cell::Null => query.bind(None::<i32>),
+        // MariaDB refuses an integer, even a NULL one, for a UUID, an address or a geometry.
+        Cell::Null => query.bind(None::<&str>),
         Cell::Boolean(value) => query.bind(i32::from(value)),
         Cell::Int32(value) => query.bind(value),
         Cell::Int64(value) => query.bind(value),

@@ -13,7 +13,8 @@ use tiercel_database::LedgerEntry;
 use tiercel_feeds::Stage;
 
 pub(crate) use self::job::{Begun, Job, Origin};
-use crate::import::Home;
+use crate::files::SUCCESS;
+use crate::import::{Home, Layout};
 use crate::{ExportReport, ExportRequest, Lookup, TableProgress};
 
 /// What the ledger's column holds.
@@ -33,14 +34,37 @@ pub async fn export(
             let problem = "an import into it has not finished; run that import again";
             return Err(Error::new(ErrorKind::Changed, problem).during("export", &source));
         }
-        Ok((origin, request.connect.open(context, lookup).await?))
+        if request.once.is_some() && origin.files.data.is_empty() && !origin.files.has(SUCCESS) {
+            let problem = format!(
+                "it has neither data files nor {SUCCESS}, and --once would keep out those that \
+                 come later"
+            );
+            return Err(Error::new(ErrorKind::NotFound, problem).during("export", &source));
+        }
+        let mut request = request.clone();
+        if origin.is_directory() && request.input.csv.null.is_none() {
+            request.input.csv.null = null_of_import(context, &home, &origin).await;
+        }
+        let connection = request.connect.open(context, lookup).await?;
+        Ok((origin, connection, request))
     };
-    let (origin, connection) = context.unless_cancelled(prepare).await?;
+    let (origin, connection, request) = context.unless_cancelled(prepare).await?;
+    let request = &request;
     let ledger = request.once.as_ref().map(|name| ledger_entry(request, &format!("once {name}")));
     let job = Job { context, database: &*connection.database, request, origin: &origin, progress };
     match job.load(ledger).await? {
         Begun::Over(report) => Ok(report),
         Begun::Loaded(load, report) => job.commit(load).await.map(|()| report),
+    }
+}
+
+/// How NULL is spelt, if the files are an import's CSV. There, a line without values is a row.
+async fn null_of_import(context: &Context, home: &Home, origin: &Origin) -> Option<String> {
+    // An export does without a receipt that it cannot read.
+    let receipt = home.read_receipt(context).await.ok()??;
+    match receipt.header.layout {
+        Layout::Csv { null, .. } if receipt.files == origin.files.pairs() => Some(null),
+        _ => None,
     }
 }
 

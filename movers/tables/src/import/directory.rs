@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use tiercel_copy::{Context, OWN_DIRECTORY};
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::{ErrorKind, Result};
 use tiercel_storage::{Location, Removal};
 
+use super::guards::{self, refusal};
 use super::receipt::Layout;
 use super::{Basis, Earlier, Fate, Header, Home, Job, Receipt, Watermark, Window};
 use crate::connect::misconfigured;
@@ -22,6 +23,9 @@ pub async fn import(
     let existed = check_target(&home.directory, request).await?;
     let connection = context.unless_cancelled(request.connect.open(context, lookup)).await?;
     let database = &*connection.database;
+    if request.existing == Existing::Replace {
+        guards::check_spares_database(&home.directory, database.location())?;
+    }
     let finished = if request.dry_run { None } else { home.recover(context).await? };
     if let Some(report) = finished.and_then(|header| as_finished(&home, request, header)) {
         return Ok(report);
@@ -102,10 +106,6 @@ fn watermark_key(request: &ImportRequest, increment: &Increment, database: &str)
     format!("{}{filter} in {database}", request.subject(increment))
 }
 
-fn refusal(directory: &Location, problem: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Conflict, problem).during("import to", directory)
-}
-
 /// What the directory holds.
 struct Past<'a> {
     request: &'a ImportRequest,
@@ -140,6 +140,7 @@ impl Past<'_> {
             basis.watermarks = header.map(|it| it.watermarks.clone()).unwrap_or_default();
         }
         if builds_on_files && merges {
+            guards::check_mergeable(&self.home.directory, self.found, self.receipt.as_ref())?;
             basis.earlier = Some(Earlier {
                 directory: self.home.directory.clone(),
                 files: self.found.data.clone(),
@@ -149,6 +150,8 @@ impl Past<'_> {
         } else if builds_on_files && header.is_some_and(|it| it.layout != Layout::of(output)) {
             let problem = "its files have another format or other delimiters; use the same options";
             return Err(refusal(&self.home.directory, problem));
+        } else if builds_on_files && header.is_none() {
+            guards::check_same_format(&self.home.directory, self.found, output.format)?;
         }
         if let Some(increment) = increment {
             self.set_window(increment, &mut basis)?;
@@ -171,8 +174,16 @@ impl Past<'_> {
             // Appended files may have been taken away to be used, but a merge needs them.
             None => self.has_data() || basis.fate == Fate::Kept,
         });
-        let after = match stored {
-            Some(stored) => {
+        let merged = self.receipt.as_ref().filter(|_| basis.earlier.is_some());
+        let lost = merged.and_then(|receipt| guards::first_lost(self.found, receipt));
+        let after = match (stored, lost) {
+            (Some(stored), Some(lost)) => {
+                let warning = format!("the whole table was read, since {lost} is gone or changed");
+                basis.warnings.push(warning);
+                let given = given.filter(|_| increment.job.is_none()).or(stored.given.as_ref());
+                Watermark { given: given.cloned(), ..Watermark::default() }
+            }
+            (Some(stored), None) => {
                 let given = given.filter(|_| increment.job.is_none());
                 if let Some((given, value)) = given.zip(stored.value()).filter(|it| *it.0 != it.1) {
                     basis.notes.push(format!(
@@ -183,10 +194,15 @@ impl Past<'_> {
                     basis.fate != Fate::AllReplaced && self.home.is_flagged(self.found);
                 Watermark { given: given.or(stored.given.as_ref()).cloned(), ..stored.clone() }
             }
-            None if given.is_none() && basis.fate == Fate::Kept => {
+            (None, _) if given.is_none() && basis.fate == Fate::Kept => {
                 self.check_first_append(basis).map(|()| Watermark::default())?
             }
-            None => Watermark::starting_at(given),
+            (None, _) if given.is_none() && basis.earlier.is_some() => {
+                self.check_first_merge().map(|()| Watermark::default())?
+            }
+            (None, _) => {
+                self.check_not_repeated(increment, basis).map(|()| Watermark::starting_at(given))?
+            }
         };
         basis.window = Some(Window { key, after, until: None });
         Ok(())
@@ -204,6 +220,37 @@ impl Past<'_> {
              --last-value, or add every row with --append",
             known.collect::<String>()
         );
+        Err(refusal(&self.home.directory, problem))
+    }
+
+    /// The same command with another spelling of the URL, or a new host, must not start over.
+    fn check_not_repeated(&self, increment: &Increment, basis: &Basis) -> Result<()> {
+        if basis.fate != Fate::Kept || self.request.existing == Existing::Append {
+            return Ok(());
+        }
+        let (subject, given) = (self.request.subject(increment) + " ", &increment.last_value);
+        let same_start =
+            basis.watermarks.iter().filter(|it| it.0.starts_with(&subject) && it.1.given == *given);
+        let mut further = same_start.filter_map(|(key, it)| Some((key, it.value()?)));
+        match further.find(|it| self.has_data() && Some(&it.1) != given.as_ref()) {
+            Some((key, value)) => {
+                let problem = format!(
+                    "it has the rows from this --last-value to {value} for {key}; pass that value \
+                     to go on, or --append if these are other rows"
+                );
+                Err(refusal(&self.home.directory, problem))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A mistyped directory would otherwise have another table's rows replaced.
+    fn check_first_merge(&self) -> Result<()> {
+        if self.receipt.as_ref().is_some_and(|it| self.is_of_this_source(&it.header)) {
+            return Ok(());
+        }
+        let problem = "it has files that are not from an import of this table; to merge with \
+                       them, say where to go on with --last-value";
         Err(refusal(&self.home.directory, problem))
     }
 

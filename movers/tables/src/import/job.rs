@@ -5,6 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::RecordBatch;
+use jiff::Timestamp;
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, GIB, Result};
 use tiercel_database::{Database, Reading};
@@ -126,6 +129,7 @@ impl Job<'_> {
         if let Some(edges) = &edges {
             let (key, watermark) = edges.finish(reading.watermark.take(), &mut report.warnings);
             report.last_value = watermark.value();
+            report.warnings.extend(report.last_value.as_deref().and_then(|it| ahead(it, read_at)));
             basis.watermarks.insert(key, watermark);
         }
         if written.rows == 0 && basis.is_current {
@@ -220,4 +224,15 @@ impl Job<'_> {
         };
         output.write(std::mem::take(&mut reading.splits), memory, Arc::new(sieve)).await
     }
+}
+
+/// Warns of a watermark that no zone's clock has reached, as one mistyped date can leave.
+fn ahead(watermark: &str, now: Timestamp) -> Option<String> {
+    let day = Date::strptime("%Y-%m-%d", watermark.get(..10)?).ok()?;
+    (day > TimeZone::UTC.to_datetime(now).date().tomorrow().ok()?).then(|| {
+        format!(
+            "the last value, {watermark}, is in the future, and new rows stamped before it are \
+             missed; --lag 1s keeps such a row from setting it"
+        )
+    })
 }

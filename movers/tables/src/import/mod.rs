@@ -1,6 +1,7 @@
 //! Imports into a directory.
 
 mod directory;
+mod guards;
 mod home;
 mod job;
 mod keys;
@@ -16,5 +17,5 @@ pub use directory::{import, last_value};
 pub(crate) use home::{Fate, Home};
 pub(crate) use job::{Basis, Job};
 pub(crate) use merge::Earlier;
-pub(crate) use receipt::{Header, Receipt, Watermark};
+pub(crate) use receipt::{Header, Layout, Receipt, Watermark};
 pub(crate) use window::Window;

@@ -162,6 +162,7 @@ const SECTIONS: &[Section] = &[
          Ignored("the URL decides how the database is spoken to")),
         ("relaxed-isolation || metadata-transaction-isolation-level LEVEL",
          Ignored("tiercel chooses the isolation")),
+        ("default-character-set NAME", Ignored("the server converts all text to and from UTF-8")),
         ("direct", Ignored("the fastest path is always taken, and values keep their usual spelling")),
         ("validate || validator CLASS || validation-threshold CLASS || \
           validation-failurehandler CLASS", Ignored("either every row is moved or none is")),

@@ -88,6 +88,9 @@ fn apply_rows(
     read.excludes.extend(arguments.list("exclude-columns")?.unwrap_or_default());
     read.filter = arguments.value("where").map(str::to_owned).or(read.filter.take());
     read.split_by = arguments.value("split-by").map(str::to_owned).or(read.split_by.take());
+    if let Some(sql) = read.split_by.take_if(|it| it.contains('(')) {
+        notes.push(format!("ignored --split-by {sql}: it is no column, and tiercel needs none"));
+    }
     let count = |text: &str| text.trim().parse().map_err(|_| "give a whole number from 1");
     let mappers: Option<NonZeroU16> = arguments.parsed("num-mappers", count)?;
     read.splits = mappers.map(|count| count.get().into()).or(read.splits);

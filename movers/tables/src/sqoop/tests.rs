@@ -240,3 +240,10 @@ proptest! {
         prop_assert!(outcome.err().is_none_or(|error| error.is(ErrorKind::Config)));
     }
 }
+
+#[test]
+fn a_split_expression_and_mysqldumps_character_set_are_passed_over() {
+    let more = "--split-by abs(id) -- --default-character-set=latin1";
+    let (request, notes) = import(Dialect::Sqoop, more).unwrap();
+    assert_eq!((request.read.split_by, notes.len()), (None, 2), "{notes:?}");
+}
