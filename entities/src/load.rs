@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
-use crate::diagnostic::Problems;
+use crate::diagnostic::{Problems, Span};
 use crate::rules::neighbours::{self, Occupants};
 use crate::xml::{self, Element, MAX_FILE_BYTES, Parsed};
 use crate::{Catalog, Entity, FileReport, Keyword, Kind, read, rules};
@@ -52,88 +52,91 @@ pub fn load_onto(mut catalog: Catalog, files: &[SourceFile], options: &LoadOptio
     refuse_duplicates(&mut drafts);
     let declared: BTreeSet<_> =
         drafts.iter().filter_map(Draft::key).chain(catalog.names()).collect();
-    let together = options.scope == Scope::Together;
     // Each kind refers only to the kinds before it.
     for kind in Kind::ALL {
-        for draft in drafts.iter_mut().filter(|draft| draft.kind() == Some(*kind)) {
+        for draft in drafts.iter_mut().filter(|draft| draft.kind == Some(*kind)) {
             let namesake = draft.key().and_then(|(kind, name)| catalog.remove(kind, &name));
-            if together {
-                draft.check(&catalog, &declared, options.now);
+            let (parsed, entity) = parse(draft.file, &mut Problems::default());
+            if let (Some((_, root)), Scope::Together) = (&parsed.root, options.scope) {
+                let problems = &mut draft.problems;
+                rules::references::check(root, &catalog, &declared, problems);
+                check(entity.as_ref(), root, &catalog, options.now, problems);
             }
-            let valid = draft.entity.clone().filter(|_| !draft.problems.has_errors());
-            if let Some(entity) = valid.or(namesake) {
+            if let Some(entity) = entity.filter(|_| !draft.problems.has_errors()).or(namesake) {
                 catalog.insert(entity);
             }
         }
     }
     let occupants = Occupants::new(&catalog);
-    for Draft { parsed, entity, problems, .. } in &mut drafts {
-        if let (Some(Entity::Feed(feed)), Some((_, root))) = (entity, &parsed.root) {
-            occupants.check(feed, root, problems);
-        }
-    }
-    let reports = drafts.into_iter().map(Draft::into_report).collect();
+    let reports = drafts.into_iter().map(|draft| draft.into_report(&occupants)).collect();
     Loaded { catalog, reports }
 }
 
-/// A file on its way through the checks.
+/// A file on its way through the checks. Each step parses it anew, since the trees of a thousand
+/// files would take more memory than an agent needs for anything else.
 struct Draft<'a> {
     file: &'a SourceFile,
-    parsed: Parsed,
-    entity: Option<Entity>,
+    kind: Option<Kind>,
+    name: Option<(String, Span)>,
     problems: Problems,
 }
 
 impl<'a> Draft<'a> {
     fn read(file: &'a SourceFile) -> Self {
         let mut problems = Problems::default();
-        let parsed = match file.bytes.len() {
-            ..=MAX_FILE_BYTES => xml::parse(&file.bytes, &mut problems),
-            _ => Parsed::default(),
-        };
-        let root = parsed.root.as_ref();
-        let entity =
-            root.and_then(|(kind, root)| read::entity(*kind, root, &file.folder, &mut problems));
-        Self { file, parsed, entity, problems }
-    }
-
-    fn kind(&self) -> Option<Kind> {
-        self.parsed.root.as_ref().map(|(kind, _)| *kind)
-    }
-
-    fn root(&self) -> Option<&Element> {
-        self.parsed.root.as_ref().map(|(_, root)| root)
+        let root = parse(file, &mut problems).0.root;
+        let name = |root: &Element| Some((root.string("name")?, root.span_of("name").clone()));
+        let name = root.as_ref().and_then(|(_, root)| name(root));
+        Self { file, kind: root.map(|(kind, _)| kind), name, problems }
     }
 
     fn key(&self) -> Option<(Kind, String)> {
-        Some((self.kind()?, self.root()?.string("name")?))
+        Some((self.kind?, self.name.as_ref()?.0.clone()))
     }
 
-    fn check(&mut self, catalog: &Catalog, declared: &BTreeSet<(Kind, String)>, now: Timestamp) {
-        let (Some((_, root)), problems) = (&self.parsed.root, &mut self.problems) else { return };
-        rules::references::check(root, catalog, declared, problems);
-        match &self.entity {
-            Some(Entity::Feed(feed)) => {
-                rules::feed::check(feed, root, catalog, problems);
-                neighbours::check_groups(feed, root, catalog, problems);
-            }
-            Some(Entity::Process(process)) => {
-                rules::process::check(process, root, catalog, now, problems)
-            }
-            _ => {}
-        }
-    }
-
-    fn into_report(self) -> FileReport {
+    fn into_report(mut self, occupants: &Occupants<'_>) -> FileReport {
         if self.file.bytes.len() > MAX_FILE_BYTES {
             return FileReport::too_large(&self.file.name);
         }
+        let (parsed, entity) = parse(self.file, &mut Problems::default());
+        if let (Some(Entity::Feed(feed)), Some((_, root))) = (&entity, &parsed.root) {
+            occupants.check(feed, root, &mut self.problems);
+        }
         FileReport {
             file: self.file.name.clone(),
-            kind: self.kind(),
-            name: self.key().map(|(_, name)| name),
-            diagnostics: self.problems.into_diagnostics(&self.parsed.text, &self.parsed.secrets),
+            kind: self.kind,
+            name: self.name.map(|(name, _)| name),
+            diagnostics: self.problems.into_diagnostics(&parsed.text, &parsed.secrets),
         }
+    }
+}
+
+fn parse(file: &SourceFile, problems: &mut Problems) -> (Parsed, Option<Entity>) {
+    let parsed = match file.bytes.len() {
+        ..=MAX_FILE_BYTES => xml::parse(&file.bytes, problems),
+        _ => Parsed::default(),
+    };
+    let root = parsed.root.as_ref();
+    let entity = root.and_then(|(kind, root)| read::entity(*kind, root, &file.folder, problems));
+    (parsed, entity)
+}
+
+fn check(
+    entity: Option<&Entity>,
+    root: &Element,
+    catalog: &Catalog,
+    now: Timestamp,
+    problems: &mut Problems,
+) {
+    match entity {
+        Some(Entity::Feed(feed)) => {
+            rules::feed::check(feed, root, catalog, problems);
+            neighbours::check_groups(feed, root, catalog, problems);
+        }
+        Some(Entity::Process(process)) => {
+            rules::process::check(process, root, catalog, now, problems)
+        }
+        _ => {}
     }
 }
 
@@ -147,13 +150,13 @@ fn refuse_duplicates(drafts: &mut [Draft<'_>]) {
     }
     for ((kind, name), rivals) in by_key.into_iter().filter(|(_, rivals)| rivals.len() > 1) {
         let files: Vec<_> = rivals.iter().map(|rival| rival.file).collect();
-        for (index, Draft { parsed, problems, .. }) in rivals.into_iter().enumerate() {
-            let Some((_, root)) = &parsed.root else { continue };
+        for (index, Draft { name: named, problems, .. }) in rivals.into_iter().enumerate() {
+            let Some((_, span)) = named else { continue };
             let message = format!(
                 "the {kind} `{name}` is also defined in {}",
                 files[usize::from(index == 0)].name
             );
-            problems.error(root.span_of("name"), message, "remove or rename one");
+            problems.error(span, message, "remove or rename one");
         }
     }
 }
