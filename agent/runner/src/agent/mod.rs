@@ -35,8 +35,8 @@ use crate::{Outbox, Runner, SinkSettings};
 
 /// For jobs that were cut off to store where they stand, and for the last events to go out.
 const GRACE: Duration = Duration::from_secs(3);
-/// A sleeper looks at the clock this often, in case it has been set.
-const LONGEST_SLEEP: SignedDuration = SignedDuration::from_secs(60);
+/// In milliseconds. All sleepers look at the clock on each minute, in case it has been set.
+const MINUTE: i64 = 60_000;
 
 /// Says whether a feed may reach its stores for a time. The function that it is given tells which
 /// entities came over the API.
@@ -220,11 +220,14 @@ impl Agent {
     async fn sleep_until(&self, time: Option<Timestamp>) {
         let Some(time) = time else { return std::future::pending().await };
         loop {
-            let left = time.duration_since(self.now());
+            let now = self.now();
+            let left = time.duration_since(now);
             if !left.is_positive() {
                 return;
             }
-            tokio::time::sleep(left.min(LONGEST_SLEEP).unsigned_abs()).await;
+            let to_the_minute =
+                SignedDuration::from_millis(MINUTE - now.as_millisecond().rem_euclid(MINUTE));
+            tokio::time::sleep(left.min(to_the_minute).unsigned_abs()).await;
         }
     }
 }

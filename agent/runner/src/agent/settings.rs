@@ -36,7 +36,7 @@ impl Default for SchedulerSettings {
     fn default() -> Self {
         Self {
             poll: Pause::from_secs(2),
-            polls_per_second: NonZeroU32::MIN.saturating_add(99),
+            polls_per_second: NonZeroU32::MIN.saturating_add(79),
             revisit: Pause::from_secs(3600),
             history: Pause::from_secs(90 * 24 * 3600),
             retry_policy: Policy::ExpBackoff,

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::rows::of_series;
+use super::rows::{of_series, push_limit};
 use super::{Series, Status};
 use crate::database::time;
 use crate::{Result, State};
@@ -20,7 +20,7 @@ impl State {
         let mut query =
             of_series("SELECT nominal_time, status, next_check_at FROM jobs job", series);
         query.push(" AND next_check_at IS NOT NULL AND status <> 'WAITING'");
-        query.push(" ORDER BY next_check_at LIMIT ").push_bind(most as i64);
+        push_limit(query.push(" ORDER BY next_check_at"), most);
         let rows: Vec<(i64, String, i64)> = query.build_query_as().fetch_all(&self.pool).await?;
         let appointment = |(nominal_time, status, at): (i64, String, i64)| {
             Ok(Appointment {

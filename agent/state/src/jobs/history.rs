@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::sqlite::SqliteRow;
 use sqlx::{QueryBuilder, Row, Sqlite};
 
-use super::rows::{job, keyed, of_series};
+use super::rows::{job, keyed, of_series, push_limit};
 use super::{JobKey, JobRecord, Series, Status};
 use crate::database::{optional_time, time};
 use crate::{Result, State};
@@ -124,8 +124,7 @@ fn filtered(select: &'static str, series: &Series, filter: &JobFilter) -> QueryB
         query.push(" AND job.status = ").push_bind(status.as_str());
     }
     query.push(" ORDER BY job.nominal_time");
-    query.push(if filter.newest_first { " DESC LIMIT " } else { " LIMIT " });
-    query.push_bind(i64::try_from(filter.most).unwrap_or(i64::MAX));
+    push_limit(query.push(if filter.newest_first { " DESC" } else { "" }), filter.most);
     query
 }
 

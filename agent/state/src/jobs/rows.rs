@@ -75,6 +75,12 @@ pub(super) fn of_series(select: &'static str, series: &Series) -> QueryBuilder<S
     query
 }
 
+/// Without the cast, SQLite would compile the statement anew for each limit.
+pub(super) fn push_limit(query: &mut QueryBuilder<Sqlite>, most: usize) {
+    query.push(" LIMIT CAST(").push_bind(i64::try_from(most).unwrap_or(i64::MAX));
+    query.push(" AS BIGINT)");
+}
+
 pub(super) async fn read_one(
     transaction: &mut Transaction,
     key: &JobKey,

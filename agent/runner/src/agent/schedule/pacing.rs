@@ -144,7 +144,7 @@ impl Throttles {
             spacing: spacing * cost,
             booked_until: Mutex::new(Timestamp::MIN),
         };
-        Self { recent: throttle(1), gentle: throttle(5), sweeps: throttle(100) }
+        Self { recent: throttle(1), gentle: throttle(8), sweeps: throttle(160) }
     }
 }
 
