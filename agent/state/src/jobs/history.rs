@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::sqlite::SqliteRow;
 use sqlx::{QueryBuilder, Row, Sqlite};
 
-use super::rows::{job, keyed, of_series, push_limit};
+use super::rows::{job, keyed, of_series, push_limit, push_series};
 use super::{JobKey, JobRecord, Series, Status};
 use crate::database::{optional_time, time};
 use crate::{Result, State};
@@ -65,7 +65,13 @@ impl State {
                   a.number)
                = (job.entity_kind, job.entity_name, job.lifecycle, job.cluster, job.source,
                   job.nominal_time, job.attempts - 1)";
-        let rows = filtered(select, series, filter).build().fetch_all(&self.pool).await?;
+        // Asked for whole rows of one status, SQLite would pass over the index and read all rows.
+        let mut query = of_series(select, series);
+        query.push(" AND job.nominal_time IN (SELECT nominal_time FROM jobs job");
+        push_series(&mut query, series);
+        push_filter(&mut query, filter);
+        query.push(") ORDER BY job.nominal_time").push(direction(filter));
+        let rows = query.build().fetch_all(&self.pool).await?;
         let history = |row: &SqliteRow| {
             let (nominal_time, record, attempts) = job(row)?;
             let number: Option<i64> = row.try_get("number")?;
@@ -76,7 +82,8 @@ impl State {
     }
 
     pub async fn job_times(&self, series: &Series, filter: &JobFilter) -> Result<Vec<Timestamp>> {
-        let mut query = filtered("SELECT nominal_time FROM jobs job", series, filter);
+        let mut query = of_series("SELECT nominal_time FROM jobs job", series);
+        push_filter(&mut query, filter);
         query.build_query_scalar().fetch_all(&self.pool).await?.into_iter().map(time).collect()
     }
 
@@ -87,7 +94,8 @@ impl State {
         times: &RangeInclusive<Timestamp>,
         statuses: &[Status],
     ) -> Result<Vec<(Status, u64)>> {
-        let mut query = within("SELECT status, COUNT(*) FROM jobs job", series, times);
+        let mut query = of_series("SELECT status, COUNT(*) FROM jobs job", series);
+        push_times(&mut query, times);
         let mut list = query.push(" AND status IN (").separated(", ");
         for status in statuses {
             list.push_bind(status.as_str());
@@ -107,25 +115,21 @@ impl State {
     }
 }
 
-fn within(
-    select: &'static str,
-    series: &Series,
-    times: &RangeInclusive<Timestamp>,
-) -> QueryBuilder<Sqlite> {
-    let mut query = of_series(select, series);
+fn push_times(query: &mut QueryBuilder<Sqlite>, times: &RangeInclusive<Timestamp>) {
     query.push(" AND job.nominal_time BETWEEN ").push_bind(times.start().as_millisecond());
     query.push(" AND ").push_bind(times.end().as_millisecond());
-    query
 }
 
-fn filtered(select: &'static str, series: &Series, filter: &JobFilter) -> QueryBuilder<Sqlite> {
-    let mut query = within(select, series, &filter.times);
+fn push_filter(query: &mut QueryBuilder<Sqlite>, filter: &JobFilter) {
+    push_times(query, &filter.times);
     if let Some(status) = filter.status {
         query.push(" AND job.status = ").push_bind(status.as_str());
     }
-    query.push(" ORDER BY job.nominal_time");
-    push_limit(query.push(if filter.newest_first { " DESC" } else { "" }), filter.most);
-    query
+    push_limit(query.push(" ORDER BY job.nominal_time").push(direction(filter)), filter.most);
+}
+
+fn direction(filter: &JobFilter) -> &'static str {
+    if filter.newest_first { " DESC" } else { "" }
 }
 
 fn attempt(row: &SqliteRow) -> Result<AttemptRecord> {

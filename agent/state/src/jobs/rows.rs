@@ -67,12 +67,16 @@ pub(super) fn job(row: &SqliteRow) -> Result<(Timestamp, JobRecord, i64)> {
 /// A query that ends in the condition that the table `job` is of `series`.
 pub(super) fn of_series(select: &'static str, series: &Series) -> QueryBuilder<Sqlite> {
     let mut query = QueryBuilder::new(select);
+    push_series(&mut query, series);
+    query
+}
+
+pub(super) fn push_series(query: &mut QueryBuilder<Sqlite>, series: &Series) {
     query.push(" WHERE job.entity_kind = ").push_bind(&series.entity_kind);
     query.push(" AND job.entity_name = ").push_bind(&series.entity_name);
     query.push(" AND job.lifecycle = ").push_bind(&series.lifecycle);
     query.push(" AND job.cluster = ").push_bind(&series.cluster);
     query.push(" AND job.source = ").push_bind(&series.source);
-    query
 }
 
 /// Without the cast, SQLite would compile the statement anew for each limit.
