@@ -35,6 +35,8 @@ class Sample:
     wall_seconds: float
     cpu_seconds: float
     peak_mib: float
+    # Whatever else the row measures, by a name that ends in its unit.
+    readings: dict[str, float] = field(default_factory=dict)
 
 
 def measure(commands: Sequence[Command]) -> Sample:

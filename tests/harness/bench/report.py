@@ -41,6 +41,16 @@ def figures(result: Result, label: str) -> dict[str, Figure]:
     }
 
 
+def readings(result: Result) -> dict[str, Figure]:
+    """The medians of the subject's further readings."""
+    samples = result.samples.get(result.row.subject, [])
+    return {
+        name: Figure(median(it.readings[name] for it in samples), result.row.limits.get(name))
+        for sample in samples[:1]
+        for name in sample.readings
+    }
+
+
 def ratios(result: Result) -> dict[str, dict[str, Figure]]:
     """The subject's figures divided by those of each other contender."""
     subject = result.row.subject
@@ -80,6 +90,9 @@ def as_markdown(results: Sequence[Result], checked: bool) -> str:
     if compared:
         heads = ["Row", "tiercel against", "Wall ratio", "CPU ratio", "Memory ratio"]
         parts.append(_table(heads, compared))
+    read = [[it.row.name, name, n.cell(2)] for it in results for name, n in readings(it).items()]
+    if read:
+        parts.append(_table(["Row", "Reading", "Value"], read))
     return "\n\n".join(parts)
 
 
@@ -90,6 +103,7 @@ def as_json(results: Sequence[Result], checked: bool) -> str:
             "subject": result.row.subject,
             "figures": {label: figures(result, label) for label in result.samples},
             "ratios": ratios(result),
+            "readings": readings(result),
             "samples": result.samples,
             "failures": result.failures,
         }

@@ -31,6 +31,8 @@ class Row:
     # By the label of the contender that the subject is compared with.
     targets: Mapping[str, Target] = field(default_factory=dict)
     peak_mib_limit: float | None = None
+    # The highest readings that will do, by their names.
+    limits: Mapping[str, float] = field(default_factory=dict)
     # A scale row is run only on request, once, and without a warm-up.
     scale: bool = False
 

@@ -1,8 +1,9 @@
 """The rows. Each module has a `rows()`; to add a kind of work, add a module to the list below."""
 
 from harness.bench.rows import Row
-from harness.bench.suites import backfill, evict, scale, tables, transfers
+from harness.bench.suites import agent, backfill, evict, scale, tables, transfers
 
 
 def rows() -> list[Row]:
-    return [row for suite in (transfers, backfill, evict, tables, scale) for row in suite.rows()]
+    suites = (transfers, backfill, evict, tables, agent, scale)
+    return [row for suite in suites for row in suite.rows()]
