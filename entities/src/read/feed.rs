@@ -39,7 +39,6 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
     let eviction = options::eviction(root, problems);
     let notifies_broker = options::notifies_broker(root, problems);
     let schedule = schedule::read(root, problems);
-    options::check_names(root, &properties, problems);
 
     let elements = common::clusters(root, problems);
     let storage = storage::read(root, problems);
@@ -79,6 +78,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
         schedule,
         properties,
     };
+    retention::check_archive(&feed, root, problems);
     hazards::check(&feed, root, problems);
     Some(feed)
 }

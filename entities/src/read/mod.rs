@@ -10,6 +10,7 @@ mod feed;
 mod hazards;
 mod options;
 mod process;
+mod property_names;
 mod retention;
 mod routes;
 mod schedule;
@@ -28,6 +29,7 @@ pub(crate) fn entity(
     folder: &str,
     problems: &mut Problems,
 ) -> Option<Entity> {
+    property_names::check(root, problems);
     Some(match kind {
         Kind::Cluster => Entity::Cluster(cluster::read(root, folder, problems)?.into()),
         Kind::Datasource => Entity::Datasource(datasource::read(root, problems)?.into()),

@@ -5,9 +5,9 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use super::{common, retention, schedule};
-use crate::diagnostic::{Problems, nearest};
+use crate::diagnostic::Problems;
 use crate::xml::{Element, Value};
-use crate::{EvictionOptions, Properties, ReplicationOptions, TableOptions};
+use crate::{EvictionOptions, ReplicationOptions, TableOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
 const NOTIFIES_BROKER: &str = "userJMSNotificationEnabled";
@@ -15,7 +15,8 @@ const HOLD: &str = "tiercel.retention.hold";
 const MAX_INSTANCES: &str = "tiercel.retention.maxInstances";
 const TRASH: &str = "tiercel.retention.trash";
 const KEEP_BEYOND_VALIDITY: &str = "tiercel.retention.keepBeyondValidity";
-const FALCON_KEEP_BEYOND_VALIDITY: &str = "falcon.retention.keep.instances.beyond.validity";
+pub(super) const FALCON_KEEP_BEYOND_VALIDITY: &str =
+    "falcon.retention.keep.instances.beyond.validity";
 
 const BACKFILL: &str = "tiercel.import.backfill";
 const AT_LEAST_ONCE: &str = "tiercel.export.atLeastOnce";
@@ -56,6 +57,21 @@ const KNOWN: [&str; 33] = [
     KEEP_BEYOND_VALIDITY,
     FALCON_KEEP_BEYOND_VALIDITY,
 ];
+
+/// The properties without which more is deleted, or for good.
+pub(super) const SAFEGUARDS: [&str; 7] = [
+    retention::ARCHIVE,
+    HOLD,
+    MAX_INSTANCES,
+    TRASH,
+    KEEP_BEYOND_VALIDITY,
+    PATH_ZONE,
+    schedule::EFFECTIVE_FROM,
+];
+
+pub(super) fn known() -> impl Iterator<Item = &'static str> {
+    KNOWN.into_iter().chain(schedule::NAMES)
+}
 
 pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOptions {
     let count = "write a whole number, 1 or more";
@@ -150,23 +166,7 @@ pub(super) fn switch(root: &Element, name: &str, problems: &mut Problems) -> Opt
 }
 
 /// A property's value, even an empty one.
-fn any_value<'a>(root: &'a Element, name: &str) -> Option<&'a Value> {
+pub(super) fn any_value<'a>(root: &'a Element, name: &str) -> Option<&'a Value> {
     let is_named = |it: &&Element| it.string("name").as_deref() == Some(name);
     root.list("properties").iter().find(is_named)?.any_attribute("value")
-}
-
-/// A feed may have any property, so only a near miss, or an unknown one of ours, is reported.
-pub(super) fn check_names(root: &Element, properties: &Properties, problems: &mut Problems) {
-    for name in root.list("properties").iter().filter_map(|property| property.value("name")) {
-        let known = || KNOWN.into_iter().chain(schedule::NAMES);
-        if known().any(|it| it == name.text()) {
-            continue;
-        }
-        let fix = match nearest(name.text(), known()) {
-            Some(meant) if !properties.contains_key(meant) => format!("did you mean `{meant}`?"),
-            _ if name.text().starts_with("tiercel.") => "correct its name, or remove it".to_owned(),
-            _ => continue,
-        };
-        problems.warn(&name.span, format!("the property `{}` has no effect", name.text()), fix);
-    }
 }

@@ -1,9 +1,9 @@
 use jiff::SignedDuration;
 
-use super::common;
+use super::{common, options};
 use crate::diagnostic::{Problems, Span};
 use crate::xml::Element;
-use crate::{FeedSla, Frequency, Interval, Retention, RetentionAction};
+use crate::{Feed, FeedSla, Frequency, Interval, Retention, RetentionAction};
 
 const LIMIT: &str = "retention.policy.agebaseddelete.limit";
 pub(super) const ARCHIVE: &str = "tiercel.retention.archive";
@@ -38,14 +38,18 @@ pub(super) fn read(
         stage.lacks("limit", &example, problems);
         return None;
     };
-    let limit = value.parse(problems)?;
+    let limit: Interval = value.parse(problems)?;
+    // Falcon refuses this only in <retention>, and a file that it ran must load.
+    if limit.count == 0 {
+        let message = "a limit of zero keeps nothing but the current period";
+        problems.warn(&value.span, message, "write a longer one, such as days(90)");
+    }
     check_limit(limit, &value.span, bounds, problems);
     // A stage has no action of its own, and whoever names an archive expects it to be used.
-    let implied = match common::property(root, ARCHIVE) {
+    let action = match options::any_value(root, ARCHIVE) {
         Some(_) => RetentionAction::Archive,
-        None => RetentionAction::Delete,
+        None => plain.map_or(RetentionAction::Delete, |plain| plain.action),
     };
-    let action = plain.map_or(implied, |plain| plain.action);
     Some(Retention { limit, action, from_lifecycle: true, frequency })
 }
 
@@ -58,10 +62,8 @@ fn plain(
     element.value("type").and_then(|kind| kind.one_of(&["instance"], problems));
     let action = element.required("action", "action=\"delete\" or action=\"archive\"", problems);
     let action = action.and_then(|action| action.keyword(problems));
-    if action == Some(RetentionAction::Archive) && common::property(root, ARCHIVE).is_none() {
-        let message = "there is nowhere to archive to, so nothing can be evicted";
-        let fix = format!("set the feed property {ARCHIVE} to a path template");
-        problems.warn(element.span_of("action"), message, fix);
+    if action == Some(RetentionAction::Archive) && options::any_value(root, ARCHIVE).is_none() {
+        warn_of_no_archive(element.span_of("action"), problems);
     }
     let value = element.required("limit", "limit=\"days(90)\"", problems)?;
     let limit: Interval = value.parse(problems)?;
@@ -71,6 +73,23 @@ fn plain(
     }
     check_limit(limit, &value.span, bounds, problems);
     Some(Retention { limit, action: action?, from_lifecycle: false, frequency: None })
+}
+
+pub(super) fn check_archive(feed: &Feed, root: &Element, problems: &mut Problems) {
+    let Some(value) = options::any_value(root, ARCHIVE) else { return };
+    let mut retentions = feed.clusters.iter().filter_map(|cluster| cluster.retention);
+    if !retentions.any(|it| it.action == RetentionAction::Archive) {
+        let message = "no cluster archives, so nothing is copied here before it is deleted";
+        let fix = "write action=\"archive\" in a cluster's <retention>, or remove the property";
+        problems.warn(&value.span, message, fix);
+    } else if feed.eviction.archive.is_none() {
+        warn_of_no_archive(&value.span, problems);
+    }
+}
+
+fn warn_of_no_archive(span: &Span, problems: &mut Problems) {
+    let message = "there is nowhere to archive to, so nothing can be evicted";
+    problems.warn(span, message, format!("set the feed property {ARCHIVE} to a path template"));
 }
 
 fn stage_frequency(stage: &Element, bounds: &Bounds, problems: &mut Problems) -> Option<Frequency> {

@@ -8,7 +8,7 @@ use crate::{ScheduleOptions, Severity, Start, parse_time};
 
 const START: &str = "tiercel.start";
 const CRON: &str = "tiercel.cron";
-const EFFECTIVE_FROM: &str = "tiercel.effectiveFrom";
+pub(super) const EFFECTIVE_FROM: &str = "tiercel.effectiveFrom";
 const RETRY_POLICY: &str = "tiercel.retry.policy";
 const RETRY_DELAY: &str = "tiercel.retry.delay";
 const RETRY_ATTEMPTS: &str = "tiercel.retry.attempts";

@@ -33,6 +33,10 @@ impl Element {
         self.children.iter().filter(move |child| child.name == name)
     }
 
+    pub(crate) fn all_children(&self) -> &[Self] {
+        &self.children
+    }
+
     /// The items of a list such as `<clusters>`, which may be absent.
     pub(crate) fn list(&self, name: &str) -> &[Self] {
         self.child(name).map_or(&[], |list| &list.children)

@@ -3,6 +3,7 @@ use tiercel_entities::*;
 use crate::support::*;
 
 const PARTITIONS: &str = r#"<partitions><partition name="colo"/></partitions>"#;
+const ARCHIVE: &str = "tiercel.retention.archive";
 const IMPORT: &str = r#"<import><source name="db" tableName="orders">
   <extract type="incremental"><deltacolumn>id</deltacolumn><mergepolicy>append</mergepolicy></extract>
   <fields><excludes><field>card</field></excludes></fields>
@@ -91,7 +92,10 @@ fn each_hazard_gives_one_warning() {
         (FEED.with("<timezone>Mars</timezone>"), "`Mars` is unknown"),
         (FEED.with_property("maxMaps", "lots"), "maxMaps is left unset"),
         (FEED.with_property("removeDeletedFile", "false"), "did you mean `removeDeletedFiles`?"),
-        (FEED.with_property("tiercel.speed", "9"), "has no effect"),
+        (FEED.with_property("retention.archive", "/old"), "mean `tiercel.retention.archive`?"),
+        (FEED.with_property(ARCHIVE, "/old"), "no cluster archives"),
+        (FEED.with(&stage("days(9)")).with_property(ARCHIVE, " "), "nowhere to archive"),
+        (FEED.with(&stage("days(0)")), "a limit of zero"),
     ] {
         let loaded = alone(xml);
         expect(&loaded, &[&format!("warning: {message}")]);
@@ -109,6 +113,59 @@ fn retention_comes_from_the_nearest_stage() {
         limits(FEED.with(&stage("days(7)")).on_cluster("b", &stage("days(9)"))),
         [Some(7), Some(9)]
     );
+}
+
+#[test]
+fn a_stage_archives_if_the_property_or_the_retention_beside_it_says_so() {
+    use RetentionAction::{Archive, Delete};
+    let actions = |xml: String| -> Vec<_> {
+        feed(xml).clusters.iter().map(|it| it.retention.unwrap().action).collect()
+    };
+    let staged = FEED.with(&stage("days(7)"));
+    assert_eq!(actions(staged.clone()), [Delete, Delete]);
+    assert_eq!(actions(staged.swap(r#""delete""#, r#""archive""#)), [Archive, Delete]);
+    for archive in ["/old", ""] {
+        assert_eq!(actions(staged.with_property(ARCHIVE, archive)), [Archive, Archive]);
+    }
+}
+
+#[test]
+fn one_of_our_properties_is_an_error_anywhere_but_in_the_feeds_own() {
+    let process = r#"<process name="p"><frequency>days(1)</frequency><workflow path="/w"/>
+        <clusters><cluster name="a"><validity start="2024-01-01" end="2030-01-01"/></cluster>
+        </clusters></process>"#;
+    for name in [ARCHIVE, "tiercel.start", "Tiercel.speed", "tiercle.retention.maxInstances"] {
+        let property = format!(r#"<property name="{name}" value="1"/></properties>"#);
+        let (plain, stray) = (stage("days(9)"), stage("days(9)").swap("</properties>", &property));
+        for xml in [
+            FEED.with(&stray),
+            FEED.on_cluster("b", &stray),
+            FEED.with(&stray).on_cluster("a", &plain).on_cluster("b", &plain),
+            FEED.on_cluster("a", &IMPORT.swap("--Num-Mappers", name)),
+            cluster("a", "/a").with_property(name, "1"),
+            process.with_property(name, "1"),
+            DATASOURCE.with_property(name, "1"),
+            DATASOURCE.swap(r#"shop"/>"#, &format!(r#"shop"><properties>{property}</interface>"#)),
+        ] {
+            expect(&alone(xml), &["error: move it to the feed's own <properties>"]);
+        }
+    }
+}
+
+#[test]
+fn a_misspelt_property_that_may_be_meant_to_keep_data_is_an_error() {
+    for (name, fix) in [
+        ("tiercel.retention.archiv", "did you mean `tiercel.retention.archive`?"),
+        ("tiercle.retention.trash", "did you mean `tiercel.retention.trash`?"),
+        ("Tiercel.Retention.max_instances", "did you mean `tiercel.retention.maxInstances`?"),
+        ("tiercel.pathTimeZone", "did you mean `tiercel.pathTimezone`?"),
+        ("tiercel.effective.from", "did you mean `tiercel.effectiveFrom`?"),
+        ("tiercel.retention.cap", "has no effect"),
+        ("tiercel.archive", "has no effect"),
+        ("tiercel.speed", "has no effect"),
+    ] {
+        expect(&alone(FEED.with_property(name, "1")), &[&format!("error: {fix}")]);
+    }
 }
 
 #[test]
