@@ -9,7 +9,7 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::Partition;
 use tiercel_storage::{Entry, EntryKind, Location, Metadata, StorePath, Walk};
 
-use crate::plan::is_flag;
+use crate::plan::{SUCCESS_MARKER, is_flag};
 use crate::{Deposited, deposit};
 
 pub struct Restoration {
@@ -25,6 +25,15 @@ pub struct Share {
     pub flagged_in: StorePath,
     /// The directories that then get a flag here.
     pub flags_in: Vec<StorePath>,
+}
+
+/// The order in which files come back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Turn {
+    Data,
+    /// `_SUCCESS`, in a feed that has another flag.
+    Markers,
+    Flags,
 }
 
 impl Selection for Restoration {
@@ -52,13 +61,16 @@ impl Restoration {
         }
         let selection: Arc<dyn Selection> = self.clone();
         let (before, was_flagged) = (summarise(from, &selection).await?, self.vouched(from).await?);
-        let mut total = deposit(context, ends, self.files(from, false), dry_run).await?;
+        let mut total = deposit(context, ends, self.files(from, Turn::Data), dry_run).await?;
         if summarise(from, &selection).await? != before {
             let problem = "it changed meanwhile, so the copy has no flag; try again";
             return Err(Error::new(ErrorKind::Changed, problem).during("restore", from));
         }
+        if self.flag != SUCCESS_MARKER {
+            total += deposit(context, ends, self.files(from, Turn::Markers), dry_run).await?;
+        }
         let Some(part) = &self.part else {
-            total += deposit(context, ends, self.files(from, true), dry_run).await?;
+            total += deposit(context, ends, self.files(from, Turn::Flags), dry_run).await?;
             return Ok(total);
         };
         for directory in part.flags_in.iter().filter(|_| was_flagged && !dry_run) {
@@ -77,10 +89,18 @@ impl Restoration {
         Ok(origin.join(part.flagged_in.join(&self.flag)).stat().await?.is_some())
     }
 
+    fn turn_of(&self, file: &StorePath) -> Turn {
+        match file.as_str() {
+            path if is_flag(path, &self.flag) => Turn::Flags,
+            path if is_flag(path, SUCCESS_MARKER) => Turn::Markers,
+            _ => Turn::Data,
+        }
+    }
+
     fn files(
         self: &Arc<Self>,
         origin: &Location,
-        flags: bool,
+        turn: Turn,
     ) -> impl Stream<Item = Result<Entry>> + Send {
         let this = self.clone();
         let walk = Walk::sorting(origin.clone(), Arc::new(move |path| this.may_contain(path)));
@@ -92,7 +112,7 @@ impl Restoration {
             match &entry.kind {
                 EntryKind::Unusable(why) if is_wanted => Err(Error::new(ErrorKind::Other, why)),
                 EntryKind::File if is_wanted => {
-                    Ok((is_flag(entry.path.as_str(), &self.flag) == flags).then_some(entry))
+                    Ok((self.turn_of(&entry.path) == turn).then_some(entry))
                 }
                 _ => Ok(None),
             }

@@ -14,7 +14,7 @@ pub use self::neighbour::Neighbour;
 pub use self::periods::Periods;
 
 /// Hadoop's readers go by this flag, whatever the feed calls its own.
-const SUCCESS_MARKER: &str = "_SUCCESS";
+pub(crate) const SUCCESS_MARKER: &str = "_SUCCESS";
 
 /// What may be evicted below one base directory. All paths are relative to that base.
 #[derive(Debug, Clone)]

@@ -9,6 +9,7 @@ mod hazards;
 mod holds;
 mod pins;
 mod restore;
+mod restore_flags;
 mod stores;
 
 use serde_json::Value;
