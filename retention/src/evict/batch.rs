@@ -25,6 +25,8 @@ pub(super) struct Outcome {
     /// The times of expired instances that may still be there.
     remains: Option<Period>,
     is_awaited: bool,
+    /// Its deletion was begun, so the claim records and announces how it ended.
+    is_recorded: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,6 +37,10 @@ pub(super) enum Fate {
 }
 
 impl Outcome {
+    pub(super) fn unrecorded_failure(&self) -> Option<&Decision> {
+        self.decision.as_ref().filter(|it| it.status == Status::Failed && !self.is_recorded)
+    }
+
     pub(super) fn add_to(&self, summary: &mut Summary) {
         let status = self.decision.as_ref().map(|decision| decision.status);
         summary.evicted += u64::from(status == Some(Status::Evicted));
@@ -132,7 +138,7 @@ impl Work {
             _ => Fate::Stays,
         };
         let is_awaited = matches!(finding, Finding::Held(it, _) if holds.is_automatic_on(it));
-        Outcome { path, fate, decision, remains, is_awaited }
+        Outcome { path, fate, decision, remains, is_awaited, is_recorded: false }
     }
 
     /// Returns the decisions that the claim has been told to begin, as they ended.
@@ -290,7 +296,7 @@ impl Work {
     ) {
         for (index, ((candidate, contents), decision)) in doomed.iter().zip(decisions).enumerate() {
             let outcome = &mut self.outcomes[candidate.position];
-            outcome.decision = Some(decision);
+            (outcome.decision, outcome.is_recorded) = (Some(decision), true);
             if is_complete(index) {
                 outcome.remains = None;
                 outcome.fate =

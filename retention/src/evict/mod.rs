@@ -20,6 +20,7 @@ use tokio::sync::OnceCell;
 use tokio_util::task::AbortOnDropHandle;
 
 pub use self::archive::Archive;
+use self::batch::Outcome;
 use self::prune::Pruner;
 use crate::{Contents, Decision, Holds, Instance, Periods, Pins, Policy, Status, clock};
 
@@ -38,6 +39,9 @@ pub trait Consumer: Send + Sync {
 pub trait Ledger: Send + Sync {
     /// Claims those of the [places](Location::place) that no other job has.
     async fn claim(&self, places: Vec<String>) -> Result<Box<dyn Claim>>;
+
+    /// Announces failures that ended no deletion, and so are not in the audit record.
+    async fn announce(&self, failures: &[Decision]) -> Result<()>;
 }
 
 #[async_trait]
@@ -85,9 +89,22 @@ pub struct Summary {
 
 impl Eviction {
     /// An instance that fails is reported, and the others go on. An error is about the location as
-    /// a whole: a listing, the pins, the cap or the clock.
+    /// a whole: a listing, the pins, the cap or the clock. The ledger hears of both.
     pub async fn run(self, listener: Listener) -> Result<Summary> {
-        let (cap, dry_run, eviction) = (self.cap, self.dry_run, Arc::new(self));
+        let eviction = Arc::new(self);
+        let outcome = eviction.clone().run_within_cap(listener).await;
+        if let Err(error) = &outcome
+            && !eviction.dry_run
+            && !error.is(ErrorKind::Cancelled)
+        {
+            let failure = eviction.decision(Status::Failed, &StorePath::root(), error);
+            return eviction.ledger.announce(&[failure]).await.and(outcome);
+        }
+        outcome
+    }
+
+    async fn run_within_cap(self: Arc<Self>, listener: Listener) -> Result<Summary> {
+        let (cap, dry_run, eviction) = (self.cap, self.dry_run, self);
         let Some((most, fix)) = cap else {
             return Pass::over(&eviction, dry_run).run(listener).await;
         };
@@ -146,24 +163,37 @@ impl Pass {
                 stop.cancel();
                 Vec::new()
             });
+            let mut failures =
+                Vec::from_iter(outcomes.iter().filter_map(Outcome::unrecorded_failure).cloned());
             for outcome in outcomes {
                 pruner.note(&outcome);
                 outcome.add_to(&mut summary);
                 outcome.decision.into_iter().for_each(&*listener);
             }
             if !stop.is_cancelled() {
-                self.prune(pruner.take_emptied(), &listener).await;
+                failures.extend(self.prune(pruner.take_emptied(), &listener).await);
+            }
+            if let Err(error) = self.announce(&failures).await {
+                failure.get_or_insert(error);
+                stop.cancel();
             }
         }
         failure.map_or(Ok(()), Err)?;
         if stop.is_cancelled() {
             return Err(Error::cancelled());
         }
-        self.prune(pruner.finish(), &listener).await;
+        self.announce(&self.prune(pruner.finish(), &listener).await).await?;
         if !self.dry_run {
             self.of.base.store.sync().await?;
         }
         Ok(summary)
+    }
+
+    async fn announce(&self, failures: &[Decision]) -> Result<()> {
+        if self.dry_run || failures.is_empty() {
+            return Ok(());
+        }
+        self.of.ledger.announce(failures).await
     }
 
     async fn check_clock(&self) -> Result<()> {

@@ -5,7 +5,7 @@ use tiercel_storage::{Removal, StorePath, remove_all};
 
 use super::batch::{Fate, Outcome};
 use super::{Listener, Pass};
-use crate::Status;
+use crate::{Decision, Status};
 
 /// Follows the walk. The base is never among its directories.
 #[derive(Default)]
@@ -60,17 +60,24 @@ impl Pruner {
 
 impl Pass {
     /// Only an empty directory or a folder marker can go this way, whatever has happened since.
-    pub(super) async fn prune(&self, directories: Vec<StorePath>, listener: &Listener) {
-        let base = &self.of.base;
+    /// Returns the failures.
+    pub(super) async fn prune(
+        &self,
+        directories: Vec<StorePath>,
+        listener: &Listener,
+    ) -> Vec<Decision> {
+        let (base, mut failures) = (&self.of.base, Vec::new());
         if self.dry_run || self.of.context.may_change().is_err() {
-            return;
+            return failures;
         }
         let removals = directories.iter().map(|path| Removal::Directory(base.path.join(path)));
         for (removal, error) in remove_all(&*base.store, removals.collect()).await {
             if !error.is(ErrorKind::Conflict) {
                 let path = removal.path().relative_to(&base.path).unwrap_or_default();
-                listener(self.of.decision(Status::Failed, &path.into(), error));
+                failures.push(self.of.decision(Status::Failed, &path.into(), error));
             }
         }
+        failures.iter().cloned().for_each(&**listener);
+        failures
     }
 }

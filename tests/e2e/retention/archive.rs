@@ -10,6 +10,10 @@ fn the_archive_is_never_overwritten_and_its_other_files_stay() {
     let done = evict(&sandbox, &site, &["--archive", &vault.at(VAULT)]).exits(1);
     outcome(&done.complains_of("never overwritten").json(), 1, &[]);
     assert_eq!(site.read(), days(&[1]));
+    let failures = events(&sandbox, "retention.failed");
+    assert_eq!(failures.len(), 1);
+    assert_eq!(failures[0]["instanceTime"], "2020-01-01T00:00:00Z");
+    assert!(failures[0]["reason"].as_str().unwrap().contains("never overwritten"));
     let added = archived.with("vault/2020/01/02/part", "clicks/2020/01/02");
     assert_eq!(vault.read(), added.with("vault/2020/01/02/_SUCCESS", ""));
 }
@@ -50,4 +54,26 @@ fn an_archive_that_links_back_to_the_data_is_no_copy() {
     std::os::unix::fs::symlink(site.path("clicks/2020"), site.path("vault/2020")).unwrap();
     evict(&sandbox, &site, &["--archive", &site.at(VAULT)]).exits(1).complains_of("another way");
     assert_eq!(site.read(), days(&[1]));
+}
+
+#[test]
+fn a_stage_never_deletes_without_the_archive_that_the_feed_names() {
+    let more = r#"<lifecycle><retention-stage><properties>
+        <property name="retention.policy.agebaseddelete.limit" value="days(2)"/>
+        </properties></retention-stage></lifecycle>"#;
+    let (staged, vault) = (Feed { more, ..Feed::daily([MAIN]) }, format!("/{VAULT}"));
+    let (estate, site) = alone(&staged, &days(&[1]));
+    let misplaced = format!(r#"<property name="tiercel.retention.archive" value="{vault}"/>"#);
+    edit(&estate, "clicks", "<properties>", &format!("<properties>{misplaced}"));
+    let run = || estate.tiercel_run("main", &["--now", NOW]);
+    run().exits(2).complains_of("move it to the feed's");
+    estate.feed(&staged.clone().with("tiercel.retention.archiv", &vault));
+    run().exits(2).complains_of("did you mean");
+    estate.feed(&staged.clone().with("tiercel.retention.archive", ""));
+    run().exits(1).complains_of("there is no archive");
+    assert_eq!(site.read(), days(&[1]));
+
+    estate.feed(&staged.with("tiercel.retention.archive", &vault));
+    run().exits(0);
+    assert_eq!(site.names(), ["clicks/", "vault/2020/01/01/_SUCCESS", "vault/2020/01/01/part"]);
 }

@@ -28,6 +28,17 @@ fn a_shrunken_limit_is_announced_until_a_real_run_has_used_it() {
 }
 
 #[test]
+fn a_job_that_is_stopped_is_announced_once_and_not_in_a_dry_run() {
+    let capped = Feed::daily([MAIN]).with("tiercel.retention.maxInstances", 1);
+    let (estate, _site) = alone(&capped, &days(&[1, 2]));
+    estate.tiercel_run("main", &["--now", NOW]).exits(1);
+    estate.tiercel_run("main", &["--now", NOW, "--dry-run"]).exits(1);
+    let failures = events(&estate.sandbox, "retention.failed");
+    assert_eq!(failures.len(), 1);
+    assert!(failures[0]["reason"].as_str().unwrap().contains("the cap is 1"), "{failures:?}");
+}
+
+#[test]
 #[ignore = "needs S3"]
 fn a_clock_that_is_ahead_of_the_stores_or_cannot_be_checked_pauses_eviction() {
     let site = filled(Site::proxied(Kind::S3), &days(&[1]));
@@ -40,4 +51,5 @@ fn a_clock_that_is_ahead_of_the_stores_or_cannot_be_checked_pauses_eviction() {
     site.proxy().inject(Fault::Modified("Sat, 04 Jan 2020 22:59:00 GMT"), .., is_probe("HEAD"));
     evict(&sandbox, &site, &[]).exits(1).complains_of("the store's says 2020-01-04T22:59Z");
     assert_eq!(site.names(), names(&days(&[1])));
+    assert_eq!(events(&sandbox, "retention.failed").len(), 2);
 }

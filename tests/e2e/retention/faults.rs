@@ -68,6 +68,7 @@ fn a_refused_flag_is_named_and_keeps_its_data_for_the_next_run() {
     site.proxy().inject(Fault::Answer(refusal), 1..=1, is_bulk_delete);
     let done = evict(&sandbox, &site, &[]).exits(1).complains_of("clicks/2020/01/01/_SUCCESS");
     outcome(&done.json(), 1, &[]);
+    assert_eq!(events(&sandbox, "retention.failed").len(), 1);
     assert!(site.stat("clicks/2020/01/01/part").is_some());
     assert!(site.stat("clicks/2020/01/02/part").is_none());
     evict(&sandbox, &site, &[]).exits(0);
@@ -80,7 +81,10 @@ fn nothing_goes_from_a_directory_that_cannot_be_listed() {
     let hidden = Tree::of(&["clicks/2019/12/31/x"]);
     let site = filled(filled(Site::proxied(Kind::S3), &hidden), &days(&[1]));
     site.proxy().inject(Fault::Fail(403, "AccessDenied"), .., |it| it.is("GET", "2019%2F12"));
-    let done = evict(&Sandbox::reaching(&[&site]), &site, &[]).exits(1).complains_of("2019/12");
+    let sandbox = Sandbox::reaching(&[&site]);
+    let done = evict(&sandbox, &site, &[]).exits(1).complains_of("2019/12");
+    evict(&sandbox, &site, &["--dry-run"]).exits(1);
+    assert_eq!(events(&sandbox, "retention.failed").len(), 1);
     outcome(&done.json(), 1, &[]);
     assert_eq!(site.names(), names(&hidden));
 }

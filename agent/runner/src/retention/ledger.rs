@@ -21,6 +21,13 @@ impl Ledger for StateLedger {
         let leases = self.runner.state.lease_all(&self.job, places).await.map_err(state_error)?;
         Ok(Box::new(Claimed { ledger: self.clone(), leases, started: (self.runner.clock)() }))
     }
+
+    async fn announce(&self, failures: &[Decision]) -> Result<()> {
+        let now = (self.runner.clock)();
+        let events =
+            Vec::from_iter(failures.iter().map(|it| event(&self.announcer, it, (now, now))));
+        self.runner.state.announce(&self.job.series, &events, now).await.map_err(state_error)
+    }
 }
 
 struct Claimed {
