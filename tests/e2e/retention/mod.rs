@@ -1,5 +1,6 @@
 //! Retention in `tiercel run`, and `tiercel evict`, `hold` and `restore`.
 
+mod agent;
 mod archive;
 mod backups;
 mod brakes;

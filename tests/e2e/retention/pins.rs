@@ -34,6 +34,8 @@ fn only_a_forced_release_lifts_a_targets_hold() {
     hold(&estate, "release", &span).exits(0).complains_of("--force");
     outcome(&estate.run_at("main", NOW), 0, &["backup"; 2]);
     hold(&estate, "release", &[&span[..], &["--force"]].concat()).exits(0);
+    assert_eq!(events(&estate.sandbox, "hold.released")[0]["hold"]["kind"], "waiver");
+    assert!(events(&estate.sandbox, "hold.added").is_empty());
     outcome(&estate.run_at("main", NOW), 1, &["backup"]);
     assert_eq!(main.read(), days(&[2, 3]));
 }

@@ -4,11 +4,14 @@ use std::path::PathBuf;
 
 use jiff::Timestamp;
 use tiercel_entities::{Catalog, Kind, Loaded, Scope, format_time};
-use tiercel_runner::Span;
+use tiercel_runner::{Runner, Span};
 
 use crate::config::Config;
 use crate::entity_files;
 use crate::outcome::{Failure, Outcome};
+
+const NO_ENTITIES: &str =
+    "no entities; give --entities DIR, or set `entities` in the configuration";
 
 #[derive(Debug, clap::Args)]
 pub struct Definitions {
@@ -38,26 +41,48 @@ impl Definitions {
     /// Shows the errors of broken files, and checks that the clusters and `feed` are defined.
     pub fn load(self, config: &Config, feed: Option<&str>) -> Outcome<Served> {
         let (clusters, folder) = self.or_configured(config);
-        let folder = folder.ok_or_else(|| {
-            Failure::usage(
-                "no entities; give --entities DIR, or set `entities` in the configuration",
-            )
-        })?;
-        let Loaded { catalog, mut reports } =
-            entity_files::load(&[folder], Scope::Together, Timestamp::now());
-        // Warnings are for `validate`; here they would fill the log on every run.
-        reports.retain(|report| !report.is_valid());
-        entity_files::show(&reports);
+        let folder = folder.ok_or_else(|| Failure::usage(NO_ENTITIES))?;
+        let served = Served::read(clusters, Some(folder));
+        check_names(&served.catalog, &served.clusters, feed).map(|()| served)
+    }
 
-        check_names(&catalog, &clusters, feed)?;
-        let broken_files = reports.len() as u64;
-        reports.retain(|report| !matches!(report.kind, Some(Kind::Cluster | Kind::Datasource)));
-        let unloaded = reports.into_iter().map(|report| report.file).collect();
-        Ok(Served { catalog, clusters, broken_files, unloaded })
+    /// The same, with the entities that came over the API of an agent on the runner's state.
+    pub async fn load_with_sent(
+        self,
+        config: &Config,
+        runner: &Runner,
+        feed: Option<&str>,
+    ) -> Outcome<Served> {
+        let (clusters, folder) = self.or_configured(config);
+        // An agent takes an empty folder, so that is no error here.
+        let folder = folder.filter(|folder| {
+            let found = entity_files::read(folder);
+            !(found.files.is_empty() && found.refused.is_empty())
+        });
+        let has_folder = folder.is_some();
+        let mut served = Served::read(clusters, folder);
+        served.catalog = runner.with_sent_entities(&served.catalog).await?;
+        if !has_folder && served.catalog.clusters().next().is_none() {
+            return Err(Failure::usage(NO_ENTITIES));
+        }
+        check_names(&served.catalog, &served.clusters, feed).map(|()| served)
     }
 }
 
 impl Served {
+    fn read(clusters: Vec<String>, folder: Option<PathBuf>) -> Self {
+        let Loaded { catalog, mut reports } =
+            entity_files::load(folder.as_slice(), Scope::Together, Timestamp::now());
+        // Warnings are for `validate`; here they would fill the log on every run.
+        reports.retain(|report| !report.is_valid());
+        entity_files::show(&reports);
+
+        let broken_files = reports.len() as u64;
+        reports.retain(|report| !matches!(report.kind, Some(Kind::Cluster | Kind::Datasource)));
+        let unloaded = reports.into_iter().map(|report| report.file).collect();
+        Self { catalog, clusters, broken_files, unloaded }
+    }
+
     /// The instances of `feed` on the one served cluster that has it, leaving out `apart_from`.
     pub fn span(
         &self,

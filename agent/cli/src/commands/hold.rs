@@ -62,8 +62,9 @@ pub struct Instances {
 }
 
 impl Instances {
-    fn load(self, wiring: &Wiring) -> Outcome<(Served, Span)> {
-        let served = self.definitions.load(&wiring.config, Some(&self.feed))?;
+    async fn load(self, wiring: &Wiring, runner: &Runner) -> Outcome<(Served, Span)> {
+        let served =
+            self.definitions.load_with_sent(&wiring.config, runner, Some(&self.feed)).await?;
         let times = self.instance.or(self.start).zip(self.instance.or(self.end));
         let times = times.ok_or_else(|| Failure::usage("give --instance, or --start and --end"))?;
         let span = served.span(&self.feed, None, times)?;
@@ -98,7 +99,8 @@ async fn perform(
 ) -> Outcome {
     let (instances, kind, reason) = match command {
         Command::List { feed, definitions } => {
-            let served = definitions.load(&wiring.config, feed.as_deref())?;
+            let served =
+                definitions.load_with_sent(&wiring.config, &runner, feed.as_deref()).await?;
             list(&runner, served, feed, output).await;
             return Ok(());
         }
@@ -108,7 +110,7 @@ async fn perform(
             (instances, force.then_some(PinKind::Waiver), reason)
         }
     };
-    let (served, span) = instances.load(wiring)?;
+    let (served, span) = instances.load(wiring, &runner).await?;
     let request = PinRequest { span, kind: kind.unwrap_or(PinKind::Pin), reason, by: user_name() };
     let (verb, pins) = match kind {
         Some(_) => (None, runner.add_pins(&served.catalog, &request).await?),

@@ -54,23 +54,24 @@ struct Totals {
 pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken) -> Outcome {
     let Arguments { feed, from: origin, start, end, dry_run, definitions, limits } = arguments;
     let wiring = Wiring::new(&common, &limits)?;
-    let served = definitions.load(&wiring.config, Some(&feed))?;
-    // A cluster may be called `archive` too, and is meant if the feed has no other.
-    let has_archive = served
-        .catalog
-        .feed(&feed)
-        .is_ok_and(|it| it.eviction.archive.is_some() || it.cluster("archive").is_err());
-    let (from, cluster) = match origin == "archive" && has_archive {
-        true => (Origin::Archive, None),
-        false => (Origin::Cluster(origin.clone()), Some(origin.as_str())),
-    };
-    let span = served.span(&feed, cluster, (start, end))?;
-    let request = RestoreRequest { span, from, by: user_name(), dry_run };
-
     let json = common.json.then(|| JsonLists::new(&["instances"]));
     let totals = Mutex::new(Totals { dry_run, json, ..Totals::default() });
     let report = |result| totals.lock().unwrap_or_else(PoisonError::into_inner).add(&result);
-    let work = async |runner: Runner| runner.restore(&served.catalog, &request, report).await;
+    let work = async |runner: Runner| -> Outcome {
+        let served = definitions.load_with_sent(&wiring.config, &runner, Some(&feed)).await?;
+        // A cluster may be called `archive` too, and is meant if the feed has no other.
+        let has_archive = served
+            .catalog
+            .feed(&feed)
+            .is_ok_and(|it| it.eviction.archive.is_some() || it.cluster("archive").is_err());
+        let (from, cluster) = match origin == "archive" && has_archive {
+            true => (Origin::Archive, None),
+            false => (Origin::Cluster(origin.clone()), Some(origin.as_str())),
+        };
+        let span = served.span(&feed, cluster, (start, end))?;
+        let request = RestoreRequest { span, from, by: user_name(), dry_run };
+        Ok(runner.restore(&served.catalog, &request, report).await?)
+    };
     let state_use = if dry_run { StateUse::IfPresent } else { StateUse::Required };
     wiring.with_runner(state_use, cancel.clone(), Arc::new(Progress::default()), work).await??;
 

@@ -11,6 +11,7 @@ use tiercel_storage::StorePath;
 
 use super::stored::{Residence, Stored};
 use super::{invalid, series};
+use crate::agent::with_sent_entities;
 use crate::{Announcer, EndStatus, JobEnd, Runner, state_error};
 
 /// Every run reads every pin.
@@ -59,6 +60,11 @@ impl PinRequest {
 }
 
 impl Runner {
+    /// `catalog` and what came over the API of an agent on this state, which evicts those feeds too.
+    pub async fn with_sent_entities(&self, catalog: &Catalog) -> Result<Catalog> {
+        with_sent_entities(catalog, &self.state, (self.clock)()).await.map_err(state_error)
+    }
+
     /// Writes a pin or a waiver for each instance, in place of any earlier one.
     pub async fn add_pins(&self, catalog: &Catalog, request: &PinRequest) -> Result<Vec<Pin>> {
         let data = self.pinnable(catalog, &request.span.feed, &request.span.cluster)?;
@@ -74,7 +80,11 @@ impl Runner {
         let context = Context::unleased(self.budget.clone(), self.clock.clone());
         let writes = Vec::from_iter(pins.iter().map(|pin| store.write(&context, pin)));
         stream::iter(writes).buffer_unordered(WRITES_AT_ONCE).try_collect::<()>().await?;
-        self.announce(catalog, "hold.added", &request.span, &pins).await.map(|()| pins)
+        let kind = match request.kind {
+            PinKind::Pin => "hold.added",
+            PinKind::Waiver => "hold.released",
+        };
+        self.announce(catalog, kind, &request.span, &pins).await.map(|()| pins)
     }
 
     /// Removes the pins and waivers of these instances. It returns them as the release's record,
