@@ -31,6 +31,7 @@ pub struct Entry {
     pub path: StorePath,
     pub kind: EntryKind,
     pub size: u64,
+    /// Of a directory: empty, or text that is the same under all its names, as through a mount.
     pub version: Version,
     /// By the store's own clock.
     pub modified: Option<Timestamp>,

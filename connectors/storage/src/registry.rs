@@ -81,6 +81,13 @@ impl Stores {
         };
         let settings = key.settings.map(|index| self.configured[index].1.clone());
         let settings = settings.unwrap_or_default();
+        if let Some(folder) = settings.hadoop_conf_dir.as_ref().filter(|it| !it.is_dir()) {
+            let fix = format!(
+                "`hadoop_conf_dir` {} is not a folder; name the one that holds core-site.xml",
+                folder.display()
+            );
+            return Err(Error::new(ErrorKind::Config, fix));
+        }
         let mut hadoop = match settings.hadoop_conf_dir.clone().or_else(HadoopConfig::usual_folder)
         {
             Some(folder) => HadoopConfig::load(&folder)?,

@@ -105,6 +105,10 @@ impl Store for Retrying {
         self.retry(|| self.inner.stat(path)).await
     }
 
+    async fn is_link(&self, path: &StorePath) -> Result<bool> {
+        self.retry(|| self.inner.is_link(path)).await
+    }
+
     fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
         self.retry_pages(self.inner.list(directory))
     }

@@ -22,7 +22,7 @@ pub struct StoreSettings {
     /// PEM certificates to trust.
     pub ca_bundle: Option<PathBuf>,
     /// Seconds without any progress after which a request is given up.
-    pub stall_timeout: Option<u64>,
+    pub stall_timeout: Option<u16>,
     /// An S3 or GCS storage class, or an Azure access tier.
     pub storage_class: Option<String>,
     /// An SSE-KMS key, a GCS KMS key, or an Azure encryption scope.
@@ -62,7 +62,7 @@ pub struct StoreSettings {
 
 impl StoreSettings {
     pub(crate) fn stall_timeout(&self) -> Duration {
-        Duration::from_secs(self.stall_timeout.unwrap_or(60).max(1))
+        Duration::from_secs(self.stall_timeout.unwrap_or(60).max(1).into())
     }
 }
 

@@ -27,6 +27,11 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
     /// What is at `path`, or `None`. A file wins over a directory of the same name.
     async fn stat(&self, path: &StorePath) -> Result<Option<Entry>>;
 
+    /// Whether the `Special` entry at `path` is a link that a write would replace.
+    async fn is_link(&self, _path: &StorePath) -> Result<bool> {
+        Ok(false)
+    }
+
     /// The entries directly inside `directory`, in any order.
     ///
     /// The first page fails with `NotFound` if there is no such directory. On an object store a
@@ -218,6 +223,8 @@ pub enum ServerCopy {
     Never,
     /// [`Store::copy_from`] takes a file of any size.
     Whole,
+    /// As `Whole`, but it is `Unsupported` over an old file, which a failed copy would destroy.
+    ToNewName,
     /// [`Store::copy_from`] up to a size, and [`Upload::copy_part`] for any.
     Parts {
         largest_whole: u64,

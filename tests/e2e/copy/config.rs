@@ -25,6 +25,7 @@ fn a_mistake_gets_its_line_and_its_fix() {
         ("[store]\nurl = 's3://logs'".to_owned(), ":1: write [[store]]"),
         (format!("{STORE}\n[[store]]\nregion = 'x'"), "a [[store]] needs a `url`"),
         (format!("{STORE}{STORE}"), "merge them"),
+        (format!("{STORE}stall_timeout = {}", i64::MAX), ":4: expected a whole number from 0 to"),
         ("memory = 'lots'".to_owned(), ":1: "),
         ("retries = '3'".to_owned(), ":1: expected a whole number from 0 to 65535, without quotes"),
         ("\nretries\u{a0}= 3".to_owned(), ":2: U+00A0 cannot stand here"),
@@ -68,4 +69,12 @@ fn files_from_any_editor_load_and_paths_start_at_the_file() {
         finished.exits(0);
         assert!(sandbox.path("etc/kept").is_dir() && !sandbox.path("home").exists());
     }
+}
+
+#[test]
+fn a_missing_hadoop_folder_is_a_mistake() {
+    let sandbox = Sandbox::new();
+    sandbox.configure("[[store]]\nurl = 'hdfs://127.0.0.1:9'\nhadoop_conf_dir = 'absent'", &[]);
+    let finished = sandbox.tiercel(&["copy", "hdfs://127.0.0.1:9/a", "b"]);
+    finished.exits(2).complains_of("absent is not a folder");
 }

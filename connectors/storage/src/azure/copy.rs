@@ -17,18 +17,40 @@ const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 impl Container {
+    /// A copy empties its target when it starts, so this one leaves an old blob to be streamed over.
+    pub(super) async fn copy_to_new_blob(
+        &self,
+        source: &CopySource,
+        path: &StorePath,
+    ) -> Result<Version> {
+        let name = self.blob_name(path)?;
+        let request = self.copy_request(source, name).await?.header("if-none-match", "*");
+        match self.client.send(request).await {
+            // The error does not always say whose condition failed.
+            Err(error) if matches!(error.kind(), ErrorKind::Conflict | ErrorKind::Changed) => {
+                let is_taken = self.client.head(name).await?.is_some();
+                Err(if is_taken { unsupported("copy over a blob on the server") } else { error })
+            }
+            started => self.await_copy(name, started.map_err(missing_is_changed)?).await,
+        }
+    }
+
+    /// Only for a staging blob, which has no other way into place.
     pub(super) async fn copy_blob(&self, source: &CopySource, path: &StorePath) -> Result<Version> {
+        let name = self.blob_name(path)?;
+        let started = self.client.send(self.copy_request(source, name).await?).await;
+        self.await_copy(name, started.map_err(missing_is_changed)?).await
+    }
+
+    async fn copy_request(&self, source: &CopySource, name: &str) -> Result<Request> {
         if !self.scope.is_empty() {
             return Err(unsupported("copy on the server into an encryption scope"));
         }
-        let name = self.blob_name(path)?;
         let from = self.client.source_url(&source.container, self.blob_name(&source.path)?).await?;
-        let request = Request::new(Method::PUT, name)
+        Ok(Request::new(Method::PUT, name)
             .headers(self.tier.clone())
             .header("x-ms-copy-source", from)
-            .header("x-ms-source-if-match", quoted(&source.version));
-        let started = self.client.send(request).await.map_err(missing_is_changed)?;
-        self.await_copy(name, started).await
+            .header("x-ms-source-if-match", quoted(&source.version)))
     }
 
     async fn await_copy(&self, name: &str, mut state: Response) -> Result<Version> {

@@ -19,7 +19,9 @@ pub(super) fn classify(failure: &Failure, sent_md5: bool) -> Error {
         "AuthorizationFailure" => {
             (Unauthenticated, "check the store's credentials and the account's network rules")
         }
-        "ConditionNotMet" | "SourceConditionNotMet" | "InvalidRange" => (Changed, ""),
+        "ConditionNotMet" | "SourceConditionNotMet" | "TargetConditionNotMet" | "InvalidRange" => {
+            (Changed, "")
+        }
         "CannotVerifyCopySource" if matches!(failure.status.as_u16(), 404 | 412) => (Changed, ""),
         "ServerBusy" => (Throttled, ""),
         "Md5Mismatch" | "Crc64Mismatch" => (Corrupt, ""),

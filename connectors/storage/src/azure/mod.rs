@@ -95,7 +95,7 @@ fn capabilities(config: &Config) -> Capabilities {
         // Copy Blob cannot be given an encryption scope.
         server_copy: match config.settings.encryption_key {
             Some(_) => ServerCopy::Never,
-            None => ServerCopy::Whole,
+            None => ServerCopy::ToNewName,
         },
         delete_batch: delete::BATCH,
     }

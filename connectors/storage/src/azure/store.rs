@@ -138,7 +138,7 @@ impl Store for AzureStore {
     }
 
     async fn copy_from(&self, source: &CopySource, path: &StorePath) -> Result<Version> {
-        self.0.copy_blob(source, path).await.naming("copy to", self.identity(), path)
+        self.0.copy_to_new_blob(source, path).await.naming("copy to", self.identity(), path)
     }
 
     async fn create_directory(&self, path: &StorePath) -> Result<()> {

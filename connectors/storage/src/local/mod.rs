@@ -127,6 +127,10 @@ impl Store for LocalDisk {
         self.disk.call("look at", &self.resolve(path)?, stat).await
     }
 
+    async fn is_link(&self, path: &StorePath) -> Result<bool> {
+        self.disk.call("look at", &self.resolve(path)?, |path| Ok(path.is_symlink())).await
+    }
+
     fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
         Box::new(list::Directory::new(self.disk.clone(), self.resolve(directory)))
     }
@@ -226,7 +230,10 @@ fn entry(path: StorePath, metadata: &Metadata) -> Entry {
     let modified = Timestamp::new(metadata.mtime(), metadata.mtime_nsec() as i32).ok();
     let entry = match metadata.file_type() {
         kind if kind.is_file() => Entry::file(path, metadata.len(), version(metadata)),
-        kind if kind.is_dir() => Entry::directory(path),
+        kind if kind.is_dir() => {
+            let version = Version(format!("{:x}-{:x}", metadata.dev(), metadata.ino()));
+            Entry { version, ..Entry::directory(path) }
+        }
         _ => Entry::of_kind(path, EntryKind::Special),
     };
     Entry { modified, ..entry }

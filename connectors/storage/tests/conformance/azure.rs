@@ -140,7 +140,7 @@ async fn a_pending_copy_is_awaited_and_a_failed_one_leaves_no_empty_blob() {
     let at = fixture();
     let version = at.put("from", b"abc").await;
     let source = CopySource { container: "one".into(), path: at.path("from"), size: 3, version };
-    for outcome in ["status: success", "status: failed"] {
+    for outcome in ["status: failed", "status: success"] {
         let (relay, slow) = relayed(move |request| match request.number {
             0 | 1 => Action::Edit("status: success", "status: pending"),
             _ => Action::Edit("status: success", outcome),

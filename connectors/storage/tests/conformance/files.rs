@@ -119,11 +119,17 @@ pub async fn rename_and_server_copy_work_as_declared(at: Fixture) {
     let container = store.identity().container.clone();
     let source = CopySource { container, path: at.path("from a+b%"), size: 3, version };
     if capabilities.server_copy != ServerCopy::Never {
+        if capabilities.server_copy == ServerCopy::ToNewName {
+            let refused = store.copy_from(&source, &at.path("to")).await;
+            assert_eq!(refused.unwrap_err().kind(), ErrorKind::Unsupported);
+            assert_eq!(at.read("to").await, b"older");
+            store.delete(&[Removal::File(at.path("to"))]).await.unwrap();
+        }
         let copied = store.copy_from(&source, &at.path("to")).await.unwrap();
         assert_eq!(at.stat("to").await.unwrap().version, copied);
         assert_eq!(at.read("to").await, b"new");
         at.put("from a+b%", b"NEW").await;
-        let stale = store.copy_from(&source, &at.path("to")).await;
+        let stale = store.copy_from(&source, &at.path("other")).await;
         assert_eq!(stale.unwrap_err().kind(), ErrorKind::Changed);
     } else {
         assert!(capabilities.atomic_rename, "a store needs one way to move a file");
