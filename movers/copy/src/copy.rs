@@ -4,7 +4,8 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, EntryKind};
 
 use crate::{
-    Context, Doubt, Extras, Listing, Plan, Report, Request, backup, remove_extras, transfer,
+    Context, Doubt, Extras, Listing, Plan, Report, Request, backup, nesting, remove_extras,
+    transfer,
 };
 
 /// What to do with files that only the target has.
@@ -40,6 +41,12 @@ pub async fn copy(
 }
 
 async fn copy_tree(context: &Context, request: &Request, deletion: Deletion) -> Report {
+    // Only a deletion is held up by a mere failure to find out.
+    if let Err(error) = context.unless_cancelled(nesting::refuse_aliases(request)).await
+        && (error.is(ErrorKind::Config) || deletion != Deletion::Keep)
+    {
+        return Report { error: Some(error), ..Report::default() };
+    }
     let (mut request, mut earlier) = (request.clone(), Report::default());
     let (mut sort_first, mut clashes_before) = (false, u64::MAX);
     loop {

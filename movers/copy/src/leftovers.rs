@@ -53,9 +53,10 @@ impl Leftovers {
         resumable: &HashSet<StorePath>,
         is_complete: bool,
     ) -> Result<()> {
-        let store = &*request.target.store;
         for record in context.journal.uploads().await? {
-            if !resumable.contains(&record.path) {
+            if !resumable.contains(&record.path)
+                && let Some(store) = store_of(&record, request)
+            {
                 context.may_change()?;
                 match abandon_upload(store, &record).await {
                     Ok(()) => context.journal.forget_upload(&record.path).await?,
@@ -73,11 +74,20 @@ impl Leftovers {
             }
         }
         context.may_change()?;
-        for (_, error) in remove_all(store, removals).await {
+        for (_, error) in remove_all(&*request.target.store, removals).await {
             tracing::warn!("{error}");
         }
         Ok(())
     }
+}
+
+/// Backups share the target's journal. An upload to some other store is left to the sweep.
+fn store_of<'a>(record: &UploadRecord, request: &'a Request) -> Option<&'a dyn Store> {
+    let roots = request.backup.iter().map(|backup| &backup.folder).chain([&request.target]);
+    let roots = roots.filter(|root| root.store.identity().place == record.place);
+    // One bucket can have other credentials for each.
+    let root = roots.max_by_key(|root| record.path.relative_to(&root.path).is_some())?;
+    Some(&*root.store)
 }
 
 async fn is_abandoned(

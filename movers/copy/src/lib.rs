@@ -16,6 +16,7 @@ mod extras;
 mod file;
 mod journal;
 mod leftovers;
+mod nesting;
 mod plan;
 mod progress;
 mod report;
@@ -24,6 +25,7 @@ mod selection;
 mod transfer;
 mod verify;
 
+pub use backup::Backup;
 pub use context::{Clock, Context, Fence};
 pub use copy::{Deletion, copy};
 pub use extras::{Extras, remove_extras};

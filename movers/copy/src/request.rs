@@ -3,7 +3,7 @@ use std::sync::Arc;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::Location;
 
-use crate::{Filter, Selection};
+use crate::{Backup, Filter, Selection};
 
 /// How to decide whether a file that both sides have, with one size, needs copying.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -46,9 +46,11 @@ pub struct Request {
     /// Write new and changed files here, and leave the target as it is.
     pub stage: Option<Location>,
     /// Keep here the target's files that are replaced or deleted.
-    pub backup: Option<Location>,
+    pub backup: Option<Backup>,
     /// Hand every settled file to the caller, who keeps the record from then on.
     pub keep_manifest: bool,
+    /// Stop if a listing shows that one tree holds the other after all.
+    pub must_be_apart: bool,
 }
 
 impl Request {
@@ -58,7 +60,9 @@ impl Request {
             (Some(""), _) => format!("{source} and {target} are the same place"),
             (Some(_), _) => format!("the source {source} is inside the target {target}"),
             (_, Some(_)) => format!("the target {target} is inside the source {source}"),
-            (None, None) => return Ok(Self::unchecked(source, target)),
+            (None, None) => {
+                return Ok(Self { must_be_apart: true, ..Self::unchecked(source, target) });
+            }
         };
         Err(Error::new(ErrorKind::Config, format!("{problem}; choose two separate locations")))
     }
@@ -76,6 +80,7 @@ impl Request {
             stage: None,
             backup: None,
             keep_manifest: false,
+            must_be_apart: false,
         }
     }
 }

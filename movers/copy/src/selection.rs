@@ -8,7 +8,12 @@ pub const OWN_DIRECTORY: &str = ".tiercel";
 /// Whether an entry is in one of our directories, or is one of our staging files.
 pub fn is_own(entry: &Entry) -> bool {
     entry.path.as_str().contains(OWN_DIRECTORY)
-        && (is_in_own_directory(&entry.path) || StagingName::parse(entry.path.name()).is_some())
+        && (is_of_own_directory(entry) || StagingName::parse(entry.path.name()).is_some())
+}
+
+/// A file that merely has the name is data.
+pub(crate) fn is_of_own_directory(entry: &Entry) -> bool {
+    entry.path.as_str().rsplit('/').skip(entry.is_file().into()).any(|name| name == OWN_DIRECTORY)
 }
 
 pub(crate) fn is_in_own_directory(path: &StorePath) -> bool {
@@ -30,21 +35,31 @@ pub trait Selection: Send + Sync {
 pub struct Filter {
     include: GlobSet,
     exclude: GlobSet,
+    left_out: Vec<StorePath>,
 }
 
 impl Filter {
     pub fn new(include: &[String], exclude: &[String]) -> Result<Self> {
-        Ok(Self { include: glob_set(include)?, exclude: glob_set(exclude)? })
+        Ok(Self { include: glob_set(include)?, exclude: glob_set(exclude)?, left_out: Vec::new() })
+    }
+
+    /// Also excludes exactly this path, and all that it holds.
+    pub fn leave_out(&mut self, path: StorePath) {
+        self.left_out.push(path);
+    }
+
+    fn excludes(&self, path: &StorePath) -> bool {
+        covers(&self.exclude, path) || self.left_out.iter().any(|it| path.relative_to(it).is_some())
     }
 }
 
 impl Selection for Filter {
     fn includes(&self, path: &StorePath) -> bool {
-        (self.include.is_empty() || covers(&self.include, path)) && !covers(&self.exclude, path)
+        (self.include.is_empty() || covers(&self.include, path)) && !self.excludes(path)
     }
 
     fn may_contain(&self, directory: &StorePath) -> bool {
-        !covers(&self.exclude, directory)
+        !self.excludes(directory)
     }
 }
 

@@ -66,14 +66,23 @@ pub async fn verify(context: &Context, request: &Request, source: Entry) -> Resu
     let at_once = context.budget.limits().transfers;
     let mut findings = std::pin::pin!(plan.steps().map(start).buffer_unordered(at_once));
     let mut verdict = Verdict::default();
-    while let Some(finding) = context.unless_cancelled(async { Ok(findings.next().await) }).await? {
-        let finding = finding.map_err(|error| Error::caused_by(ErrorKind::Other, &error))??;
-        if let Some(difference) = finding.and_then(|finding| count(&mut verdict, finding)) {
+    let record = |verdict: &mut Verdict, finding| {
+        if let Some(difference) = count(verdict, finding) {
             context.progress.notify(Notice::Differs(&difference));
             if verdict.differences.len() < DIFFERENCES_KEPT {
                 verdict.differences.push(difference);
             }
         }
+    };
+    while let Some(finding) = context.unless_cancelled(async { Ok(findings.next().await) }).await? {
+        let finding = finding.map_err(|error| Error::caused_by(ErrorKind::Other, &error))??;
+        if let Some(finding) = finding {
+            record(&mut verdict, finding);
+        }
+    }
+    // With no file to compare, nothing has shown yet that the target exists.
+    if verdict.is_equal() && verdict.files_equal == 0 && request.target.stat().await?.is_none() {
+        record(&mut verdict, Finding::Missing(StorePath::root()));
     }
     verdict.differences.sort_by(|a, b| a.path.cmp(&b.path));
     Ok(verdict)

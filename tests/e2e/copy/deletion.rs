@@ -2,7 +2,7 @@
 
 use super::Route;
 use crate::support::Kind::{Azure, Hdfs, Local, S3, WebHdfs};
-use crate::support::Tree;
+use crate::support::{Proxy, Sandbox, Site, Tree, service};
 
 #[test]
 fn extras_go_only_when_asked_and_take_their_directories_along() {
@@ -105,4 +105,61 @@ fn a_directory_whose_files_are_all_deleted_stays_if_the_source_has_it() {
         route.copy(&["--delete"]).counts([1, 0, 1, 0]);
         assert_eq!(route.to.names(), ["emptied/", "f"]);
     }
+}
+
+/// `alias` is another URL of the site.
+fn nesting_is_refused(sandbox: &Sandbox, site: &Site, alias: &str) {
+    let tree = Tree::of(&["inner/f", "inner/inner/f", "other"]);
+    tree.0.iter().for_each(|(name, content)| site.put(name, content));
+    let inner = site.at("inner");
+    for trees in [[&inner, alias], [alias, &inner]] {
+        for flags in [&["--delete"][..], &[]] {
+            let finished = sandbox.tiercel(&[&["copy"], &trees[..], flags].concat());
+            finished.exits(1).complains_of("lies inside the other");
+        }
+    }
+    assert_eq!(site.read(), tree);
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn a_tree_inside_the_other_is_found_through_two_endpoints_of_one_server() {
+    let (site, sandbox) = (Site::new(S3), Sandbox::new());
+    let server = service("TIERCEL_TEST_S3");
+    let proxy = Proxy::before(&server);
+    let table = site.table.replace(&site.url, "s3://alias").replace(&server, &proxy.url);
+    sandbox.configure(&format!("{table}bucket = 'one'"), &[&site]);
+    nesting_is_refused(&sandbox, &site, &site.url.replace("s3://one", "s3://alias"));
+
+    // Another server with the same files at the same paths is no alias.
+    let other = Site::new(crate::support::Kind::OtherS3);
+    let table = other.table.replace(&other.url, "s3://other");
+    sandbox.configure(&format!("{table}bucket = 'one'"), &[&site]);
+    let twin = site.url.replace("s3://one", "s3://other");
+    sandbox.tiercel(&["copy", &site.url, &twin]).exits(0);
+    sandbox.tiercel(&["copy", &site.at("inner"), &twin, "--delete"]).exits(0);
+}
+
+#[test]
+#[ignore = "needs HDFS"]
+fn a_tree_inside_the_other_is_found_through_two_protocols_of_one_cluster() {
+    let site = Site::new(Hdfs);
+    let alias = format!("{}{}", service("TIERCEL_TEST_WEBHDFS"), site.path("").display());
+    nesting_is_refused(&Sandbox::new(), &site, &alias);
+}
+
+#[test]
+fn the_state_folder_is_no_part_of_either_tree() {
+    let route = Route::local(&["f", "var/state/theirs", "var/state2"], &["extra"]);
+    let state = ["--state", &route.to.at("var/state")];
+    let flags = [state[0], state[1], "--delete"];
+    route.copy(&flags).counts([2, 0, 1, 0]).complains_of("is the state folder");
+    route.copy(&flags).counts([0, 2, 0, 0]);
+    assert!(route.to.stat("var/state/state.db").is_some());
+    assert!(route.to.stat("var/state/theirs").is_none());
+    route.verify(&state).exits(0);
+
+    let route = Route::local(&["f"], &[]);
+    route.copy_gives(&["--state", &route.from.at("state")], &Tree::of(&["f"]));
+    route.copy(&["--state", &route.to.url]).exits(2).complains_of("is the state folder");
 }

@@ -131,3 +131,13 @@ fn an_unreadable_old_file_of_the_same_size_is_replaced() {
     route.unprivileged("copy", &[]).counts([1, 0, 0, 0]);
     assert_eq!(route.to.read(), Tree::of(&["f"]));
 }
+
+#[test]
+fn a_file_that_the_listing_missed_is_backed_up_too() {
+    let route = Route::local(&["d/f"], &[]);
+    route.to.put("d/f", "precious");
+    set_mode(&route.to, "d", 0o300);
+    route.unprivileged("copy", &["--backup-dir", "old"]).exits(1).complains_of("cannot list");
+    set_mode(&route.to, "d", 0o755);
+    assert_eq!(Tree::load(&route.sandbox.path("old")), Tree::default().with("d/f", "precious"));
+}

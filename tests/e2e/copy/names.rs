@@ -98,3 +98,39 @@ fn a_single_file_never_replaces_a_socket_or_device() {
     route.sandbox.tiercel(&["copy", &route.from.at("f"), "socket"]).exits(1).complains_of("socket");
     assert!(route.sandbox.path("socket").metadata().unwrap().file_type().is_socket());
 }
+
+#[test]
+fn a_single_file_keeps_the_name_of_its_link_and_replaces_a_link() {
+    let route = Route::local(&["report-7.csv"], &["other"]);
+    route.to.put("report-7.csv", "precious");
+    symlink("report-7.csv", route.from.path("latest.csv")).unwrap();
+    symlink("other", route.to.path("latest.csv")).unwrap();
+    let run = |it| route.sandbox.tiercel(&[it, &route.from.at("latest.csv"), &route.to.at("")]);
+    assert!(run("verify").exits(1).stdout.starts_with("missing the file"));
+    run("copy").exits(0);
+    let expected = Tree::of(&["other"]).with("report-7.csv", "precious");
+    assert_eq!(route.to.read(), expected.with("latest.csv", "report-7.csv"));
+    run("verify").exits(0);
+}
+
+#[test]
+fn only_a_directory_named_like_ours_is_reserved() {
+    let route = Route::local(&["a/.tiercel", "b/.tiercel/x", "b/f"], &["c/.tiercel"]);
+    let verdict = route.verify(&[]).exits(1);
+    assert_eq!((verdict.count("files_missing"), verdict.count("files_extra")), (2, 1));
+    route.copy_gives(&["--delete"], &Tree::of(&["a/.tiercel", "b/f"]));
+}
+
+#[test]
+fn a_directory_that_holds_only_links_is_created() {
+    let route = Route::local(&["full/m"], &[]);
+    ["a/b", "z"].iter().for_each(|name| route.from.make_directory(name));
+    for link in ["a/b/link", "a/link", "full/a", "full/z", "z/link"] {
+        symlink("nowhere", route.from.path(link)).unwrap();
+    }
+    assert_eq!(route.copy(&[]).exits(0).count("directories_created"), 2);
+    assert_eq!(route.to.names(), ["a/b/", "full/m", "z/"]);
+    assert_eq!(route.copy(&[]).exits(0).count("directories_created"), 0);
+    route.sandbox.tiercel(&["copy", &route.from.at("z"), "root"]).exits(0);
+    assert!(route.sandbox.path("root").is_dir());
+}

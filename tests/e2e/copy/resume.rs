@@ -8,7 +8,7 @@ use tiercel_storage::{Metadata, Owner, WriteOptions};
 
 use super::{PART, Route};
 use crate::support::Kind::{self, Azure, Hdfs, Local, OtherS3, S3, WebHdfs};
-use crate::support::{Exchange, Fault, Running, Tree, noise};
+use crate::support::{Exchange, Fault, MIB, Running, Sandbox, Site, Tree, noise};
 
 const TAIL: usize = 1000;
 const SIZE: usize = PART + TAIL;
@@ -253,4 +253,61 @@ fn copies_that_start_together_share_a_new_state_database() {
         finished.count("files_copied")
     });
     assert_eq!(copied.sum::<usize>(), 2);
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn two_signals_at_once_count_as_one() {
+    let route = Route::proxied(Local, S3);
+    route.from.put("f", "f");
+    route.to.proxy().inject(Fault::Hold, .., |it| it.is("PUT", ""));
+    let running = route.start(&[]);
+    route.to.proxy().wait_until_holding(1);
+    // Stopped meanwhile, so that they arrive together however busy the machine is.
+    for signal in [Signal::STOP, Signal::INT, Signal::TERM, Signal::CONT] {
+        running.signal(signal);
+    }
+    assert_eq!(running.finish().exits(1).json()["error"], "cancelled");
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn an_upload_to_a_backup_on_another_store_is_cleared_there() {
+    let (route, backup) = (Route::local(&["f"], &[]), Site::proxied(S3));
+    route.sandbox.configure("", &[&backup]);
+    route.to.write(&large(1));
+    let flags = ["--backup-dir", &backup.url];
+    backup.proxy().inject(Fault::Hold, .., Exchange::is_part);
+    let running = route.start(&flags);
+    backup.proxy().wait_until_holding(1);
+    running.kill();
+    backup.proxy().heal();
+    assert_eq!(backup.open_uploads("f"), 1);
+    route.to.remove("f");
+    route.copy_gives(&flags, &Tree::of(&["f"]));
+    assert_eq!(backup.open_uploads("f"), 0);
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn a_copy_in_parts_on_the_server_is_resumed() {
+    const SERVER_PART: usize = 128 * MIB;
+    let site = Site::proxied(S3);
+    site.put("from/f", noise(1, 2 * SERVER_PART + TAIL));
+    let (sandbox, from, to) = (Sandbox::reaching(&[&site]), site.at("from"), site.at("to"));
+    let copy = ["copy", &from, &to, "--json", "--concurrency", "1"];
+    site.proxy().inject(Fault::Hold, 2..=2, Exchange::is_part);
+    let running = sandbox.start(&copy);
+    site.proxy().wait_until_holding(1);
+    running.kill();
+    site.proxy().heal();
+    assert_eq!((site.stat("to/f"), site.open_uploads("to/f")), (None, 1));
+    site.proxy().take_log();
+
+    assert_eq!(sandbox.tiercel(&copy).exits(0).count("bytes_copied"), SERVER_PART + TAIL);
+    let log = site.proxy().take_log();
+    assert_eq!(log.iter().filter(|it| it.is("PUT", "x-amz-copy-source-range")).count(), 2);
+    assert!(log.iter().map(|it| it.sent + it.received).sum::<usize>() < 20_000, "{log:#?}");
+    assert_eq!(site.open_uploads("to/f"), 0);
+    sandbox.tiercel(&["verify", &from, &to]).exits(0);
 }

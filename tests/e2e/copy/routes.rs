@@ -161,3 +161,42 @@ fn a_copy_inside_one_store_moves_no_bytes_through_us() {
         assert!(site.read().0["to/large"] == large);
     }
 }
+
+#[test]
+#[ignore = "needs Azurite"]
+fn an_old_blob_is_never_the_target_of_a_copy_on_the_server() {
+    let site = Site::proxied(Azure);
+    ["from/new", "from/old", "to/old"].iter().for_each(|name| site.put(name, name));
+    let sandbox = Sandbox::reaching(&[&site]);
+    sandbox.tiercel(&["copy", &site.at("from"), &site.at("to"), "--json"]).counts([2, 0, 0, 0]);
+    let mut copies = site.proxy().take_log();
+    copies.retain(|it| it.is("PUT", "x-ms-copy-source"));
+    assert!(matches!(&copies[..], [only] if only.is("PUT", "to/new")), "{copies:#?}");
+    assert_eq!(site.read().0["to/old"], b"from/old");
+}
+
+#[test]
+#[ignore = "needs HDFS"]
+fn checksum_sees_one_flipped_byte_and_not_the_block_size() {
+    let route = Route::new(Hdfs, Hdfs);
+    let mut tables = String::new();
+    for (site, size) in [(&route.from, "1m"), (&route.to, "2m")] {
+        let property = format!("<property name='dfs.blocksize' value='{size}'/>");
+        let file = format!("<configuration>{property}</configuration>");
+        route.sandbox.write(&format!("{size}/hdfs-site.xml"), file);
+        tables += &format!("[[store]]\nurl = '{}'\nhadoop_conf_dir = '{size}'\n", site.url);
+    }
+    route.sandbox.configure(&tables, &[]);
+    let upload = |content: &[u8], site: &Site| {
+        route.sandbox.write("up/f", content);
+        route.sandbox.tiercel(&["copy", "--overwrite", "up", &site.url]).exits(0);
+    };
+    let mut content = noise(1, 3 * crate::support::MIB);
+    let tree = Tree::default().with("f", &content);
+    upload(&content, &route.from);
+    route.copy(&[]).counts([1, 0, 0, 0]);
+    route.copy(&["--checksum"]).counts([0, 1, 0, 0]);
+    content[2_500_000] ^= 1;
+    upload(&content, &route.to);
+    route.copy_gives(&["--checksum"], &tree).counts([1, 0, 0, 0]);
+}

@@ -26,6 +26,12 @@ fn each_kind_of_difference_is_named() {
 fn a_missing_side_is_never_equal() {
     Route::local(&[], &["f"]).verify(&[]).exits(1).complains_of("does not exist");
     assert_eq!(Route::local(&["f"], &[]).verify(&[]).exits(1).count("files_missing"), 1);
+    Route::local(&["f"], &[]).verify(&["--include", "nothing"]).exits(1);
+    let empty = Route::local(&[], &[]);
+    empty.from.make_directory("");
+    assert_eq!(empty.verify(&[]).exits(1).count("files_missing"), 1);
+    empty.copy(&[]).exits(0);
+    empty.verify(&[]).exits(0);
 }
 
 #[test]

@@ -4,14 +4,14 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
-use tiercel_copy::{Comparison, Deletion, Notice, Progress, Report, Request};
+use tiercel_copy::{Backup, Comparison, Deletion, Notice, Progress, Report, Request};
 use tiercel_core::format_bytes;
 use tiercel_entities::PathTemplate;
 use tiercel_storage::{Location, Stores};
 use tokio_util::sync::CancellationToken;
 
 use super::Common;
-use super::trees::{Resolved, Trees};
+use super::trees::{Resolved, Trees, state_location};
 use crate::outcome::{Failure, Outcome, counted, print, print_json};
 use crate::terminal::{printable, with_progress};
 use crate::wiring::{LimitFlags, StateUse, Wiring};
@@ -60,7 +60,8 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let state_use = if dry_run { StateUse::IfPresent } else { StateUse::Helpful };
     let work = async {
         let Resolved { source, target, found, selection } =
-            arguments.trees.resolve(&wiring.stores).await?;
+            arguments.trees.resolve(&wiring).await?;
+        refuse_state_as_tree(&wiring, [&source, &target])?;
         let comparison = arguments.comparison();
         let backup = arguments.backup(&wiring.stores, [&source, &target])?;
         let request =
@@ -109,7 +110,7 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
 }
 
 impl Arguments {
-    fn backup(&self, stores: &Stores, trees: [&Location; 2]) -> Outcome<Option<Location>> {
+    fn backup(&self, stores: &Stores, trees: [&Location; 2]) -> Outcome<Option<Backup>> {
         let Some(template) = self.backup_dir.as_deref() else { return Ok(None) };
         let folder = PathTemplate::new(template).render(Timestamp::now(), &TimeZone::UTC);
         let folder = stores.locate(&folder.map_err(Failure::usage)?)?;
@@ -120,7 +121,7 @@ impl Arguments {
             Some(tree) => Err(Failure::usage(format_args!(
                 "--backup-dir {folder} overlaps {tree}; choose a folder beside it"
             ))),
-            None => Ok(Some(folder)),
+            None => Ok(Some(Backup::new(folder))),
         }
     }
 
@@ -131,6 +132,15 @@ impl Arguments {
             Self { size_only: true, .. } => Comparison::SIZE_ONLY,
             _ => Comparison::VERSIONS,
         }
+    }
+}
+
+fn refuse_state_as_tree(wiring: &Wiring, trees: [&Location; 2]) -> Outcome {
+    match state_location(wiring) {
+        Some(state) if trees.iter().any(|tree| state.relative_to(tree) == Some("")) => Err(
+            Failure::usage(format_args!("{state} is the state folder; give another with --state")),
+        ),
+        _ => Ok(()),
     }
 }
 

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use tiercel_copy::{Filter, Selection};
-use tiercel_storage::{Entry, Location, Stores};
+use tiercel_storage::{Entry, Location};
 
 use crate::outcome::{Failure, Outcome};
+use crate::wiring::Wiring;
 
 #[derive(Debug, clap::Args)]
 pub struct Trees {
@@ -33,8 +34,8 @@ pub struct Resolved {
 }
 
 impl Trees {
-    pub async fn resolve(&self, stores: &Stores) -> Outcome<Resolved> {
-        let selection = Arc::new(Filter::new(&self.include, &self.exclude)?);
+    pub async fn resolve(&self, wiring: &Wiring) -> Outcome<Resolved> {
+        let (stores, mut filter) = (&wiring.stores, Filter::new(&self.include, &self.exclude)?);
         let (source, mut target) = (stores.locate(&self.source)?, stores.locate(&self.target)?);
         // A trailing slash names the directory, even where an object has the same name; if there
         // is none, its listing will say so.
@@ -46,9 +47,27 @@ impl Trees {
         };
         let found = found.ok_or_else(|| Failure::work(format_args!("{source} does not exist")))?;
         if found.is_file() && self.goes_inside(&target).await? {
-            target = target.join(source.path.name());
+            target = target.join(self.name_as_typed().unwrap_or(source.path.name()));
         }
-        Ok(Resolved { source, target, found, selection })
+        if let Some(state) = state_location(wiring).filter(|_| found.is_directory()) {
+            let inside = |tree| state.relative_to(tree).filter(|path| !path.is_empty());
+            if let Some(path) = inside(&source) {
+                filter.leave_out(path.into());
+            }
+            if let Some(path) = inside(&target) {
+                filter.leave_out(path.into());
+                let displaced = source.join(path);
+                if displaced.stat().await.is_ok_and(|found| found.is_some()) {
+                    tracing::warn!("left out {displaced}, since {state} is the state folder");
+                }
+            }
+        }
+        Ok(Resolved { source, target, found, selection: Arc::new(filter) })
+    }
+
+    /// The source's location has the name that a link leads to.
+    fn name_as_typed(&self) -> Option<&str> {
+        self.source.rsplit('/').find(|name| !matches!(*name, "" | ".")).filter(|name| *name != "..")
     }
 
     async fn goes_inside(&self, target: &Location) -> Outcome<bool> {
@@ -58,4 +77,8 @@ impl Trees {
         Ok(target.store.capabilities().real_directories
             && target.stat().await?.is_some_and(|entry| entry.is_directory()))
     }
+}
+
+pub fn state_location(wiring: &Wiring) -> Option<Location> {
+    Location::on_disk(&wiring.state_folder().ok()?).ok()
 }

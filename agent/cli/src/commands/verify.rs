@@ -19,12 +19,12 @@ pub struct Arguments {
 
 pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken) -> Outcome {
     let wiring = Wiring::new(&common, &arguments.limits)?;
-    let Resolved { source, target, found, selection } =
-        arguments.trees.resolve(&wiring.stores).await?;
+    let Resolved { source, target, found, selection } = arguments.trees.resolve(&wiring).await?;
     let request = Request { selection, ..Request::unchecked(source, target) };
+    let root = if found.is_file() { "the file" } else { "the directory" };
     let progress = Arc::new(Progress::observed_by(Box::new(move |notice| match notice {
         Notice::Differs(it) if !common.json => {
-            let path = if it.path.is_root() { "the file" } else { it.path.as_str() };
+            let path = if it.path.is_root() { root } else { it.path.as_str() };
             print(printable(format_args!("{} {path}: {}", it.kind, it.detail)));
         }
         Notice::SkippedSpecial(location) => super::warn_of_special(location),

@@ -33,6 +33,8 @@ pub(crate) struct FileCopy {
     pub to: Location,
     /// Check a stored MD5 even where the transport already guards the bytes.
     pub is_thorough: bool,
+    /// `to` is known to exist.
+    pub is_replacing: bool,
     pub meter: Arc<Meter>,
 }
 
@@ -80,7 +82,9 @@ impl FileCopy {
 
     async fn on_server(&self) -> Result<Version> {
         let capabilities = self.to.store.capabilities();
-        if capabilities.server_copy == ServerCopy::Never {
+        if capabilities.server_copy == ServerCopy::Never
+            || (capabilities.server_copy == ServerCopy::ToNewName && self.is_replacing)
+        {
             return Err(Error::new(ErrorKind::Unsupported, "no copy on the server"));
         }
         if let Some(layout) = Layout::on_server(self.file.size, capabilities)? {
@@ -110,7 +114,7 @@ pub async fn copy_file(context: &Context, from: &Location, to: &Location) -> Res
     let file = from.stat().await?.filter(Entry::is_file).ok_or_else(missing)?;
     let (context, from, to) = (context.clone(), from.clone(), to.clone());
     let meter = Arc::new(Meter::unwatched());
-    FileCopy { context, from, file, to, is_thorough: false, meter }.run().await
+    FileCopy { context, from, file, to, is_thorough: false, is_replacing: false, meter }.run().await
 }
 
 /// Moves one file: by a rename where that is possible, else by a verified copy and a delete.

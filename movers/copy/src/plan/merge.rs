@@ -6,10 +6,12 @@ use std::sync::Arc;
 use tiercel_core::{ErrorKind, Result};
 use tiercel_storage::{Entry, EntryKind, StorePath, Walk};
 
+use super::hollow::Hollows;
 use super::records::Known;
 use super::summary::Summariser;
 use super::{SourceSummary, Step, Steps};
-use crate::selection::is_in_own_directory;
+use crate::nesting::Lookout;
+use crate::selection::is_of_own_directory;
 use crate::{Request, Selection, is_own};
 
 pub(super) struct Merge {
@@ -22,6 +24,8 @@ pub(super) struct Merge {
     wants_extras: bool,
     source_links: Links,
     target_links: Links,
+    hollows: Hollows,
+    lookouts: Option<[Lookout; 2]>,
 }
 
 /// Links whose names the walk has not left behind yet. What lies under a name sorts after it,
@@ -62,6 +66,8 @@ impl Merge {
             wants_extras,
             source_links: Links::default(),
             target_links: Links::default(),
+            hollows: Hollows::default(),
+            lookouts: Lookout::pair(request),
         }
     }
 
@@ -76,6 +82,8 @@ impl Merge {
         }
         if source_is_empty && self.target.is_none() {
             steps.push(Step::CreateDirectory(StorePath::root())).await?;
+        } else if self.target.is_none() {
+            self.hollows.enter(StorePath::root());
         }
         loop {
             let order = match (self.source.peek().await?, peek(&mut self.target).await?) {
@@ -89,6 +97,10 @@ impl Merge {
                 Some(target) if order.is_ge() => target.next().await?,
                 _ => None,
             };
+            if let Some([in_source, in_target]) = &mut self.lookouts {
+                in_source.check(source.as_ref()).await?;
+                in_target.check(target.as_ref()).await?;
+            }
             source.iter().for_each(|entry| self.source_links.pass(entry));
             target.iter().for_each(|entry| self.target_links.pass(entry));
             let step = match (source, target) {
@@ -100,6 +112,9 @@ impl Merge {
                 steps.push(step).await?;
             }
         }
+        if let Some(hollow) = self.hollows.advance_to(None) {
+            steps.push(Step::CreateDirectory(hollow)).await?;
+        }
         self.known.advance_to(None, steps).await?;
         Ok(std::mem::take(&mut self.summary).finish())
     }
@@ -110,6 +125,9 @@ impl Merge {
         existing: Option<Entry>,
         steps: &mut Steps,
     ) -> Result<Option<Step>> {
+        if let Some(hollow) = self.hollows.advance_to(Some(&entry.path)) {
+            steps.push(Step::CreateDirectory(hollow)).await?;
+        }
         if entry.is_file() {
             self.known.advance_to(Some(&entry.path), steps).await?;
         }
@@ -117,20 +135,30 @@ impl Merge {
             return Ok(None);
         }
         let step = match &entry.kind {
-            EntryKind::Special => Step::SkipSpecial(entry.path),
+            EntryKind::Special => {
+                if self.target_links.above(&entry).is_none() {
+                    self.hollows.note_link();
+                }
+                Step::SkipSpecial(entry.path)
+            }
             EntryKind::Unusable(why) => Step::Unusable { reason: why.clone(), path: entry.path },
             EntryKind::File => {
                 self.summary.add(&entry);
+                self.hollows.fill();
                 self.blocked(&entry).unwrap_or_else(|| self.known.decide(entry, existing))
             }
             // Files make their own parents. An empty directory needs a marker even where the
             // target has files in it, for those may be deleted.
-            EntryKind::Directory
-                if existing.is_some() || holds(&entry, self.source.peek().await?) =>
-            {
+            EntryKind::Directory if existing.is_some() => {
+                self.hollows.fill();
+                return Ok(None);
+            }
+            EntryKind::Directory if holds(&entry, self.source.peek().await?) => {
+                self.hollows.enter(entry.path);
                 return Ok(None);
             }
             EntryKind::Directory => {
+                self.hollows.fill();
                 self.blocked(&entry).unwrap_or(Step::CreateDirectory(entry.path))
             }
         };
@@ -144,7 +172,7 @@ impl Merge {
 
     async fn only_in_target(&mut self, entry: Entry) -> Result<Option<Step>> {
         Ok(match &entry.kind {
-            _ if is_in_own_directory(&entry.path) => None,
+            _ if is_of_own_directory(&entry) => None,
             _ if is_own(&entry) => entry.is_file().then_some(Step::Leftover(entry)),
             _ if !matters(&*self.selection, &entry) => None,
             // The source may well have it, behind a link that was not followed.

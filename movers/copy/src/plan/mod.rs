@@ -1,5 +1,6 @@
 //! Decides what to do with each path from listings and records alone, with no request per file.
 
+mod hollow;
 mod merge;
 mod records;
 mod summary;
@@ -128,7 +129,9 @@ impl Plan {
                 let (file, mut summary) = (at_root(file), summary::Summariser::default());
                 summary.add(&file);
                 let existing = target.stat().await?;
-                if existing.as_ref().is_some_and(|it| it.kind == EntryKind::Special) {
+                if existing.as_ref().is_some_and(|it| it.kind == EntryKind::Special)
+                    && !target.store.is_link(&target.path).await?
+                {
                     let reason = "it is a socket, pipe or device; name a file or a directory";
                     return Err(Error::new(ErrorKind::Conflict, reason).during("use", &target));
                 }

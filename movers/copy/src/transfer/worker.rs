@@ -8,7 +8,7 @@ use super::Settled;
 use crate::compare::{Comparer, Side};
 use crate::file::FileCopy;
 use crate::progress::Meter;
-use crate::{Comparison, Context, Pair, Request, Step, backup};
+use crate::{Comparison, Context, Pair, Request, Step};
 
 /// What came of one step.
 pub(super) enum Done {
@@ -94,9 +94,11 @@ impl Worker {
             return Ok(Done::FoundEqual(Settled { pair, is_staged: false, replaces: None }));
         }
 
-        if request.backup.is_some() && existing.is_some() && !request.dry_run {
-            Box::pin(backup::keep_replaced(&self.context, request, &file.path)).await?;
+        // Also with no `existing`, since a listing can miss a file.
+        if let Some(backup) = request.backup.as_ref().filter(|_| !request.dry_run) {
+            Box::pin(backup.keep_replaced(&self.context, &request.target, &file.path)).await?;
         }
+        let is_replacing = existing.is_some() && request.stage.is_none();
         let (is_staged, replaces) = (request.stage.is_some(), existing.map(|old| old.version));
         let copied = |file, version, bytes| {
             let settled = Settled { pair: Pair::new(file, version), is_staged, replaces };
@@ -120,7 +122,8 @@ impl Worker {
         }
         let is_thorough = request.comparison == Comparison::CHECKSUMS;
         let from = request.source.join(&file.path);
-        let mut copy = FileCopy { context, from, file, to, is_thorough, meter: meter.clone() };
+        let mut copy =
+            FileCopy { context, from, file, to, is_thorough, is_replacing, meter: meter.clone() };
         let version = copy.run().await?;
         copied(copy.file, version, meter.total_sent())
     }
