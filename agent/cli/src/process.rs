@@ -1,6 +1,6 @@
 //! The process around a command: its runtime, limits and signals.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -10,6 +10,8 @@ use crate::outcome::{Failure, Outcome, diagnose};
 
 /// Anything that is cut off then is resumed or cleared by the next run.
 const STOP_DEADLINE: Duration = Duration::from_secs(4);
+/// `timeout` signals its child and then the whole group, which is one request to stop.
+const ECHO: Duration = Duration::from_millis(200);
 
 /// Runs `command` to its end. A signal cancels its token; a second one, or the deadline, drops it.
 pub fn run<F>(command: impl FnOnce(CancellationToken) -> F) -> Outcome
@@ -22,7 +24,7 @@ where
             signals.next().await;
             diagnose("stopping; run the same command again to go on from here");
             cancel.cancel();
-            let _ = tokio::time::timeout(STOP_DEADLINE, signals.next()).await;
+            let _ = tokio::time::timeout(STOP_DEADLINE, signals.another()).await;
         };
         // On a worker, so that its tasks wake it without crossing to this thread.
         let work = tokio::spawn(command(cancel.clone()));
@@ -69,6 +71,15 @@ impl StopSignals {
     pub fn new() -> Outcome<Self> {
         let listen = |kind| signal(kind).map_err(Failure::work);
         Ok(Self([listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?]))
+    }
+
+    /// A further signal, not counting echoes of the one that has just come.
+    pub async fn another(&mut self) {
+        let first = Instant::now();
+        self.next().await;
+        while first.elapsed() < ECHO {
+            self.next().await;
+        }
     }
 
     pub async fn next(&mut self) {

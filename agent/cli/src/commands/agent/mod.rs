@@ -149,7 +149,7 @@ async fn drain(agent: &Agent, deadline: Duration, stops: &mut StopSignals) {
     let mut draining = std::pin::pin!(agent.drain(deadline));
     let is_whole = tokio::select! {
         is_whole = &mut draining => is_whole,
-        () = stops.next() => {
+        () = stops.another() => {
             agent.runner().cancel.cancel();
             draining.await;
             false
