@@ -28,12 +28,12 @@ pub fn above_the_bar(write: impl FnOnce()) {
 
 /// Runs `work`, showing its progress if stderr is a terminal.
 pub async fn with_progress<T>(progress: Arc<Progress>, work: impl Future<Output = T>) -> T {
-    let update = |bar: &ProgressBar| {
-        let (files, all_files) = progress.files();
-        advance(bar, progress.bytes());
-        bar.set_message(format!("{files}/{all_files} files"));
-    };
-    with_bar(BAR, update, work).await
+    with_bar(BAR, |bar| show_files(bar, progress.files(), progress.bytes()), work).await
+}
+
+fn show_files(bar: &ProgressBar, (files, all_files): (u64, u64), bytes: (u64, u64)) {
+    advance(bar, bytes);
+    bar.set_message(format!("{files}/{all_files} files"));
 }
 
 /// An export knows how many bytes it will read; an import has at best an estimate of its rows.
@@ -124,5 +124,34 @@ impl<S: Subscriber> Layer<S> for Log {
         .to_owned();
         event.record(&mut |_: &Field, value: &dyn Debug| line += &format!(" {value:?}"));
         diagnose(printable(line));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Read, Seek};
+
+    use super::*;
+
+    #[test]
+    fn the_bar_shows_bytes_rate_time_left_and_files() {
+        let mut screen = tempfile::tempfile().unwrap();
+        let [input, output] = [(); 2].map(|()| screen.try_clone().unwrap());
+        let terminal = Box::new(console::Term::read_write_pair(input, output));
+        let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::term_like(terminal));
+        bar.set_style(style(BAR));
+        // So much is left that no machine's speed rounds the time to nothing.
+        show_files(&bar, (1, 3), (1 << 20, 1 << 60));
+
+        let mut drawn = String::new();
+        screen.rewind().and_then(|()| screen.read_to_string(&mut drawn)).unwrap();
+        let (_, figures) = drawn.rsplit_once("1.00 MiB/1.00 EiB  ").expect(&drawn);
+        let [rate, left, files, ..] = figures.split("  ").collect::<Vec<_>>()[..] else {
+            panic!("{drawn}")
+        };
+        let is_positive = |text: &str| text.starts_with(|first| ('1'..='9').contains(&first));
+        assert!(is_positive(rate) && rate.ends_with("B/s"), "{drawn}");
+        assert!(is_positive(left) && left.ends_with(" left"), "{drawn}");
+        assert_eq!(files.trim(), "1/3 files");
     }
 }
