@@ -83,3 +83,35 @@ fn null_fits_mariadbs_uuids_addresses_and_geometries() {
     run("import --target-dir out --as-textfile");
     assert_eq!(std::fs::read_to_string(sandbox.path("out/part-m-00000")).unwrap(), row);
 }
+
+#[test]
+#[ignore = "needs MariaDB and Sqoop"]
+fn mysqls_own_driver_changes_no_value_and_writes_to_no_table_that_cannot_roll_back() {
+    let jars = std::fs::read_dir(service("TIERCEL_TEST_SQOOP_JARS")).unwrap();
+    let mut jars = jars.map(|entry| entry.unwrap().path().display().to_string());
+    let jar = jars.find(|path| path.contains("mysql-connector")).unwrap();
+    let variable = |suffix| service(&format!("TIERCEL_TEST_MARIADB{suffix}"));
+    let (user, password) = (variable("_USER"), variable("_PASSWORD"));
+    let url = format!("jdbc:{}?useSSL=false", variable("").replace("mariadb:", "mysql:"));
+    let (sandbox, name) = (Sandbox::new(), format!("e2e_{:x}", fastrand::u64(..)));
+    let run = |engine: &str, line: &str| {
+        let table = format!("{name}_{engine}");
+        let create =
+            format!("create table if not exists {table} (b tinyint(1), y year) engine={engine}");
+        let login =
+            ["--connect", &url, "--jar", &jar, "--username", &user, "--password", &password];
+        let rest = ["--table", &table, "--setup-sql", &create, "--setup-sql", "set sql_mode = ''"];
+        with_java(&sandbox, &line.split(' ').chain(login).chain(rest).collect::<Vec<_>>())
+    };
+    let rows = "2,2024\ntrue,1999\n";
+    sandbox.write("in", rows);
+    sandbox.write("large", "300,2024\n");
+    run("MyISAM", "export --export-dir in").exits(1).complains_of("cannot roll back");
+    run("InnoDB", "export --export-dir large").exits(1).complains_of("Out of range");
+    for _ in 0..2 {
+        run("InnoDB", &format!("export --export-dir in --once {name} --ledger-table {name}"))
+            .exits(0);
+    }
+    run("InnoDB", "import --target-dir out --as-textfile").exits(0);
+    assert_eq!(std::fs::read_to_string(sandbox.path("out/part-m-00000")).unwrap(), rows);
+}

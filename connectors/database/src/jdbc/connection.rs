@@ -12,13 +12,18 @@ use super::types::{self, Reported};
 use super::wire::{Reply, Request, Status};
 use crate::backend::{Cell, TableName, misuse};
 use crate::session::{Endpoint, Parameter, Session, TextRow, failure};
-use crate::{Kind, LoadError};
+use crate::{Kind, LoadError, mysql};
 
-const DEFAULT_PROPERTIES: [(&str, (&str, &str)); 2] = [
+const DEFAULT_PROPERTIES: [(&str, (&str, &str)); 6] = [
     // Otherwise text cannot be written to an enum, JSON or UUID.
     ("jdbc:postgresql:", ("stringtype", "unspecified")),
     // Otherwise the last commits are not saved when Java exits.
     ("jdbc:hsqldb:file:", ("shutdown", "true")),
+    // Otherwise a 2 in a TINYINT(1) is read as true, and a year as its first day.
+    ("jdbc:mysql:", ("tinyInt1isBit", "false")),
+    ("jdbc:mysql:", ("yearIsDateType", "false")),
+    ("jdbc:mariadb:", ("tinyInt1isBit", "false")),
+    ("jdbc:mariadb:", ("yearIsDateType", "false")),
 ];
 
 pub struct Connection {
@@ -137,7 +142,10 @@ fn login(endpoint: &Endpoint) -> Result<Request> {
     let request = request.count(jars.len());
     let request = jars.iter().fold(request, |request, jar| request.text(&*jar.to_string_lossy()));
 
-    let default = DEFAULT_PROPERTIES.iter().filter(|(scheme, _)| url.starts_with(scheme));
+    // Some drivers would let a property win over the URL.
+    let default = DEFAULT_PROPERTIES.iter().filter(|(scheme, (name, _))| {
+        url.starts_with(scheme) && !url.contains(&format!("{name}="))
+    });
     let given = options.properties.iter().map(|(name, value)| (&**name, &**value));
     let user = options.username.as_deref().map(|user| ("user", user));
     let password = options.password.as_deref().map(|password| ("password", password));
@@ -190,6 +198,9 @@ impl Session for Connection {
 
     async fn writable(&mut self, name: &TableName) -> Result<Option<String>> {
         match self.find(name).await {
+            Ok((name, _)) if self.product.vendor == Vendor::MySql => {
+                mysql::writable(self, &name).await
+            }
             Ok((name, _)) => Ok(Some(name.quoted(self.product.quote_mark))),
             Err(error) if error.is(ErrorKind::NotFound) => Ok(None),
             Err(error) => Err(error),

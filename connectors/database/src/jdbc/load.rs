@@ -10,9 +10,10 @@ use tiercel_core::{Error, ErrorKind, Result};
 
 use super::catalog::{self, Relation};
 use super::connection::Connection;
+use super::product::Vendor;
 use super::wire::{Request, garbled};
 use super::{Jdbc, types};
-use crate::backend::{Cell, Cells, Dialect, Layout, Target};
+use crate::backend::{Cell, Cells, Dialect, Layout, TableName, Target};
 use crate::session::{self, Claim, Session, Start};
 use crate::{Begun, Load, LoadError, LoadRequest, Loaded, Rejection, Source};
 
@@ -20,6 +21,10 @@ const ROWS_AT_ONCE: usize = 1000;
 const BYTES_AT_ONCE: usize = 1 << 20;
 /// Past this, a row whose key came before is counted as an update. It is applied all the same.
 const MOST_KEYS_REMEMBERED: usize = 900_000;
+
+/// The server's other modes stay, since the driver has chosen its way of quoting by them.
+const MYSQL_STRICT: &str = "SET sql_mode = CONCAT_WS(',', NULLIF(@@sql_mode, ''), \
+                            'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION')";
 
 const INSERTED: u8 = 1;
 const UPDATED: u8 = 2;
@@ -31,6 +36,11 @@ pub async fn begin(database: &Jdbc, request: &LoadRequest) -> Result<Begun> {
         return Err(Error::new(ErrorKind::Unsupported, message));
     }
     let table = catalog::describe(&mut connection, &Source::Table(request.table.clone())).await?;
+    if connection.product.vendor == Vendor::MySql {
+        // There, each table's engine decides whether it has transactions.
+        connection.writable(&TableName::parse(&request.table)?).await?;
+        connection.run(MYSQL_STRICT).await?;
+    }
     let target = Target::new(table.description.clone(), &request.mode)?;
     Ok(match session::start(&mut connection, request).await? {
         Start::Claimed(claim) => Begun::Load(Box::new(JdbcLoad {

@@ -1,7 +1,7 @@
 //! Where the databases behind JDBC differ in SQL.
 
 use crate::backend::{Dialect, TableName, Value, ledger, quote};
-use crate::{Column, Kind};
+use crate::{Column, Kind, mysql};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Vendor {
@@ -11,6 +11,8 @@ pub enum Vendor {
     Netezza,
     Postgres,
     Hsqldb,
+    /// Also MariaDB.
+    MySql,
     Generic,
 }
 
@@ -25,6 +27,8 @@ impl Vendor {
             ("netezza", Self::Netezza),
             ("postgresql", Self::Postgres),
             ("hsql", Self::Hsqldb),
+            ("mysql", Self::MySql),
+            ("mariadb", Self::MySql),
         ];
         words.iter().find(|(word, _)| name.contains(word)).map_or(Self::Generic, |found| found.1)
     }
@@ -54,6 +58,7 @@ impl Product {
             Vendor::Teradata => {
                 create.replace(") NOT NULL PRIMARY", ") CASESPECIFIC NOT NULL PRIMARY")
             }
+            Vendor::MySql => mysql::create_ledger(&name.folded(self.fold)),
             _ => create,
         }
     }
@@ -69,7 +74,9 @@ impl Product {
             (Vendor::Db2, _) => &["SELECT CURRENT TIMESTAMP FROM SYSIBM.SYSDUMMY1"],
             (Vendor::Teradata, Kind::Instant) => &["SELECT CURRENT_TIMESTAMP(6)"],
             (Vendor::Teradata, _) => &["SELECT CAST(CURRENT_TIMESTAMP(6) AS TIMESTAMP(6))"],
-            (Vendor::Netezza | Vendor::Postgres, _) => &["SELECT CURRENT_TIMESTAMP"],
+            (Vendor::Netezza | Vendor::Postgres | Vendor::MySql, _) => {
+                &["SELECT CURRENT_TIMESTAMP"]
+            }
             (Vendor::Hsqldb | Vendor::Generic, _) => {
                 &["VALUES (CURRENT_TIMESTAMP)", "SELECT CURRENT_TIMESTAMP"]
             }
@@ -90,7 +97,7 @@ impl Dialect for Product {
                 quote(&text.replace('\\', r"\\"), '\'')
             }
             (Value::Text(text), _) => quote(text, '\''),
-            (Value::Date(_), Vendor::Generic) => format!("{{d '{value}'}}"),
+            (Value::Date(_), Vendor::Generic | Vendor::MySql) => format!("{{d '{value}'}}"),
             (Value::Date(_), Vendor::Db2) => format!("DATE('{value}')"),
             (Value::Date(_), _) => format!("DATE '{value}'"),
             (_, Vendor::Oracle) if column.kind == Kind::Instant => {
@@ -106,7 +113,7 @@ impl Dialect for Product {
             {
                 format!("TO_DATE('{value}', 'YYYY-MM-DD HH24:MI:SS')")
             }
-            (_, Vendor::Generic) => format!("{{ts '{value}'}}"),
+            (_, Vendor::Generic | Vendor::MySql) => format!("{{ts '{value}'}}"),
             (_, Vendor::Db2) => format!("TIMESTAMP('{value}')"),
             _ => format!("TIMESTAMP '{value}'"),
         }

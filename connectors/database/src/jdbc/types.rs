@@ -84,6 +84,10 @@ impl Reported {
                 column.scale = u32::try_from(*scale).ok().filter(|_| kind == Kind::Number);
                 column.sql_type = format!("{type_name}({precision},{scale})");
             }
+            // Sqoop's text has a spelling of its own for it.
+            Kind::Int32 if vendor == Vendor::MySql && self.code == code::TINYINT => {
+                column.sql_type = format!("{type_name}({precision})");
+            }
             Kind::Time | Kind::Timestamp | Kind::Instant => {
                 column.scale = u32::try_from(*scale).ok()
             }
@@ -106,6 +110,7 @@ impl Reported {
             (_, "uuid" | "uniqueidentifier", _) => Kind::Uuid,
             (_, "decfloat", _) => Kind::Number,
             (_, "money" | "timetz" | "bit", Vendor::Postgres | Vendor::Netezza) => Kind::Other,
+            (_, "year", Vendor::MySql) => Kind::Int32,
             (code::BIT, ..) if self.precision > 1 => Kind::Other,
             (code::BIT | code::BOOLEAN, ..) => Kind::Boolean,
             (code::INTEGER, ..) if !self.signed => Kind::Int64,

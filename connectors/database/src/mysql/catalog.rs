@@ -2,12 +2,12 @@
 
 use sqlx::mysql::MySqlColumn;
 use sqlx::{AssertSqlSafe, Column as _, Executor, SqlSafeStr, Statement, TypeInfo};
-use tiercel_core::Result;
+use tiercel_core::{Error, ErrorKind, Result};
 
 use super::connection::Connection;
 use super::failure::classify;
 use super::{QUOTE, types};
-use crate::backend::{Cell, TableName, quote, subquery};
+use crate::backend::{Cell, TableName, ledger, quote, subquery};
 use crate::session::{Session, TextRow, failure, field, text_parameter};
 use crate::{Description, Kind, Source};
 
@@ -18,7 +18,7 @@ pub struct Storage {
     pub estimated_rows: Option<u64>,
 }
 
-pub async fn storage(connection: &mut Connection, name: &TableName) -> Result<Option<Storage>> {
+pub async fn storage(connection: &mut dyn Session, name: &TableName) -> Result<Option<Storage>> {
     let mut parts = name.parts.iter().rev().map(|part| text_parameter(&part.text));
     let values = [parts.next(), parts.next()].map(|part| part.unwrap_or((Kind::Text, Cell::Null)));
     let sql = "SELECT t.ENGINE, e.TRANSACTIONS, t.TABLE_ROWS FROM information_schema.TABLES t \
@@ -29,6 +29,26 @@ pub async fn storage(connection: &mut Connection, name: &TableName) -> Result<Op
         is_transactional: field(row, 1) == "YES",
         estimated_rows: field(row, 2).parse().ok(),
     }))
+}
+
+/// The name as SQL, if there is such a table. One that cannot roll back is an error.
+pub async fn writable(session: &mut dyn Session, name: &TableName) -> Result<Option<String>> {
+    let Some(storage) = storage(session, name).await? else { return Ok(None) };
+    let table = name.quoted(QUOTE);
+    let problem = match &*storage.engine {
+        _ if storage.is_transactional => return Ok(Some(table)),
+        "" => format!("{table} is a view; name its table"),
+        engine => format!(
+            "{table} is stored by {engine}, which cannot roll back a failed export; convert it \
+             with ALTER TABLE {table} ENGINE=InnoDB"
+        ),
+    };
+    Err(Error::new(ErrorKind::Unsupported, problem))
+}
+
+pub fn create_ledger(name: &TableName) -> String {
+    let create = ledger::create_table(&name.quoted(QUOTE));
+    format!("{create} ENGINE=InnoDB CHARACTER SET utf8mb4 COLLATE utf8mb4_bin")
 }
 
 pub async fn describe(connection: &mut Connection, source: &Source) -> Result<Description> {

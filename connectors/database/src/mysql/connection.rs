@@ -6,12 +6,12 @@ use async_trait::async_trait;
 use sqlx::mysql::{MySqlArguments, MySqlConnection};
 use sqlx::query::Query;
 use sqlx::{AssertSqlSafe, ConnectOptions as _, Connection as _, Executor, MySql};
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::{Error, Result};
 
 use super::failure::classify;
 use super::settings::Settings;
-use super::{QUOTE, catalog, decode};
-use crate::backend::{Cell, TableName, ledger, misuse};
+use super::{catalog, decode};
+use crate::backend::{Cell, TableName, misuse};
 use crate::session::{Endpoint, Parameter, Session, TextRow, failure, field};
 use crate::{Kind, LoadError};
 
@@ -124,21 +124,10 @@ impl Session for Connection {
     }
 
     async fn writable(&mut self, name: &TableName) -> Result<Option<String>> {
-        let Some(storage) = catalog::storage(self, name).await? else { return Ok(None) };
-        let table = name.quoted(QUOTE);
-        let problem = match &*storage.engine {
-            _ if storage.is_transactional => return Ok(Some(table)),
-            "" => format!("{table} is a view; name its table"),
-            engine => format!(
-                "{table} is stored by {engine}, which cannot roll back a failed export; convert \
-                 it with ALTER TABLE {table} ENGINE=InnoDB"
-            ),
-        };
-        Err(Error::new(ErrorKind::Unsupported, problem))
+        catalog::writable(self, name).await
     }
 
     fn create_ledger(&self, name: &TableName) -> String {
-        let create = ledger::create_table(&name.quoted(QUOTE));
-        format!("{create} ENGINE=InnoDB CHARACTER SET utf8mb4 COLLATE utf8mb4_bin")
+        catalog::create_ledger(name)
     }
 }

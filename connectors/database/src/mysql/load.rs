@@ -1,11 +1,11 @@
 //! MySQL's part in a load. `LOAD DATA LOCAL` is not used: it turns errors into warnings.
 
-use tiercel_core::Result;
+use tiercel_core::{Error, Result};
 
 use super::connection::Connection;
 use super::types::base;
 use super::{QUOTE, catalog};
-use crate::backend::{Cell, TableName, Target};
+use crate::backend::{Cell, TableName, Target, misuse};
 use crate::session::{
     self, Flavour, Merge, ROW_NUMBER, STAGE, Session, StagedLoad, Start, no_such_table,
 };
@@ -95,6 +95,20 @@ impl Flavour for Connection {
              ENGINE=InnoDB SELECT 0 AS {ROW_NUMBER}, t.{columns} \
              FROM (SELECT 1) one LEFT JOIN {table} t ON FALSE LIMIT 0"
         )]
+    }
+
+    /// MySQL, unlike MariaDB, indexes only the start of a long value, which would not keep keys apart.
+    fn explain_stage(merge: &Merge, error: Error) -> Error {
+        let signs = ["key length", "key was too long", "supports indexing only"];
+        if !signs.iter().any(|sign| error.to_string().contains(sign)) {
+            return error;
+        }
+        let typed = |column: &Column| format!("{} {}", column.name, column.sql_type);
+        let key = merge.key_columns.iter().map(typed).collect::<Vec<_>>().join(", ");
+        misuse(format!(
+            "MySQL cannot index the update key ({key}) in full; choose other columns with \
+             --update-key, or make these VARCHAR or VARBINARY of at most 3072 bytes together"
+        ))
     }
 
     fn update(merge: &Merge, condition: &str) -> String {

@@ -19,6 +19,7 @@ use crate::{
     Begun, ConnectOptions, Database, Description, Landed, LedgerEntry, LoadRequest, ReadRequest,
     Reading, Source,
 };
+pub(crate) use catalog::{create_ledger, writable};
 use connection::Connection;
 use settings::Settings;
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use arrow_array::RecordBatch;
 use async_trait::async_trait;
-use tiercel_core::Result;
+use tiercel_core::{Error, Result};
 
 use super::{Claim, Parameter, Session, field};
 use crate::backend::{Cell, Cells, Layout, Target, excerpt, quote};
@@ -44,6 +44,11 @@ pub trait Flavour: Session + 'static {
     /// Creates [`STAGE`]: [`ROW_NUMBER`] and the columns, with the key unique.
     fn create_stage(merge: &Merge) -> Vec<String>;
 
+    /// Why the stage could not be created.
+    fn explain_stage(_merge: &Merge, error: Error) -> Error {
+        error
+    }
+
     /// Updates the table `t` from the rows of the stage `s` that meet `condition`.
     fn update(merge: &Merge, condition: &str) -> String;
 
@@ -56,6 +61,8 @@ pub struct Merge {
     pub table: String,
     pub columns: Vec<String>,
     pub key: Vec<String>,
+    /// The same, as the catalog has them.
+    pub key_columns: Vec<Column>,
     /// Follows `INSERT` and `UPDATE`.
     pub modifier: &'static str,
 }
@@ -97,7 +104,9 @@ impl<S: Flavour> StagedLoad<S> {
         claim: Claim,
     ) -> Self {
         let key = target.key.iter().map(|name| quote(name, S::QUOTE)).collect();
-        let merge = Merge { table, columns: Vec::new(), key, modifier };
+        let described = |name: &String| target.description.column(name).ok().cloned();
+        let key_columns = target.key.iter().filter_map(described).collect();
+        let merge = Merge { table, columns: Vec::new(), key, key_columns, modifier };
         Self { session, target, claim, merge, staged_from: None, loaded: Loaded::default() }
     }
 
@@ -114,7 +123,7 @@ impl<S: Flavour> StagedLoad<S> {
         }
         if !self.target.key.is_empty() {
             for sql in S::create_stage(&self.merge) {
-                self.session.run(&sql).await?;
+                self.session.run(&sql).await.map_err(|it| S::explain_stage(&self.merge, it))?;
             }
             self.staged_from = Some(self.loaded.rows);
         }

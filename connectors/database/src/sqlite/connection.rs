@@ -10,7 +10,7 @@ use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteJournalMode};
 use sqlx::{AssertSqlSafe, ConnectOptions as _, Executor};
 use tiercel_core::{Error, ErrorKind, Result};
 
-use super::{QUOTE, catalog, values};
+use super::{QUOTE, catalog, keys, values};
 use crate::backend::{TableName, ledger, misuse};
 use crate::session::{Endpoint, Parameter, Session, TextRow, failure};
 use crate::{ConnectOptions, LoadError, Rejection};
@@ -40,7 +40,7 @@ impl Settings {
         if path.is_empty() || path.starts_with(':') {
             return Err(misuse("the URL must name a file, as in sqlite:/data/shop.db"));
         }
-        let mut options = SqliteConnectOptions::new()
+        let mut options = keys::with_collations(SqliteConnectOptions::new())
             .filename(&*path)
             .busy_timeout(BUSY_TIMEOUT)
             .row_buffer_size(QUEUED_ROWS)

@@ -4,7 +4,7 @@ use tiercel_core::Result;
 
 use super::connection::Connection;
 use super::values::Stored;
-use super::{QUOTE, catalog};
+use super::{QUOTE, catalog, keys};
 use crate::backend::{Cell, TableName, Target};
 use crate::session::{
     self, Flavour, Merge, ROW_NUMBER, STAGE, Session, StagedLoad, Start, text_parameter,
@@ -73,7 +73,8 @@ impl Flavour for Connection {
     }
 
     fn create_stage(merge: &Merge) -> Vec<String> {
-        let Merge { table, columns, key, .. } = merge;
+        let Merge { table, columns, key_columns, .. } = merge;
+        let key: Vec<String> = key_columns.iter().map(keys::indexed).collect();
         let (columns, key) = (columns.join(", "), key.join(", "));
         vec![
             format!(
@@ -85,7 +86,7 @@ impl Flavour for Connection {
 
     fn update(merge: &Merge, condition: &str) -> String {
         let (table, same_key, assignments) =
-            (&merge.table, merge.same_key(), merge.assignments(""));
+            (&merge.table, keys::same(&merge.key_columns), merge.assignments(""));
         format!(
             "UPDATE {} {table} AS t SET {assignments} FROM {STAGE} AS s \
              WHERE {same_key} AND {condition}",
@@ -94,7 +95,7 @@ impl Flavour for Connection {
     }
 
     fn delete_matched(merge: &Merge, condition: &str) -> String {
-        let (table, same_key) = (&merge.table, merge.same_key());
+        let (table, same_key) = (&merge.table, keys::same(&merge.key_columns));
         format!(
             "DELETE FROM {STAGE} WHERE {ROW_NUMBER} IN (SELECT s.{ROW_NUMBER} FROM {STAGE} AS s \
              JOIN {table} AS t ON {same_key} WHERE {condition})"

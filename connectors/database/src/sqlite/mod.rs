@@ -2,6 +2,7 @@
 
 mod catalog;
 mod connection;
+mod keys;
 mod load;
 mod read;
 mod values;

@@ -117,7 +117,8 @@ pub fn texts(row: &SqliteRow) -> TextRow {
 
 type Statement = Query<'static, Sqlite, SqliteArguments>;
 
-/// Dates and times are stored as the text that SQLite's own functions read.
+/// Dates and times are stored as the text that SQLite's own functions read. In a column of any
+/// other type or none, what an import writes for a number or a blob becomes one again.
 pub fn bind(query: Statement, values: &[Parameter<'_>]) -> Statement {
     values.iter().fold(query, |query, &(kind, cell)| match cell {
         Cell::Null => query.bind(None::<i64>),
@@ -129,12 +130,29 @@ pub fn bind(query: Statement, values: &[Parameter<'_>]) -> Statement {
         Cell::Bytes(bytes) if kind == Kind::Bytes => query.bind(bytes),
         _ => {
             let text = cell.text(kind);
-            let is_number = matches!(kind, Kind::Decimal { .. } | Kind::Number);
-            match is_number.then(|| Stored::number(&text)).flatten() {
+            if let Some(blob) = (kind == Kind::Other).then(|| blob_of(&text)).flatten() {
+                return query.bind(blob);
+            }
+            let number = match kind {
+                Kind::Decimal { .. } | Kind::Number => Stored::number(&text),
+                Kind::Other => Stored::number(&text).filter(|it| it.text() == text.as_bytes()),
+                _ => None,
+            };
+            match number {
                 Some(Stored::Integer(value)) => query.bind(value),
                 Some(Stored::Real(value)) => query.bind(value),
                 _ => query.bind(text),
             }
         }
     })
+}
+
+/// The reverse of [`Stored::text`].
+fn blob_of(text: &str) -> Option<Vec<u8>> {
+    let digits = text.strip_prefix("X'")?.strip_suffix('\'')?.as_bytes();
+    let value = |digit| b"0123456789ABCDEF".iter().position(|it| it == digit);
+    digits
+        .chunks(2)
+        .map(|pair| Some((value(&pair[0])? * 16 + value(pair.get(1)?)?) as u8))
+        .collect()
 }

@@ -1,10 +1,10 @@
 use tiercel_core::ErrorKind;
-use tiercel_database::WriteMode::Insert;
+use tiercel_database::WriteMode::{AllowInsert, Insert};
 use tiercel_database::{Begun, LoadRequest};
 
 use super::demote;
 use crate::loading::upsert;
-use crate::scene::{Scene, complete};
+use crate::scene::{Scene, complete, names};
 
 pub async fn what_a_lax_server_would_change_is_refused(mut scene: Scene) {
     for (sql_type, good, bad) in [
@@ -52,6 +52,25 @@ pub async fn keys_are_compared_by_the_tables_collation(scene: Scene) {
     let batch = scene.batch(&["name", "n"], &["ADA|1", "bo|2", "BO|3"]).await;
     assert_eq!(scene.load(upsert(), &[batch]).await.unwrap().superseded, 1);
     assert_eq!(scene.rows().await, ["BO|3", "ada|1"]);
+}
+
+pub async fn a_long_key_is_matched_whole_or_refused(mut scene: Scene) {
+    let is_mariadb = scene.read(&scene.query("SELECT VERSION() v")).await[0].contains("MariaDB");
+    for sql_type in ["TEXT", "VARCHAR(2000) CHARACTER SET utf8mb4"] {
+        scene.table += "x";
+        let start = "k".repeat(1500);
+        scene.create(&format!("k {sql_type}, n INT"), &format!("('{start}a', 0)")).await;
+        let rows = [format!("{start}a|1"), format!("{start}b|2")];
+        let mode = AllowInsert { key: names(&["k"]) };
+        let outcome = scene.load(mode, &[scene.batch(&["k", "n"], &rows).await]).await;
+        if is_mariadb {
+            outcome.unwrap();
+            assert_eq!(scene.rows().await, rows);
+        } else {
+            let error = outcome.unwrap_err().to_string();
+            assert!(error.contains("cannot index the update key (k "), "{error}");
+        }
+    }
 }
 
 pub async fn a_table_that_cannot_roll_back_is_refused(scene: Scene) {

@@ -30,6 +30,7 @@ macro_rules! peculiarities {
                 loading::what_a_lax_server_would_change_is_refused,
                 loading::generated_columns_are_left_out_and_an_id_of_zero_stays,
                 loading::keys_are_compared_by_the_tables_collation,
+                loading::a_long_key_is_matched_whole_or_refused,
                 loading::a_table_that_cannot_roll_back_is_refused,
                 loading::a_ledger_that_cannot_be_made_comes_with_its_statement,
                 loading::statements_stay_within_the_packet_limit,
