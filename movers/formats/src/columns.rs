@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use arrow_schema::{Field, Schema, SchemaRef};
 
-use crate::Error;
 use crate::error::excerpt;
+use crate::{Error, ReadOptions};
 
 pub(crate) struct Mapping {
     /// The columns that the file fills, in the table's order.
@@ -24,13 +24,18 @@ impl Mapping {
         Ok(Self::new(table, targets.into_iter().zip(0..).collect()))
     }
 
+    /// For a file without names that has only the fields that it must have.
+    pub fn narrowed(&self, may_lack: &[String]) -> Option<Self> {
+        let is_kept = |&at: &usize| !may_lack.contains(self.schema.field(at).name());
+        let mut kept: Vec<usize> = (0..self.sources.len()).filter(is_kept).collect();
+        kept.sort_by_key(|&at| self.sources[at]);
+        let differs = (1..self.sources.len()).contains(&kept.len());
+        differs.then(|| Self::new(&self.schema, kept.into_iter().zip(0..).collect()))
+    }
+
     /// Columns with an empty name are left out, for the caller to judge.
-    pub fn by_name(
-        table: &Schema,
-        names: &[String],
-        chosen: Option<&[String]>,
-    ) -> Result<Self, Error> {
-        let wanted = chosen.map(|names| resolve(table, names)).transpose()?;
+    pub fn by_name(table: &Schema, names: &[String], options: &ReadOptions) -> Result<Self, Error> {
+        let wanted = options.columns.as_ref().map(|names| resolve(table, names)).transpose()?;
         let mut pairs: Vec<(usize, usize)> = Vec::new();
         for (source, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             let target = match (find(table, name), &wanted) {
@@ -56,7 +61,10 @@ impl Mapping {
             }
             pairs.push((target, source));
         }
-        let absent = |target: &&usize| pairs.iter().all(|(found, _)| found != *target);
+        let absent = |target: &&usize| {
+            pairs.iter().all(|(found, _)| found != *target)
+                && !options.may_lack.contains(table.field(**target).name())
+        };
         if let Some(&target) = wanted.iter().flatten().find(absent) {
             let name = table.field(target).name();
             return Err(Error::File(format!("the file has no column {name}")));

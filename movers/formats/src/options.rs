@@ -2,8 +2,10 @@
 
 use std::fmt;
 
+use arrow_schema::Schema;
 use jiff::tz::TimeZone;
 
+use crate::columns::find;
 use crate::{Codec, Encoding, Error};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -192,6 +194,7 @@ impl WriteOptions {
             zone: self.zone.clone(),
             encoding: Some(Encoding::UTF_8),
             columns: None,
+            may_lack: Vec::new(),
         }
     }
 }
@@ -208,4 +211,14 @@ pub struct ReadOptions {
     pub encoding: Option<Encoding>,
     /// The fields of a file without names, in order, or the ones to take from a file with names.
     pub columns: Option<Vec<String>>,
+    /// The table's names of columns that the caller can fill if the file does not.
+    pub may_lack: Vec<String>,
+}
+
+impl ReadOptions {
+    /// Whether the column of `table` with exactly this name is to be loaded.
+    pub fn chooses(&self, table: &Schema, name: &str) -> bool {
+        let means = |it: &String| find(table, it).is_some_and(|at| table.field(at).name() == name);
+        self.columns.as_ref().is_none_or(|chosen| chosen.iter().any(means))
+    }
 }

@@ -38,7 +38,7 @@ impl Decoder {
         let fields = record["fields"].as_array().into_iter().flatten();
         let names = fields.map(|field| field[COLUMN_NAME].as_str().or(field["name"].as_str()));
         let names: Vec<_> = names.map(|name| name.unwrap_or_default().to_owned()).collect();
-        let mapping = Mapping::by_name(table, &names, options.columns.as_deref())?;
+        let mapping = Mapping::by_name(table, &names, options)?;
         let header = source.read(0..info.header_len()).map_err(Error::damaged)?;
         let (sources, is_from_sqoop) = (mapping.sources.clone(), is_sqoop_schema(&json));
         Ok((Self { file, header, sync: info.sync(), sources, is_from_sqoop }, mapping))

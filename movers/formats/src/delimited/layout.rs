@@ -1,6 +1,7 @@
 //! Works out from a file's first line how it is laid out. What is ambiguous is refused.
 
 use arrow_schema::Schema;
+use tiercel_database::Kind;
 
 use super::records::Records;
 use super::scan::{Record, Syntax};
@@ -57,7 +58,13 @@ impl Layout {
         }
         options.text.check()?;
         let crlf = options.text.terminator == '\n' && has_only_crlf(records.ahead());
-        Ok(Self::headless(Format::Text, Syntax::text(&options.text, crlf), by_position))
+        let (syntax, mut first) = (Syntax::text(&options.text, crlf), Record::default());
+        let mut narrow = by_position.narrowed(&options.may_lack);
+        if narrow.is_some() {
+            records.peek(&syntax, &mut first)?;
+            narrow = narrow.filter(|it| it.sources.len() == first.len());
+        }
+        Ok(Self::headless(Format::Text, syntax, narrow.unwrap_or(by_position)))
     }
 
     fn headless(format: Format, syntax: Syntax, mapping: Mapping) -> Self {
@@ -80,10 +87,19 @@ impl Layout {
         };
         let mut syntax = Syntax::csv(first.delimiter);
         let chosen = options.columns.as_deref();
-        let names_all_chosen = chosen.is_some() && first.known >= width;
+        let narrow = by_position.narrowed(&options.may_lack);
+        let fewest = narrow.as_ref().map_or(width, |it| it.sources.len());
+        let names_all_chosen = chosen.is_some() && first.known >= fewest;
+        let by_position = narrow.filter(|_| first.names.len() == fewest).unwrap_or(by_position);
+        let width = by_position.sources.len();
         let has_header = match options.csv.header {
             Some(said) => said,
             None if first.is_header() || names_all_chosen => true,
+            None if first.known == 0 && would_load_as_row(&first, &by_position) => {
+                let problem = "this could be a header or a row, as every column takes any text; \
+                               pass --no-header if it is a row, or --header and --columns if not";
+                return Err(Error::line(records.line(), problem));
+            }
             None if first.known == 0 => false,
             None => return Err(doubtful_header(records.line(), &first, table)),
         };
@@ -98,10 +114,18 @@ impl Layout {
         }
         let width = first.names.len();
         let unnamed = (0..width).filter(|&at| chosen.is_none() && first.names[at].is_empty());
-        let mapping = Mapping::by_name(table, &first.names, chosen)?;
+        let mapping = Mapping::by_name(table, &first.names, options)?;
         let unnamed = unnamed.collect();
         Ok(Self { format: Format::Csv, syntax, mapping, width, has_header, unnamed })
     }
+}
+
+/// Otherwise a header that is taken for a row is refused by some column's type.
+fn would_load_as_row(first: &Split, mapping: &Mapping) -> bool {
+    let mut kinds = mapping.schema.fields().iter().map(|field| Kind::of(field));
+    first.names.len() == mapping.sources.len()
+        && first.names.iter().any(|name| !name.is_empty())
+        && kinds.all(|kind| matches!(kind, Some(Kind::Text | Kind::Other)))
 }
 
 fn candidates(given: Option<char>) -> Vec<char> {

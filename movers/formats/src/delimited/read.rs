@@ -12,6 +12,7 @@ use super::encoding::as_utf8;
 use super::layout::Layout;
 use super::records::Records;
 use super::scan::Record;
+use super::write::is_java_string;
 use crate::batches::{BATCH_BYTES, BATCH_ROWS};
 use crate::error::excerpt;
 use crate::input::Source;
@@ -35,10 +36,9 @@ impl Cells {
         let null_markers = match (format, kind) {
             (Format::Csv, Some(Kind::Text | Kind::Other)) => vec![csv],
             (Format::Csv, _) => vec![csv, other.clone()],
-            (_, Some(Kind::Text)) => vec![string.clone()],
-            (_, Some(Kind::Uuid | Kind::Array | Kind::Other)) => {
-                vec![string.clone(), other.clone()]
-            }
+            // Neither marker is a value of these.
+            (_, Some(Kind::Uuid | Kind::Array)) => vec![string.clone(), other.clone()],
+            _ if is_java_string(field) => vec![string.clone()],
             _ => vec![other.clone()],
         };
         let fractional = matches!(

@@ -162,7 +162,7 @@ fn sql_type(field: &Field) -> String {
 }
 
 /// Wide decimals and MySQL's TIME travel here as text, but are not strings to Sqoop.
-fn is_java_string(field: &Field) -> bool {
+pub(super) fn is_java_string(field: &Field) -> bool {
     match Kind::of(field) {
         Some(Kind::Number) => false,
         Some(Kind::Other) => sql_type(field).split('(').next() != Some("time"),

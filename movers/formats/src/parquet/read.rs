@@ -41,7 +41,7 @@ impl Decoder {
     ) -> Result<(Self, Mapping), Error> {
         let metadata = load_metadata(source, table).map_err(Error::damaged)?;
         let names: Vec<_> = metadata.schema().fields().iter().map(|f| f.name().clone()).collect();
-        let mapping = Mapping::by_name(table, &names, options.columns.as_deref())?;
+        let mapping = Mapping::by_name(table, &names, options)?;
         let sources = &mapping.sources;
         let decoder = Self {
             source: Arc::clone(source),

@@ -94,3 +94,17 @@ fn lines_are_counted_across_batches() {
     let file = "1,a,2\n\n".repeat(20_000) + "1,a,b\n";
     assert_starts(load(file), "line 40001, column owed");
 }
+
+#[test]
+fn a_first_line_that_could_be_either_must_be_explained() {
+    let table = table(&[("name", Kind::Text), ("city", Kind::Text)]);
+    let load = |name, header, columns| {
+        let csv = CsvOptions { header, ..CsvOptions::default() };
+        let options = ReadOptions { csv, columns, ..ReadOptions::default() };
+        shown(read(name, "Full name,Town\nBo,Oslo\n", &table, &options))
+    };
+    assert_starts(load("a.csv", None, None), "line 1: this could be a header or a row");
+    assert_eq!(load("a.csv", Some(true), Some(vec!["name".into(), "city".into()])), "Bo|Oslo");
+    assert_eq!(load("a.csv", Some(false), None), "Full name|Town\nBo|Oslo");
+    assert_eq!(load("part-m-00000", None, None), "Full name|Town\nBo|Oslo");
+}

@@ -77,3 +77,15 @@ fn bad_lines_are_named() {
     );
     assert_starts(lob, "line 1: Sqoop left a large value in its _lob folder");
 }
+
+#[test]
+fn fault_19_jsons_null_is_not_sqls() {
+    let columns = [Column::new("j", Kind::Other, "json"), Column::new("t", Kind::Other, "time")];
+    let table = Arc::new(Schema::new(columns.map(|column| column.field()).to_vec()));
+    let values = |first| Arc::new(StringArray::from(vec![Some(first), None]));
+    let rows = batch(&table, vec![values("null"), values("25:00:00")]);
+    let mut options = as_format(Format::Text);
+    options.text.null_string = r"\N".into();
+    assert_eq!(write(&rows, &options).0, "null,25:00:00\n\\N,null\n");
+    assert_eq!(round_trip(&rows, &options), rows);
+}
