@@ -35,7 +35,7 @@ impl Files {
                 _ if files.data.len() + files.others.len() >= MOST_FILES => {
                     return refuse(format!("it has more than {MOST_FILES} entries"));
                 }
-                _ if entry.is_directory() || !is_data(&entry.path, flags) => {
+                _ if entry.is_directory() || !is_data(&entry.path, entry.size, flags) => {
                     files.others.push(entry);
                 }
                 EntryKind::File => files.data.push(entry),
@@ -61,14 +61,16 @@ impl Files {
 }
 
 /// Hadoop's rule: a name that starts with `_` or `.` is not data, unless it is a partition's.
-pub(crate) fn is_data(path: &StorePath, flags: &[String]) -> bool {
+/// A feed may name a data file as its flag, so only an empty flag is left out.
+pub(crate) fn is_data(path: &StorePath, size: u64, flags: &[String]) -> bool {
     let is_hidden = |name: &str| {
         name.starts_with('.')
             || (name.starts_with('_') && !name.contains('='))
             || name.ends_with("._COPYING_")
             || name.ends_with("_$folder$")
     };
-    !path.segments().any(is_hidden) && flags.iter().all(|flag| flag != path.as_str())
+    let is_mere_flag = size == 0 && flags.iter().any(|flag| flag == path.as_str());
+    !path.segments().any(is_hidden) && !is_mere_flag
 }
 
 /// A file as a receipt names it. Rows have no source file, so that version is empty.
@@ -82,8 +84,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn flags_and_hidden_files_are_not_data() {
-        let is_data = |path: &str| is_data(&path.into(), &["done".to_owned()]);
+    fn empty_flags_and_hidden_files_are_not_data() {
+        let flags = ["done".to_owned(), "_SUCCESS".to_owned()];
+        assert!(is_data(&"done".into(), 1, &flags) && !is_data(&"_SUCCESS".into(), 1, &flags));
+        let is_data = |path: &str| is_data(&path.into(), 0, &flags);
         assert!(["part-m-00000", "a/done", "_day=1/x.csv"].into_iter().all(is_data));
         let hidden = ["done", "_SUCCESS", ".x.crc", "_temporary/0/x", "x._COPYING_", "a_$folder$"];
         assert!(!hidden.into_iter().any(is_data));

@@ -22,7 +22,9 @@ mod tasks;
 
 pub use connect::{Connect, Lookup, Password};
 pub use export::export;
-pub use feed::{ExportHold, FeedExport, FeedImport, Imported, Order, Slot, Whole, forget_evicted};
+pub use feed::{
+    ExportHold, FeedExport, FeedImport, Imported, Order, Slot, Whole, forget_evicted, recall_export,
+};
 pub use import::{import, last_value};
 pub use report::{ExportReport, ImportReport, TableProgress};
 pub use request::{Existing, ExportRequest, ImportRequest, Increment};

@@ -95,6 +95,8 @@ pub struct ExportRequest {
     /// The URL or path of a directory or of one file.
     pub source: String,
     pub input: ReadOptions,
+    /// Whether an argument says how the files are laid out. If none does, an import's receipt may.
+    pub is_layout_given: bool,
     pub mode: WriteMode,
     /// Land once under this name, however often the export is run.
     pub once: Option<String>,
@@ -111,6 +113,7 @@ impl ExportRequest {
             table: table.into(),
             source: source.into(),
             input: ReadOptions::default(),
+            is_layout_given: false,
             mode: WriteMode::Insert,
             once: None,
             ledger_table: tiercel_database::DEFAULT_LEDGER.to_owned(),

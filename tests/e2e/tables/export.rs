@@ -77,3 +77,84 @@ fn a_named_export_lands_once_unless_forced() {
     desk.report(&format!("{line} --force"));
     assert_eq!(rows(&desk), ["1a", "1a"]);
 }
+
+#[test]
+fn an_imports_own_files_are_read_as_they_were_written() {
+    let desk = Desk::sqlite(
+        r"create table t (name text, c text); create table u (name text, c text);
+          insert into t values ('name', 'c'), ('a,b', 'x\y'), ('null', null)",
+    );
+    let rows = |table| desk.database.texts(&format!("select name || quote(c) from {table}"));
+    let text = r"--escaped-by \\ --null-string \\N";
+    for (layout, source) in [(text, "a"), (text, "a/part-m-00000"), ("--no-header", "a")] {
+        desk.report(&format!("import --table t --target-dir a --delete-target-dir {layout}"));
+        desk.report(&format!("export --table u --export-dir {source}"));
+        assert_eq!(rows("u"), rows("t"), "{layout}");
+        desk.database.run("delete from u");
+    }
+    assert_eq!(desk.report("export --table u --export-dir a --header")["rows"], 2);
+}
+
+#[test]
+fn an_empty_parquet_or_avro_file_is_refused() {
+    let desk = Desk::sqlite(TABLE);
+    for name in ["a.parquet", "b.AVRO"] {
+        desk.sandbox.write(name, "");
+        let line = format!("export --table t --export-dir {name}");
+        desk.tiercel(&line).exits(1).complains_of(&format!("{name}: it is empty"));
+    }
+}
+
+#[test]
+fn columns_choose_among_partitions_too() {
+    let desk = Desk::sqlite("create table t (id integer, country text default '-')");
+    desk.database.run("insert into t (id) values (1)");
+    desk.report("import --table t --columns id --target-dir in/country=DK");
+    desk.sandbox.write("in/country=NO/a.csv", "id\n2\n");
+    desk.sandbox.write("in/country=NO/b.csv", "3\n");
+    desk.sandbox.write("in/country=SE/000000_0", "4\n");
+    desk.sandbox.write("in/country=SE/c.csv", "country,id\nFI,5\n");
+    let filled = "1DK 2NO 3NO 4SE 5FI";
+    for (columns, wanted) in
+        [("--columns id", "1- 2- 3- 4- 5-"), ("--columns country,id", filled), ("", filled)]
+    {
+        desk.database.run("delete from t");
+        desk.report(&format!("{EXPORT} {columns}"));
+        let rows = desk.database.texts("select id || country from t order by id");
+        assert_eq!(rows.join(" "), wanted, "{columns}");
+    }
+}
+
+#[test]
+fn sqlites_untyped_values_come_back_as_they_were() {
+    let desk = Desk::sqlite(
+        "create table t (id primary key, v);
+         insert into t values (1, x'00ff'), ('2', 1.5), (x'', '007'), ('a', 'X''0')",
+    );
+    let rows = || desk.database.texts("select quote(id) || ' ' || quote(v) from t order by id");
+    let before = rows();
+    desk.report("import --table t --target-dir in");
+    desk.database.run("update t set v = null");
+    assert_eq!(desk.report(&format!("{EXPORT} --update-mode allowinsert"))["rows_updated"], 4);
+    assert_eq!(rows(), before);
+}
+
+#[test]
+fn sqlites_keys_match_however_they_are_stored() {
+    for (sql_type, stored) in [
+        ("datetime", "'2024-01-01T10:00:00'"),
+        ("timestamptz", "'2024-01-01 10:00:00.500+08:00'"),
+        ("date", "'2024-1-2'"),
+        ("time", "'10:00'"),
+        ("boolean", "'True'"),
+        ("blob", "'text'"),
+    ] {
+        let desk = Desk::sqlite(&format!(
+            "create table t (k {sql_type} primary key, v text); insert into t values ({stored}, 'a')"
+        ));
+        desk.report("import --table t --target-dir in");
+        desk.database.run("update t set v = null");
+        desk.report(&format!("{EXPORT} --update-mode allowinsert"));
+        assert_eq!(desk.database.texts("select quote(k) || v from t"), [format!("{stored}a")]);
+    }
+}

@@ -1,10 +1,14 @@
 //! A feed's `<export>` under `tiercel run`, and the holds that wait for it.
 
-use super::database::Database;
+use super::database::{Database, names};
 use super::feeds::*;
 use super::interruptions::{SLOW_TO_COMMIT, wait_for_commit};
 
 const EXPORT: &str = r#"<export><target name="shop" tableName="t"/></export>"#;
+
+const UPSERT: &str =
+    r#"<export><target name="shop" tableName="t"><load type="allowinsert"/></target></export>"#;
+const AT_LEAST_ONCE: Option<(&str, &str)> = Some(("tiercel.export.atLeastOnce", "true"));
 
 fn lake(feed: Feed) -> Lake {
     Lake::new(Database::sqlite("create table t (id integer, v text)"), feed)
@@ -23,7 +27,7 @@ fn ids(lake: &Lake) -> Vec<String> {
 fn each_flagged_instance_lands_once_even_if_the_state_is_lost() {
     let lake = lake(Feed { flag: Some("done"), ..on_cluster(EXPORT) });
     (1..=3).for_each(|day| produce(&lake, day));
-    [1, 3].into_iter().for_each(|day| lake.write(day, "done", "yes"));
+    [1, 3].into_iter().for_each(|day| lake.write(day, "done", ""));
     assert_eq!(lake.run(3)["waiting"], 1);
     assert_eq!(ids(&lake), ["1", "3"]);
     let event = &lake.events()[0];
@@ -32,7 +36,7 @@ fn each_flagged_instance_lands_once_even_if_the_state_is_lost() {
 
     lake.lose_state();
     std::fs::remove_dir_all(lake.sandbox.path("lake/sales/.tiercel")).unwrap();
-    lake.write(2, "done", "yes");
+    lake.write(2, "done", "");
     assert_eq!(lake.run(3)["unchanged"], 2);
     assert_eq!(ids(&lake), ["1", "2", "3"]);
 }
@@ -74,7 +78,10 @@ fn an_expired_instance_is_held_until_it_has_landed() {
     lake.write(2, "part-m-00001", "22,b\n");
     lake.run(9);
     assert_eq!(ids(&lake), ["1", "2", "22"]);
-    assert!(crate::support::Tree::load(&lake.sandbox.path("lake")).0.is_empty());
+    let left = crate::support::Tree::load(&lake.sandbox.path("lake"));
+    let tombstones =
+        [1, 2].map(|day| format!("sales/.tiercel/exported/sales/2020-01-0{day}.jsonl"));
+    assert_eq!(names(&left), tombstones);
 }
 
 #[test]
@@ -98,8 +105,7 @@ fn late_files_a_lost_ledger_row_and_a_dead_database_all_hold() {
 #[test]
 fn a_feed_may_do_without_the_ledger() {
     let xml = keeping(2, EXPORT);
-    let lake =
-        lake(Feed { property: Some(("tiercel.export.atLeastOnce", "true")), ..on_cluster(&xml) });
+    let lake = lake(Feed { property: AT_LEAST_ONCE, ..on_cluster(&xml) });
     produce(&lake, 1);
     lake.run(1);
     lake.lose_state();
@@ -122,4 +128,90 @@ fn an_imported_instance_is_exported_in_the_same_run() {
     let lake = Lake::new(database, on_cluster(&xml));
     lake.run(1);
     assert_eq!(lake.database.texts("select id || v from u order by 1"), ["1a,b", "2c"]);
+}
+
+#[test]
+fn a_flag_that_holds_rows_is_exported_before_it_is_evicted() {
+    let lake = lake(Feed { flag: Some("000000_0"), ..on_cluster(&keeping(2, EXPORT)) });
+    lake.write(1, "000000_0", "1,a\n");
+    lake.write(2, "000000_0", "two,b\n");
+    expect_mention(&lake.try_run(9).exits(1).json(), "has not been exported");
+    assert_eq!(ids(&lake), ["1"]);
+    assert_eq!([1, 2].map(|day| lake.instance(day).0.len()), [0, 1]);
+}
+
+#[test]
+fn an_update_never_overwrites_a_later_instance_unasked() {
+    // On the ninth, the later one has been evicted.
+    for (property, today) in [(None, 2), (None, 9), (AT_LEAST_ONCE, 9)] {
+        let database = Database::sqlite("create table t (id integer primary key, v text)");
+        let lake = Lake::new(database, Feed { property, ..on_cluster(&keeping(3, UPSERT)) });
+        (1..=2).for_each(|day| produce(&lake, day));
+        lake.write(1, "part-m-00000", "one,older\n");
+        lake.write(2, "part-m-00000", "1,newer\n");
+        lake.try_run(today).exits(1);
+        lake.write(1, "part-m-00000", "1,older\n");
+        lake.try_run(today).exits(1).complains_of("the later instance 2020-01-02 has landed");
+        assert_eq!(lake.database.texts("select v from t"), ["newer"]);
+        assert_eq!(lake.lines(1), ["1,older"]);
+    }
+}
+
+#[test]
+fn updates_that_landed_in_order_are_not_taken_for_late_when_the_state_is_lost() {
+    let database = Database::sqlite("create table t (id integer primary key, v text)");
+    let lake = Lake::new(database, on_cluster(UPSERT));
+    (1..=2).for_each(|day| produce(&lake, day));
+    lake.run(2);
+    lake.lose_state();
+    assert_eq!(lake.run(2)["unchanged"], 2);
+}
+
+#[test]
+fn an_instance_that_went_to_another_table_or_database_is_held() {
+    for property in [None, AT_LEAST_ONCE] {
+        let xml = keeping(2, EXPORT);
+        let feed = Feed { property, ..on_cluster(&xml) };
+        let lake = lake(feed);
+        produce(&lake, 1);
+        lake.run(1);
+        lake.database.run("create table u (id integer, v text)");
+        lake.define(Feed { on_cluster: &xml.replace(r#""t""#, r#""u""#), ..feed });
+        expect_mention(&lake.run(9), "it was exported to t, not u; force a rerun, or release it");
+
+        lake.define(feed);
+        let other = Database::sqlite("create table t (id integer, v text)");
+        lake.datasource(&other.url, "");
+        expect_mention(&lake.run(9), property.map_or("does not show it", |_| ", not sqlite:"));
+        assert_eq!(lake.lines(1), ["1,a"]);
+    }
+}
+
+#[test]
+fn an_imported_instance_is_read_as_it_was_written() {
+    let database = Database::sqlite(
+        "create table t (id integer, v text); insert into t values (null, null), (1, '');
+         create table u (id integer, v text)",
+    );
+    let csv = r#"<arguments><argument name="--as-csv" value=""/></arguments></import>"#;
+    let xml = import("").replace("</import>", csv) + &EXPORT.replace(r#""t""#, r#""u""#);
+    let lake = Lake::new(database, on_cluster(&xml));
+    lake.run(1);
+    let rows = lake.database.texts("select quote(id) || quote(v) from u order by 1");
+    assert_eq!(rows, ["1''", "NULLNULL"]);
+}
+
+#[test]
+fn an_evicted_instance_that_comes_back_is_not_exported_again() {
+    for property in [None, AT_LEAST_ONCE] {
+        let lake = lake(Feed { property, ..on_cluster(&keeping(2, EXPORT)) });
+        produce(&lake, 1);
+        lake.run(9);
+        lake.lose_state();
+        produce(&lake, 1);
+        lake.write(1, "part-m-00000", "7,a\n");
+        expect_mention(&lake.run(9), "these files may be others");
+        assert_eq!(ids(&lake), ["1"]);
+        assert_eq!(lake.lines(1), ["7,a"]);
+    }
 }

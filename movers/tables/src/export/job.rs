@@ -25,7 +25,7 @@ const MEMORY: u64 = READER_MEMORY + 2 * (FILES_AHEAD + QUEUED_BATCHES) as u64 * 
 pub(crate) struct Origin {
     at: Location,
     /// What the files' paths are relative to. It differs from `at` for a single file.
-    directory: Location,
+    pub directory: Location,
     flags: Vec<String>,
     pub files: Files,
 }

@@ -1,6 +1,7 @@
 //! Exports files to a table, in one transaction.
 
 mod job;
+mod layout;
 mod partition;
 mod rows;
 
@@ -13,8 +14,9 @@ use tiercel_database::LedgerEntry;
 use tiercel_feeds::Stage;
 
 pub(crate) use self::job::{Begun, Job, Origin};
+pub(crate) use self::layout::read_as_imported;
 use crate::files::SUCCESS;
-use crate::import::{Home, Layout};
+use crate::import::Home;
 use crate::{ExportReport, ExportRequest, Lookup, TableProgress};
 
 /// What the ledger's column holds.
@@ -42,9 +44,8 @@ pub async fn export(
             return Err(Error::new(ErrorKind::NotFound, problem).during("export", &source));
         }
         let mut request = request.clone();
-        if origin.is_directory() && request.input.csv.null.is_none() {
-            request.input.csv.null = null_of_import(context, &home, &origin).await;
-        }
+        let imported = Home::inside(origin.directory.clone()).receipt;
+        read_as_imported(context, &imported, &origin.files, &mut request).await?;
         let connection = request.connect.open(context, lookup).await?;
         Ok((origin, connection, request))
     };
@@ -55,16 +56,6 @@ pub async fn export(
     match job.load(ledger).await? {
         Begun::Over(report) => Ok(report),
         Begun::Loaded(load, report) => job.commit(load).await.map(|()| report),
-    }
-}
-
-/// How NULL is spelt, if the files are an import's CSV. There, a line without values is a row.
-async fn null_of_import(context: &Context, home: &Home, origin: &Origin) -> Option<String> {
-    // An export does without a receipt that it cannot read.
-    let receipt = home.read_receipt(context).await.ok()??;
-    match receipt.header.layout {
-        Layout::Csv { null, .. } if receipt.files == origin.files.pairs() => Some(null),
-        _ => None,
     }
 }
 

@@ -25,11 +25,9 @@ impl Partition {
         options: &ReadOptions,
     ) -> Result<Self> {
         let mut columns: Vec<(FieldRef, ArrayRef)> = Vec::new();
-        let directory = file.file.path.parent().unwrap_or_default();
-        for (name, text) in directory.segments().filter_map(|segment| segment.split_once('=')) {
-            let is_meant = |it: &&FieldRef| it.name().eq_ignore_ascii_case(name);
-            let Some(field) = table.fields().iter().find(is_meant) else { continue };
-            if in_file.index_of(field.name()).is_ok() || columns.iter().any(|it| it.0 == *field) {
+        for (field, text) in in_path(file, table, options) {
+            let name = field.name();
+            if in_file.index_of(name).is_ok() || columns.iter().any(|it| it.0 == *field) {
                 continue;
             }
             let value = value_of(field, text, options).ok_or_else(|| {
@@ -53,6 +51,20 @@ impl Partition {
         }
         RecordBatch::try_new(Arc::new(Schema::new(fields)), columns).map_err(arrow_error)
     }
+}
+
+/// The columns to be loaded that a file's directories name, each with its value as it is written.
+pub(super) fn in_path<'a>(
+    file: &'a Stored,
+    table: &'a Schema,
+    options: &'a ReadOptions,
+) -> impl Iterator<Item = (&'a FieldRef, &'a str)> {
+    let directories = file.file.path.as_str().rsplit_once('/').map_or("", |(above, _)| above);
+    directories.split('/').filter_map(move |directory| {
+        let (name, text) = directory.split_once('=')?;
+        let field = table.fields().iter().find(|it| it.name().eq_ignore_ascii_case(name))?;
+        options.chooses(table, field.name()).then_some((field, text))
+    })
 }
 
 /// Read as a CSV field, so that it obeys the same rules as any other value.

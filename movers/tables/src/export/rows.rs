@@ -2,11 +2,11 @@
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
-use tiercel_core::{Error, Result};
-use tiercel_formats::{Place, ReadOptions};
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_formats::{Place, ReadOptions, Reader};
 use tokio::sync::mpsc::Sender;
 
-use super::partition::Partition;
+use super::partition::{Partition, in_path};
 use crate::input::Stored;
 
 pub(super) enum Item {
@@ -24,19 +24,29 @@ impl Decoder {
     pub(super) fn decode(&self, file: &Stored, items: &Sender<Item>) -> Result<()> {
         let send = |item| items.blocking_send(item).map_err(|_| Error::cancelled());
         if file.file.size > 0 {
-            let reader = file.open(&self.table, &self.options)?;
+            let reader = self.open(file)?;
             let partition = Partition::of(file, &self.table, &reader.schema(), &self.options)?;
             for rows in reader {
                 let batch = rows.map_err(|error| file.explain(error))?.batch;
                 send(Item::Rows(partition.add_to(batch)?))?;
             }
+        } else if is_never_empty(file.at.path.name()) {
+            let problem =
+                "it is empty, as no whole file of its format is; write it again, or remove it";
+            return Err(Error::new(ErrorKind::Other, problem).during("read", &file.at));
         }
         send(Item::EndOfFile(file.file.size))
     }
 
+    fn open(&self, file: &Stored) -> Result<Reader> {
+        let in_path = in_path(file, &self.table, &self.options);
+        let may_lack = in_path.map(|(field, _)| field.name().clone()).collect();
+        file.open(&self.table, &ReadOptions { may_lack, ..self.options.clone() })
+    }
+
     /// `row` is counted from 0.
     pub(super) fn place_of(&self, file: &Stored, mut row: u64) -> Option<Place> {
-        for rows in file.open(&self.table, &self.options).ok()? {
+        for rows in self.open(file).ok()? {
             let rows = rows.ok()?;
             match row.checked_sub(rows.batch.num_rows() as u64) {
                 Some(rest) => row = rest,
@@ -45,4 +55,9 @@ impl Decoder {
         }
         None
     }
+}
+
+fn is_never_empty(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    [".parquet", ".avro", ".orc"].iter().any(|extension| name.ends_with(extension))
 }

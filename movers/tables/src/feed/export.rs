@@ -7,18 +7,18 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
-use serde::{Deserialize, Serialize};
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_database::{Database, LedgerEntry, Source, WriteMode};
 use tiercel_entities::{
     Access, Catalog, Export, Feed, FeedCluster, Fields, Interval, LoadMode, Role,
 };
-use tiercel_feeds::{LineWriter, Site, unless_damaged};
+use tiercel_feeds::Site;
 use tiercel_storage::Stores;
 
-use super::{EXPORTS, Ground, Order, Slot, datasource};
-use crate::export::{Begun, Job, Origin, ledger_entry};
+use super::sent::{Records, Sent};
+use super::{Ground, IMPORTS, Order, Slot, datasource};
+use crate::export::{Begun, Job, Origin, ledger_entry, read_as_imported};
 use crate::files::{Files, SUCCESS};
 use crate::import::Receipt;
 use crate::{ExportReport, ExportRequest};
@@ -28,7 +28,9 @@ const QUIET_PERIOD: SignedDuration = SignedDuration::from_mins(5);
 pub struct FeedExport {
     pub(super) ground: Ground,
     pub(super) request: ExportRequest,
+    pub(super) records: Records,
     flag: String,
+    is_imported: bool,
     notes: Vec<String>,
     /// Columns of the files that are not sent.
     excludes: Vec<String>,
@@ -36,19 +38,6 @@ pub struct FeedExport {
     quiet_period: Option<SignedDuration>,
     has_ledger: bool,
     needs_receipt: bool,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Sent {
-    database: String,
-    table: String,
-    /// The ledger's table and the row's key. Without them, the receipt is written after the commit.
-    pub ledger: Option<(String, String)>,
-    /// When the ledger's row from before a forced export had landed.
-    pub replaces: Option<String>,
-    written: Timestamp,
-    rows: u64,
-    pub files: u64,
 }
 
 impl FeedExport {
@@ -86,9 +75,11 @@ impl FeedExport {
         let quiet_period = feed.tables.quiet_period.map_or(QUIET_PERIOD, Interval::duration);
         let is_held = feed.eviction.holds && cluster.retention.is_some();
         Ok(Self {
+            records: Records::of(&ground.site.base, &feed.name),
             ground,
             request,
             flag: feed.flag_name().to_owned(),
+            is_imported: cluster.import.is_some(),
             notes,
             excludes,
             quiet_period: (!has_flag).then_some(quiet_period),
@@ -114,7 +105,7 @@ impl FeedExport {
         let Some(quiet_period) = self.quiet_period else {
             return Ok(Some(format!("{flag} does not exist yet")));
         };
-        let files = Files::of(&slot.directory, &self.mere_flags()).await?;
+        let files = Files::of(&slot.directory, &self.flags()).await?;
         let changed = files.data.iter().chain(&files.others).filter_map(|it| it.modified).max();
         let is_written = |it: &tiercel_storage::Entry| {
             it.path.segments().any(|name| name == "_temporary" || name.ends_with("._COPYING_"))
@@ -142,8 +133,8 @@ impl FeedExport {
         if self.awaited(slot, (context.clock)()).await?.is_some() {
             return Ok(None);
         }
-        let origin = self.origin(slot).await?;
-        let receipt = unless_damaged(self.receipt(context, &slot.label).await)?;
+        let origin = Origin::in_directory(slot.directory.clone(), self.flags()).await?;
+        let receipt = self.records.read(context, &slot.label).await?;
         // One that has no ledger's row was written after its commit.
         let is_proof =
             |it: &&Receipt<Sent>| it.header.ledger.is_none() && !order.repeats(it.header.written);
@@ -162,6 +153,10 @@ impl FeedExport {
             force: order.is_forced,
             ..self.request.clone()
         };
+        if self.is_imported {
+            let imported = self.ground.receipt(IMPORTS, &slot.label);
+            read_as_imported(context, &imported, &origin.files, &mut request).await?;
+        }
         let connecting = request.connect.open(context, &self.ground.lookup);
         let connection = context.unless_cancelled(connecting).await?;
         let database = &*connection.database;
@@ -173,6 +168,11 @@ impl FeedExport {
             entry.force = landed_at.is_none_or(|at| order.repeats(at));
         }
         context.unless_cancelled(self.fit_to_table(database, &mut request)).await?;
+        let updates = request.mode != WriteMode::Insert;
+        if updates && !order.is_forced {
+            let checking = self.check_order(context, database, slot, ledger.as_ref());
+            context.unless_cancelled(checking).await?;
+        }
         let job =
             Job { context, database, request: &request, origin: &origin, progress: Arc::default() };
         let (load, mut report) = match job.load(ledger.clone()).await.map_err(|e| self.advise(e))? {
@@ -188,34 +188,59 @@ impl FeedExport {
             written: (context.clock)(),
             rows: report.rows,
             files: report.files,
+            evicted: None,
         };
+        // The order of updates is known by their receipts.
+        let is_needed = self.needs_receipt || updates;
         if sent.ledger.is_some() {
-            self.write_receipt(context, slot, &sent, &origin).await?;
+            self.write_receipt(context, slot, &sent, &origin, is_needed).await?;
             job.commit(load).await?;
         } else {
             job.commit(load).await?;
             // Stopping here would send it again.
             let context = Context { cancel: Default::default(), ..context.clone() };
-            self.write_receipt(&context, slot, &sent, &origin).await?;
+            self.write_receipt(&context, slot, &sent, &origin, is_needed).await?;
         }
         Ok(Some(report))
     }
 
-    pub(super) async fn receipt(
+    pub(super) fn flags(&self) -> Vec<String> {
+        vec![self.flag.clone()]
+    }
+
+    /// An update by key would put this instance's rows over those of a later one.
+    async fn check_order(
         &self,
         context: &Context,
-        label: &str,
-    ) -> Result<Option<Receipt<Sent>>> {
-        Receipt::open(context, &self.ground.receipt(EXPORTS, label)).await
-    }
-
-    /// The flag, unless it names one of the data files.
-    pub(super) fn mere_flags(&self) -> Vec<String> {
-        Vec::from_iter(Some(self.flag.clone()).filter(|flag| !flag.starts_with("part-")))
-    }
-
-    async fn origin(&self, slot: &Slot) -> Result<Origin> {
-        Origin::in_directory(slot.directory.clone(), self.mere_flags()).await
+        database: &dyn Database,
+        slot: &Slot,
+        ledger: Option<&LedgerEntry>,
+    ) -> Result<()> {
+        let later = self.records.labels_after(&slot.label).await?;
+        if let Some(entry) = ledger.filter(|_| !later.is_empty())
+            && database.landed(entry).await?.is_some()
+        {
+            return Ok(());
+        }
+        for label in later.iter().rev() {
+            let sent = self.records.read(context, label).await?.map(|receipt| receipt.header);
+            let Some(sent) = sent.filter(|it| it.rows > 0 && it.went_to(&self.request.table))
+            else {
+                continue;
+            };
+            if let Some(entry) = sent.ledger_entry()
+                && database.landed(&entry).await?.is_none()
+            {
+                continue;
+            }
+            let problem = format!(
+                "the later instance {label} has landed, and these older rows could overwrite its \
+                 own; force a rerun of this instance and then of each later one, or leave it out \
+                 and release its hold with --force"
+            );
+            return Err(Error::new(ErrorKind::Other, problem).during("export", &slot.directory));
+        }
+        Ok(())
     }
 
     /// An instance that has landed in a ledger is known there even if the feed has since opted out.
@@ -262,12 +287,11 @@ impl FeedExport {
         slot: &Slot,
         sent: &Sent,
         origin: &Origin,
+        is_needed: bool,
     ) -> Result<()> {
-        let (at, mut lines) = (self.ground.receipt(EXPORTS, &slot.label), LineWriter::new(sent)?);
-        origin.files.pairs().iter().try_for_each(|file| lines.push(file))?;
-        match lines.store(context, &at).await {
-            Err(error) if error.is(ErrorKind::PermissionDenied) && !self.needs_receipt => Ok(()),
-            stored => stored.and(at.store.sync().await),
+        match self.records.write(context, &slot.label, sent, &origin.files.pairs()).await {
+            Err(error) if error.is(ErrorKind::PermissionDenied) && !is_needed => Ok(()),
+            written => written,
         }
     }
 

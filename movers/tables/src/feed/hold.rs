@@ -4,19 +4,17 @@ use std::sync::OnceLock;
 
 use tiercel_copy::Context;
 use tiercel_core::{Error, Result};
-use tiercel_database::LedgerEntry;
 use tiercel_entities::Period;
-use tiercel_feeds::unless_damaged;
 use tiercel_storage::Entry;
 use tokio::sync::{Mutex, OnceCell};
 
 use super::FeedExport;
-use super::export::Sent;
+use super::sent::Sent;
 use crate::connect::Connection;
 use crate::files::{is_data, pair};
 use crate::import::Receipt;
 
-const SEND_AGAIN: &str = "force a rerun of the export, or release the instance";
+const SEND_AGAIN: &str = "force a rerun, or release it";
 
 /// Good for one run of retention.
 pub struct ExportHold {
@@ -46,33 +44,38 @@ impl ExportHold {
         let Some(time) = site.calendar.next(period.start).filter(|time| *time < period.end) else {
             return Ok(None);
         };
-        let receipt = self.export.receipt(&self.context, &site.label(time)).await;
-        let (receipt, flags) = (unless_damaged(receipt)?, self.export.mere_flags());
+        let receipt = self.export.records.read(&self.context, &site.label(time)).await?;
+        let (table, flags) = (&self.export.request.table, self.export.flags());
         let mut has_data = false;
         for file in files {
             let file = file?;
-            if !is_data(&file.path, &flags) {
+            if !is_data(&file.path, file.size, &flags) {
                 continue;
             }
             has_data = true;
-            let Some(Receipt { files, .. }) = &receipt else {
+            let Some(Receipt { header, files }) = &receipt else {
                 return Ok(Some("it has not been exported".to_owned()));
             };
+            if !header.went_to(table) {
+                return Ok(Some(elsewhere(&header.table, table)));
+            }
+            if header.evicted.is_some() {
+                let problem = "it was exported and evicted, but these files may be others";
+                return Ok(Some(format!("{problem}; {SEND_AGAIN}")));
+            }
             let found = files.binary_search_by(|sent| sent.path.cmp(&file.path));
             if !found.is_ok_and(|index| files[index] == pair(&file)) {
                 return Ok(Some(format!("{} is newer than the export; {SEND_AGAIN}", file.path)));
             }
         }
         match receipt.filter(|_| has_data) {
-            Some(receipt) if !self.has_landed(&receipt.header).await? => {
-                Ok(Some("the database's ledger does not show it".to_owned()))
-            }
-            _ => Ok(None),
+            Some(receipt) => self.doubt(&receipt.header).await,
+            None => Ok(None),
         }
     }
 
-    async fn has_landed(&self, sent: &Sent) -> Result<bool> {
-        let Some((table, key)) = sent.ledger.clone() else { return Ok(true) };
+    /// Why the feed's database may lack what was sent.
+    async fn doubt(&self, sent: &Sent) -> Result<Option<String>> {
         let _turn = self.turn.lock().await;
         if let Some(outage) = self.outage.get() {
             return Err(outage.clone());
@@ -80,11 +83,20 @@ impl ExportHold {
         let ask = async {
             let FeedExport { request, ground, .. } = &self.export;
             let connect = || request.connect.open(&self.context, &ground.lookup);
-            let connection = self.connection.get_or_try_init(connect).await?;
-            connection.database.landed(&LedgerEntry { table, key, force: false }).await
+            let database = &self.connection.get_or_try_init(connect).await?.database;
+            let Some(entry) = sent.ledger_entry() else {
+                let now = database.location();
+                return Ok((now != sent.database).then(|| elsewhere(&sent.database, now)));
+            };
+            let landed = database.landed(&entry).await?;
+            let has_landed = landed.is_some_and(|landed| Some(landed.at) != sent.replaces);
+            Ok((!has_landed).then(|| "the database's ledger does not show it".to_owned()))
         };
-        let landed = self.context.unless_cancelled(ask).await;
-        let landed = landed.map_err(|error| self.outage.get_or_init(|| error).clone())?;
-        Ok(landed.is_some_and(|landed| Some(landed.at) != sent.replaces))
+        let doubt = self.context.unless_cancelled(ask).await;
+        doubt.map_err(|error| self.outage.get_or_init(|| error).clone())
     }
+}
+
+fn elsewhere(then: &str, now: &str) -> String {
+    format!("it was exported to {then}, not {now}; {SEND_AGAIN}")
 }

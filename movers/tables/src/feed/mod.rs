@@ -4,6 +4,7 @@ mod datasource;
 mod export;
 mod hold;
 mod import;
+mod sent;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -18,12 +19,13 @@ use tiercel_storage::{Location, Stores};
 pub use self::export::FeedExport;
 pub use self::hold::ExportHold;
 pub use self::import::{FeedImport, Imported, Whole};
+use self::sent::Records;
+pub use self::sent::recall_export;
 use crate::Lookup;
 use crate::connect::misconfigured;
 
 const IMPORTS: &str = "imports";
 const STAGES: &str = "importing";
-const EXPORTS: &str = "exports";
 /// Enough steps of any calendar to come by two that share a path, if any do.
 const STEPS_CHECKED: usize = 64;
 
@@ -124,7 +126,7 @@ async fn labels_in(directory: &Location) -> Result<BTreeSet<String>> {
 }
 
 /// Removes what imports and exports have kept about the instances whose labels `is_gone` picks.
-/// The newest import's receipt stays, since it has the watermark.
+/// The newest import's receipt stays, since it has the watermark, and an export leaves a tombstone.
 pub async fn forget_evicted(
     context: &Context,
     feed: &Feed,
@@ -141,7 +143,7 @@ pub async fn forget_evicted(
         forget_labels(context, &own(IMPORTS), is_spent).await?;
     }
     if cluster.export.is_some() {
-        forget_labels(context, &own(EXPORTS), is_gone).await?;
+        Records::of(base, &feed.name).bury(context, is_gone).await?;
     }
     Ok(())
 }

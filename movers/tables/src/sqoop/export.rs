@@ -7,6 +7,24 @@ use tiercel_formats::{Format, Zone};
 use super::{Arguments, Dialect, Host, bad, connect, files};
 use crate::ExportRequest;
 
+/// Most of them also have a form that starts with `input-`.
+const LAYOUT_ARGUMENTS: [&str; 14] = [
+    "as-textfile",
+    "as-csv",
+    "header",
+    "no-header",
+    "decimal-comma",
+    "encoding",
+    "mysql-delimiters",
+    "fields-terminated-by",
+    "lines-terminated-by",
+    "enclosed-by",
+    "optionally-enclosed-by",
+    "escaped-by",
+    "null-string",
+    "null-non-string",
+];
+
 impl Arguments {
     /// A command line's request, and the notes on it.
     pub fn export(&self, host: &Host) -> Result<(ExportRequest, Vec<String>)> {
@@ -41,6 +59,9 @@ pub(super) fn apply(
     connect::apply(arguments, &mut request.connect);
     connect::in_schema(arguments, &mut request.table);
     files::apply_input(arguments, &mut request.input, notes)?;
+    request.is_layout_given |= arguments
+        .iter()
+        .any(|(name, _)| LAYOUT_ARGUMENTS.contains(&name.trim_start_matches("input-")));
     if let Some(table) = arguments.value("ledger-table") {
         request.ledger_table = table.to_owned();
     }
