@@ -19,19 +19,34 @@ const HINTS: [&str; 11] = [
     ".sas",
     "sig=",
 ];
+/// What makes a secret of a `key` that follows it, as in `accountKey` or `encryption-key`.
+const KEY_KINDS: [&str; 14] = [
+    "access", "account", "api", "app", "auth", "client", "crypt", "cryption", "license", "master",
+    "private", "sas", "shared", "signing",
+];
 /// The only attributes of a datasource whose values are shown.
 const HARMLESS: [&str; 5] = ["name", "type", "colo", "version", "description"];
 
-/// Whether `text` mentions a secret or holds a URL with one.
+/// Whether `text` mentions a secret, or holds `user:secret@` in a URL or alone.
 pub(crate) fn may_be_in(text: &str) -> bool {
     let text = text.to_ascii_lowercase();
     let has_user_info = |word: &str| {
-        word.split_once("://").is_some_and(|(_, rest)| {
-            rest.rsplit_once('@').is_some_and(|(before, _)| before.contains(':'))
-        })
+        let rest = word.split_once("://").map_or(word, |(_, rest)| rest);
+        rest.rsplit_once('@').is_some_and(|(before, _)| before.contains(':'))
+    };
+    let names_a_key = |(at, _)| {
+        let before = text[..at].trim_end_matches('-');
+        KEY_KINDS.iter().any(|kind| before.ends_with(kind))
+    };
+    let names_a_password = |word: &str| {
+        word == "pw"
+            || (word.ends_with("pass") && !matches!(word, "bypass" | "compass"))
+            || word.contains("passphrase")
     };
     HINTS.iter().chain(&["jdbc:", "<datasource"]).any(|hint| text.contains(hint))
         || text.split_whitespace().any(has_user_info)
+        || text.match_indices("key").any(names_a_key)
+        || text.split(|it: char| !it.is_ascii_alphabetic()).any(names_a_password)
 }
 
 /// `url` without its `key:secret@`, if it has one.
