@@ -1,11 +1,11 @@
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::path::place::Place;
 use crate::path::variables;
 use crate::{
-    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Kind, LocationKind, Partition,
-    PathTemplate, Process, Result,
+    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Keyword, Kind, LocationKind, Partition,
+    PathTemplate, Process, Result, Segment,
 };
 
 /// Which of a cluster's or datasource's interfaces a job needs.
@@ -23,6 +23,8 @@ pub struct Catalog {
     datasources: BTreeMap<String, Arc<Datasource>>,
     feeds: BTreeMap<String, Arc<Feed>>,
     processes: BTreeMap<String, Arc<Process>>,
+    /// Every location and archive of every feed, resolved on first use.
+    places: OnceLock<Arc<[PathTemplate]>>,
 }
 
 impl Catalog {
@@ -34,6 +36,7 @@ impl Catalog {
             datasources: BTreeMap::new(),
             feeds: BTreeMap::new(),
             processes: BTreeMap::new(),
+            places: OnceLock::new(),
         }
     }
 
@@ -44,6 +47,7 @@ impl Catalog {
 
     /// Adds or replaces an entity without checking it against the others.
     pub fn insert(&mut self, entity: Entity) {
+        self.places.take();
         let name = entity.name().to_owned();
         match entity {
             Entity::Cluster(cluster) => drop(self.clusters.insert(name, cluster.into())),
@@ -56,6 +60,7 @@ impl Catalog {
     }
 
     pub fn remove(&mut self, kind: Kind, name: &str) -> Option<Entity> {
+        self.places.take();
         let removed = self.entity(kind, name).ok();
         match kind {
             Kind::Cluster => drop(self.clusters.remove(name)),
@@ -170,6 +175,31 @@ impl Catalog {
         }
         let user = self.owner(feed);
         Ok(endpoint.join(&PathTemplate::verbatim(&format!("/user/{user}"))).join(&path))
+    }
+
+    /// The locations and archives, of any feed, that lie inside this feed's instances on
+    /// `cluster`. Each is given as its levels below the instance.
+    pub fn nested_in(&self, feed: &Feed, cluster: &str) -> Vec<Vec<Segment>> {
+        let Ok(outer) = self.locate(feed, cluster, LocationKind::Data, Access::Write) else {
+            return Vec::new();
+        };
+        let places = self.places.get_or_init(|| self.all_places().into());
+        places.iter().filter_map(|inner| Some(outer.levels_to(inner)?.to_vec())).collect()
+    }
+
+    fn all_places(&self) -> Vec<PathTemplate> {
+        let mut places = Vec::new();
+        for (feed, cluster) in
+            self.feeds().flat_map(|feed| feed.clusters.iter().map(move |it| (feed, it)))
+        {
+            let locations = LocationKind::ALL.iter().filter_map(|kind| cluster.storage.path(*kind));
+            for written in locations.chain(feed.eviction.archive.as_deref()) {
+                let resolve = |access| self.resolve(feed, &cluster.name, written, access).ok();
+                places.extend([Access::Write, Access::Read].into_iter().filter_map(resolve));
+            }
+        }
+        places.dedup();
+        places
     }
 
     /// The part of each instance that `source` sends to `target`.

@@ -28,6 +28,12 @@ pub enum Error {
     NoLocation { feed: String, cluster: String, kind: LocationKind },
     #[error("cluster `{0}` cannot be written to; give it an <interface type=\"write\">")]
     NotWritable(String),
+    #[error(
+        "the months of `{0}` and `{1}` start on days that short months put in another order, so \
+         some would be copied twice and others never; start both on the same day and hour of a \
+         month"
+    )]
+    UnevenMonths(String, String),
 }
 
 impl Error {

@@ -8,6 +8,7 @@ mod template;
 pub(crate) mod variables;
 
 pub use date::{DateField, PathDate, Period};
+pub(crate) use partition::Overlap;
 pub use partition::{Partition, PartitionExpression};
 pub use segment::Segment;
 pub use template::PathTemplate;

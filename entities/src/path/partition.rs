@@ -6,6 +6,7 @@ use super::variables;
 use crate::{Cluster, Error, Result};
 
 const WILDCARDS: [char; 4] = ['*', '?', '{', '['];
+const GLOB_SYNTAX: [char; 7] = ['*', '?', '{', '}', '[', ']', '\\'];
 /// What keeps a segment out of Falcon's fixed prefix. It is not the set of wildcards.
 const NOT_FIXED: [char; 9] = ['*', '?', '{', '.', '$', '(', ')', '|', '+'];
 const MAX_WILDCARD_BYTES: usize = 4096;
@@ -58,6 +59,14 @@ struct Level {
     pattern: Option<GlobSet>,
 }
 
+/// Whether some path lies in both of two partitions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Overlap {
+    Never,
+    Possible,
+    Certain,
+}
+
 impl Partition {
     pub fn new(text: &str) -> Result<Self> {
         names(text).map(Level::new).collect::<Result<_>>().map(Self)
@@ -106,6 +115,11 @@ impl Partition {
         self.0.iter().zip(names).all(|(level, name)| level.matches(name))
     }
 
+    pub(crate) fn overlap(&self, other: &Self) -> Overlap {
+        let levels = self.0.iter().zip(&other.0);
+        levels.map(|(ours, theirs)| ours.overlap(theirs)).min().unwrap_or(Overlap::Certain)
+    }
+
     fn fixed_levels(&self) -> usize {
         let last = self.0.iter().rposition(|level| !level.text.contains(NOT_FIXED));
         last.map_or(self.0.len(), |last| last + 1)
@@ -149,6 +163,28 @@ impl Level {
 
     fn matches(&self, name: &str) -> bool {
         self.pattern.as_ref().map_or(self.text == name, |pattern| pattern.is_match(name))
+    }
+
+    fn overlap(&self, other: &Self) -> Overlap {
+        let known = |is_shared| if is_shared { Overlap::Certain } else { Overlap::Never };
+        match (&self.pattern, &other.pattern) {
+            (None, _) => return known(other.matches(&self.text)),
+            (_, None) => return known(self.matches(&other.text)),
+            _ => {}
+        }
+        let [(head, tail), (other_head, other_tail)] = [self, other].map(Self::literal_ends);
+        let ends_agree = (head.starts_with(other_head) || other_head.starts_with(head))
+            && (tail.ends_with(other_tail) || other_tail.ends_with(tail));
+        // Stars take up whatever lies between the ends.
+        let has_only_stars = |level: &Self| !level.text.replace('*', "").contains(GLOB_SYNTAX);
+        let ends_decide = self.text == other.text || [self, other].into_iter().all(has_only_stars);
+        if ends_agree && !ends_decide { Overlap::Possible } else { known(ends_agree) }
+    }
+
+    /// What every match starts with and ends with.
+    fn literal_ends(&self) -> (&str, &str) {
+        let mut pieces = self.text.split(GLOB_SYNTAX);
+        (pieces.next().unwrap_or_default(), pieces.next_back().unwrap_or_default())
     }
 }
 

@@ -68,6 +68,15 @@ impl Segment {
             || self.read(name, PathDate::default()).is_some()
     }
 
+    /// Whether the two could spell the same name.
+    pub(super) fn may_equal(&self, other: &Self) -> bool {
+        match (self.literal(), other.literal()) {
+            (Some(name), _) => other.may_match(name),
+            (_, Some(name)) => self.may_match(name),
+            (None, None) => self.shape() == other.shape(),
+        }
+    }
+
     pub(crate) fn date_fields(&self) -> impl Iterator<Item = DateField> {
         self.0.iter().filter_map(|piece| match piece {
             Piece::Date(field) => Some(*field),

@@ -160,6 +160,15 @@ impl PathTemplate {
         matches!(Place::of(self).compare_stores(&Place::of(other)), Stores::Same | Stores::Probably)
     }
 
+    /// The levels that `inner` adds, if its paths can lie strictly inside ours.
+    pub(crate) fn levels_to<'a>(&self, inner: &'a Self) -> Option<&'a [Segment]> {
+        let (above, below) = inner.segments.split_at_checked(self.segments.len())?;
+        let is_inside = !below.is_empty()
+            && above.iter().zip(&self.segments).all(|(theirs, ours)| theirs.may_equal(ours))
+            && self.seems_to_share_store(inner);
+        is_inside.then_some(below)
+    }
+
     /// The period of `path`, which must match the whole template and spell a real date. Always
     /// `None` unless the template [is datable](Self::is_datable).
     pub fn period_of(&self, path: &str, zone: &TimeZone) -> Option<Period> {

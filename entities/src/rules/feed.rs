@@ -1,20 +1,23 @@
 //! A feed against its clusters and datasources.
 
+use super::sharing;
 use crate::diagnostic::Problems;
 use crate::path::place::{Place, Stores};
 use crate::read::data_span;
 use crate::xml::Element;
 use crate::{
-    Access, Catalog, Error, Feed, FeedCluster, Interface, LocationKind, Partition, Role, Severity,
+    Access, Catalog, Error, Feed, FeedCluster, Interface, LocationKind, Partition, PathTemplate,
+    Role, Severity,
 };
 
 /// A source or target, resolved once for all the pairs that it is in.
-struct Side<'a> {
-    cluster: &'a FeedCluster,
-    element: &'a Element,
-    partition: Option<Partition>,
+pub(super) struct Side<'a> {
+    pub cluster: &'a FeedCluster,
+    pub element: &'a Element,
+    pub partition: Option<Partition>,
     read: Option<Place>,
-    write: Option<Place>,
+    pub write: Option<Place>,
+    pub written: Option<PathTemplate>,
 }
 
 pub(crate) fn check(feed: &Feed, root: &Element, catalog: &Catalog, problems: &mut Problems) {
@@ -33,11 +36,11 @@ pub(crate) fn check(feed: &Feed, root: &Element, catalog: &Catalog, problems: &m
                 "give it <interface type=\"registry\" endpoint=\"thrift://host:9083\"/>",
             );
         }
-        let [read, write] = [Access::Read, Access::Write].map(|access| {
+        let [read, written] = [Access::Read, Access::Write].map(|access| {
             let template = catalog.locate(feed, &cluster.name, LocationKind::Data, access);
             let template = template.and_then(|template| template.check().map(|()| template));
             let report = |error| report_location(&error, cluster, (root, element), problems);
-            template.map(|template| Place::of(&template)).map_err(report).ok()
+            template.map_err(report).ok()
         });
         if is_replicated && cluster.role.is_some() {
             let partition = cluster.partition.as_ref().and_then(|expression| {
@@ -45,7 +48,8 @@ pub(crate) fn check(feed: &Feed, root: &Element, catalog: &Catalog, problems: &m
                     |error| problems.report(Severity::Error, element.span_of("partition"), &error);
                 expression.evaluate(definition).map_err(report).ok()
             });
-            sides.push(Side { cluster, element, partition, read, write });
+            let [read, write] = [&read, &written].map(|it| it.as_ref().map(Place::of));
+            sides.push(Side { cluster, element, partition, read, write, written });
         }
     }
     let (sources, targets): (Vec<_>, Vec<_>) =
@@ -63,7 +67,12 @@ pub(crate) fn check(feed: &Feed, root: &Element, catalog: &Catalog, problems: &m
             );
         }
         for earlier in &sources[..index] {
-            check_distinct(feed, earlier, source, problems);
+            sharing::check_sources(feed, [earlier, source], &targets, problems);
+        }
+    }
+    for (index, target) in targets.iter().enumerate() {
+        for earlier in &targets[..index] {
+            sharing::check_targets([earlier, target], root, problems);
         }
     }
 }
@@ -127,25 +136,4 @@ fn overlap(source: &Side<'_>, target: &Side<'_>) -> bool {
             Stores::Neighbours | Stores::Unrelated => false,
         }
     })
-}
-
-fn check_distinct(feed: &Feed, earlier: &Side<'_>, source: &Side<'_>, problems: &mut Problems) {
-    let (Some(first), Some(second)) = (&earlier.partition, &source.partition) else { return };
-    let covers = |outer: &Partition, inner: &Partition| {
-        outer.to_string() == inner.to_string()
-            || (!inner.has_wildcards() && outer.matches(&inner.to_string()))
-    };
-    let are_concurrent = earlier.cluster.validity.overlap(source.cluster.validity).is_some();
-    if are_concurrent && (covers(first, second) || covers(second, first)) {
-        let (severity, harm) = match feed.replication.remove_deleted_files {
-            Some(false) => (Severity::Warning, "may overwrite"),
-            _ => (Severity::Error, "would delete"),
-        };
-        let message = format!(
-            "sources `{}` and `{}` share the partition `{second}`, so each {harm} the other's files on the target",
-            earlier.cluster.name, source.cluster.name
-        );
-        let fix = "use a variable that differs between them, such as ${cluster.name}";
-        problems.add(severity, source.element.span_of("partition"), &message, fix);
-    }
 }

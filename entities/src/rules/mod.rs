@@ -4,3 +4,4 @@ pub(crate) mod feed;
 pub(crate) mod neighbours;
 pub(crate) mod process;
 pub(crate) mod references;
+mod sharing;

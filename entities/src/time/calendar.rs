@@ -18,11 +18,20 @@ pub struct Calendar {
     validity: Validity,
     frequency: Frequency,
     zone: TimeZone,
+    /// Where the grid starts, and how many of its points lie before the validity.
+    origin: (Timestamp, u64),
 }
 
 impl Calendar {
     pub fn new(validity: Validity, frequency: Frequency, zone: TimeZone) -> Self {
-        Self { validity, frequency, zone }
+        Self { validity, frequency, zone, origin: (validity.start(), 0) }
+    }
+
+    /// The same grid over `validity`, if that starts at one of its instances.
+    pub(crate) fn narrowed(&self, validity: Validity) -> Option<Self> {
+        let index = self.count_before(validity.start());
+        let origin = (self.origin.0, self.origin.1 + index);
+        (self.nth(index)? == validity.start()).then(|| Self { validity, origin, ..self.clone() })
     }
 
     pub fn validity(&self) -> Validity {
@@ -63,7 +72,7 @@ impl Calendar {
 
     /// Like `nth`, but going on past the end of validity.
     fn grid(&self, index: u64) -> Option<Timestamp> {
-        let start = self.validity.start();
+        let (start, index) = (self.origin.0, index.checked_add(self.origin.1)?);
         // A start in the second of two equal local hours would not survive the round trip below.
         if index == 0 {
             return Some(start);

@@ -7,6 +7,7 @@ mod expression;
 mod frequency;
 mod pause;
 mod validity;
+mod window;
 mod zone;
 
 pub use calendar::{Calendar, Instances};

@@ -149,3 +149,15 @@ proptest! {
         prop_assert!(halves.eq(all));
     }
 }
+
+#[test]
+fn months_that_cannot_be_paired_get_a_warning() {
+    let from = |source, target| {
+        let monthly = FEED.swap("days(1)", "months(1)");
+        alone(monthly.swap("2024-01-01", source).swap("2024-02-01", target))
+    };
+    expect(&from("2024-01-31", "2024-04-30"), &[]);
+    expect(&from("2024-02-29", "2024-01-31"), &[]);
+    expect(&from("2024-01-31", "2024-02-15"), &[]);
+    expect(&from("2024-01-31", "2024-03-30"), &["warning: copied twice"]);
+}

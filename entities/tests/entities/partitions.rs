@@ -76,3 +76,61 @@ proptest! {
         prop_assert!(is_found || !partition.matches(&path));
     }
 }
+
+/// The problems of a feed from `a` and `c`, in these colos, to `b`.
+fn merging(partitions: [&str; 2], colos: [&str; 2], hand_over: Option<&str>) -> Loaded {
+    let start = hand_over.unwrap_or("2024-01-01");
+    let second = format!(
+        r#"<cluster name="c" type="source" partition="{}"><validity start="{start}" end="2030-01-01"/></cluster></clusters>"#,
+        partitions[1]
+    );
+    let feed = FEED
+        .swap(r#"type="source""#, &format!(r#"type="source" partition="{}""#, partitions[0]))
+        .swap("2030-01-01T00:00Z", hand_over.unwrap_or("2030-01-01"))
+        .swap("</clusters>", &second)
+        .with(r#"<partitions><partition name="x"/><partition name="y"/></partitions>"#);
+    let source =
+        |name, colo| cluster(name, &format!("/{name}")).swap(&format!("colo-{name}"), colo);
+    together(&[&feed, &source("a", colos[0]), &source("c", colos[1]), &cluster("b", "/b")])
+}
+
+#[test]
+fn two_sources_partitions_are_compared_level_by_level() {
+    let (certain, possible) = (&["error: overlap"][..], &["warning: may overlap"][..]);
+    for (partitions, colos, expected) in [
+        (["@*", "@*"], ["dc1", "dc10"], certain),
+        (["@*", "*@"], ["east", "west"], certain),
+        (["@", "@/*"], ["US", "US"], certain),
+        (["@/*", "*/@"], ["east", "west"], certain),
+        (["@?*", "@?*"], ["dc1", "dc10"], possible),
+        (["@*", "@*"], ["dc1", "dc2"], &[]),
+        (["@-*", "@-*"], ["dc1", "dc10"], &[]),
+        (["*/@", "*/@"], ["east", "west"], &[]),
+        (["{a,b}@", "[ab]@"], ["east", "west"], &[]),
+    ] {
+        let [first, second] = partitions.map(|it| it.replace('@', "${cluster.colo}"));
+        expect(&merging([&first, &second], colos, None), expected);
+    }
+}
+
+#[test]
+fn one_source_hands_its_partition_to_another_only_between_two_directories() {
+    let at = |time| merging(["${cluster.colo}"; 2], ["US"; 2], Some(time));
+    expect(&at("2025-01-01T00:00Z"), &[]);
+    expect(&at("2025-01-01T12:00Z"), &["error: overlap"]);
+}
+
+#[test]
+fn two_targets_may_not_share_their_receipts() {
+    let with_target = |endpoint, path: &str| {
+        let validity = r#"<validity start="2024-01-01" end="2030-01-01"/>"#;
+        let second = format!(
+            r#"<cluster name="c" type="target">{validity}{}</cluster></clusters>"#,
+            locations(path)
+        );
+        with_clusters(&[&FEED.swap("</clusters>", &second), &cluster("c", endpoint)])
+    };
+    expect(&with_target("s3a://lake/raw", DAILY), &["error: the same directory"]);
+    expect(&with_target("s3://lake/raw", &format!("{DAILY}-c")), &["warning: other's receipts"]);
+    expect(&with_target("s3://lake/other", DAILY), &[]);
+}
