@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::{Context, Report, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Catalog, Feed, FeedCluster, Frequency, Interval, Period, Role};
+use tiercel_entities::{Catalog, Feed, FeedCluster, Frequency, Interval, Order, Period, Role};
 use tiercel_feeds::{Attempt, Presence, Replica, Route};
 
 use crate::lifecycle::{
@@ -32,13 +33,22 @@ pub(crate) fn open(
         let route = Route::new(catalog, &runner.stores, feed, source, target);
         let lifecycle = route.map(|route| {
             let timetable = timetable(feed, source, &route);
-            Box::new(Replication { route: Arc::new(route), timetable, staged: Staged::default() })
-                as _
+            Box::new(Replication {
+                route: Arc::new(route),
+                timetable,
+                staged: Staged::default(),
+                has_seen_base: Arc::default(),
+            }) as _
         });
         let series = series(feed, LifecycleKind::Replication, &target.name, &source.name);
         Opened { series, lifecycle }
     };
     feed.sources().filter(|_| target.role == Some(Role::Target)).map(open).collect()
+}
+
+/// Whether a job that was skipped for `reason` is wanted under this timetable.
+pub(crate) fn is_no_longer_declined(reason: &str, timetable: &Timetable) -> bool {
+    reason == DECLINED && timetable.order != Some(Order::LastOnly)
 }
 
 /// In Falcon `maxMaps` and `mapBandwidth` limit each job, and one job runs at a time unless
@@ -76,6 +86,8 @@ struct Replication {
     route: Arc<Route>,
     timetable: Timetable,
     staged: Staged,
+    /// Whether the survey has found the source's base, so that its gaps are real.
+    has_seen_base: Arc<AtomicBool>,
 }
 
 #[async_trait]
@@ -92,7 +104,16 @@ impl Lifecycle for Replication {
             location: replica.target.to_string(),
             resource: replica.target.place(),
         };
-        Some(Box::new(Copying { replica, instance, staged: self.staged.clone(), probed: None }))
+        Some(Box::new(Copying {
+            replica,
+            instance,
+            staged: self.staged.clone(),
+            probed: None,
+            remarks: None,
+            found_due_at: now,
+            is_source_gone: None,
+            has_seen_base: self.has_seen_base.clone(),
+        }))
     }
 
     fn expired(&self, time: Timestamp, now: Timestamp) -> Option<Interval> {
@@ -114,6 +135,7 @@ impl Lifecycle for Replication {
         Some(Box::new(SourceSurvey {
             presence,
             route: self.route.clone(),
+            has_seen_base: self.has_seen_base.clone(),
             staged: self.staged.clone(),
         }))
     }
@@ -123,12 +145,14 @@ struct SourceSurvey {
     presence: Presence,
     route: Arc<Route>,
     staged: Staged,
+    has_seen_base: Arc<AtomicBool>,
 }
 
 #[async_trait]
 impl Survey for SourceSurvey {
     async fn gap(&self, time: Timestamp) -> Option<Period> {
         let gap = self.presence.gap(time).await?;
+        self.has_seen_base.store(self.presence.has_seen_base(), Relaxed);
         let staged = self.staged.labels();
         if staged.is_empty() {
             return Some(gap);
@@ -144,6 +168,11 @@ struct Copying {
     instance: Instance,
     staged: Staged,
     probed: Option<Result<tiercel_feeds::Readiness>>,
+    remarks: Option<String>,
+    found_due_at: Timestamp,
+    /// `None` if a survey's gap has stood in for the probe.
+    is_source_gone: Option<bool>,
+    has_seen_base: Arc<AtomicBool>,
 }
 
 #[async_trait]
@@ -157,6 +186,9 @@ impl Work for Copying {
         let probed = self.replica.probe().await;
         match probed {
             Ok(tiercel_feeds::Readiness::Waiting(reason)) if !self.is_unfinished() => {
+                let is_gone = self.is_past_source_limit(self.found_due_at)
+                    && self.replica.is_source_gone().await.unwrap_or(false);
+                self.is_source_gone = Some(is_gone);
                 return Ok(Readiness::Waiting(reason));
             }
             Err(error) if !self.is_unfinished() => return Err(error),
@@ -177,11 +209,17 @@ impl Work for Copying {
         let readiness = self.probed.take().unwrap_or_else(unprobed);
         let Mode { now, dry_run, .. } = mode;
         let mode = tiercel_feeds::Mode { now, dry_run, is_staged: self.is_unfinished() };
-        let Attempt { verdict, report } =
+        let Attempt { verdict, report, spared } =
             Box::pin(self.replica.replicate(context, readiness, mode)).await;
         if verdict.is_ok() {
             self.staged.labels().remove(&self.replica.instance.label);
         }
+        let is_unchanged = matches!(verdict, Ok(tiercel_feeds::Verdict::Unchanged(_)));
+        self.remarks = (is_unchanged && spared > 0).then(|| {
+            format!(
+                "the target has all that the source has, and keeps {spared} file(s) that it lacks"
+            )
+        });
         let content = |SourceSummary { files, bytes, fingerprint }| Content {
             files,
             bytes,
@@ -198,6 +236,10 @@ impl Work for Copying {
         Outcome { verdict, moved: Moved { files, deleted, bytes, rows: 0 } }
     }
 
+    fn remarks(&self) -> Option<String> {
+        self.remarks.clone()
+    }
+
     fn is_unfinished(&self) -> bool {
         self.staged.labels().contains(&self.replica.instance.label)
     }
@@ -210,12 +252,18 @@ impl Work for Copying {
         self.replica.route.next_check(&self.replica.instance, checked_at)
     }
 
+    /// A source holds what it still has for as long as we lack any of it, flagged or not.
     fn is_input_expired(&self, now: Timestamp) -> bool {
-        self.replica.route.is_past_source_limit(&self.replica.instance, now)
+        self.is_past_source_limit(now)
+            && self.is_source_gone.unwrap_or_else(|| self.has_seen_base.load(Relaxed))
     }
 }
 
 impl Copying {
+    fn is_past_source_limit(&self, now: Timestamp) -> bool {
+        self.replica.route.is_past_source_limit(&self.replica.instance, now)
+    }
+
     /// One that was copied once, in whole or in part, is still kept up to date. Only the target can
     /// say so: the state may have been lost.
     async fn decline_if_overtaken(&self, context: &Context, mode: Mode) -> Result<bool> {

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use tiercel_copy::{Context, Selection};
 use tiercel_core::Result;
-use tiercel_entities::Period;
+use tiercel_entities::{Order, Period};
 use tiercel_storage::{Entry, StorePath};
 
+use crate::flags::Flags;
 use crate::receipt::Listed;
-use crate::{Receipt, ReceiptStatus, Replica, Route};
+use crate::{CarriedFlag, Receipt, ReceiptStatus, Replica, Route};
 
 impl Route {
     /// Whether the target's validity and limit take in the source's directory for `period`.
@@ -26,11 +27,11 @@ impl Route {
         context: &Context,
         period: Period,
         now: Timestamp,
-        files: impl Fn() -> I,
+        files: impl Fn() -> I + Sync,
     ) -> Result<Option<String>> {
         for instance in self.wanting(period, now) {
             let replica = Replica::new(self.clone(), instance);
-            let Some(lack) = replica.lack(context, files()).await? else { continue };
+            let Some(lack) = replica.lack(context, &files).await? else { continue };
             let mut is_flagged = !self.source_has_flag;
             for file in files() {
                 is_flagged |= file?.path.as_str() == self.flag;
@@ -46,25 +47,34 @@ impl Route {
 }
 
 impl Replica {
-    async fn lack(
+    async fn lack<I: Iterator<Item = Result<Entry>>>(
         &self,
         context: &Context,
-        files: impl Iterator<Item = Result<Entry>>,
+        files: &(impl Fn() -> I + Sync),
     ) -> Result<Option<String>> {
         let Some(mut receipt) = Receipt::open(context, &self.receipt()).await? else {
-            return self.lack_without_receipt(files);
+            return self.lack_without_receipt(files());
         };
         if receipt.header.status == ReceiptStatus::Declined {
-            return Ok(None);
+            let still_declines = self.route.options.order == Some(Order::LastOnly);
+            return if still_declines { Ok(None) } else { self.lack_without_receipt(files()) };
         }
         self.check_apart()?;
         let ours = self.instance.source_path.join(&self.route.part.root);
         if !receipt.header.source.ends_with(ours.as_str()) {
-            let lack = self.lack_without_receipt(files)?;
+            let lack = self.lack_without_receipt(files())?;
             return Ok(lack.map(|_| format!("has {} in its place", receipt.header.source)));
         }
 
-        let mut sent = files.filter_map(|file| file.map(|file| self.sent(file)).transpose());
+        let flag = files().find_map(|file| file.map(|file| self.carried_flag(file)).transpose());
+        if let Some(flag) = flag.transpose()?
+            && (receipt.header.flag.as_ref() != Some(&flag)
+                || !Flags::of(self).carries(&flag).await?)
+        {
+            return Ok(Some(format!("lacks the content of {}", self.route.flag)));
+        }
+
+        let mut sent = files().filter_map(|file| file.map(|file| self.sent(file)).transpose());
         let mut next = sent.next().transpose()?;
         let (mut listed, mut pairs) = (Listed::under(&self.target_part()), 0);
         while let Some(pair) = receipt.next_pair().await? {
@@ -95,7 +105,10 @@ impl Replica {
     ) -> Result<Option<String>> {
         for file in files {
             let file = file?;
-            if file.path.as_str() == self.route.flag || self.sent(file).is_some() {
+            if file.path.as_str() == self.route.flag
+                || self.carried_flag(file.clone()).is_some()
+                || self.sent(file).is_some()
+            {
                 return Ok(Some("has no receipt for it".to_owned()));
             }
         }
@@ -104,8 +117,17 @@ impl Replica {
 
     /// The file as a receipt names it, if it is part of what this route sends.
     fn sent(&self, file: Entry) -> Option<Entry> {
+        let part = &self.route.part;
+        self.in_part(file).filter(|file| part.includes(&file.path) && !part.is_mere_flag(file))
+    }
+
+    fn carried_flag(&self, file: Entry) -> Option<CarriedFlag> {
+        self.route.part.carried_flag(&self.in_part(file)?)
+    }
+
+    fn in_part(&self, file: Entry) -> Option<Entry> {
         let path = StorePath::new(file.path.relative_to(&self.route.part.root)?);
-        self.route.part.includes(&path).then_some(Entry { path, ..file })
+        Some(Entry { path, ..file })
     }
 
     /// The receipt is written before the flag, and only a ready source makes the target add that.

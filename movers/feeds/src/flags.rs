@@ -7,13 +7,13 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tiercel_copy::Context;
+use tiercel_copy::{Context, copy_file};
 use tiercel_core::Result;
 use tiercel_storage::{Location, Removal, StorePath, remove_all};
 
 use crate::lines::put;
 use crate::part::Part;
-use crate::{Receipt, Replica};
+use crate::{CarriedFlag, Receipt, Replica};
 
 pub(crate) struct Flags<'a> {
     replica: &'a Replica,
@@ -48,11 +48,20 @@ impl<'a> Flags<'a> {
         self.replica.target.store.sync().await
     }
 
-    /// Call once our part is whole. Returns whether it wrote any flag.
-    pub(crate) async fn publish(&self, context: &Context, some_may_be_up: bool) -> Result<bool> {
-        let owed = self.owed(context, some_may_be_up).await?;
+    /// Call once our part is whole. `content` is a file with what the part's own flag is to hold.
+    /// Returns whether it wrote any flag.
+    pub(crate) async fn publish(
+        &self,
+        context: &Context,
+        some_may_be_up: bool,
+        content: Option<&Location>,
+    ) -> Result<bool> {
+        let (owed, own) = (self.owed(context, some_may_be_up).await?, self.own());
         for flag in &owed {
-            put(context, flag, Bytes::new()).await?;
+            match content.filter(|_| flag.path == own.path) {
+                Some(content) => drop(copy_file(context, content, flag).await?),
+                None => put(context, flag, Bytes::new()).await?,
+            }
         }
         self.replica.target.store.sync().await?;
         Ok(!owed.is_empty())
@@ -96,6 +105,15 @@ impl<'a> Flags<'a> {
             Some(receipt) => receipt.holds_in(&target.join(&other.root)).await,
             None => Ok(false),
         }
+    }
+
+    /// Whether the part's own flag is up, with the size of the source's.
+    pub(crate) async fn carries(&self, flag: &CarriedFlag) -> Result<bool> {
+        Ok(self.own().stat().await?.is_some_and(|copy| copy.size == flag.size))
+    }
+
+    fn own(&self) -> Location {
+        self.flag_in(&self.replica.route.part.flag_directory)
     }
 
     async fn is_up(&self, directory: &StorePath) -> Result<bool> {

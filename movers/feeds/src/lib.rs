@@ -14,6 +14,7 @@
 
 mod awaited;
 mod flags;
+mod foreign;
 mod lines;
 mod own;
 mod part;
@@ -21,17 +22,20 @@ mod presence;
 mod receipt;
 mod replica;
 mod replicate;
+mod restoring;
 mod route;
 mod site;
+mod source_view;
 mod swap;
 mod tidy;
 
 pub use flags::remove_file;
 pub use lines::{LineReader, LineWriter, put};
 pub use presence::{Presence, names_in};
-pub use receipt::{Listed, Receipt, ReceiptHeader, ReceiptStatus, unless_damaged};
+pub use receipt::{CarriedFlag, Listed, Receipt, ReceiptHeader, ReceiptStatus, unless_damaged};
 pub use replica::{Readiness, Ready, Replica};
 pub use replicate::{Attempt, Mode, Verdict};
+pub use restoring::RestoreMarker;
 pub use route::{Instance, Route};
 pub use site::Site;
 pub use swap::{Publication, Stage};

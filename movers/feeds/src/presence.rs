@@ -53,6 +53,13 @@ impl Presence {
         }
         None
     }
+
+    /// Whether a [`gap`](Self::gap) has listed the base and found anything in it.
+    pub fn has_seen_base(&self) -> bool {
+        let listed = self.listed.lock().unwrap_or_else(PoisonError::into_inner);
+        let names = listed.get(&StorePath::root()).and_then(|cell| cell.get()?.as_ref());
+        names.is_some_and(|names| !names.is_empty())
+    }
 }
 
 /// None for a directory that does not exist.

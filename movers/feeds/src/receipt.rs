@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tiercel_copy::{Context, Pair, Records};
 use tiercel_core::{ErrorKind, Result};
-use tiercel_storage::{Entry, Location, StorePath, Walk};
+use tiercel_storage::{Entry, Location, StorePath, Version, Walk};
 
 use crate::lines::LineReader;
 
@@ -16,7 +16,7 @@ const PAIRS_IN_A_BATCH: usize = 1000;
 #[serde(rename_all = "lowercase")]
 pub enum ReceiptStatus {
     Complete,
-    /// The target skipped the instance on purpose, and never wants it.
+    /// The target skipped the instance on purpose, and does not want it while its order is `LAST_ONLY`.
     Declined,
 }
 
@@ -33,7 +33,16 @@ pub struct ReceiptHeader {
     pub files: u64,
     pub bytes: u64,
     pub source_fingerprint: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub flag: Option<CarriedFlag>,
     pub written: Timestamp,
+}
+
+/// A source's flag that has content. It is no [`Pair`], since its copy is written after the receipt.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CarriedFlag {
+    pub size: u64,
+    pub source: Version,
 }
 
 /// An open receipt: its header, and then a [`Pair`] for each file in the order of their paths.

@@ -8,7 +8,7 @@ use tiercel_storage::{Location, Version};
 
 use crate::flags::Flags;
 use crate::lines::LineWriter;
-use crate::{Instance, Publication, Receipt, ReceiptHeader, ReceiptStatus, Route};
+use crate::{Instance, Publication, Receipt, ReceiptHeader, ReceiptStatus, RestoreMarker, Route};
 
 /// One instance of a route, at both of its ends.
 #[derive(Debug, Clone)]
@@ -42,14 +42,36 @@ impl Replica {
     pub async fn probe(&self) -> Result<Readiness> {
         match self.awaited().stat().await? {
             None => Ok(Readiness::Waiting(self.absence())),
-            Some(found) if self.route.source_has_flag || found.is_directory() => {
-                Ok(Readiness::Ready(Ready(found.version)))
+            Some(found) if self.route.source_has_flag => Ok(Readiness::Ready(Ready(found.version))),
+            Some(found) if found.is_directory() => {
+                let ready = Readiness::Ready(Ready(found.version));
+                Ok(self.awaited_restore().await?.map_or(ready, Readiness::Waiting))
             }
             Some(_) => {
                 let problem = "an instance must be a directory, and this is a file or a link";
                 Err(Error::new(ErrorKind::Conflict, problem).during("replicate", &self.source))
             }
         }
+    }
+
+    /// Whether the source instance is surely absent. A base that is missing or empty may only be
+    /// unmounted.
+    pub async fn is_source_gone(&self) -> Result<bool> {
+        if self.source.stat().await?.is_some() {
+            return Ok(false);
+        }
+        let base = &self.route.source.base;
+        match base.store.list(&base.path).next_page().await {
+            Err(error) if error.is(ErrorKind::NotFound) => Ok(false),
+            page => Ok(page?.is_some_and(|page| !page.is_empty())),
+        }
+    }
+
+    /// Why the source must not be mirrored, if a restore is filling it.
+    pub(crate) async fn awaited_restore(&self) -> Result<Option<String>> {
+        let Route { feed, source, .. } = &*self.route;
+        let label = source.label(self.instance.source_time);
+        RestoreMarker::new(&source.base, feed, &label).awaited().await
     }
 
     /// What [`probe`](Self::probe) says of a source instance that does not exist.
@@ -96,6 +118,11 @@ impl Replica {
         self.target.join(&self.route.part.root)
     }
 
+    /// Where a swap keeps the content of the flag to come.
+    pub(crate) fn staged_flag(&self) -> Location {
+        self.stage_root().join("flag")
+    }
+
     pub(crate) fn receipt_header(
         &self,
         context: &Context,
@@ -112,6 +139,7 @@ impl Replica {
             files: source.files,
             bytes: source.bytes,
             source_fingerprint: source.fingerprint.clone(),
+            flag: None,
             written: (context.clock)(),
         }
     }
@@ -142,7 +170,13 @@ impl Publication for Replica {
     }
 
     async fn publish(&self, context: &Context) -> Result<()> {
-        Flags::of(self).publish(context, false).await.map(drop)
+        let staged = self.staged_flag();
+        // It may be left from an attempt that came to nothing.
+        let is_carried = staged.stat().await?.is_some()
+            && Receipt::open(context, &self.receipt())
+                .await?
+                .is_some_and(|it| it.header.flag.is_some());
+        Flags::of(self).publish(context, false, is_carried.then_some(&staged)).await.map(drop)
     }
 }
 

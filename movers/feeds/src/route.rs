@@ -4,7 +4,7 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{
-    Access, Calendar, Catalog, Feed, FeedCluster, Interval, Period, ReplicationOptions,
+    Access, Calendar, Catalog, Feed, FeedCluster, Interval, Period, ReplicationOptions, Segment,
 };
 use tiercel_storage::{StorePath, Stores};
 
@@ -22,13 +22,14 @@ const LONGEST_NOTICE: SignedDuration = SignedDuration::from_hours(24);
 pub struct Route {
     pub feed: String,
     pub options: ReplicationOptions,
-    pub definition_version: String,
     pub(crate) source: Arc<Site>,
     pub(crate) target: Site,
     pub(crate) own: OwnFiles,
     pub(crate) part: Arc<Part>,
     /// The parts of the feed's other sources, and when each is sent.
     others: Vec<(Arc<Part>, Calendar)>,
+    /// Other locations inside the target's instances, as their levels below one.
+    pub(crate) nested: Vec<Vec<Segment>>,
     pub(crate) flag: String,
     /// Without an `availabilityFlag`, a source instance is ready once its directory exists, unless
     /// it is imported.
@@ -46,7 +47,7 @@ pub struct Instance {
     pub nominal_time: Timestamp,
     /// Its time on the target's calendar.
     pub time: Timestamp,
-    source_time: Timestamp,
+    pub(crate) source_time: Timestamp,
     /// Names the instance among our own files.
     pub label: String,
     /// Below the feed's base on each side.
@@ -79,14 +80,11 @@ impl Route {
             let partition = catalog.partition(source, target).map_err(invalid)?;
             Ok::<_, Error>(Arc::new(Part::new(&source.name, partition, feed.flag_name())))
         };
-        let zone = feed.zone.rules().map_err(invalid)?;
-        let window = |source: &FeedCluster| {
-            let overlap = source.validity.overlap(target.validity)?;
-            Some(Calendar::new(overlap, feed.frequency, zone.clone()))
-        };
+        feed.check_window(source, target).map_err(invalid)?;
+        let window = |source: &FeedCluster| feed.window(source, target).map_err(invalid);
         let mut others = Vec::new();
         for other in feed.sources().filter(|other| other.name != source.name) {
-            if let Some(window) = window(other) {
+            if let Some(window) = window(other)? {
                 others.push((part(other)?, window));
             }
         }
@@ -94,15 +92,15 @@ impl Route {
         Ok(Self {
             feed: feed.name.clone(),
             options: feed.replication,
-            definition_version: feed.metadata.version.clone(),
             source: Arc::new(Site::new(catalog, stores, feed, source, Access::Read)?),
             own: OwnFiles::new(&target_end.base, &feed.name),
             target: target_end,
             part: part(source)?,
             others,
+            nested: catalog.nested_in(feed, &target.name),
             flag: feed.flag_name().to_owned(),
             source_has_flag: feed.availability_flag.is_some() || source.import.is_some(),
-            window: window(source),
+            window: window(source)?,
             delay: source.delay.map_or(SignedDuration::ZERO, Interval::duration),
             late_cut_off: feed.late_cut_off.map(Interval::duration),
         })
@@ -201,15 +199,30 @@ impl Route {
 
     /// The other sources' parts that belong in `instance`.
     pub(crate) fn other_parts(&self, instance: &Instance) -> Vec<Arc<Part>> {
-        let sends_to_it = |window: &Calendar| {
-            let sent = window.next(instance.time).and_then(|at| self.target.calendar.previous(at));
-            sent == Some(instance.time)
+        self.parts_of(|window| self.first_sent(window, instance.time) == Some(instance.time))
+    }
+
+    /// The parts of the other sources that send any instance to the directory of `instance`.
+    pub(crate) fn parts_sharing_directory(&self, instance: &Instance) -> Vec<Arc<Part>> {
+        // Paths with no whole date come round again.
+        let Some(period) = self.target.period(instance.time) else {
+            return self.parts_of(|_| true);
         };
-        self.others
-            .iter()
-            .filter(|(_, window)| sends_to_it(window))
-            .map(|(p, _)| p.clone())
-            .collect()
+        let earliest = self.target.calendar.next(period.start).unwrap_or(instance.time);
+        self.parts_of(|window| {
+            let sent = [earliest, instance.time].map(|from| self.first_sent(window, from));
+            sent.into_iter().flatten().any(|time| self.target.label(time) == instance.label)
+        })
+    }
+
+    fn parts_of(&self, is_wanted: impl Fn(&Calendar) -> bool) -> Vec<Arc<Part>> {
+        let others = self.others.iter().filter(|(_, window)| is_wanted(window));
+        others.map(|(part, _)| part.clone()).collect()
+    }
+
+    /// The target's time for the first instance of `window` at or after `from`.
+    fn first_sent(&self, window: &Calendar, from: Timestamp) -> Option<Timestamp> {
+        self.target.calendar.previous(window.next(from)?)
     }
 }
 

@@ -4,7 +4,8 @@
 
 use std::collections::HashSet;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::civil::{Date, date};
+use jiff::{SignedDuration, Timestamp, ToSpan};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tiercel_core::RetryPolicy;
@@ -13,6 +14,7 @@ use tiercel_feeds::{Instance, Replica, Route};
 use tiercel_storage::Stores;
 
 const BY_MINUTE: &str = "/f/${YEAR}${MONTH}${DAY}${HOUR}${MINUTE}";
+const BY_MONTH: &str = "/f/${YEAR}/${MONTH}";
 const BY_HOUR: &str = "/f/${YEAR}${MONTH}${DAY}${HOUR}";
 
 /// All in minutes; a validity is a start and an end after the start of 2020.
@@ -34,41 +36,56 @@ fn shapes() -> impl Strategy<Value = Shape> {
     })
 }
 
+/// The 28th to the 31st of a month of 2019 or 2020, or its last day if it is shorter.
+fn month_ends() -> impl Strategy<Value = Date> {
+    (0..24i32, 28..=31i8).prop_map(|(month, day)| {
+        let first = date(2019, 1, 1) + month.months();
+        date(first.year(), first.month(), day.min(first.days_in_month()))
+    })
+}
+
 fn at(minute: i64) -> Timestamp {
     "2020-01-01T00:00Z".parse::<Timestamp>().unwrap() + SignedDuration::from_mins(minute)
 }
 
+fn route(
+    frequency: &str,
+    delay: i64,
+    [source, target]: [(Timestamp, Timestamp); 2],
+    path: &str,
+) -> tiercel_core::Result<Route> {
+    let cluster = |name| {
+        format!(
+            r#"<cluster name="{name}"><interfaces>
+            <interface type="write" endpoint="/unused/{name}"/></interfaces></cluster>"#
+        )
+    };
+    let [source, target] = [source, target].map(|(start, end)| {
+        format!(r#"<validity start="{}" end="{}"/>"#, format_time(start), format_time(end))
+    });
+    let feed = format!(
+        r#"<feed name="f"><frequency>{frequency}</frequency><clusters>
+        <cluster name="a" type="source" delay="minutes({delay})">{source}</cluster>
+        <cluster name="b" type="target">{target}</cluster></clusters>
+        <locations><location type="data" path="{path}"/></locations></feed>"#
+    );
+    let files = [cluster("a"), cluster("b"), feed].map(|xml| SourceFile {
+        name: "test.xml".into(),
+        folder: "/".into(),
+        bytes: xml.into(),
+    });
+    let options = LoadOptions { user: "etl", now: at(0), scope: Scope::Together };
+    let catalog = load(&files, &options).catalog;
+    let stores = Stores::new(Vec::new(), RetryPolicy::default()).unwrap();
+    let feed = catalog.feed("f").unwrap();
+    let [source, target] = ["a", "b"].map(|name| feed.cluster(name).unwrap());
+    Route::new(&catalog, &stores, feed, source, target)
+}
+
 impl Shape {
     fn route(self, path: &str) -> Route {
-        let cluster = |name| {
-            format!(
-                r#"<cluster name="{name}"><interfaces>
-                <interface type="write" endpoint="/unused/{name}"/></interfaces></cluster>"#
-            )
-        };
-        let validity = |(start, end)| {
-            let (start, end) = (format_time(at(start)), format_time(at(end)));
-            format!(r#"<validity start="{start}" end="{end}"/>"#)
-        };
-        let Self { every, delay, .. } = self;
-        let (source, target) = (validity(self.source), validity(self.target));
-        let feed = format!(
-            r#"<feed name="f"><frequency>minutes({every})</frequency><clusters>
-            <cluster name="a" type="source" delay="minutes({delay})">{source}</cluster>
-            <cluster name="b" type="target">{target}</cluster></clusters>
-            <locations><location type="data" path="{path}"/></locations></feed>"#
-        );
-        let files = [cluster("a"), cluster("b"), feed].map(|xml| SourceFile {
-            name: "test.xml".into(),
-            folder: "/".into(),
-            bytes: xml.into(),
-        });
-        let options = LoadOptions { user: "etl", now: at(0), scope: Scope::Together };
-        let catalog = load(&files, &options).catalog;
-        let stores = Stores::new(Vec::new(), RetryPolicy::default()).unwrap();
-        let feed = catalog.feed("f").unwrap();
-        let [source, target] = ["a", "b"].map(|name| feed.cluster(name).unwrap());
-        Route::new(&catalog, &stores, feed, source, target).unwrap()
+        let validities = [self.source, self.target].map(|(start, end)| (at(start), at(end)));
+        route(&format!("minutes({})", self.every), self.delay, validities, path).unwrap()
     }
 
     /// The minutes of the instances in both validities.
@@ -111,6 +128,34 @@ proptest! {
             let found: Vec<_> =
                 due(&route, at(now)).iter().map(|it| (it.time, it.nominal_time)).collect();
             prop_assert_eq!(found, expected);
+        }
+    }
+
+    #[test]
+    fn months_are_paired_one_to_one_or_the_route_is_refused(
+        source in month_ends(),
+        target in month_ends(),
+    ) {
+        let midnight = |day: Date| format!("{day}T00:00Z").parse::<Timestamp>().unwrap();
+        let end = midnight(date(2026, 1, 1));
+        let route = route("months(1)", 0, [source, target].map(|it| (midnight(it), end)), BY_MONTH);
+        let (earlier, later) = (source.min(target), source.max(target));
+        let is_on_grid = (0..24).any(|months: i32| earlier + months.months() == later);
+        match route.map(std::sync::Arc::new) {
+            Err(error) => prop_assert!(!is_on_grid && error.to_string().contains("twice")),
+            Ok(route) => {
+                let month = |path: &str| {
+                    let (year, month) = path[path.len() - 7..].split_once('/').unwrap();
+                    12 * year.parse::<i32>().unwrap() + month.parse::<i32>().unwrap()
+                };
+                let ends = |instance| {
+                    let Replica { source, target, .. } = Replica::new(route.clone(), instance);
+                    (month(source.path.as_str()), month(target.path.as_str()))
+                };
+                let pairs: Vec<_> = due(&route, end).into_iter().map(ends).collect();
+                prop_assert!(pairs.len() > 60 && (!is_on_grid || pairs[0].0 == pairs[0].1));
+                prop_assert!(pairs.is_sorted_by(|a, b| (a.0 + 1, a.1 + 1) == *b), "{pairs:?}");
+            }
         }
     }
 

@@ -173,3 +173,13 @@ fn fifteen_years_of_absent_instances_cost_a_few_listings() {
     assert_eq!(totals(&run), "copied 1, unchanged 2, waiting 5476");
     assert_eq!(run["instances"].as_array().unwrap().len(), 1 + 999 + 1);
 }
+
+#[test]
+fn months_that_cannot_be_paired_fail_and_are_held() {
+    let source = On { start: "2020-01-31T00:00Z", limit: Some("days(10)"), ..SOURCE };
+    let feed = Feed::daily([source, On { start: "2020-03-30T00:00Z", ..TARGET }]);
+    let scene = Scene::local(&Feed { frequency: "months(1)", path: "/m/${YEAR}/${MONTH}", ..feed });
+    scene.source.write(&under("m/2020/03", &flagged(&Tree::of(&["part"]))));
+    scene.try_run("2020-08-01", &[]).exits(1).complains_of("copied twice and others never");
+    assert_eq!(scene.estate.run_at("primary", "2020-08-01")["evicted"], 0);
+}

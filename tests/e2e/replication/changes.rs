@@ -137,3 +137,58 @@ fn a_file_that_is_in_the_way_and_must_stay_fails_the_change_with_the_flag_still_
     scene.try_run(DAY_1, &["--recheck"]).exits(1).complains_of("01/a is in the way");
     assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])));
 }
+
+#[test]
+fn a_file_can_become_an_empty_directory() {
+    for late in [&[][..], &["c", "d"]] {
+        let scene = published(&clicks());
+        remove(&scene, "a");
+        scene.source.make_directory(&format!("{}/a", day(1)));
+        scene.produce(1, &Tree::of(late));
+        let run = scene.recheck(DAY_1);
+        assert!(totals(&run) == "copied 1" && run["files_copied"] == late.len(), "{run:#}");
+        assert_eq!(scene.copy_of(1), flagged(&Tree::of(late).with("b", "b")));
+        assert!(scene.target.path(&format!("{}/a", day(1))).is_dir());
+    }
+}
+
+#[test]
+fn files_that_were_spared_are_reported() {
+    let scene = published(&clicks());
+    ["a", "b"].iter().for_each(|name| remove(&scene, name));
+    let run = scene.try_run(DAY_1, &["--recheck", "--verbose"]).exits(0).json();
+    assert!(result(&run, "unchanged")["reason"].to_string().contains("keeps 2 file(s)"), "{run:#}");
+}
+
+#[test]
+fn a_declined_instance_is_held_and_copied_once_the_order_has_changed() {
+    let source = On { limit: Some("days(10)"), ..SOURCE };
+    let feed = Feed::daily([source, On { end: "2020-01-03T00:00Z", ..TARGET }]);
+    let (scene, later) =
+        (Scene::local(&feed.clone().with("order", "LAST_ONLY")), "2020-01-11T06:00Z");
+    scene.produce_days(2);
+    assert_eq!(totals(&scene.run(DAY_3)), "copied 1, skipped 1");
+    scene.estate.feed(&feed);
+    assert_eq!(scene.estate.run_at("primary", later)["evicted"], 0);
+    assert_eq!(scene.run(later)["copied"], 1);
+    assert_eq!(scene.estate.run_at("primary", later)["evicted"], 1);
+}
+
+#[test]
+fn checks_past_the_sources_limit_end_only_when_the_instance_is_surely_gone() {
+    // The longer series is ruled out by listings, and the shorter one instance by instance.
+    for end in ["2020-01-02T00:00Z", "2020-03-01T00:00Z"] {
+        for (hidden, goes_on) in
+            [("clicks/2020/01/01/_SUCCESS", true), ("clicks", true), ("clicks/2020/01/01", false)]
+        {
+            let source = On { limit: Some("days(10)"), end, ..SOURCE };
+            let scene = published(&Feed::daily([source, TARGET]));
+            scene.produce(1, &Tree::of(&["late"]));
+            let (usual, away) = (scene.source.path(hidden), scene.source.path("away"));
+            std::fs::rename(&usual, &away).unwrap();
+            scene.run("2020-04-01");
+            std::fs::rename(&away, &usual).unwrap();
+            assert_eq!(scene.run("2020-04-02")["copied"] == 1, goes_on, "{end} {hidden}");
+        }
+    }
+}

@@ -1,8 +1,8 @@
 //! When a source is ready, and what the target's flag vouches for.
 
-use super::estate::Feed;
+use super::estate::{Feed, On};
 use super::scene::*;
-use crate::support::{Fault, Tree};
+use crate::support::{Fault, Kind, Site, Tree};
 
 #[test]
 fn an_instance_waits_for_its_flag() {
@@ -16,19 +16,87 @@ fn an_instance_waits_for_its_flag() {
 }
 
 #[test]
-fn a_custom_flag_is_written_empty_and_nested_ones_are_not_copied() {
+fn empty_flags_below_the_root_are_neither_copied_nor_deleted() {
     let scene = Scene::local(&Feed { flag: Some("_READY"), ..clicks() });
     scene.produce_days(1);
     assert_eq!(totals(&scene.run(DAY_1)), "waiting 1");
-    scene.source.write(&under(&day(1), &Tree::of(&["_READY", "a/_READY", "a/NOT_READY"])));
+    scene.source.write(&under(
+        &day(1),
+        &Tree::of(&["a/NOT_READY"]).with("_READY", "").with("a/_READY", ""),
+    ));
+    scene.target.put(&format!("{}/b/_READY", day(1)), "");
     scene.run(DAY_1);
-    assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["part", "a/NOT_READY"])).with("_READY", ""));
+    let files = flagged(&Tree::of(&["part", "a/NOT_READY"]));
+    assert_eq!(scene.copy_of(1), files.with("_READY", "").with("b/_READY", ""));
+}
+
+const MANIFEST: &str = "manifest.json";
+
+#[test]
+fn a_flag_with_content_is_carried_and_holds_the_source_until_it_is() {
+    let source = On { limit: Some("days(10)"), ..SOURCE };
+    let target = On { end: "2020-01-02T00:00Z", ..TARGET };
+    let scene = Scene::local(&Feed { flag: Some(MANIFEST), ..Feed::daily([source, target]) });
+    let (mut files, later) = (Tree::of(&["part", MANIFEST, "sub/manifest.json"]), "2020-02-01");
+    let evicted = || scene.estate.run_at("primary", later)["evicted"].clone();
+    scene.source.write(&under(&day(1), &files));
+    scene.run(DAY_1);
+    assert_eq!(scene.copy_of(1), files);
+
+    for name in [MANIFEST, "sub/manifest.json"] {
+        let path = format!("{}/{name}", day(1));
+        files = files.with(name, name.to_uppercase());
+        scene.source.put(&path, name.to_uppercase());
+        for _rewritten_then_damaged in 0..2 {
+            assert_eq!(evicted(), 0, "{name}");
+            assert_eq!(totals(&scene.run(later)), "copied 1");
+            assert_eq!(scene.copy_of(1), files);
+            scene.target.put(&path, "");
+        }
+        scene.run(later);
+    }
+    assert_eq!(totals(&scene.run(later)), "unchanged 1");
+    assert!(evicted() == 1 && !has_staging(&scene.target));
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn a_flag_with_content_is_written_last_and_its_swap_needs_no_source() {
+    let scene = Scene::new(
+        Site::new(Kind::OtherS3),
+        Site::proxied(Kind::S3),
+        &Feed { flag: Some(MANIFEST), ..clicks() },
+    );
+    let (files, proxy) = (Tree::of(&[MANIFEST, "part", "z/manifest.json"]), scene.target.proxy());
+    scene.source.write(&under(&day(1), &files));
+    scene.run(DAY_1);
+    let last = proxy.take_log().into_iter().rfind(is_write).unwrap();
+    assert!(last.is("PUT", "01/manifest.json"), "{last:?}");
+
+    scene.source.put(&format!("{}/{MANIFEST}", day(1)), "new");
+    proxy.inject(Fault::Fail(403, "AccessDenied"), .., |it| it.is("PUT", "01/manifest.json"));
+    scene.try_run(DAY_1, &["--recheck"]).exits(1);
+    proxy.heal();
+    scene.source.remove(&day(1));
+    scene.run(DAY_1);
+    assert_eq!(scene.copy_of(1), files.with(MANIFEST, "new"));
+}
+
+#[test]
+fn an_instance_with_a_link_fails_and_gets_no_flag() {
+    let scene = Scene::local(&clicks());
+    scene.produce(1, &Tree::default());
+    scene.source.put("elsewhere", "data");
+    let link = scene.source.path(&format!("{}/part", day(1)));
+    std::os::unix::fs::symlink(scene.source.path("elsewhere"), link).unwrap();
+    scene.try_run(DAY_1, &[]).exits(1).complains_of("holds 1 link");
+    assert_eq!(scene.target.read(), Tree::default());
 }
 
 #[test]
 fn with_no_flag_a_directory_is_ready_and_the_target_gets_the_usual_one() {
     let scene = Scene::local(&Feed { flag: None, ..clicks() });
-    scene.source.write(&under(&day(1), &Tree::of(&["part", "a/_SUCCESS", "a/part"])));
+    scene.source.write(&under(&day(1), &Tree::of(&["part", "a/part"]).with("a/_SUCCESS", "")));
     assert_eq!(totals(&scene.run(DAY_3)), "copied 1, waiting 2");
     assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["part", "a/part"])));
 }

@@ -192,7 +192,9 @@ fn a_swap_of_the_first_format_rolls_forward_from_after_its_last_move() {
     let scene = Scene::to_s3(&clicks());
     // `b` was overwritten with the content that it had, and so kept its version.
     scene.target.write(&under(&day(1), &Tree::of(&["a", "b", "gone"])));
-    scene.target.put(RECORD, include_str!("swap-1.jsonl"));
+    scene
+        .target
+        .put(RECORD, include_str!("swap-1.jsonl").replace("s3://target", &scene.target.url));
     assert_eq!(totals(&scene.run(DAY_1)), "copied 1");
     assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])));
 }

@@ -7,10 +7,12 @@ use std::sync::Arc;
 use futures::{StreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
+use tiercel_copy::{Context, Filter, Selection, summarise};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Access, Age, Calendar, Catalog, Partition, Period, Role};
+use tiercel_feeds::RestoreMarker;
 use tiercel_retention::{Archive, Deposited, PinKind, Pins, Restoration, Share};
-use tiercel_storage::{Location, StorePath};
+use tiercel_storage::{Entry, Location, StorePath};
 
 use super::stored::{Residence, Stored};
 use super::{PinRequest, Span, invalid};
@@ -133,10 +135,8 @@ fn on_cluster(at: Residence<'_>, name: &str) -> Result<(Copies, Restoration)> {
         }
         _ => return Err(invalid(format_args!("`{name}` has another partition of each instance"))),
     };
-    let overlap = source.validity.overlap(target.validity);
-    let overlap = overlap.ok_or_else(|| invalid("the two clusters' validities do not overlap"))?;
-    let zone = at.feed.zone.rules().map_err(invalid)?.clone();
-    let window = Calendar::new(overlap, at.feed.frequency, zone);
+    let window = at.feed.window(source, target).map_err(invalid)?;
+    let window = window.ok_or_else(|| invalid("the two clusters' validities do not overlap"))?;
     let copies = Copies::Partner(theirs, window, at.feed.calendar(other.cluster).map_err(invalid)?);
     let partition = at.catalog.partition(source, target).map_err(invalid)?;
     let part = (!partition.is_whole_instance()).then(|| part_of(at, partition));
@@ -235,12 +235,38 @@ impl Restore<'_> {
                 Pins::below(&self.data.base).write(&context, &pin).await?;
             }
             *is_pinned = has_expired;
-            let restored = self.restoration.run(&context, (from, to), found, false).await?;
+            let restored = self.fill(&context, &pin.label, (from, to), found).await?;
             journal.discard().await.map_err(state_error)?;
             Ok(Some(restored))
         };
         let outcome = restoring.await;
         runner.state.release(&lease).await.map_err(state_error).and(outcome)
+    }
+
+    /// While the marker is set, no target mirrors the half-filled instance and no export reads it.
+    /// A failure leaves it set, unless it was a refusal that changed nothing.
+    async fn fill(
+        &self,
+        context: &Context,
+        label: &str,
+        ends @ (_, to): (&Location, &Location),
+        found: Entry,
+    ) -> Result<Deposited> {
+        let marker = RestoreMarker::new(&self.data.base, &self.at.feed.name, label);
+        let everything: Arc<dyn Selection> = Arc::new(Filter::default());
+        let mut before = None;
+        if marker.awaited().await?.is_none() {
+            before = summarise(to, &everything).await.ok();
+            marker.set(context).await?;
+        }
+        let restored = self.restoration.run(context, ends, found, false).await;
+        let is_refused = restored.as_ref().is_err_and(|error| error.is(ErrorKind::Conflict));
+        if restored.is_ok()
+            || (is_refused && before.is_some() && summarise(to, &everything).await.ok() == before)
+        {
+            marker.clear(context).await?;
+        }
+        restored
     }
 
     fn pin_request(&self) -> PinRequest {

@@ -7,6 +7,7 @@ mod changes;
 mod entities;
 mod fairness;
 mod history;
+mod redefinitions;
 mod retries;
 mod rig;
 mod runs;

@@ -1,14 +1,15 @@
 //! One attempt at making a target instance equal to its source.
 
+mod flag_content;
 mod round;
 
 use jiff::Timestamp;
 use tiercel_copy::{Context, Report, SourceSummary};
-use tiercel_core::{ErrorKind, Result};
+use tiercel_core::{Error, ErrorKind, Result};
 
 use crate::flags::Flags;
 use crate::swap::Stage;
-use crate::{Readiness, Replica};
+use crate::{Publication, Readiness, Replica};
 
 /// Passes over a source that keeps changing, before it is left for a later run.
 const ROUNDS: usize = 4;
@@ -34,6 +35,8 @@ pub enum Verdict {
 pub struct Attempt {
     pub verdict: Result<Verdict>,
     pub report: Report,
+    /// Files that the source lacks, and that the target keeps all the same.
+    pub spared: u64,
 }
 
 impl Replica {
@@ -57,8 +60,10 @@ impl Replica {
             may_be_mixed: false,
             sort_first: false,
             conflicts: 0,
+            swapped: None,
+            spared: 0,
         };
-        Attempt { verdict: job.run(readiness).await, report: job.report }
+        Attempt { verdict: job.run(readiness).await, report: job.report, spared: job.spared }
     }
 }
 
@@ -77,13 +82,16 @@ struct Replication<'a> {
     sort_first: bool,
     /// The first stops the plan early, the second shows all that is in the way, a third is final.
     conflicts: u8,
+    /// What a swap has published before the last round.
+    swapped: Option<SourceSummary>,
+    spared: u64,
 }
 
 impl Replication<'_> {
     async fn run(&mut self, readiness: Result<Readiness>) -> Result<Verdict> {
         self.replica.check_apart()?;
-        let recovered = self.recover().await?;
-        let mut readiness = match (readiness, &recovered) {
+        self.swapped = self.recover().await?;
+        let mut readiness = match (readiness, &self.swapped) {
             (Err(error), Some(_)) => Readiness::Waiting(error.to_string()),
             (readiness, _) => readiness?,
         };
@@ -100,7 +108,7 @@ impl Replication<'_> {
             if self.has_stage && !self.mode.dry_run {
                 self.stage.clear(self.context).await?;
             }
-            return Ok(match (verdict, recovered) {
+            return Ok(match (verdict, self.swapped.take()) {
                 (Verdict::Unchanged(_) | Verdict::Waiting(_), Some(swapped)) => {
                     Verdict::Published(swapped)
                 }
@@ -121,6 +129,7 @@ impl Replication<'_> {
         if !self.has_stage {
             return Ok(None);
         }
+        self.check_swap_is_ours().await?;
         self.may_be_mixed = true;
         // If the instance was removed on purpose, an old swap must not bring half of it back.
         let is_void = !self.target_exists && self.stage.builds_on_target(self.context).await?;
@@ -138,5 +147,22 @@ impl Replication<'_> {
             bytes: header.bytes,
             fingerprint: header.source_fingerprint,
         }))
+    }
+
+    /// A stage is known by its label, which outlasts a change of the path or the partition. The
+    /// store is not compared: it has many spellings, and the stage was found in it.
+    async fn check_swap_is_ours(&self) -> Result<()> {
+        let Some((header, _)) = self.stage.committed(self.context).await? else { return Ok(()) };
+        let ours = self.replica.target_part();
+        if header.target.ends_with(&format!("/{}", ours.path)) {
+            return Ok(());
+        }
+        let problem = format!(
+            "an unfinished swap is meant for {}; run once with the earlier definition to finish \
+             it, or remove {} to give it up",
+            header.target,
+            self.replica.stage_root()
+        );
+        Err(Error::new(ErrorKind::Conflict, problem).during("replicate to", &ours))
     }
 }

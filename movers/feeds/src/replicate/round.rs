@@ -4,12 +4,13 @@ use tiercel_copy::{
     Comparison, Doubt, Extras, Listing, Plan, Records, Report, Request, Settled, SourceSummary,
     Transferred, remove_extras, summarise, transfer,
 };
-use tiercel_core::{ErrorKind, Result};
+use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::Sorted;
 
 use super::{Replication, Verdict};
 use crate::lines::LineWriter;
-use crate::{Readiness, Ready, Receipt, ReceiptHeader, Replica};
+use crate::source_view::SourceView;
+use crate::{CarriedFlag, Readiness, Ready, Receipt, ReceiptHeader, Replica};
 
 const MEGABYTE: u64 = 1_000_000;
 const JOURNAL_BATCH: usize = 2000;
@@ -30,22 +31,36 @@ impl Replication<'_> {
             target_is_missing: !self.target_exists,
             sort_first: self.sort_first,
         };
-        let mut plan = Plan::of_tree(context, &request, listing);
+        let view = SourceView::of(replica);
+        let mut plan =
+            Plan::of_tree(context, &Request { source: view.root(), ..request.clone() }, listing);
         let Transferred { report, extras, manifest } = transfer(context, &request, &mut plan).await;
-        let (has_copied, earlier) =
-            (report.files_copied > 0, std::mem::replace(&mut self.report, report));
+        let (has_copied, settled) =
+            (report.files_copied > 0, report.files_copied + report.files_skipped);
+        let earlier = std::mem::replace(&mut self.report, report);
         self.report.include_earlier(&earlier);
         self.has_stage |= is_published && has_copied;
         if plan.is_out_of_order() && !std::mem::replace(&mut self.sort_first, true) {
             return Ok(None);
         }
         let may_delete = plan.source().is_some_and(|source| self.may_delete(source));
-        let spared = if may_delete { 0 } else { extras.files() };
-        let extras = if may_delete { extras } else { Extras::default() };
-        let (Some(source), true) = (plan.source().cloned(), self.report.is_success()) else {
+        // Empty directories are not staged, so one that replaces a file must wait for the swap.
+        let owes_directories = is_published
+            && self.report.failed_only_with(ErrorKind::Conflict)
+            && plan.source().is_some_and(|source| source.files == settled);
+        let is_settled = self.report.is_success() || owes_directories;
+        let Some(source) = plan.source().filter(|_| is_settled).cloned() else {
+            let extras = if may_delete { extras } else { Extras::default() };
             return self.after_failure(&request, extras).await;
         };
-        if source.files == 0 && spared > 0 && !is_published && self.mirrors_deletions() {
+        self.check_no_links(&request)?;
+        let (extras, has_foreign) = replica.without_foreign(extras).await?;
+        self.spared = if may_delete { 0 } else { extras.files() };
+        let extras = if may_delete { extras } else { Extras::default() };
+        if let Some(problem) = self.report.problem().filter(|_| extras.files() == 0) {
+            return Err(problem);
+        }
+        if source.files == 0 && self.spared > 0 && !is_published && self.mirrors_deletions() {
             let Request { source, target, .. } = &request;
             return Ok(Some(Verdict::Waiting(format!(
                 "{source} is empty, but {target} holds files that may be part of an earlier copy; \
@@ -53,7 +68,18 @@ impl Replication<'_> {
             ))));
         }
 
-        let is_changed = has_copied || extras.files() > 0;
+        let flag = view.carried_flag();
+        let is_changed = has_copied
+            || extras.files() > 0
+            || (is_published
+                && self.flag_differs(flag.as_ref(), receipt.as_ref(), may_delete).await?);
+        let (is_swap, will_publish) = (is_published && is_changed, is_changed || !is_flagged);
+        // This lies between two listings, so a restore that ends or begins around it shows in them.
+        if (is_swap || extras.files() > 0 || (will_publish && !replica.route.source_has_flag))
+            && let Some(reason) = replica.awaited_restore().await?
+        {
+            return Ok(Some(Verdict::Waiting(reason)));
+        }
         if self.mode.dry_run {
             self.report.files_deleted = extras.files();
             let is_news = is_changed
@@ -62,20 +88,44 @@ impl Replication<'_> {
             return Ok(Some(verdict(is_news, source)));
         }
         let manifest = manifest.finish().await?;
-        if (is_changed || !is_flagged) && !self.source_is_still(&request, &source, ready).await? {
-            return self.remember(manifest).await.map(|()| None);
+        let mut parked = None;
+        if will_publish {
+            if flag.is_some() {
+                parked = self.park_flag(is_swap).await?;
+            }
+            if parked.is_some() != flag.is_some()
+                || !self.source_is_still(&request, (&source, &flag), ready).await?
+            {
+                return self.remember(manifest).await.map(|()| None);
+            }
         }
-        let header = replica.receipt_header(context, &source);
-        if is_published && is_changed {
-            self.stage.commit(context, &header, manifest, extras, spared > 0).await?;
+        let header = ReceiptHeader { flag, ..replica.receipt_header(context, &source) };
+        if is_swap {
+            let has_strays = has_foreign || self.spared > 0;
+            self.stage.commit(context, &header, manifest, extras, has_strays).await?;
             let swapped = self.stage.roll_forward(context, &mut self.report).await?;
             (self.has_stage, self.may_be_mixed) = (false, true);
-            return Ok(swapped.map(|_| Verdict::Published(source)));
+            self.swapped = swapped.map(|_| source);
+            return Ok(self.swapped.clone().filter(|_| !owes_directories).map(Verdict::Published));
         }
         self.remove(&request, extras).await?;
         self.write_receipt(&header, manifest, receipt).await?;
-        let has_flagged = self.flags.publish(context, is_flagged).await?;
+        let content = parked.as_ref().map(|it| &it.file);
+        let has_flagged = self.flags.publish(context, is_flagged, content).await?;
         Ok(Some(verdict(is_changed || has_flagged || !is_published, source)))
+    }
+
+    /// A flag would vouch for a copy that lacks them.
+    fn check_no_links(&self, request: &Request) -> Result<()> {
+        let count = self.report.specials_skipped;
+        if count == 0 {
+            return Ok(());
+        }
+        let problem = format!(
+            "it holds {count} link(s) or special file(s), which are not copied; replace them with \
+             what they stand for, or remove them"
+        );
+        Err(Error::new(ErrorKind::Conflict, problem).during("replicate", &request.source))
     }
 
     /// Journals what a pass settled that will get no receipt, so the next can tell what is stale.
@@ -146,30 +196,42 @@ impl Replication<'_> {
         if problem.is(ErrorKind::NotFound) && request.source.stat().await?.is_none() {
             return Ok(Some(Verdict::Waiting(format!("{} does not exist yet", request.source))));
         }
-        // In an unpublished instance, a stale file may stand where a directory must go.
-        let can_make_room = request.stage.is_none() && !self.mode.dry_run;
-        if can_make_room && self.report.failed_only_with(ErrorKind::Conflict) && self.conflicts < 2
-        {
-            self.conflicts += 1;
-            return self.remove(request, extras.in_the_way().await?).await.map(|()| None);
+        if self.mode.dry_run || !self.report.failed_only_with(ErrorKind::Conflict) {
+            return Err(problem);
         }
-        Err(problem)
+        self.conflicts += 1;
+        match (&request.stage, self.conflicts) {
+            // The next pass goes on to the end, and counts the staged files again.
+            (Some(_), 1) => self.report.files_copied = 0,
+            // In an unpublished instance, a stale file may stand where a directory must go.
+            (None, 1 | 2) => {
+                if let Some(reason) = self.replica.awaited_restore().await? {
+                    return Ok(Some(Verdict::Waiting(reason)));
+                }
+                let (stale, _) = self.replica.without_foreign(extras.in_the_way().await?).await?;
+                self.remove(request, stale).await?;
+            }
+            _ => return Err(problem),
+        }
+        Ok(None)
     }
 
     /// Whether what was copied is one state of the source, and that state is still flagged.
     async fn source_is_still(
         &self,
         request: &Request,
-        source: &SourceSummary,
+        (source, flag): (&SourceSummary, &Option<CarriedFlag>),
         ready: &Ready,
     ) -> Result<bool> {
-        let listed = match summarise(&request.source, &request.selection).await {
+        let view = SourceView::of(self.replica);
+        let listed = match summarise(&view.root(), &request.selection).await {
             Err(error) if error.is(ErrorKind::NotFound) || error.is(ErrorKind::Changed) => {
                 return Ok(false);
             }
             listed => listed?,
         };
         Ok(listed == *source
+            && view.carried_flag() == *flag
             && (!self.replica.route.source_has_flag
                 || matches!(self.replica.probe().await?, Readiness::Ready(now) if now == *ready)))
     }

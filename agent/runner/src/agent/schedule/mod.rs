@@ -25,7 +25,7 @@ use std::sync::{Arc, Mutex};
 
 use futures::FutureExt;
 use jiff::Timestamp;
-use tiercel_entities::{Feed, Kind};
+use tiercel_entities::{Feed, Kind, Segment};
 use tiercel_state::{Series, Standing};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -66,6 +66,8 @@ struct Basis {
     standing: Standing,
     /// The version and origin of the feed and of what it names.
     entities: Vec<Option<(u32, bool)>>,
+    /// The locations, maybe of other feeds, that replication spares in its instances.
+    nested: Vec<Vec<Segment>>,
 }
 
 impl Schedule {
@@ -145,6 +147,9 @@ impl Agent {
             is_active: standing == Standing::Scheduled && !self.is_in_safe_mode(),
             standing,
             entities: named.map(describe).collect(),
+            nested: (feed.targets())
+                .flat_map(|target| snapshot.catalog.nested_in(feed, &target.name))
+                .collect(),
         }
     }
 

@@ -12,6 +12,7 @@ use super::Pacing;
 use crate::LifecycleKind;
 use crate::agent::just_after;
 use crate::lifecycle::{Duty, Spans, Timetable, Work, shifted};
+use crate::replication::is_no_longer_declined;
 
 const PAST_THE_LIMIT: &str = "past the target's limit";
 
@@ -190,8 +191,10 @@ impl Plan {
         if !self.is_of_another_version(time, job) || !self.has(time) || self.has_moved(time, job) {
             return None;
         }
+        let duty = self.duty_at(time);
+        let is_wanted_again = is_no_longer_declined(&job.detail, duty.timetable());
         let next_check_at = match job.status {
-            Status::Skipped if job.detail.starts_with(PAST_THE_LIMIT) => {
+            Status::Skipped if is_wanted_again || job.detail.starts_with(PAST_THE_LIMIT) => {
                 return Some(self.ready(time, job.request, now));
             }
             Status::Skipped => None,
@@ -199,7 +202,7 @@ impl Plan {
             _ => return None,
         };
         Some(JobRecord {
-            definition_version: self.duty_at(time).definition_version.clone(),
+            definition_version: duty.definition_version.clone(),
             next_check_at: next_check_at.into_iter().chain(job.next_check_at).min(),
             ..job.clone()
         })
