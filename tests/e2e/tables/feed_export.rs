@@ -57,6 +57,20 @@ fn an_instance_lands_once_when_tiercel_dies_between_the_two_commits() {
 }
 
 #[test]
+fn an_instance_that_is_being_restored_waits() {
+    let (lake, marker) =
+        (lake(on_cluster(EXPORT)), "lake/sales/.tiercel/restoring/sales/2020-01-01");
+    lake.sandbox.write(marker, "");
+    lake.write(1, "part-m-00000", "1,a\n");
+    expect_mention(&lake.run(1), "it is being restored");
+    produce(&lake, 1);
+    expect_mention(&lake.run(1), "it is being restored");
+    std::fs::remove_file(lake.sandbox.path(marker)).unwrap();
+    lake.run(1);
+    assert_eq!(ids(&lake), ["1"]);
+}
+
+#[test]
 fn without_a_flag_an_instance_must_have_been_left_alone() {
     let lake = lake(on_cluster(EXPORT));
     lake.write(1, "part-m-00000", "1,a\n");

@@ -13,7 +13,7 @@ use tiercel_database::{Database, LedgerEntry, Source, WriteMode};
 use tiercel_entities::{
     Access, Catalog, Export, Feed, FeedCluster, Fields, Interval, LoadMode, Role,
 };
-use tiercel_feeds::Site;
+use tiercel_feeds::{RestoreMarker, Site};
 use tiercel_storage::Stores;
 
 use super::sent::{Records, Sent};
@@ -99,12 +99,16 @@ impl FeedExport {
     /// What the instance waits for, if it is not ready. `now` is the real time.
     pub async fn awaited(&self, slot: &Slot, now: Timestamp) -> Result<Option<String>> {
         let flag = slot.directory.join(&self.flag);
+        let restore = RestoreMarker::new(&self.ground.site.base, &self.ground.feed, &slot.label);
         if flag.stat().await?.is_some() {
-            return Ok(None);
+            return restore.awaited().await;
         }
         let Some(quiet_period) = self.quiet_period else {
             return Ok(Some(format!("{flag} does not exist yet")));
         };
+        if let Some(reason) = restore.awaited().await? {
+            return Ok(Some(reason));
+        }
         let files = Files::of(&slot.directory, &self.flags()).await?;
         let changed = files.data.iter().chain(&files.others).filter_map(|it| it.modified).max();
         let is_written = |it: &tiercel_storage::Entry| {
