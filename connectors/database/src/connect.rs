@@ -59,7 +59,7 @@ impl fmt::Debug for ConnectOptions {
     }
 }
 
-fn names_a_secret(option: &str) -> bool {
+pub(crate) fn names_a_secret(option: &str) -> bool {
     let option = option.to_ascii_lowercase();
     ["password", "pwd", "secret", "token"].iter().any(|word| option.ends_with(word))
 }

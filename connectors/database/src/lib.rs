@@ -28,6 +28,7 @@ pub mod backend;
 mod column;
 mod connect;
 mod database;
+mod identity;
 pub mod jceks;
 mod jdbc;
 mod load;
@@ -42,6 +43,7 @@ pub mod text;
 pub use column::{Column, Description, KIND_KEY, Kind, SQL_TYPE_KEY};
 pub use connect::{ConnectOptions, redact};
 pub use database::Database;
+pub use identity::identity;
 pub use load::{
     Begun, DEFAULT_LEDGER, Landed, LedgerEntry, Load, LoadError, LoadRequest, Loaded, Rejection,
     WriteMode,
