@@ -101,6 +101,7 @@ impl Cursor<'_> {
         let wanted = match incremental.mode {
             _ if self.is_temporal() => return Ok(()),
             IncrementalMode::LastModified => "dates or timestamps",
+            _ if !incremental.lag.is_zero() => "dates or timestamps, or leave out --lag",
             _ if matches!(kind, Int32 | Int64 | Decimal { .. } | Number) => return Ok(()),
             IncrementalMode::Append => "exact numbers, dates or timestamps",
         };
