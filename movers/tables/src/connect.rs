@@ -66,6 +66,11 @@ impl Connect {
         }
     }
 
+    /// Which database this is, without any secret.
+    pub(crate) fn identity(&self) -> Result<String> {
+        Ok(tiercel_database::identity(&self.url.reveal()?, &self.properties))
+    }
+
     pub(crate) async fn open(&self, context: &Context, lookup: &Lookup) -> Result<Connection> {
         let password = match &self.password {
             Some(password) => Some(password.reveal(context, lookup).await?),

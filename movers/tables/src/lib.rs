@@ -27,4 +27,4 @@ pub use feed::{
 };
 pub use import::{import, last_value};
 pub use report::{ExportReport, ImportReport, TableProgress};
-pub use request::{Existing, ExportRequest, ImportRequest, Increment};
+pub use request::{Existing, ExportRequest, ImportRequest, Increment, JobMark};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tiercel_core::MIB;
+use tiercel_core::{MIB, Result};
 use tiercel_database::{IncrementalMode, ReadRequest, Source, WriteMode};
 use tiercel_formats::{ReadOptions, WriteOptions};
 
@@ -20,7 +20,7 @@ pub struct ImportRequest {
     /// A new file is begun once one has this many bytes.
     pub file_size: u64,
     pub increment: Option<Increment>,
-    /// Go on although a column has been dropped or retyped since the last import.
+    /// Go on although a column has been dropped, retyped or moved since the last import.
     pub allow_schema_change: bool,
     pub dry_run: bool,
 }
@@ -56,6 +56,16 @@ impl ImportRequest {
         };
         format!("{} ({mode}) of {}", increment.column.to_lowercase(), self.source())
     }
+
+    /// Names the watermark of these very rows, or of a saved job. Receipts keep this text.
+    pub(crate) fn watermark_key(&self, increment: &Increment) -> Result<String> {
+        if let Some(job) = &increment.job {
+            return Ok(format!("job {}", job.name));
+        }
+        let filter = self.read.filter.as_ref().map(|filter| format!(" where {filter}"));
+        let (filter, database) = (filter.unwrap_or_default(), self.connect.identity()?);
+        Ok(format!("{}{filter} in {database}", self.subject(increment)))
+    }
 }
 
 /// What becomes of the files that the directory holds already. An incremental import appends or
@@ -80,12 +90,20 @@ pub struct Increment {
     /// Where to start. Without it, the directory's own watermark says.
     pub last_value: Option<String>,
     /// A saved job has a watermark of its own in the directory, which wins over `last_value`.
-    pub job: Option<String>,
+    pub job: Option<JobMark>,
     /// Rows stamped this recently wait for the next import, so that late commits are not missed.
     pub lag: Duration,
     /// Merge with the earlier rows by these columns, or by the primary key if there are none.
     /// `None` appends.
     pub merge_key: Option<Vec<String>>,
+}
+
+/// What a saved job knows of its watermark.
+#[derive(Debug, Clone)]
+pub struct JobMark {
+    pub name: String,
+    /// Where its last run ended, in whichever directory.
+    pub reached: Option<String>,
 }
 
 #[derive(Debug, Clone)]

@@ -73,3 +73,30 @@ fn the_first_format_of_a_job_still_runs_and_a_later_one_is_refused() {
     shop.sandbox.write("state/sqoop-jobs/new.json", r#"{"format": 2}"#);
     shop.run("sqoop job --state state --exec new").exits(1).complains_of("a newer tiercel");
 }
+
+#[test]
+fn a_job_that_comes_back_to_a_target_adds_no_row_twice() {
+    let shop = shop_with_a_job_that_has_run();
+    shop.run("sqoop job --exec daily -- --target-dir other").exits(0);
+    let shown = shop.run("sqoop job --show daily").exits(0).stdout;
+    assert!(shown.ends_with("incremental.last.value = 4\n"), "{shown}");
+    shop.sql("insert into orders (id) values (10)");
+    shop.run("sqoop job --exec daily").exits(0);
+    assert_eq!([shop.text("out"), shop.text("other")], ["2\n3\n10\n", "4\n"]);
+}
+
+#[test]
+fn a_merging_job_never_passes_off_the_new_rows_as_all() {
+    let shop = Shop::new();
+    shop.run(&CREATE.replace("--last-value 1", "--merge-key id -m 1")).exits(0);
+    shop.run("sqoop job --exec daily").exits(0);
+    std::fs::remove_file(shop.sandbox.path("out/part-m-00000")).unwrap();
+    shop.sql("insert into orders (id) values (4)");
+    shop.run("sqoop job --exec daily").exits(0).complains_of("the whole table was read");
+    assert_eq!(shop.text("out"), "1\n2\n3\n4\n");
+
+    shop.sql("insert into orders (id) values (5)");
+    shop.run("sqoop job --exec daily -- --target-dir other").exits(0).complains_of("no receipt");
+    shop.run("sqoop job --exec daily").exits(0);
+    assert_eq!(shop.text("out"), "5\n1\n2\n3\n4\n");
+}

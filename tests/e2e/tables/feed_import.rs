@@ -141,3 +141,89 @@ fn instances_that_share_a_path_are_refused() {
     lake.try_run(1).exits(1).complains_of("share a path");
     assert!(!lake.sandbox.path("lake/sales").exists());
 }
+
+/// Adds an argument to an `<import>`.
+fn with(xml: &str, name: &str, value: &str) -> String {
+    let argument = format!(r#"<argument name="{name}" value="{value}"/></arguments>"#);
+    match xml.contains("</arguments>") {
+        true => xml.replace("</arguments>", &argument),
+        false => xml.replace("</import>", &format!("<arguments>{argument}</import>")),
+    }
+}
+
+#[test]
+fn a_back_fill_leaves_another_tools_files_alone() {
+    let lake = lake(Feed { flag: Some("part-m-00000"), ..on_cluster(&import("")) });
+    lake.write(1, "part-m-00000", "from,sqoop\n");
+    lake.write(2, "000001_0", "from,hive\n");
+    let before = [1, 2].map(|day| lake.instance(day));
+    let failed = lake.try_run(3).exits(1).complains_of("000001_0, which tiercel did not write");
+    assert_eq!(failed.json()["unchanged"], 1);
+    assert_eq!([1, 2].map(|day| lake.instance(day)), before);
+    assert_eq!(lake.lines(3).len(), 2);
+
+    lake.write(2, "_SUCCESS", "");
+    lake.run(3);
+    assert_eq!(names(&lake.instance(2)), ["000001_0", "_SUCCESS"]);
+}
+
+#[test]
+fn a_flag_that_names_a_data_file_appears_although_its_split_is_empty() {
+    let xml = with(&import(""), "--num-mappers", "1");
+    let lake = lake(Feed { flag: Some("part-m-00001"), ..on_cluster(&xml) });
+    lake.run(1);
+    assert_eq!(names(&lake.instance(1)), ["_SUCCESS", "part-m-00000", "part-m-00001"]);
+    assert_eq!(lake.lines(1), ["1,a,1", "2,b,1"]);
+
+    let parquet = with(&xml, "--as-parquetfile", "");
+    lake.define(Feed { flag: Some("part-m-00000"), ..on_cluster(&parquet) });
+    expect_mention(&lake.run(2), "that flag never appears");
+}
+
+#[test]
+fn a_snapshot_of_other_rows_starts_from_the_whole_table() {
+    let xml = incremental("id", "snapshot");
+    let lake = lake(on_cluster(&with(&xml, "--where", "id=2")));
+    lake.run(1);
+    lake.define(on_cluster(&with(&xml, "--where", "id=1")));
+    expect_mention(&lake.run(2), "the whole table was read");
+    assert_eq!(lake.lines(2), ["1,a,1"]);
+
+    let other = Database::sqlite(
+        "create table t (id integer primary key, v text, version integer);
+         insert into t values (1, 'other', 1)",
+    );
+    lake.datasource(&other.url, "");
+    lake.run(3);
+    assert_eq!(lake.lines(3), ["1,other,1"]);
+}
+
+#[test]
+fn an_append_of_other_rows_must_be_told_where_to_go_on() {
+    let xml = incremental("id", "append");
+    let lake = lake(on_cluster(&with(&xml, "--where", "id=2")));
+    lake.run(1);
+    lake.database.run("insert into t values (3, 'c', 1)");
+    lake.define(on_cluster(&xml));
+    lake.try_run(2).exits(1).complains_of("watermark, 2, is for").complains_of("--last-value");
+    lake.define(on_cluster(&with(&xml, "--last-value", "2")));
+    lake.run(2);
+    assert_eq!(lake.lines(2), ["3,c,1"]);
+
+    lake.remove(1);
+    lake.lose_state();
+    lake.try_run(2).exits(1).complains_of("cannot be read again");
+}
+
+#[test]
+fn a_changed_row_without_a_key_stays_in_its_own_instance() {
+    let table = "create table t (id integer, v text); insert into t values (1, 'a'), (2, 'b')";
+    let lake = Lake::new(Database::sqlite(table), on_cluster(&incremental("id", "append")));
+    lake.run(1);
+    lake.database.run("update t set v = 'B' where id = 2; insert into t values (3, 'c')");
+    lake.run(2);
+    lake.remove(1);
+    lake.lose_state();
+    lake.run(2);
+    assert_eq!([lake.lines(1), lake.lines(2)], [vec!["1,a", "2,B"], vec!["3,c"]]);
+}

@@ -141,3 +141,51 @@ fn an_added_column_is_reported_and_a_dropped_one_stops_the_import() {
     assert!(desk.report(&line)["warnings"][0].as_str().unwrap().contains("was added"));
     assert_eq!(desk.lines("out"), ["1,a,null", "2,b,null", "3,c,null", "4,d,9"]);
 }
+
+#[test]
+fn a_changed_row_without_a_key_is_not_delivered_again() {
+    for line in [BY_ID, BY_TIME] {
+        let desk = Desk::sqlite(&TABLE.replace("primary key", ""));
+        desk.report(line);
+        desk.database.run("update t set v = 'B' where id = 2");
+        assert_eq!(desk.report(line)["rows"], 0);
+        desk.database.run("insert into t values (3, 'c', '2020-01-01 11:00:00')");
+        desk.report(line);
+        desk.database.run("insert into t values (3, 'd', '2020-01-01 11:00:00')");
+        desk.report(line);
+        assert_eq!(rows(&desk), ["1a", "2b", "3c", "3d"]);
+    }
+}
+
+#[test]
+fn a_query_with_a_column_that_always_changes_gives_each_row_once() {
+    let desk = Desk::sqlite(TABLE);
+    let line = BY_ID.replace("--table t", "--query select~id,v,random()~r~from~t");
+    desk.report(&line);
+    desk.database.run("insert into t values (3, 'c', null)");
+    assert_eq!([1, 2].map(|_| desk.report(&line)["rows"].clone()), [1, 0]);
+    assert_eq!(rows(&desk), ["1a", "2b", "3c"]);
+}
+
+#[test]
+fn ties_are_seen_in_a_qualified_check_column_and_warned_of_in_an_absent_one() {
+    let desk = Desk::sqlite(TABLE);
+    let line = BY_TIME.replace("--table t", "--query select~*~from~t~o").replace(" at", " o.at");
+    assert_eq!(desk.report(&line)["warnings"], serde_json::json!([]));
+    desk.database.run("insert into t values (3, 'c', '2020-01-01 10:00:00')");
+    desk.report(&line);
+    assert_eq!(rows(&desk), ["1a", "2b", "3c"]);
+
+    let report = desk.report(&format!("{} --columns id,v", BY_TIME.replace("out", "other")));
+    assert!(report["warnings"][0].as_str().unwrap().contains("at is not imported"));
+}
+
+#[test]
+fn the_same_last_value_goes_on_after_the_files_are_taken_away() {
+    let (desk, line) = (Desk::sqlite(TABLE), format!("{BY_ID} --last-value 0 -m 1"));
+    desk.report(&line);
+    std::fs::remove_file(desk.sandbox.path("out/part-m-00000")).unwrap();
+    desk.database.run("insert into t values (3, 'c', null)");
+    desk.report(&line);
+    assert_eq!(rows(&desk), ["3c"]);
+}

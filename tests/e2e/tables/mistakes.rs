@@ -96,8 +96,64 @@ fn another_spelling_of_the_url_adds_no_row_twice() {
     let line = format!("{APPEND} --as-textfile --last-value");
     desk.report(&format!("{line} 0"));
     desk.database.run("insert into t values (3, 'c', null)");
-    desk.database.url = desk.database.url.replace("/test.db", "/./test.db");
+    let file = desk.database.url.trim_start_matches("sqlite:");
+    std::os::unix::fs::symlink(file, desk.sandbox.path("link.db")).unwrap();
+    desk.database.url = "sqlite:link.db".to_owned();
     desk.tiercel(&format!("{line} 0")).exits(1).complains_of("--last-value to 2");
     desk.report(&format!("{line} 2"));
     assert_eq!(desk.lines("out").len(), 3);
+}
+
+#[test]
+fn two_databases_with_one_relative_name_share_no_watermark() {
+    let desk = Desk::sqlite(TABLE);
+    let import_from = |folder: &str| {
+        let file = std::fs::read(desk.database.url.trim_start_matches("sqlite:")).unwrap();
+        desk.sandbox.write(&format!("{folder}/a.db"), file);
+        let line = format!("{} --connect sqlite:a.db", APPEND.replace("out", "../out"));
+        let mut command = desk.sandbox.command(&line.split(' ').collect::<Vec<_>>());
+        command.current_dir(desk.sandbox.path(folder));
+        crate::support::Running::start(command).finish()
+    };
+    import_from("x").exits(0);
+    import_from("y").exits(1).complains_of("no watermark for this import").complains_of("x/a.db");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn two_schemas_share_no_watermark() {
+    let mut desk = Desk::postgres(
+        "create schema a; create table a.t as select 5 id;
+         create schema b; create table b.t as select 1 id",
+    );
+    desk.database.url += "?currentSchema=a";
+    desk.report(APPEND);
+    desk.database.url = desk.database.url.replace("Schema=a", "Schema=b");
+    desk.tiercel(APPEND).exits(1).complains_of("currentschema=a");
+    assert_eq!(desk.report(&format!("{APPEND} --append"))["rows"], 1);
+}
+
+#[test]
+fn a_lag_needs_a_time_column() {
+    Desk::sqlite(TABLE).tiercel(&format!("{APPEND} --lag 5m")).exits(2).complains_of("--lag");
+}
+
+#[test]
+fn fields_without_names_keep_their_places_or_are_never_merged() {
+    for format in ["--as-textfile", "--as-csv --no-header"] {
+        let desk = Desk::sqlite("create table t (id integer primary key, a text, b text, c text)");
+        let import = |more: &str| {
+            desk.database.run("insert into t values (null, 'a', 'b', 'c')");
+            desk.tiercel(&format!("{APPEND} {format} --columns {more}"))
+        };
+        import("id,a,b").exits(0);
+        import("id,b,a").exits(1).complains_of("column a moved");
+        import("id,c,a,b").exits(1).complains_of("column a moved");
+        import("id,a").exits(1).complains_of("column b is no longer imported");
+        import("id,b,a --allow-schema-change").exits(0);
+        import("id,b,a").exits(0);
+        let before = desk.files("out");
+        import("id,b,a --merge-key id").exits(1).complains_of("different columns");
+        assert_eq!(desk.files("out"), before);
+    }
 }

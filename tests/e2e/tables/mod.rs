@@ -12,3 +12,4 @@ mod import;
 mod incremental;
 mod interruptions;
 mod mistakes;
+mod progress;

@@ -8,13 +8,15 @@ use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_database::{IncrementalMode, ReadRequest, Source};
 use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Fields, Import, MergePolicy};
-use tiercel_feeds::{Publication, Site};
+use tiercel_feeds::{Publication, Site, Stage};
 use tiercel_formats::Format;
 use tiercel_storage::{Location, Stores};
 
 use super::{Ground, IMPORTS, Order, STAGES, Slot, datasource, labels_in};
 use crate::files::{Files, SUCCESS};
-use crate::import::{Basis, Earlier, Fate, Header, Home, Job, Watermark, Window};
+use crate::import::{
+    Basis, Earlier, Fate, Header, Home, Job, Receipt, Watermark, Window, is_part_name,
+};
 use crate::{Existing, ImportReport, ImportRequest, Increment};
 
 pub struct FeedImport {
@@ -22,6 +24,8 @@ pub struct FeedImport {
     request: ImportRequest,
     notes: Vec<String>,
     flags: Vec<String>,
+    /// The feed's flag, if that is a data file.
+    awaited_file: Option<String>,
     frequency: SignedDuration,
     backfills: bool,
 }
@@ -62,13 +66,15 @@ impl FeedImport {
         let mut request = request(catalog, import)?;
         let notes = crate::sqoop::apply_import(import.source.arguments.reveal(), &mut request)?;
         // Falcon wrote no flag, so some feeds name one of Sqoop's data files.
-        let is_own = |flag: &&str| *flag != SUCCESS && !flag.starts_with("part-m-");
+        let awaited_file = Some(feed.flag_name()).filter(|flag| is_part_name(flag));
+        let is_own = |flag: &&str| *flag != SUCCESS && awaited_file.is_none();
         let flags = [SUCCESS].into_iter().chain(Some(feed.flag_name()).filter(is_own));
         Ok(Self {
             ground,
             request,
             notes,
             flags: flags.map(str::to_owned).collect(),
+            awaited_file: awaited_file.map(str::to_owned),
             frequency: feed.frequency.duration(),
             backfills: feed.tables.backfills,
         })
@@ -90,20 +96,26 @@ impl FeedImport {
     pub async fn run(&self, context: &Context, slot: &Slot, order: Order) -> Result<Imported> {
         self.ground.check_own_path(slot)?;
         let home = self.home(slot.directory.clone(), &slot.label);
-        if !order.dry_run
-            && let Some(header) = home.recover(context).await?
-            && !order.repeats(header.read_at)
-        {
+        let interrupted = match order.dry_run {
+            true => Stage::of(&home).committed(context).await?.map(|(header, _)| header),
+            false => home.recover(context).await?,
+        };
+        if let Some(header) = interrupted.filter(|header| !order.repeats(header.read_at)) {
             return Ok(Imported::Found(Whole::of(header)));
         }
         let found = home.files().await?;
         if !order.is_forced {
-            if let Some(whole) = published(context, &home, &found, order).await? {
+            let receipt = tiercel_feeds::unless_damaged(home.read_receipt(context).await)?;
+            let receipt = receipt.as_ref();
+            if let Some(whole) = self.published(context, &home, &found, receipt, order).await? {
                 return Ok(Imported::Found(whole));
             }
-            if !self.backfills && self.end_of(slot) <= order.now {
-                let reason = "its period has passed, and tiercel.import.backfill is false";
-                return Ok(Imported::Skipped(reason.to_owned()));
+            if self.end_of(slot) <= order.now {
+                if !self.backfills {
+                    let reason = "its period has passed, and tiercel.import.backfill is false";
+                    return Ok(Imported::Skipped(reason.to_owned()));
+                }
+                self.check_only_own_files(slot, &found, receipt)?;
             }
         }
 
@@ -114,6 +126,61 @@ impl FeedImport {
         let (database, progress) = (&*connection.database, Arc::default());
         let job = Job { context, database, request, progress, home: &home, found: &found };
         job.run(basis).await.map(Imported::Done)
+    }
+
+    /// An instance that has only lost a flag gets it back. Sqoop's `_SUCCESS` counts, whatever the
+    /// feed's flag is.
+    async fn published(
+        &self,
+        context: &Context,
+        home: &Home,
+        found: &Files,
+        receipt: Option<&Receipt>,
+        order: Order,
+    ) -> Result<Option<Whole>> {
+        let receipt = receipt.filter(|receipt| receipt.files == found.pairs());
+        let is_vouched_for = receipt.is_some() || found.has(SUCCESS);
+        let is_flagged = home.is_flagged(found);
+        if !is_vouched_for && !found.has(self.flag()) {
+            return Ok(None);
+        }
+        if is_vouched_for && !is_flagged && !order.dry_run {
+            home.publish(context).await?;
+        }
+        Ok(Some(match receipt {
+            Some(receipt) => Whole::of(receipt.header.clone()),
+            None => Whole {
+                files: found.data.len() as u64,
+                bytes: found.bytes(),
+                rows: 0,
+                warnings: Vec::new(),
+            },
+        }))
+    }
+
+    /// Another tool's files may be the only record of what the table held then.
+    fn check_only_own_files(
+        &self,
+        slot: &Slot,
+        found: &Files,
+        receipt: Option<&Receipt>,
+    ) -> Result<()> {
+        let Some(foreign) = found.data.iter().find(|it| !receipt.is_some_and(|own| own.lists(it)))
+        else {
+            return Ok(());
+        };
+        let problem = format!(
+            "its period has passed, and it has no flag but holds {}, which tiercel did not write; \
+             to keep the files, create {} there; to replace them with today's rows, remove them or \
+             force a rerun",
+            foreign.path,
+            self.flags.last().map_or(SUCCESS, String::as_str)
+        );
+        Err(Error::new(ErrorKind::Conflict, problem).during("import to", &slot.directory))
+    }
+
+    fn flag(&self) -> &str {
+        self.awaited_file.as_ref().or(self.flags.last()).map_or(SUCCESS, String::as_str)
     }
 
     async fn basis(
@@ -129,6 +196,7 @@ impl FeedImport {
         let previous = self.first_of(context, before.collect()).await?;
         let mut basis = Basis::new(Fate::AllReplaced);
         basis.notes = self.notes.clone();
+        basis.awaited_file = self.awaited_file.clone();
         basis.columns = previous.as_ref().map(|it| it.header.columns.clone());
         match &self.request.increment {
             None => {}
@@ -140,8 +208,18 @@ impl FeedImport {
                 let next = self.first_of(context, after.collect()).await?;
                 let own = home.latest_header(context).await?;
                 let mut window = self.window_after(previous.as_ref(), increment)?;
-                let has_next =
-                    next.is_some_and(|it| it.header.watermarks.contains_key(&window.key));
+                let has_next = next.is_some_and(|it| !it.header.watermarks.is_empty());
+                let old = own.iter().flat_map(|it| &it.watermarks).find(|it| *it.0 != window.key);
+                if let Some((old, watermark)) = old
+                    && (has_next || watermark.value() == window.after.value())
+                {
+                    let problem = format!(
+                        "it was imported for {old}, so its rows cannot be read again for {}",
+                        window.key
+                    );
+                    let error = Error::new(ErrorKind::Conflict, problem);
+                    return Err(error.during("import to", &slot.directory));
+                }
                 match own.and_then(|mut header| header.watermarks.remove(&window.key)) {
                     Some(own) => {
                         window.after.to = own.from.clone();
@@ -173,17 +251,19 @@ impl FeedImport {
     }
 
     fn window_after(&self, previous: Option<&Previous>, increment: &Increment) -> Result<Window> {
-        let (key, given) = (self.request.subject(increment), increment.last_value.as_ref());
+        let (key, given) = (self.request.watermark_key(increment)?, increment.last_value.as_ref());
         let known = previous.map(|it| &it.header.watermarks);
         let other = known.and_then(|known| known.iter().next());
         let after = match (known.and_then(|known| known.get(&key)), other) {
             (Some(watermark), _) => watermark.clone(),
             (None, Some((old, watermark)))
-                if given.is_none() || given == watermark.given.as_ref() =>
+                if given.is_none()
+                    || given == watermark.given.as_ref() && given != watermark.value().as_ref() =>
             {
+                let value = watermark.value().map(|it| format!(", {it},")).unwrap_or_default();
                 let problem = format!(
-                    "the feed's watermark is for {old}, not {key}; say where to go on with a new \
-                     --last-value argument"
+                    "the feed's watermark{value} is for {old}, not {key}; say where to go on with \
+                     a new --last-value argument"
                 );
                 return Err(Error::new(ErrorKind::Conflict, problem));
             }
@@ -200,7 +280,7 @@ impl FeedImport {
         increment: &Increment,
         basis: &mut Basis,
     ) -> Result<()> {
-        let key = self.request.subject(increment);
+        let key = self.request.watermark_key(increment)?;
         let mut after = Watermark::starting_at(increment.last_value.as_ref());
         if let Some(Previous { home, header }) = previous {
             let (files, receipt) = (home.files().await?, home.read_receipt(context).await?);
@@ -221,7 +301,11 @@ impl FeedImport {
                     "the whole table was read, since {} is gone or has been changed",
                     home.directory
                 )),
-                None => {}
+                None => basis.warnings.extend(header.watermarks.keys().next().map(|old| {
+                    format!(
+                        "the whole table was read, since the last snapshot is by {old}, not {key}"
+                    )
+                })),
             }
         }
         basis.window = Some(Window { key, after, until: None });
@@ -260,35 +344,6 @@ impl FeedImport {
         let next = self.site().calendar.next(slot.time + SignedDuration::from_secs(1));
         next.or(slot.time.checked_add(self.frequency).ok()).unwrap_or(Timestamp::MAX)
     }
-}
-
-/// An instance that has only lost a flag gets it back. Sqoop's `_SUCCESS` counts, whatever the
-/// feed's flag is.
-async fn published(
-    context: &Context,
-    home: &Home,
-    found: &Files,
-    order: Order,
-) -> Result<Option<Whole>> {
-    let receipt = tiercel_feeds::unless_damaged(home.read_receipt(context).await)?;
-    let receipt = receipt.filter(|receipt| receipt.files == found.pairs());
-    if !home.is_flagged(found) {
-        if receipt.is_none() && !found.has(SUCCESS) {
-            return Ok(None);
-        }
-        if !order.dry_run {
-            home.publish(context).await?;
-        }
-    }
-    Ok(Some(match receipt {
-        Some(receipt) => Whole::of(receipt.header),
-        None => Whole {
-            files: found.data.len() as u64,
-            bytes: found.bytes(),
-            rows: 0,
-            warnings: Vec::new(),
-        },
-    }))
 }
 
 impl Whole {

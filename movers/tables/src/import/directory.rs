@@ -10,7 +10,7 @@ use super::guards::{self, refusal};
 use super::receipt::Layout;
 use super::{Basis, Earlier, Fate, Header, Home, Job, Receipt, Watermark, Window};
 use crate::connect::misconfigured;
-use crate::files::{Files, pair};
+use crate::files::Files;
 use crate::{Existing, ImportReport, ImportRequest, Increment, Lookup, TableProgress};
 
 pub async fn import(
@@ -36,7 +36,8 @@ pub async fn import(
         Err(error) if error.is(ErrorKind::Corrupt) && request.existing == Existing::Replace => None,
         receipt => receipt?,
     };
-    let past = Past { request, home: &home, found: &found, receipt, database: database.location() };
+    let identity = request.connect.identity()?;
+    let past = Past { request, home: &home, found: &found, receipt, database: &identity };
     let basis = past.basis()?;
     let job = Job { context, database, request, progress, home: &home, found: &found };
     let outcome = job.run(basis).await;
@@ -57,9 +58,15 @@ pub async fn last_value(
 ) -> Result<Option<String>> {
     let Some(increment) = &request.increment else { return Ok(None) };
     let header = Home::inside(lookup.locate(&request.target)?).latest_header(context).await?;
-    let database = tiercel_database::redact(&request.connect.url.reveal()?);
-    let key = watermark_key(request, increment, &database);
-    Ok(header.and_then(|header| header.watermarks.get(&key)?.value()))
+    let key = request.watermark_key(increment)?;
+    let stored = header.and_then(|mut header| header.watermarks.remove(&key));
+    Ok(stored.and_then(|stored| resumed(stored, increment).value()))
+}
+
+/// A saved job may have appended later rows elsewhere since. A merge needs those here too.
+fn resumed(stored: Watermark, increment: &Increment) -> Watermark {
+    let job = increment.job.as_ref().filter(|_| increment.merge_key.is_none());
+    stored.at_least(job.and_then(|job| job.reached.as_ref()))
 }
 
 /// Returns whether it exists.
@@ -97,15 +104,6 @@ async fn remove_if_empty(directory: &Location) {
     let _ = directory.store.delete(&[Removal::Directory(directory.path.clone())]).await;
 }
 
-fn watermark_key(request: &ImportRequest, increment: &Increment, database: &str) -> String {
-    if let Some(job) = &increment.job {
-        return format!("job {job}");
-    }
-    let filter = request.read.filter.as_ref().map(|filter| format!(" where {filter}"));
-    let filter = filter.unwrap_or_default();
-    format!("{}{filter} in {database}", request.subject(increment))
-}
-
 /// What the directory holds.
 struct Past<'a> {
     request: &'a ImportRequest,
@@ -133,6 +131,7 @@ impl Past<'_> {
             self.has_data() && (fate == Fate::Kept || merges && fate != Fate::AllReplaced);
         let mut basis = Basis::new(fate);
         basis.is_schema_binding = builds_on_files;
+        basis.has_mixed_fields = header.is_some_and(|it| it.has_mixed_fields);
         basis.columns = header
             .filter(|it| builds_on_files || self.is_of_this_source(it))
             .map(|it| it.columns.clone());
@@ -160,39 +159,41 @@ impl Past<'_> {
     }
 
     fn set_window(&self, increment: &Increment, basis: &mut Basis) -> Result<()> {
-        let key = watermark_key(self.request, increment, self.database);
+        let key = self.request.watermark_key(increment)?;
         let stored = self.receipt.as_ref().and_then(|it| it.header.watermarks.get(&key));
         let given = increment.last_value.as_ref();
         let stored = stored.filter(|stored| match given {
             _ if increment.job.is_some() => true,
             _ if basis.fate == Fate::AllReplaced => false,
-            // The same command again must not add the same rows again.
-            Some(_) => {
-                self.has_data()
-                    && (stored.given.as_ref() == given || stored.value().as_ref() == given)
-            }
-            // Appended files may have been taken away to be used, but a merge needs them.
-            None => self.has_data() || basis.fate == Fate::Kept,
+            // The same command again must not add the same rows again, even if the files have been
+            // taken away to be used.
+            Some(_) => stored.given.as_ref() == given || stored.value().as_ref() == given,
+            None => true,
         });
-        let merged = self.receipt.as_ref().filter(|_| basis.earlier.is_some());
+        let merges = basis.fate == Fate::DataReplaced;
+        let merged = self.receipt.as_ref().filter(|receipt| {
+            merges && (stored.is_some() || self.is_of_this_source(&receipt.header))
+        });
         let lost = merged.and_then(|receipt| guards::first_lost(self.found, receipt));
         let after = match (stored, lost) {
-            (Some(stored), Some(lost)) => {
+            (_, Some(lost)) => {
                 let warning = format!("the whole table was read, since {lost} is gone or changed");
                 basis.warnings.push(warning);
-                let given = given.filter(|_| increment.job.is_none()).or(stored.given.as_ref());
+                let first = stored.map_or(given, |stored| stored.given.as_ref());
+                let given = given.filter(|_| increment.job.is_none()).or(first);
                 Watermark { given: given.cloned(), ..Watermark::default() }
             }
             (Some(stored), None) => {
                 let given = given.filter(|_| increment.job.is_none());
                 if let Some((given, value)) = given.zip(stored.value()).filter(|it| *it.0 != it.1) {
                     basis.notes.push(format!(
-                        "the rows from {given} to {value} are there already; going on from {value}"
+                        "the rows from {given} to {value} were imported already; going on from {value}"
                     ));
                 }
                 basis.is_current =
                     basis.fate != Fate::AllReplaced && self.home.is_flagged(self.found);
-                Watermark { given: given.or(stored.given.as_ref()).cloned(), ..stored.clone() }
+                let given = given.or(stored.given.as_ref()).cloned();
+                resumed(Watermark { given, ..stored.clone() }, increment)
             }
             (None, _) if given.is_none() && basis.fate == Fate::Kept => {
                 self.check_first_append(basis).map(|()| Watermark::default())?
@@ -204,6 +205,13 @@ impl Past<'_> {
                 self.check_not_repeated(increment, basis).map(|()| Watermark::starting_at(given))?
             }
         };
+        let resumes = increment.job.as_ref().and_then(|job| job.reached.as_ref());
+        if let Some(value) = resumes.filter(|_| merges && self.receipt.is_none()) {
+            basis.warnings.push(format!(
+                "the job goes on from {value}, but the directory has no receipt, so it may lack \
+                 the earlier rows; to get them, run the job with an early --last-value"
+            ));
+        }
         basis.window = Some(Window { key, after, until: None });
         Ok(())
     }
@@ -232,10 +240,10 @@ impl Past<'_> {
         let same_start =
             basis.watermarks.iter().filter(|it| it.0.starts_with(&subject) && it.1.given == *given);
         let mut further = same_start.filter_map(|(key, it)| Some((key, it.value()?)));
-        match further.find(|it| self.has_data() && Some(&it.1) != given.as_ref()) {
+        match further.find(|it| Some(&it.1) != given.as_ref()) {
             Some((key, value)) => {
                 let problem = format!(
-                    "it has the rows from this --last-value to {value} for {key}; pass that value \
+                    "it was given the rows from this --last-value to {value} for {key}; pass that value \
                      to go on, or --append if these are other rows"
                 );
                 Err(refusal(&self.home.directory, problem))
@@ -262,10 +270,7 @@ impl Past<'_> {
                 && receipt.header.watermarks.is_empty()
                 && self.is_of_this_source(&receipt.header)
         });
-        let own = own.map_or(&[][..], |receipt| &receipt.files);
-        let is_own = |file: &&tiercel_storage::Entry| {
-            own.binary_search_by(|it| it.path.cmp(&file.path)).is_ok_and(|it| own[it] == pair(file))
-        };
+        let is_own = |file| own.is_some_and(|receipt| receipt.lists(file));
         let Some(other) = self.found.data.iter().find(|file| !is_own(file)) else { return Ok(()) };
         let origin = match self.request.existing {
             Existing::ReplaceOwn => ", which is not from one full import of this table",

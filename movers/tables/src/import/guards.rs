@@ -33,6 +33,12 @@ pub(super) fn check_mergeable(
     found: &Files,
     receipt: Option<&Receipt>,
 ) -> Result<()> {
+    if receipt.is_some_and(|it| it.header.has_mixed_fields) {
+        let problem = "its files were appended with different columns and do not name them, so a \
+                       merge would mix up their values; start afresh with a full import and \
+                       --delete-target-dir";
+        return Err(refusal(directory, problem));
+    }
     let is_unlisted = |file: &Entry, it: &Receipt| {
         it.files.binary_search_by(|it| it.path.cmp(&file.path)).is_err()
     };

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrow_array::RecordBatch;
+use futures::{StreamExt, stream};
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
@@ -12,16 +13,15 @@ use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, GIB, Result};
 use tiercel_database::{Database, Reading};
 use tiercel_feeds::Stage;
-use tiercel_formats::Format;
 use tiercel_storage::Entry;
 
 use super::home::{Fate, Home};
 use super::lanes::{Output, Written, number_after};
 use super::merge::{Earlier, KEY_MEMORY, Merge};
 use super::receipt::{Header, Layout, StoredColumn, Watermark};
-use super::schema::Changes;
+use super::schema::{Changes, FoundBy};
 use super::window::{Edges, Window};
-use crate::files::Files;
+use crate::files::{Files, SUCCESS};
 use crate::input::format_error;
 use crate::{ImportReport, ImportRequest, TableProgress};
 
@@ -46,6 +46,10 @@ pub(crate) struct Basis {
     pub columns: Option<Vec<StoredColumn>>,
     /// Whether anything relies on those.
     pub is_schema_binding: bool,
+    /// Whether the files that stay have different fields already.
+    pub has_mixed_fields: bool,
+    /// A data file that readers wait for, as for a flag.
+    pub awaited_file: Option<String>,
     /// Whether the directory is right as it is, if no row is new.
     pub is_current: bool,
     /// Those of other tables and jobs, to carry over.
@@ -62,6 +66,8 @@ impl Basis {
             earlier: None,
             columns: None,
             is_schema_binding: true,
+            has_mixed_fields: false,
+            awaited_file: None,
             is_current: false,
             watermarks: BTreeMap::new(),
             notes: Vec::new(),
@@ -108,7 +114,15 @@ impl Job<'_> {
         report.warnings = std::mem::take(&mut basis.warnings);
         report.splits = reading.splits.len() as u64;
         let columns: Vec<_> = reading.description.columns.iter().map(StoredColumn::of).collect();
-        report.warnings.extend(self.check_schema(&basis, &columns)?);
+        let kept = if basis.fate == Fate::Kept { &self.found.data[..] } else { &[] };
+        let layout = Layout::of(&request.output);
+        let found_by = match (layout.has_names(), kept.is_empty()) {
+            (true, _) => FoundBy::Name,
+            (false, true) => FoundBy::Position,
+            (false, false) => FoundBy::SharedPosition,
+        };
+        report.warnings.extend(self.check_schema(&basis, &columns, found_by)?);
+        report.warnings.extend(edges.as_ref().and_then(|edges| edges.blind_spot()));
         let key = request.increment.as_ref().and_then(|it| it.merge_key.as_ref());
         let merge = key.map(|key| Merge::by(key, &reading.description, basis.earlier.is_some()));
         let merge = merge.transpose()?.map(Arc::new);
@@ -118,7 +132,6 @@ impl Job<'_> {
             return Ok(None);
         }
 
-        let kept = if basis.fate == Fate::Kept { &self.found.data[..] } else { &[] };
         let output = self.output(&reading, number_after(kept));
         let mut written = self.write_new(&mut reading, &output, &edges, &merge).await?;
         report.rows = written.rows;
@@ -147,19 +160,35 @@ impl Job<'_> {
             }
         }
         report.warnings.extend(written.clashes.warnings());
+        if let Some(name) = &basis.awaited_file
+            && written.files.iter().all(|file| file.path.as_str() != name)
+        {
+            match output.number_of(name) {
+                Some(number) => written.files.push(output.write_empty(number).await?),
+                None => report.warnings.push(format!(
+                    "no file of this format is named {name}, so that flag never appears; \
+                     make {SUCCESS} the feed's availabilityFlag"
+                )),
+            }
+        }
         if written.files.is_empty() && kept.is_empty() {
             written.files.push(output.write_empty(0).await?);
         }
 
         let all = || written.files.iter().chain(kept);
+        let has_other_fields = basis.columns.is_some_and(|was| {
+            !was.iter().map(|it| &it.name).eq(columns.iter().map(|it| &it.name))
+        });
         let header = Header {
-            database: database.location().to_owned(),
+            database: request.connect.identity()?,
             source: request.source(),
             read_at,
             columns,
-            layout: Layout::of(&request.output),
+            layout,
             watermarks: basis.watermarks,
             has_earlier_rows: report.rows_kept > 0 || !kept.is_empty(),
+            has_mixed_fields: found_by == FoundBy::SharedPosition
+                && (basis.has_mixed_fields || has_other_fields),
             rows: written.rows,
             files: all().count() as u64,
             bytes: all().map(|file| file.size).sum(),
@@ -180,10 +209,15 @@ impl Job<'_> {
     }
 
     /// Returns warnings.
-    fn check_schema(&self, basis: &Basis, now: &[StoredColumn]) -> Result<Vec<String>> {
-        let ImportRequest { read, output, allow_schema_change, .. } = self.request;
+    fn check_schema(
+        &self,
+        basis: &Basis,
+        now: &[StoredColumn],
+        found_by: FoundBy,
+    ) -> Result<Vec<String>> {
+        let ImportRequest { read, allow_schema_change, .. } = self.request;
         let Some(was) = &basis.columns else { return Ok(Vec::new()) };
-        let changes = Changes::between(was, now, read, output.format != Format::Text);
+        let changes = Changes::between(was, now, read, found_by);
         if changes.breaking.is_empty() || *allow_schema_change || !basis.is_schema_binding {
             return Ok([changes.breaking, changes.harmless].concat());
         }
@@ -215,14 +249,20 @@ impl Job<'_> {
     ) -> Result<Written> {
         self.progress.expect(reading.estimated_rows.unwrap_or(0), 0);
         let memory = if merge.is_some() { KEY_MEMORY } else { 0 };
-        let (edges, merge) = (edges.clone(), merge.clone());
+        let (at_edges, merge) = (edges.clone(), merge.clone());
         let sieve = move |mut batch: RecordBatch| {
-            if let Some(edges) = &edges {
+            if let Some(edges) = &at_edges {
                 batch = edges.sift(batch)?;
             }
             merge.as_ref().map_or(Ok(()), |merge| merge.note(&batch)).map(|()| batch)
         };
-        output.write(std::mem::take(&mut reading.splits), memory, Arc::new(sieve)).await
+        let splits = std::mem::take(&mut reading.splits);
+        let mut written = output.write(splits, memory, Arc::new(sieve)).await?;
+        if let Some(rest) = edges.as_ref().map_or(Ok(None), |edges| edges.rest())? {
+            let lane = stream::iter([Ok(rest)]).boxed();
+            written.add(output.write(vec![lane], 0, Arc::new(Ok)).await?);
+        }
+        Ok(written)
     }
 }
 

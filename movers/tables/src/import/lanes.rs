@@ -60,6 +60,11 @@ pub(super) fn number_after(files: &[Entry]) -> u64 {
     files.iter().filter_map(number).max().map_or(0, |last| u64::from(last) + 1)
 }
 
+/// Whether `name` is like those of Sqoop's data files.
+pub(crate) fn is_part_name(name: &str) -> bool {
+    name.starts_with(STEM)
+}
+
 impl Written {
     pub(super) fn add(&mut self, other: Self) {
         self.files.extend(other.files);
@@ -195,6 +200,12 @@ impl Output {
 
     fn writer(&self) -> Result<Writer> {
         Writer::new(self.schema.clone(), &self.options).map_err(format_error)
+    }
+
+    /// `None` if no file of this format gets that name.
+    pub(super) fn number_of(&self, name: &str) -> Option<u64> {
+        let number = name.strip_prefix(STEM)?.split('.').next()?.parse().ok()?;
+        (self.name(number).as_str() == name).then_some(number)
     }
 
     fn name(&self, number: u64) -> StorePath {

@@ -16,6 +16,7 @@ mod window;
 pub use directory::{import, last_value};
 pub(crate) use home::{Fate, Home};
 pub(crate) use job::{Basis, Job};
+pub(crate) use lanes::is_part_name;
 pub(crate) use merge::Earlier;
 pub(crate) use receipt::{Header, Layout, Receipt, Watermark};
 pub(crate) use window::Window;

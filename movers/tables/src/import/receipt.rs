@@ -8,16 +8,18 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tiercel_copy::{Context, Pair};
 use tiercel_core::Result;
+use tiercel_database::backend::Value;
 use tiercel_database::{Column, Kind};
 use tiercel_feeds::LineReader;
 use tiercel_formats::{CsvOptions, Format, Quoting, ReadOptions, TextOptions, WriteOptions};
-use tiercel_storage::Location;
+use tiercel_storage::{Entry, Location};
 
 use super::ties::Ties;
+use crate::files::pair;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Header {
-    /// The database's URL, without its login.
+    /// The database's identity.
     pub database: String,
     /// The table or query.
     pub source: String,
@@ -29,6 +31,9 @@ pub(crate) struct Header {
     pub watermarks: BTreeMap<String, Watermark>,
     /// Whether the files hold rows from before this import.
     pub has_earlier_rows: bool,
+    /// Whether some of the files have other fields than `columns`, and no names to tell by.
+    #[serde(default)]
+    pub has_mixed_fields: bool,
     /// Written by this import.
     pub rows: u64,
     /// Of the whole directory.
@@ -104,6 +109,14 @@ impl<H: serde::de::DeserializeOwned> Receipt<H> {
     }
 }
 
+impl Receipt {
+    /// Whether it vouches for this version of the file.
+    pub(crate) fn lists(&self, file: &Entry) -> bool {
+        let index = self.files.binary_search_by(|it| it.path.cmp(&file.path));
+        index.is_ok_and(|index| self.files[index] == pair(file))
+    }
+}
+
 impl Watermark {
     pub(crate) fn starting_at(given: Option<&String>) -> Self {
         let to = given.map(|value| Mark { value: value.clone(), ties: None });
@@ -113,6 +126,30 @@ impl Watermark {
     pub(crate) fn value(&self) -> Option<String> {
         self.to.as_ref().map(|mark| mark.value.clone())
     }
+
+    /// Moves it on to `value`, if that is later.
+    pub(super) fn at_least(mut self, value: Option<&String>) -> Self {
+        let is_ahead = |new: &&String| self.to.as_ref().is_none_or(|it| is_later(new, &it.value));
+        if let Some(value) = value.filter(is_ahead) {
+            self.to = Some(Mark { value: value.clone(), ties: None });
+        }
+        self
+    }
+}
+
+/// False for values that cannot be compared.
+fn is_later(one: &str, other: &str) -> bool {
+    let scale = [one, other].map(|it| it.split_once('.').map_or(0, |it| it.1.len()));
+    let scale = scale[0].max(scale[1]);
+    let position = |text: &str| {
+        let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+        let number = format!("{whole}{fraction:0<scale$}").parse::<i128>().ok();
+        number.or_else(|| match Value::parse(Kind::Instant, text) {
+            Ok(Value::Timestamp(micros)) => Some(micros.into()),
+            _ => None,
+        })
+    };
+    position(one).zip(position(other)).is_some_and(|(one, other)| one > other)
 }
 
 impl StoredColumn {
@@ -146,6 +183,11 @@ impl Layout {
                 null_non_string: text.null_non_string,
             },
         }
+    }
+
+    /// Whether a file says which column each of its fields is.
+    pub(super) fn has_names(&self) -> bool {
+        !matches!(self, Self::Text { .. } | Self::Csv { header: false, .. })
     }
 
     /// Only the zone is taken from `today`.
@@ -195,6 +237,21 @@ impl Layout {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn watermarks_are_ordered_by_value_and_not_by_spelling() {
+        for (earlier, later) in [
+            ("9", "10"),
+            ("-1.5", "-1.25"),
+            ("9007199254740992", "9007199254740993"),
+            ("2024-01-01", "2024-01-02"),
+            ("2024-01-01 10:00:00", "2024-01-01 10:00:00.000001"),
+            ("2024-01-01 10:00:00+02:00", "2024-01-01 09:00:00+00:00"),
+        ] {
+            assert!(is_later(later, earlier) && !is_later(earlier, later), "{later}");
+        }
+        assert!(!is_later("1.50", "1.5"));
+    }
 
     #[test]
     fn a_header_of_the_first_format_still_reads() {

@@ -11,14 +11,22 @@ pub(super) struct Changes {
     pub breaking: Vec<String>,
 }
 
+/// How a reader of the new files finds a column.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum FoundBy {
+    Name,
+    Position,
+    /// One position in the new files and in the earlier ones beside them.
+    SharedPosition,
+}
+
 impl Changes {
-    /// A column that `read` leaves out on purpose has not been dropped. Files without names are
-    /// read by position.
+    /// A column that `read` leaves out on purpose has not been dropped.
     pub(super) fn between(
         was: &[StoredColumn],
         now: &[StoredColumn],
         read: &ReadRequest,
-        has_names: bool,
+        found_by: FoundBy,
     ) -> Self {
         let mut changes = Self::default();
         for (position, old) in was.iter().enumerate() {
@@ -28,16 +36,21 @@ impl Changes {
                 None if is_in(&read.excludes)
                     || !(read.columns.is_empty() || is_in(&read.columns)) =>
                 {
-                    changes.harmless.push(format!("column {name} is no longer imported"));
+                    changes.shift(found_by, format!("column {name} is no longer imported"));
                 }
                 None => changes.breaking.push(format!("column {name} was dropped")),
                 Some(found) if now[found].kind != old.kind => {
                     let (from, to) = (&old.sql_type, &now[found].sql_type);
                     changes.breaking.push(format!("column {name} was retyped from {from} to {to}"));
                 }
-                Some(found) if found != position && !has_names && changes == Self::default() => {
+                Some(found)
+                    if found != position
+                        && found_by != FoundBy::Name
+                        && changes == Self::default() =>
+                {
                     let (from, to) = (position + 1, found + 1);
-                    changes.harmless.push(format!("column {name} moved from field {from} to {to}"));
+                    changes
+                        .shift(found_by, format!("column {name} moved from field {from} to {to}"));
                 }
                 Some(_) => {}
             }
@@ -46,6 +59,13 @@ impl Changes {
         let added = added.map(|it| format!("column {} ({}) was added", it.name, it.sql_type));
         changes.harmless.extend(added);
         changes
+    }
+
+    fn shift(&mut self, found_by: FoundBy, change: String) {
+        match found_by {
+            FoundBy::SharedPosition => self.breaking.push(change),
+            FoundBy::Name | FoundBy::Position => self.harmless.push(change),
+        }
     }
 }
 
@@ -81,7 +101,7 @@ mod tests {
             excludes: vec!["SECRET".into()],
             ..ReadRequest::new(Source::Table("t".into()))
         };
-        let changes = Changes::between(&was, &now, &read, true);
+        let changes = Changes::between(&was, &now, &read, FoundBy::Name);
         assert_eq!(
             changes.breaking,
             ["column id was retyped from int to text", "column gone was dropped"]

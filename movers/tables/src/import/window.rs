@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use arrow_array::{BooleanArray, RecordBatch};
 use arrow_select::filter::filter_record_batch;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_database::{Database, Incremental, ReadRequest, Reading};
+use tiercel_database::{Column, Database, Description, Incremental, Kind, ReadRequest, Reading};
 
 use super::receipt::{Mark, Watermark};
 use super::ties::{Edge, Finder, MOST_TIES};
@@ -28,7 +28,9 @@ pub(super) struct Edges {
     column: String,
     /// The check column's place, if it is imported.
     index: Option<usize>,
-    edges: Vec<Edge>,
+    is_blind: bool,
+    lower: Option<Edge>,
+    upper: Option<Edge>,
     finder: Option<Finder>,
     has_seen_rows: AtomicBool,
 }
@@ -49,26 +51,30 @@ impl Window {
         }
         let ties = self.after.to.as_ref().and_then(|mark| mark.ties.as_ref());
         let mut reading = database.read(&self.request(read, increment, ties.is_some())).await?;
-        let lower = ties.and_then(|ties| ties.edge(&reading.schema, false));
+        // A merge wants a changed row again.
+        let by_count = increment.merge_key.is_none() && reading.description.primary_key.is_empty();
+        let lower = ties.and_then(|ties| ties.edge(&reading.schema, false, by_count));
         if ties.is_some() && lower.is_none() {
             reading = database.read(&self.request(read, increment, false)).await?;
         }
         let upper = self.until.as_ref().and_then(|until| until.to.as_ref()?.ties.as_ref());
-        let upper = upper.map(|ties| ties.edge(&reading.schema, true).ok_or_else(cannot_repeat));
-        let edges = lower.into_iter().chain(upper.transpose()?).collect();
+        let upper = upper.map(|ties| ties.edge(&reading.schema, true, by_count));
+        let upper = upper.map(|edge| edge.ok_or_else(cannot_repeat)).transpose()?;
 
         let table = &reading.description;
-        let finder = self
-            .until
-            .is_none()
-            .then(|| Finder::new(table, &increment.column, increment.merge_key.is_some()));
-        let column = table.column(&increment.column).ok();
+        let column = check_column(table, &increment.column);
+        let finder = column
+            .filter(|_| self.until.is_none())
+            .and_then(|column| Finder::new(table, column, increment.merge_key.is_some()));
         let edges = Edges {
             window: self,
             column: increment.column.clone(),
             index: column.and_then(|it| reading.schema.index_of(&it.name).ok()),
-            edges,
-            finder: finder.flatten(),
+            is_blind: column
+                .is_none_or(|it| it.kind == Kind::Other && table.primary_key != [it.name.as_str()]),
+            lower,
+            upper,
+            finder,
             has_seen_rows: AtomicBool::new(false),
         };
         Ok((reading, edges))
@@ -101,7 +107,25 @@ impl Edges {
             let has_value = BooleanArray::new(nulls.inner().clone(), None);
             batch = filter_record_batch(&batch, &has_value).map_err(arrow_error)?;
         }
-        self.edges.iter().try_fold(batch, |batch, edge| edge.sift(batch))
+        // Where both are at one value, the upper edge must count the rows that the lower drops.
+        self.upper.iter().chain(&self.lower).try_fold(batch, |batch, edge| edge.sift(batch))
+    }
+
+    /// Call once all rows are sifted, for those that could not be judged sooner.
+    pub(super) fn rest(&self) -> Result<Option<RecordBatch>> {
+        let rest = self.upper.as_ref().map_or(Ok(None), Edge::rest)?;
+        rest.map(|rest| self.lower.iter().try_fold(rest, |rest, edge| edge.sift(rest))).transpose()
+    }
+
+    /// A warning, if the request itself hides ties.
+    pub(super) fn blind_spot(&self) -> Option<String> {
+        self.is_blind.then(|| {
+            format!(
+                "the check column {} is not imported with its own type, so rows that come later \
+                 with its greatest value will be missed; import it, unless it is unique",
+                self.column
+            )
+        })
     }
 
     /// Call once all rows are sifted. `value` is the database's new watermark, which counts only if
@@ -113,6 +137,8 @@ impl Edges {
     ) -> (String, Watermark) {
         let Window { key, after, until } = self.window.clone();
         let has_seen_rows = self.has_seen_rows.load(Relaxed);
+        let edges = self.lower.iter().chain(&self.upper);
+        warnings.extend(edges.filter_map(|edge| edge.doubt(&self.column)));
         let mark = |value: String| {
             let known = after.to.as_ref().and_then(|mark| mark.ties.as_ref());
             let mut ties = self.finder.as_ref().and_then(Finder::finish).map(|it| it.joined(known));
@@ -132,6 +158,11 @@ impl Edges {
         let has_nulls = after.has_nulls || (has_seen_rows && after.to.is_none());
         (key, Watermark { given: after.given, from: after.to, to, has_nulls })
     }
+}
+
+/// As for the database, a query's `orders.id` is its column `id`.
+fn check_column<'a>(table: &'a Description, name: &str) -> Option<&'a Column> {
+    table.column(name).ok().or_else(|| table.column(name.rsplit_once('.')?.1).ok())
 }
 
 fn cannot_repeat() -> Error {

@@ -1,14 +1,14 @@
 //! Saved jobs: one JSON file each, in the state folder.
 //!
 //! A job's watermark commits with the files, in the target's receipt. The copy kept here serves
-//! when the target has been moved away since.
+//! when the target has been moved away since, or the job has added rows to another.
 
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tiercel_tables::ImportRequest;
 use tiercel_tables::sqoop::{Arguments, Tool, Word};
+use tiercel_tables::{ImportRequest, JobMark};
 
 use crate::outcome::{Failure, Outcome};
 
@@ -127,7 +127,8 @@ impl SavedJob {
 
     pub fn resume(&self, request: &mut ImportRequest) {
         if let Some(increment) = &mut request.increment {
-            increment.job = Some(self.watermark.clone());
+            let (name, reached) = (self.watermark.clone(), self.last_value.clone());
+            increment.job = Some(JobMark { name, reached });
             increment.last_value = self.last_value.clone().or(increment.last_value.take());
         }
     }
