@@ -3,7 +3,8 @@
 use tiercel_database::jceks::provider_location;
 use tiercel_entities::{Access, Cluster, DatabaseKind, DatabaseTable, Datasource, Password};
 
-use super::{AllowList, Extent, NotAllowed, Verdict};
+use super::entrusted::Entrusted;
+use super::{AllowList, Extent, NotAllowed, Verdict, sqlite_file};
 
 /// Sqoop's arguments that name no file, host or class. Each may also start with `input-`.
 const HARMLESS_ARGUMENTS: &str = "allow-schema-change as-avrodatafile as-csv as-parquetfile \
@@ -41,9 +42,22 @@ impl AllowList {
         let what = format!("the password of {} on {}", datasource.name, cluster.name);
         let (endpoint, files) = (endpoint.trim_end_matches('/'), secret_files(datasource));
         files.iter().filter_map(|file| path_on_cluster(file)).try_for_each(|path| {
-            self.check_place(&what, &format!("{endpoint}{path}"), Extent::Everything)
+            self.check_place(&what, &format!("{endpoint}{path}"), Extent::Everything).map_err(
+                |why| {
+                    NotAllowed(format!(
+                        "a path with no scheme is looked for on the feed's cluster first, so write \
+                     file://{path} if the file is on the agent's machine. As it stands, {why}"
+                    ))
+                },
+            )
         })
     }
+}
+
+pub(super) fn check_files_apart(datasource: &Datasource, entrusted: &Entrusted) -> Verdict {
+    let what = format!("the database of {}", datasource.name);
+    let mut files = urls(datasource).filter_map(sqlite_file);
+    files.try_for_each(|file| entrusted.check_apart(&what, file, Extent::Everything))
 }
 
 /// Whoever can send a feed or a cluster could put a jar of their own on that cluster.
@@ -58,7 +72,7 @@ pub(super) fn check_jars_are_fixed(datasource: &Datasource) -> Verdict {
     )))
 }
 
-fn path_on_cluster(file: &str) -> Option<&str> {
+pub(super) fn path_on_cluster(file: &str) -> Option<&str> {
     Some(file.strip_prefix("hdfs://").unwrap_or(file)).filter(|path| path.starts_with('/'))
 }
 
@@ -77,7 +91,7 @@ fn is_built_in(url: &str) -> bool {
     matches!(scheme, Some("postgres" | "postgresql" | "mysql" | "mariadb" | "sqlite"))
 }
 
-fn secret_files(datasource: &Datasource) -> Vec<String> {
+pub(super) fn secret_files(datasource: &Datasource) -> Vec<String> {
     let connections = datasource.readonly.iter().chain(&datasource.write);
     let credentials = connections.filter_map(|it| it.credential.as_ref());
     let files = credentials.flat_map(|credential| match &credential.password {

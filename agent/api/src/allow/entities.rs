@@ -1,5 +1,7 @@
 //! Everything that an entity can make the agent open or contact.
 
+use std::cell::LazyCell;
+
 use jiff::Timestamp;
 use tiercel_entities::{
     Access, Catalog, Cluster, DatabaseTable, Entity, Feed, FeedCluster, Interface, Keyword, Kind,
@@ -7,7 +9,8 @@ use tiercel_entities::{
 };
 use tiercel_runner::broker_addresses;
 
-use super::databases::{check_arguments, check_jars_are_fixed};
+use super::databases::{check_arguments, check_files_apart, check_jars_are_fixed};
+use super::entrusted::Entrusted;
 use super::{AllowList, Extent, NotAllowed, Verdict, unclear};
 
 /// Whether an entity came over the API. The others are the operator's own.
@@ -42,7 +45,10 @@ impl AllowList {
     pub(crate) fn check_entity(&self, catalog: &Catalog, entity: &Entity, sent: Sent) -> Verdict {
         match entity {
             Entity::Cluster(cluster) => self.check_cluster(cluster)?,
-            Entity::Datasource(datasource) => self.check_datasource(datasource)?,
+            Entity::Datasource(datasource) => {
+                self.check_datasource(datasource)?;
+                check_no_feed_holds(&Entrusted::by(catalog, [&**datasource]), catalog, sent)?;
+            }
             Entity::Feed(feed) => return self.check_feed(catalog, feed, None, sent),
             // No process is run, so it reaches nothing.
             Entity::Process(_) => return Ok(()),
@@ -64,6 +70,7 @@ impl AllowList {
         sent: Sent,
     ) -> Verdict {
         let is_feed_sent = sent(Kind::Feed, &feed.name);
+        let entrusted = LazyCell::new(|| self.entrusted(catalog));
         for side in &feed.clusters {
             let Ok(cluster) = catalog.cluster(&side.name) else { continue };
             let is_cluster_sent = sent(Kind::Cluster, &cluster.name);
@@ -71,13 +78,17 @@ impl AllowList {
                 self.check_cluster(cluster)?;
             }
             if is_feed_sent || is_cluster_sent {
-                self.check_locations(catalog, feed, side, instance)?;
+                each_place(catalog, feed, side, instance, |what, place, extent| {
+                    self.check_place(what, place, extent)?;
+                    entrusted.check_apart(what, place, extent)
+                })?;
             }
             for table in tables(side) {
                 let Ok(datasource) = catalog.datasource(&table.datasource) else { continue };
                 let is_datasource_sent = sent(Kind::Datasource, &datasource.name);
                 if is_feed_sent || is_cluster_sent || is_datasource_sent {
                     check_jars_are_fixed(datasource)?;
+                    check_files_apart(datasource, &entrusted)?;
                 }
                 if is_feed_sent {
                     check_arguments(table)?;
@@ -86,38 +97,6 @@ impl AllowList {
                 if is_datasource_sent {
                     self.check_datasource(datasource)?;
                     self.check_secrets_below(datasource, cluster)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn check_locations(
-        &self,
-        catalog: &Catalog,
-        feed: &Feed,
-        side: &FeedCluster,
-        instance: Option<Timestamp>,
-    ) -> Verdict {
-        let located = LocationKind::ALL.iter().map(|kind| (Some(*kind), side.storage.path(*kind)));
-        for (kind, written) in located.chain([(None, feed.eviction.archive.as_deref())]) {
-            let name = kind.map_or("archive", LocationKind::word);
-            let what = format!("the {name} location of {} on {}", feed.name, side.name);
-            // What does not resolve fails the job in the same way.
-            let resolve = |access| catalog.resolve(feed, &side.name, written?, access).ok();
-            // Only eviction opens the other kinds, and only by date. Many feeds give `/none`.
-            let is_opened = |template: &PathTemplate| {
-                matches!(kind, None | Some(LocationKind::Data)) || !template.levels().is_empty()
-            };
-            for template in BOTH_WAYS.into_iter().filter_map(resolve).filter(is_opened) {
-                let extent =
-                    if template.levels().is_empty() { Extent::Everything } else { Extent::Part };
-                self.check_place(&what, &template.base(), extent)?;
-                let zone = feed.path_rules().ok();
-                if let Some(Ok(path)) =
-                    instance.zip(zone).map(|(at, zone)| template.render(at, &zone))
-                {
-                    self.check_place(&what, &path, Extent::Everything)?;
                 }
             }
         }
@@ -166,6 +145,51 @@ impl AllowList {
             ))),
         }
     }
+}
+
+/// Accepting the files would stop that feed at its next job.
+fn check_no_feed_holds(files: &Entrusted, catalog: &Catalog, sent: Sent) -> Verdict {
+    for feed in catalog.feeds() {
+        let is_sent =
+            |side: &&FeedCluster| sent(Kind::Feed, &feed.name) || sent(Kind::Cluster, &side.name);
+        for side in feed.clusters.iter().filter(is_sent) {
+            each_place(catalog, feed, side, None, |what, place, extent| {
+                files.check_apart(what, place, extent)
+            })?;
+        }
+    }
+    Ok(())
+}
+
+fn each_place(
+    catalog: &Catalog,
+    feed: &Feed,
+    side: &FeedCluster,
+    instance: Option<Timestamp>,
+    check: impl Fn(&str, &str, Extent) -> Verdict,
+) -> Verdict {
+    let located = LocationKind::ALL.iter().map(|kind| (Some(*kind), side.storage.path(*kind)));
+    for (kind, written) in located.chain([(None, feed.eviction.archive.as_deref())]) {
+        let name = kind.map_or("archive", LocationKind::word);
+        let what = format!("the {name} location of {} on {}", feed.name, side.name);
+        // What does not resolve fails the job in the same way.
+        let resolve = |access| catalog.resolve(feed, &side.name, written?, access).ok();
+        // Only eviction opens the other kinds, and only by date. Many feeds give `/none`.
+        let is_opened = |template: &PathTemplate| {
+            matches!(kind, None | Some(LocationKind::Data)) || !template.levels().is_empty()
+        };
+        for template in BOTH_WAYS.into_iter().filter_map(resolve).filter(is_opened) {
+            let extent =
+                if template.levels().is_empty() { Extent::Everything } else { Extent::Part };
+            check(&what, &template.base(), extent)?;
+            let zone = feed.path_rules().ok();
+            if let Some(Ok(path)) = instance.zip(zone).map(|(at, zone)| template.render(at, &zone))
+            {
+                check(&what, &path, Extent::Everything)?;
+            }
+        }
+    }
+    Ok(())
 }
 
 fn tables(side: &FeedCluster) -> impl Iterator<Item = &DatabaseTable> {

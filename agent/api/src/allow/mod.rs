@@ -4,6 +4,7 @@
 
 mod databases;
 mod entities;
+mod entrusted;
 mod service;
 #[cfg(test)]
 mod tests;
@@ -36,6 +37,12 @@ enum Extent {
     Everything,
     /// Only entries that are named by a date or by a later check.
     Part,
+}
+
+impl Extent {
+    fn touches(self, place: &StoreUrl, other: &StoreUrl) -> bool {
+        other.encloses(place) || (self == Self::Everything && place.encloses(other))
+    }
 }
 
 impl AllowList {
@@ -102,10 +109,7 @@ impl AllowList {
         if !self.places.iter().any(|allowed| allowed.encloses(&url)) {
             return Err(outside(what, text));
         }
-        let is_touched = |own: &StoreUrl| {
-            own.encloses(&url) || (extent == Extent::Everything && url.encloses(own))
-        };
-        if self.reserved.iter().any(is_touched) {
+        if self.reserved.iter().any(|own| extent.touches(&url, own)) {
             let why = "holds the agent's own state, entities or configuration; choose another";
             return Err(NotAllowed(format!("{what}, {text}, {why}")));
         }

@@ -219,3 +219,50 @@ fn an_entry_that_would_mislead_is_refused_by_its_number() {
         assert!(message.contains("entry 2") && !message.contains("hunter2"), "{message}");
     }
 }
+
+fn datasource(password: &str, jar: &str) -> String {
+    format!(
+        "<datasource name='shop' type='hsql'><interfaces>
+         <interface type='readonly' endpoint='jdbc:hsqldb:hsql://db.example:9001/shop'/>
+         <credential><userName>a</userName>{password}</credential></interfaces>
+         <driver><clazz>A</clazz><jar>{jar}</jar></driver></datasource>"
+    )
+}
+
+#[test]
+fn a_feed_reaches_no_driver_or_secret_of_any_datasource() {
+    let (list, lake) = (allowing(&["s3://logs", "s3://logs/new/a.jar"]), cluster("s3://logs", ""));
+    let alias = "<passwordAlias><alias>a</alias>
+        <providerPath>jceks://s3a@logs/keys/2026/a.jceks</providerPath></passwordAlias>";
+    for (password, jar, path) in [
+        (alias, "s3a://logs/lib/a.jar", "/lib"),
+        (alias, "/lib/a.jar", "/lib"),
+        (alias, "hdfs:///lib/a.jar", "/lib/a.jar"),
+        (alias, "/lib/a.jar", "/keys/${YEAR}"),
+        (alias, "/lib/a.jar", "/new"),
+        ("<passwordFile>/keys/pw</passwordFile>", "/lib/a.jar", "/keys"),
+    ] {
+        let at = |path| passes(&list, &[&lake, &datasource(password, jar), &feed(path, "", "")]);
+        assert!(!at(path) && at("/lib/${YEAR}"), "{jar} {path}");
+    }
+}
+
+#[test]
+fn a_datasource_is_refused_whose_secret_lies_in_a_sent_feed() {
+    let list = allowing(&["s3://logs", "s3://logs/a.jar", "jdbc:hsqldb:hsql://db.example:9001"]);
+    let shop = datasource("<passwordFile>s3://logs/keys/pw</passwordFile>", "s3://logs/a.jar");
+    let catalog = catalog(&[&cluster("s3://logs", ""), &shop, &feed("/keys", "", "")]);
+    let shop = catalog.entity(Kind::Datasource, "shop").unwrap();
+    let refusal = list.check_entity(&catalog, &shop, &|_, _| true).unwrap_err().to_string();
+    assert!(refusal.contains("holds the password of shop"), "{refusal}");
+    assert_eq!(list.check_entity(&catalog, &shop, &|kind, _| kind == Kind::Datasource), Ok(()));
+}
+
+#[test]
+fn a_plain_password_path_is_refused_with_its_file_url() {
+    let shop = datasource("<passwordFile>/no/such/pw</passwordFile>", "s3://logs/a.jar");
+    let catalog = catalog(&[&cluster("s3://logs", ""), &shop]);
+    let (shop, lake) = (catalog.datasource("shop").unwrap(), catalog.cluster("lake").unwrap());
+    let refusal = allowing(&["/no/such", "s3://logs/team"]).check_secrets_below(shop, lake);
+    assert!(refusal.unwrap_err().to_string().contains("write file:///no/such/pw"));
+}
