@@ -44,6 +44,9 @@ fn waiting_exits_with_0_only_on_success() {
     let window = json!({"start": DAY_1, "end": DAY_2});
     scene.agent.post("/api/v1/feeds/clicks/instances/kill", window).is(200).says("KILLED");
     scene.trigger("clicks", DAY_1, &["--wait"]).exits(1).complains_of("KILLED");
+    scene.produce("clicks", 1);
+    scene.trigger("clicks", DAY_1, &["--wait"]).exits(1).complains_of("--retry");
+    scene.trigger("clicks", DAY_1, &["--wait", "--retry"]).exits(0);
 }
 
 #[test]

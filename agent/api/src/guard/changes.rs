@@ -38,6 +38,7 @@ impl Guard {
         let mut words = vec![format_time(trigger.instance)];
         words.extend(trigger.lifecycle.map(|lifecycle| lifecycle.to_string()));
         words.extend(trigger.force.then(|| "forced".to_owned()));
+        words.extend(trigger.retry.then(|| "as a retry".to_owned()));
         words.extend(callback_url.map(|_| "with a callback".to_owned()));
         self.audited(change("trigger", Kind::Feed, &trigger.feed, words.join(" ")), async {
             match &self.caller.role {

@@ -62,8 +62,10 @@ pub(super) struct RunRequest {
     instance: String,
     /// `import`, `replication`, `export` or `retention`. The feed's first unless given.
     lifecycle: Option<String>,
-    /// Start a new run even if this instance has had one.
+    /// Do it again even if it was done. An export sends its rows again.
     force: Option<bool>,
+    /// Start a new run if the last one ended as `FAILED`, `KILLED` or `TIMEDOUT`.
+    retry: Option<bool>,
     /// Gets the ended run in a POST.
     callback_url: Option<String>,
 }
@@ -77,6 +79,7 @@ impl RunRequest {
             instance: time(&self.instance)?,
             lifecycle,
             force: self.force == Some(true),
+            retry: self.retry == Some(true),
             author: guard.user().to_owned(),
         };
         Ok(guard.trigger(trigger, self.callback_url.as_deref()).await?.run.into())
@@ -150,7 +153,8 @@ pub(super) async fn notify(
     if status.is_some_and(|status| !status.eq_ignore_ascii_case("SUCCEEDED")) {
         return Ok(Json(Notified { run: None }));
     }
-    let request = RunRequest { feed, instance, lifecycle, force: None, callback_url: None };
+    let request =
+        RunRequest { feed, instance, lifecycle, force: None, retry: None, callback_url: None };
     Ok(Json(Notified { run: Some(request.start(&guard).await?) }))
 }
 

@@ -29,7 +29,10 @@ pub struct Arguments {
     /// import, replication, export or retention [default: the feed's first of these]
     #[arg(long)]
     lifecycle: Option<String>,
-    /// Run it again, even if it has run before
+    /// Try again if the last run failed, was killed or timed out; finished work is not repeated
+    #[arg(long)]
+    retry: bool,
+    /// Do it again even if it was done; an export sends its rows again
     #[arg(long)]
     force: bool,
     /// Have the agent POST the result here; `[api] allow` must name it
@@ -86,8 +89,11 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let reason = run.reason.as_deref().map(|it| format!(": {}", printable(it))).unwrap_or_default();
     match (outcome, run.ended.is_some()) {
         (_, true) if status == "SUCCEEDED" => Ok(()),
+        (_, true) if status == "SKIPPED" => {
+            Err(Failure::work(format_args!("the run ended as {status}{reason}")))
+        }
         (_, true) => Err(Failure::work(format_args!(
-            "the run ended as {status}{reason}; add --force to run it again"
+            "the run ended as {status}{reason}; repeat the command with --retry to try again"
         ))),
         (None, _) => Err(Failure::work(format_args!("stopped waiting; the run goes on{reason}"))),
         (Some(outcome), _) => outcome,
@@ -103,12 +109,14 @@ async fn last_look(common: &Common, reach: &Reach, id: &str) -> Option<Run> {
 
 /// Starts the run, and keeps `latest` current for as long as we wait.
 async fn follow(common: &Common, arguments: &Arguments, latest: &mut Option<Run>) -> Outcome {
-    let Arguments { feed, instance, lifecycle, force, callback_url, wait, reach, .. } = arguments;
+    let Arguments { feed, instance, lifecycle, force, retry, callback_url, wait, reach, .. } =
+        arguments;
     let body = json!({
         "feed": feed,
         "instance": instance,
         "lifecycle": lifecycle,
         "force": force,
+        "retry": retry,
         "callback_url": callback_url,
     });
     let mut client = Client::new(common, reach)?;

@@ -4,9 +4,11 @@ use jiff::Timestamp;
 use tiercel_core::ErrorKind;
 use tiercel_state::{AttemptResult, Availability, Ending, JobRecord, NewEvent, Request, Status};
 
-use super::{INTERRUPTED, Job};
+use super::Job;
 use crate::lifecycle::{Content, Moved, Outcome, Verdict};
 use crate::{Disposition, EndStatus, JobEnd, JobResult, LifecycleKind};
+
+const INTERRUPTED: &str = "it was interrupted";
 
 impl Job {
     /// The content is that of an instance whose success is news.
@@ -104,7 +106,7 @@ impl Job {
 
     fn success(&self, is_news: bool) -> JobRecord {
         let record = self.record(Status::Succeeded, &self.work.remarks().unwrap_or_default());
-        let since = self.seen.as_ref().filter(|_| !is_news).map_or(record.since, |it| it.since);
+        let since = self.seen.as_ref().filter(|_| !is_news).map_or(self.mode.now, |it| it.since);
         self.paced(JobRecord { since, failures: 0, request: Request::None, ..record })
     }
 
@@ -118,7 +120,10 @@ impl Job {
     pub(super) fn record(&self, status: Status, detail: &str) -> JobRecord {
         let (instance, now, seen) = (self.work.instance(), self.mode.now, self.seen.as_ref());
         let request = seen.map_or(Request::None, |it| it.request);
-        let goes_on = |old: &&JobRecord| !old.status.has_ended() && !status.has_ended();
+        // The time of a force tells whether a later attempt finds it met.
+        let goes_on = |old: &&JobRecord| {
+            request == Request::Forced || !(old.status.has_ended() || status.has_ended())
+        };
         JobRecord {
             status,
             detail: detail.to_owned(),

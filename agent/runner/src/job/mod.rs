@@ -15,7 +15,6 @@ use tiercel_state::{Claim, Claimed, Ending, JobRecord, Status};
 use crate::lifecycle::{Duty, Mode, Moved, Outcome, Readiness, Work};
 use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
-const INTERRUPTED: &str = "it was interrupted";
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 const PAUSE_FOR_THE_STATE: Duration = Duration::from_secs(5);
@@ -100,10 +99,7 @@ impl Job {
         if let Some(error) = obstacle {
             return failure(error);
         }
-        let is_cut_off = |seen: &&JobRecord| {
-            self.mode.is_forced && (seen.status == Status::Running || seen.detail == INTERRUPTED)
-        };
-        if let Some(seen) = self.seen.as_ref().filter(is_cut_off) {
+        if let Some(seen) = self.seen.as_ref().filter(|_| self.mode.is_forced) {
             self.work.resume_force(seen.since);
         }
         // A lease lasts as long as its process, so even a fault of ours must end in a result.

@@ -3,7 +3,9 @@
 
 mod duty;
 mod kind;
+mod queue;
 mod timetable;
+mod versions;
 
 use async_trait::async_trait;
 use jiff::Timestamp;
@@ -14,7 +16,9 @@ use tiercel_state::Series;
 
 pub(crate) use self::duty::{Duty, Spans};
 pub use self::kind::LifecycleKind;
+pub(crate) use self::queue::job_ahead;
 pub(crate) use self::timetable::{Timetable, shifted};
+pub(crate) use self::versions::{FeedVersions, Terms, Version, Versions};
 use crate::{Runner, replication};
 
 /// One series of jobs.
@@ -57,8 +61,13 @@ pub(crate) trait Work: Send + Sync {
     /// must be safe to repeat after a crash or a lost state.
     async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome;
 
-    /// Says that a forced attempt, asked for at this time, was cut off and may have done the work.
+    /// Says when the force was asked for. An attempt since then may have done the work unnoticed.
     fn resume_force(&mut self, _asked_at: Timestamp) {}
+
+    /// Why it must not be done yet, even if somebody asks for it.
+    fn too_early(&self, _now: Timestamp) -> Option<String> {
+        None
+    }
 
     /// What a person should know about the success that [`perform`](Self::perform) has reported.
     fn remarks(&self) -> Option<String> {

@@ -27,6 +27,8 @@ pub(crate) struct Timetable {
     pub persists: bool,
     /// Each job does the work of all that were missed before it.
     pub newest_only: bool,
+    /// An older job would undo a newer one's work, so none passes one that is to be tried again.
+    pub keeps_order: bool,
     pub transfers: Option<usize>,
     pub bandwidth: Option<u64>,
 }
@@ -44,6 +46,7 @@ impl Timetable {
             late_cut_off: None,
             persists: false,
             newest_only: false,
+            keeps_order: false,
             transfers: None,
             bandwidth: None,
         }

@@ -15,8 +15,10 @@ use tiercel_retention::{
 };
 use tiercel_state::RetentionJob;
 
+use super::consumers::consumers;
 use super::stored::{Residence, Stored};
 use super::{Occupants, Retaining, RetentionReporter, RetentionResult, holds, series};
+use crate::lifecycle::Versions;
 use crate::{Announcer, RunOptions, Runner};
 
 const RAISE_THE_CAP: &str = "raise the feed property tiercel.retention.maxInstances";
@@ -45,7 +47,7 @@ impl<'a> FeedRetention<'a> {
         Self { runner, options, at, occupants, listener }
     }
 
-    pub(super) async fn apply(self) {
+    pub(super) async fn apply(self, versions: Option<&Versions>) {
         let Residence { feed, cluster, .. } = self.at;
         let expiry = match self.at.expiry() {
             Ok(None) => return,
@@ -67,12 +69,14 @@ impl<'a> FeedRetention<'a> {
             dry_run: self.options.dry_run,
             listener: self.listener.clone(),
         };
-        retaining.run(|context, ledger| self.evict_all(&expiry, context, ledger)).await;
+        let versions = versions.cloned().unwrap_or_else(|| Versions::only(Arc::new(feed.clone())));
+        retaining.run(|context, ledger| self.evict_all(&expiry, &versions, context, ledger)).await;
     }
 
     async fn evict_all(
         &self,
         expiry: &Expiry,
+        versions: &Versions,
         context: Context,
         ledger: Arc<dyn Ledger>,
     ) -> Result<Option<Timestamp>> {
@@ -89,7 +93,7 @@ impl<'a> FeedRetention<'a> {
             pins: pins.clone(),
             feed: Some(at.feed.name.clone()),
             consumers: match kind {
-                LocationKind::Data => holds::consumers(at, &context, options.now),
+                LocationKind::Data => consumers(at, versions, &context, options.now),
                 _ => Vec::new(),
             },
             ledger: ledger.clone(),

@@ -1,5 +1,6 @@
 //! Retention jobs: one for each feed and cluster, or for one template.
 
+mod consumers;
 mod feed;
 mod holds;
 mod ledger;
@@ -27,6 +28,8 @@ pub use self::pins::{PinRequest, Span};
 pub use self::restore::{Origin, RestoreRequest, RestoreStatus, Restored};
 use self::stored::Residence;
 pub use self::template::EvictRequest;
+use crate::agent::stored_versions;
+use crate::lifecycle::FeedVersions;
 use crate::{Announcer, RunOptions, Runner, state_error};
 
 const JOBS_AT_ONCE: usize = 4;
@@ -47,8 +50,21 @@ pub type RetentionReporter = Arc<dyn Fn(RetentionResult) + Send + Sync>;
 impl Runner {
     /// The retention part of a run. A job that fails is reported, and the others go on.
     pub async fn retain(&self, catalog: &Catalog, options: &RunOptions, report: RetentionReporter) {
-        let feeds = options.feeds(catalog).collect();
-        self.retain_feeds(catalog, &Occupants::of(catalog), feeds, options, report).await;
+        let feeds: Vec<_> = options.feeds(catalog).collect();
+        match stored_versions(catalog, &self.state, options.now).await {
+            Ok(versions) => {
+                let occupants = Occupants::of(catalog);
+                self.retain_feeds(catalog, &occupants, feeds, &versions, options, report).await;
+            }
+            Err(error) => feeds.into_iter().for_each(|feed| {
+                let decision = Decision::new(Status::Failed, "", &error, options.now);
+                report(RetentionResult {
+                    feed: feed.name.clone(),
+                    cluster: String::new(),
+                    decision,
+                });
+            }),
+        }
     }
 
     pub(crate) async fn retain_feeds(
@@ -56,6 +72,7 @@ impl Runner {
         catalog: &Catalog,
         occupants: &Occupants,
         feeds: Vec<&Feed>,
+        versions: &FeedVersions,
         options: &RunOptions,
         report: RetentionReporter,
     ) {
@@ -63,9 +80,8 @@ impl Runner {
         for feed in feeds {
             for cluster in feed.clusters.iter().filter(|it| options.clusters.contains(&it.name)) {
                 let at = Residence { catalog, stores: &self.stores, feed, cluster };
-                jobs.push(
-                    FeedRetention::new(self, options, at, occupants, &report).apply().boxed(),
-                );
+                let retention = FeedRetention::new(self, options, at, occupants, &report);
+                jobs.push(retention.apply(versions.get(&feed.name)).boxed());
             }
         }
         let jobs = stream::iter(jobs).take_until(self.cancel.clone().cancelled_owned());

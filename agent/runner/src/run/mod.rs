@@ -6,17 +6,19 @@ mod tally;
 mod visit;
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
 use jiff::Timestamp;
 use tiercel_core::{MIB, Result};
 use tiercel_entities::{Catalog, Feed, Start};
+use tiercel_state::Series;
 use tokio::sync::Semaphore;
 
 use self::series::SeriesRun;
-use crate::agent::with_sent_entities;
-use crate::lifecycle::{Duty, Opened, open_all};
+use crate::agent::{stored_versions, with_sent_entities};
+use crate::lifecycle::{Duty, FeedVersions, Opened, Version, Versions, open_all};
 use crate::retention::Occupants;
 use crate::{Disposition, JobResult, LifecycleKind, RetentionReporter, Runner, state_error};
 
@@ -79,6 +81,8 @@ impl Runner {
         });
 
         let stops = self.stops(catalog, run.options.now).await;
+        let no_versions = FeedVersions::new();
+        let versions = stops.as_ref().map_or(&no_versions, |it| &it.versions);
         let (mut feeds, mut runs) = (Vec::new(), Vec::new());
         for feed in run.options.feeds(catalog) {
             let stop = match &stops {
@@ -99,8 +103,10 @@ impl Runner {
                         (run.report)(JobResult::new(&series, Disposition::Failed, error))
                     }
                     (None, Ok(lifecycle)) => {
+                        let times = versions.get(&feed.name);
+                        let times = times.map(|it| self.times_of(catalog, it, &series));
                         let duty = Duty::new(catalog, feed, series, lifecycle);
-                        runs.push((duty.kind, SeriesRun::new(&run, duty).run_all()));
+                        runs.push((duty.kind, SeriesRun::new(&run, duty, times).run_all()));
                     }
                 }
             }
@@ -110,8 +116,15 @@ impl Runner {
             stream::iter(due).buffer_unordered(SERIES_AT_ONCE).collect::<()>().await;
         }
         let known = stops.as_ref().map_or(catalog, |it| &it.catalog);
-        self.retain_feeds(known, &Occupants::of(known), feeds, &run.options, report_retention)
-            .await;
+        self.retain_feeds(
+            known,
+            &Occupants::of(known),
+            feeds,
+            versions,
+            &run.options,
+            report_retention,
+        )
+        .await;
         if !run.options.dry_run && !self.cancel.is_cancelled() {
             self.sweep().await;
         }
@@ -121,11 +134,27 @@ impl Runner {
         (self.budget.limits().memory / MEMORY_FOR_EACH_INSTANCE).clamp(2, 64) as usize
     }
 
+    /// The nominal times for which some version has the series.
+    fn times_of(
+        &self,
+        catalog: &Catalog,
+        versions: &Versions,
+        of: &Series,
+    ) -> Vec<Range<Timestamp>> {
+        let open = |version: &Version| {
+            let opened = open_all(self, catalog, &version.feed, std::slice::from_ref(&of.cluster));
+            opened.into_iter().filter(|it| it.series == *of).map(|it| (it.series, ())).collect()
+        };
+        let all = versions.by_series(open, |()| true).into_iter();
+        all.flat_map(|(_, terms)| terms).map(|(times, ())| times).collect()
+    }
+
     async fn stops(&self, catalog: &Catalog, now: Timestamp) -> Result<Stops> {
         Ok(Stops {
             is_in_safe_mode: self.state.is_in_safe_mode().await.map_err(state_error)?,
             suspended: self.state.suspended("feed").await.map_err(state_error)?,
             catalog: with_sent_entities(catalog, &self.state, now).await.map_err(state_error)?,
+            versions: stored_versions(catalog, &self.state, now).await.map_err(state_error)?,
         })
     }
 }
@@ -136,6 +165,7 @@ struct Stops {
     suspended: HashSet<String>,
     /// With what came over its API, which may read a feed's data or lie in its tree.
     catalog: Catalog,
+    versions: FeedVersions,
 }
 
 impl Stops {

@@ -1,12 +1,13 @@
 //! Finds the due instances of one series and runs them side by side.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Instances, Order};
+use tiercel_entities::{Instances, Order, Period};
 use tiercel_state::{JobRecord, Note, Request, Status};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -28,6 +29,8 @@ const RECENT: usize = 1000;
 pub(super) struct SeriesRun {
     pub run: Arc<Run>,
     duty: Arc<Duty>,
+    /// The nominal times that have jobs, if an update has left some without.
+    terms: Option<Vec<Range<Timestamp>>>,
     /// With the series' own limits.
     runner: Runner,
     survey: Option<Box<dyn Survey>>,
@@ -42,8 +45,9 @@ pub(super) struct SeriesRun {
 }
 
 impl SeriesRun {
-    pub(super) fn new(run: &Arc<Run>, duty: Duty) -> Self {
+    pub(super) fn new(run: &Arc<Run>, duty: Duty, terms: Option<Vec<Range<Timestamp>>>) -> Self {
         Self {
+            terms,
             run: run.clone(),
             runner: Runner {
                 budget: duty.timetable().narrow(&run.runner.budget),
@@ -177,7 +181,8 @@ impl SeriesRun {
     ) -> Result<Vec<Visit>> {
         let (now, dry_run) = (self.run.options.now, self.run.options.dry_run);
         let with_age = |time| Some((self.duty.lifecycle.work(time, now)?, Some(time) <= last_old));
-        let works: Vec<_> = times.into_iter().filter_map(with_age).collect();
+        let mut works: Vec<_> = times.into_iter().filter_map(with_age).collect();
+        works.retain(|(work, _)| self.terms.is_none() || self.has(work.instance().nominal_time));
         let nominal_times = || works.iter().map(|(work, _)| work.instance().nominal_time);
         let Some((first, last)) = nominal_times().min().zip(nominal_times().max()) else {
             return Ok(Vec::new());
@@ -211,6 +216,13 @@ impl SeriesRun {
             visits.push(Visit { of: self.clone(), job, is_one_of_many });
         }
         Ok(visits)
+    }
+
+    /// Whether there is a job at a nominal time.
+    pub(super) fn has(&self, time: Timestamp) -> bool {
+        let times = self.duty.timetable().times(time, Period::at(time).end);
+        times.is_some_and(|it| it.len() > 0)
+            && self.terms.as_ref().is_none_or(|terms| terms.iter().any(|it| it.contains(&time)))
     }
 
     async fn lacks(&self, work: &dyn Work) -> bool {

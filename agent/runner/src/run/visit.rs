@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_state::{JobRecord, Note, Status};
+use tiercel_entities::format_time;
+use tiercel_state::{JobRecord, Note, Request, Status};
 
 use super::series::SeriesRun;
 use crate::job::{Attended, Job};
-use crate::{Disposition, JobResult};
+use crate::lifecycle::{Readiness, job_ahead};
+use crate::{Disposition, JobResult, state_error};
 
 pub(super) struct Visit {
     pub of: Arc<SeriesRun>,
@@ -50,7 +52,29 @@ impl Visit {
         }
         let probe = self.of.probe(&mut *self.job.work, self.is_one_of_many);
         let readiness = context.unless_cancelled(probe).await;
+        if matches!(readiness, Ok(Readiness::Ready))
+            && let Some(reason) = self.held_up().await?
+        {
+            return Ok(Some(self.job.result(Disposition::Waiting, reason).into()));
+        }
         self.job.attend(readiness).await.map(Some)
+    }
+
+    /// Why it must let an older instance go first, if it must.
+    async fn held_up(&self) -> Result<Option<String>> {
+        let Job { runner, duty, work, seen, mode, .. } = &self.job;
+        let is_requested = seen.as_ref().is_some_and(|it| it.request != Request::None);
+        if !duty.timetable().keeps_order || is_requested || self.job.finished().is_some() {
+            return Ok(None);
+        }
+        let (time, has) = (work.instance().nominal_time, |time| self.of.has(time));
+        let ahead = job_ahead(&runner.state, &duty.series, time, has).await.map_err(state_error)?;
+        // A dry run has only pretended to retry the others.
+        let ahead = ahead.filter(|(_, job)| !mode.dry_run || job.status == Status::Suspended);
+        Ok(ahead.map(|(older, job)| {
+            let (older, status) = (format_time(older), job.status.as_str());
+            format!("the instance {older} is {status} and must land first; finish it, or kill it")
+        }))
     }
 
     /// The result of a job that needs no look at any store.

@@ -1,4 +1,4 @@
-//! A feed's `<export>` as a lifecycle, and as a reason for retention to wait.
+//! A feed's `<export>` as a lifecycle.
 
 use std::sync::Arc;
 
@@ -6,11 +6,9 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::{Clock, Context};
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Export, Feed, FeedCluster, Period};
+use tiercel_entities::{Catalog, Export, Feed, FeedCluster, Frequency, LoadMode, Period};
 use tiercel_feeds::Presence;
-use tiercel_retention::{Consumer, Contents};
-use tiercel_storage::Stores;
-use tiercel_tables::{ExportHold, ExportReport, FeedExport};
+use tiercel_tables::{ExportReport, FeedExport};
 
 use super::{Turn, timetable};
 use crate::Runner;
@@ -40,10 +38,22 @@ pub(super) fn open(
     written: &Export,
 ) -> Result<Box<dyn Lifecycle>> {
     let export = Arc::new(FeedExport::new(catalog, &runner.stores, feed, cluster, written)?);
-    // Retention holds the instance for as long as it takes.
-    let timetable =
-        Timetable { persists: true, ..timetable(feed, export.site(), &written.target.datasource) };
+    let usual = timetable(feed, export.site(), &written.target.datasource);
+    let timetable = Timetable {
+        timeout: feed.replication.timeout.map(Frequency::duration).or(usual.timeout),
+        // Retention holds the instance for as long as it takes.
+        persists: true,
+        keeps_order: may_update(written),
+        ..usual
+    };
     Ok(Box::new(Exports { export, clock: runner.clock.clone(), timetable }))
+}
+
+/// Without a key, `updateonly` inserts.
+fn may_update(export: &Export) -> bool {
+    let mut arguments = export.target.arguments.reveal().iter();
+    export.load == Some(LoadMode::AllowInsert)
+        || arguments.any(|(name, _)| name.contains("update-"))
 }
 
 impl Lifecycle for Exports {
@@ -113,42 +123,5 @@ impl Work for Exporting {
 
     fn is_input_expired(&self, now: Timestamp) -> bool {
         self.export.site().has_expired(self.turn.slot.time, now)
-    }
-}
-
-struct Awaiting {
-    destination: String,
-    hold: Result<ExportHold>,
-}
-
-/// The cluster's export, if it holds instances back.
-pub(crate) fn awaiting_export(
-    catalog: &Catalog,
-    stores: &Arc<Stores>,
-    feed: &Feed,
-    cluster: &FeedCluster,
-    context: &Context,
-) -> Option<Arc<dyn Consumer>> {
-    let written = cluster.export.as_ref().filter(|_| feed.eviction.holds)?;
-    let export = FeedExport::new(catalog, stores, feed, cluster, written);
-    Some(Arc::new(Awaiting {
-        destination: format!("{} in `{}`", written.target.table, written.target.datasource),
-        hold: export.map(|export| ExportHold::new(export, context.clone())),
-    }))
-}
-
-#[async_trait]
-impl Consumer for Awaiting {
-    async fn awaits(
-        &self,
-        instance: &tiercel_retention::Instance,
-        contents: &Contents,
-    ) -> Option<String> {
-        let lack = match &self.hold {
-            Ok(hold) => hold.lack(instance.period, contents.files()).await,
-            Err(error) => Ok(Some(error.to_string())),
-        };
-        let lack = lack.unwrap_or_else(|error| Some(format!("it cannot be asked: {error}")));
-        lack.map(|lack| format!("awaits its export to {}: {lack}", self.destination))
     }
 }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use futures::FutureExt;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use tiercel_copy::Context;
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Feed, FeedCluster, Import, Interval};
+use tiercel_entities::{Catalog, Feed, FeedCluster, Import, Interval, format_time};
 use tiercel_tables::{FeedImport, Imported, Whole};
 
 use super::{Turn, timetable};
@@ -16,6 +16,9 @@ use crate::Runner;
 use crate::lifecycle::{
     Content, Instance, Lifecycle, Mode, Moved, Outcome, Readiness, Timetable, Verdict, Work,
 };
+
+/// How far ahead the clock of another scheduler may be.
+const CLOCK_SKEW: SignedDuration = SignedDuration::from_secs(30);
 
 struct Imports {
     runner: Runner,
@@ -37,7 +40,8 @@ pub(super) fn open(
     written: &Import,
 ) -> Result<Box<dyn Lifecycle>> {
     let import = Arc::new(FeedImport::new(catalog, &runner.stores, feed, cluster, written)?);
-    let timetable = timetable(feed, import.site(), &written.source.datasource);
+    let timetable =
+        Timetable { timeout: None, ..timetable(feed, import.site(), &written.source.datasource) };
     Ok(Box::new(Imports { runner: runner.clone(), import, timetable }))
 }
 
@@ -86,6 +90,9 @@ impl Work for Importing {
 
     async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome {
         let mut moved = Moved::default();
+        if let Some(reason) = self.too_early(mode.now) {
+            return Outcome { verdict: Ok(Verdict::Waiting(reason)), moved };
+        }
         let verdict = self.run_alone(context, mode).await.map(|imported| match imported {
             Imported::Done(report) => {
                 self.turn.tell(&report.notes, &report.warnings);
@@ -105,6 +112,13 @@ impl Work for Importing {
 
     fn resume_force(&mut self, asked_at: Timestamp) {
         self.turn.forced_since = Some(asked_at);
+    }
+
+    /// It would take the rows, and the watermark, from all the instances before it.
+    fn too_early(&self, now: Timestamp) -> Option<String> {
+        let time = self.turn.slot.time;
+        (time.duration_since(now) > CLOCK_SKEW)
+            .then(|| format!("its time has not come; import it at {} or later", format_time(time)))
     }
 
     fn remarks(&self) -> Option<String> {

@@ -11,7 +11,6 @@ use tiercel_entities::{Catalog, Feed, FeedCluster};
 use tiercel_feeds::Site;
 use tiercel_tables::{Order, Slot};
 
-pub(crate) use self::export::awaiting_export;
 use crate::lifecycle::{Instance, Mode, Opened, Timetable, series};
 use crate::{LifecycleKind, Runner};
 
@@ -35,7 +34,6 @@ fn timetable(feed: &Feed, site: &Site, datasource: &str) -> Timetable {
     Timetable {
         order: Some(tiercel_entities::Order::Fifo),
         parallel: Some(NonZeroU32::MIN),
-        timeout: None,
         ..Timetable::new(Some(site.calendar.clone()), feed.frequency, stores)
     }
 }

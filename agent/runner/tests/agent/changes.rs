@@ -75,7 +75,14 @@ async fn a_feed_that_is_submitted_again_copies_what_its_target_lacks() {
         rig.pass("5s").await;
         assert!((1..=12).all(|at| rig.has_copy("a", at)));
         let (feed, author) = ("a".into(), "ann".into());
-        let asked = Trigger { feed, instance: hour(1), lifecycle: None, force: false, author };
+        let asked = Trigger {
+            feed,
+            instance: hour(1),
+            lifecycle: None,
+            force: false,
+            retry: false,
+            author,
+        };
         runs.push(rig.agent().trigger(asked).await.unwrap().run.id);
         rig.agent().delete(Kind::Feed, "a").await.unwrap();
         rig.pass("1s").await;

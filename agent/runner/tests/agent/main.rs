@@ -11,4 +11,6 @@ mod redefinitions;
 mod retries;
 mod rig;
 mod runs;
+mod tables;
 mod timer;
+mod updates;

@@ -68,6 +68,8 @@ pub struct Rig {
     pub settings: SchedulerSettings,
     pub limits: Limits,
     pub gate: Option<Gate>,
+    /// Those that the agent serves.
+    pub clusters: Vec<String>,
     folder: TempDir,
     started: Instant,
     agent: Option<Agent>,
@@ -87,6 +89,7 @@ impl Rig {
             settings: SchedulerSettings::default(),
             limits: Limits::default(),
             gate: None,
+            clusters: vec!["west".to_owned()],
             folder: tempfile::tempdir().unwrap(),
             started: Instant::now(),
             agent: None,
@@ -119,7 +122,7 @@ impl Rig {
 
     pub async fn start(&mut self) -> Vec<FileReport> {
         let options = AgentOptions {
-            clusters: vec!["west".to_owned()],
+            clusters: self.clusters.clone(),
             user: "etl".to_owned(),
             settings: self.settings.clone(),
             gate: self.gate.clone(),
@@ -157,7 +160,7 @@ impl Rig {
     /// What `tiercel run` does, on the agent's state.
     pub async fn run_once(&self) -> Vec<Disposition> {
         let (runner, results) = (self.runner().await, Arc::new(std::sync::Mutex::new(Vec::new())));
-        let (clusters, now) = (vec!["west".to_owned()], (runner.clock)());
+        let (clusters, now) = (self.clusters.clone(), (runner.clock)());
         let options = RunOptions {
             clusters,
             feed: None,
@@ -172,6 +175,25 @@ impl Rig {
         let catalog = load(&self.entity_files().files, &loading).catalog;
         runner.run(&catalog, options, report, Arc::new(drop)).await;
         results.lock().unwrap().clone()
+    }
+
+    /// How many instances `tiercel hold list` shows.
+    pub async fn held(&self, feed: &str) -> usize {
+        let (agent, held) = (self.agent(), Arc::new(std::sync::Mutex::new(0)));
+        let options = RunOptions {
+            clusters: self.clusters.clone(),
+            feed: Some(feed.to_owned()),
+            now: agent.now(),
+            dry_run: true,
+            recheck: false,
+            unloaded: vec![],
+        };
+        let heard = held.clone();
+        let report = move |it: RetentionResult| {
+            *heard.lock().unwrap() += usize::from(it.decision.reason.contains("awaits target"));
+        };
+        agent.runner().retain(&agent.catalog(), &options, Arc::new(report)).await;
+        *held.lock().unwrap()
     }
 
     fn entity_files(&self) -> EntityFiles {

@@ -6,7 +6,14 @@ use crate::rig::*;
 const TRIGGERED: (&str, &str) = ("tiercel.start", "trigger");
 
 fn asking(instance: Timestamp) -> Trigger {
-    Trigger { feed: "a".into(), instance, lifecycle: None, force: false, author: "airflow".into() }
+    Trigger {
+        feed: "a".into(),
+        instance,
+        lifecycle: None,
+        force: false,
+        retry: false,
+        author: "airflow".into(),
+    }
 }
 
 /// The run once nothing more happens, and whether it is new.
@@ -151,4 +158,60 @@ async fn a_run_waits_for_a_suspended_instance_to_be_resumed() {
     rig.agent().act(&of("a", 5..=5), Action::Resume).await.unwrap();
     rig.settle().await;
     assert_eq!(rig.agent().run(&run.id).await.unwrap().status, Status::Succeeded);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_retry_follows_only_a_run_that_failed_was_killed_or_timed_out() {
+    let mut rig = Rig::new(&[feed("a", -24, &[TRIGGERED, ("timeout", "minutes(1)")])]);
+    rig.produce("a", [-1], 1);
+    let obstacle = rig.obstruct("a", -1);
+    rig.start().await;
+    let retrying = |at| Trigger { retry: true, ..asking(hour(at)) };
+    for at in -1..=1 {
+        trigger(&rig, retrying(at)).await;
+    }
+    assert!(!trigger(&rig, retrying(1)).await.1);
+    rig.agent().act(&of("a", 0..=0), Action::Kill).await.unwrap();
+    rig.pass("61s").await;
+    std::fs::remove_file(obstacle).unwrap();
+    rig.produce("a", 0..=1, 1);
+    for (at, status) in (-1..).zip([Status::Failed, Status::Killed, Status::TimedOut]) {
+        assert_eq!(trigger(&rig, asking(hour(at))).await.0.status, status);
+        assert_eq!(trigger(&rig, retrying(at)).await.0.status, Status::Succeeded);
+        assert!(!trigger(&rig, retrying(at)).await.1);
+    }
+    assert_eq!(rig.events("succeeded").await, [-1, 0, 1]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_force_keeps_its_time_until_it_is_met() {
+    let mut rig = Rig::new(&[feed("a", 5, &[])]);
+    rig.produce("a", [5], 1);
+    rig.obstruct("a", 5);
+    rig.start().await;
+    let series = tiercel_state::Series {
+        entity_kind: "feed".into(),
+        entity_name: "a".into(),
+        lifecycle: "replication".into(),
+        cluster: "west".into(),
+        source: "east".into(),
+    };
+    let force = async |rig: &Rig| {
+        rig.pass("6m").await;
+        let job = rig.agent().runner().state.job(&series, hour(5)).await.unwrap().unwrap();
+        (job.request, job.since.as_millisecond())
+    };
+    let (run, _) = trigger(&rig, Trigger { force: true, ..asking(hour(5)) }).await;
+    let asked = (tiercel_state::Request::Forced, run.created_at.as_millisecond());
+    assert_eq!(force(&rig).await, asked);
+    for action in [Action::Suspend, Action::Resume, Action::Rerun { force: false }] {
+        rig.agent().act(&of("a", 5..=5), action).await.unwrap();
+        assert_eq!(force(&rig).await, asked, "{action:?}");
+    }
+    trigger(&rig, Trigger { retry: true, ..asking(hour(5)) }).await;
+    rig.files[0].1 = feed("a", 5, &[("parallel", "2")]);
+    rig.reload().await;
+    assert_eq!(force(&rig).await, asked);
+    trigger(&rig, Trigger { force: true, ..asking(hour(5)) }).await;
+    assert!(force(&rig).await.1 > asked.1);
 }

@@ -136,7 +136,8 @@ pub struct JobRecord {
     /// What the job changes, and takes a lease on.
     pub resource: String,
     pub definition_version: String,
-    /// When its wait began, it was last published, or it began to fail.
+    /// When its wait began, it was last published, or it began to fail. While it is forced,
+    /// when that was asked for.
     pub since: Timestamp,
     /// Failures since it last succeeded or was asked for.
     pub failures: u32,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use tiercel_state::{JobRecord, Request, Revision, Status};
+use tiercel_state::{JobRecord, Revision, Status};
 
 use super::{InstanceInfo, Page, Selection};
 use crate::agent::schedule::Plan;
@@ -42,6 +42,12 @@ impl Agent {
         let found = self.find(of, &page).await?;
         if found.len() > MOST_AT_ONCE {
             let problem = format!("that is more than {MOST_AT_ONCE} instances; narrow the times");
+            return Err(AgentError::Invalid(problem));
+        }
+        if let Action::Rerun { .. } = action
+            && let Some(problem) =
+                found.iter().find_map(|it| it.lane.plan.too_early(it.time, self.now()))
+        {
             return Err(AgentError::Invalid(problem));
         }
         let mut lanes: Vec<_> = found.iter().map(|it| it.lane.clone()).collect();
@@ -86,10 +92,7 @@ impl Action {
     ) -> Option<Revision> {
         let has_ended = job.status.has_ended();
         let is_owed = !has_ended || (job.status == Status::Failed && job.next_check_at.is_some());
-        let stopped = |status, detail| JobRecord {
-            request: job.request,
-            ..plan.record(time, status, detail, now)
-        };
+        let stopped = |status, detail| Plan::carrying(&job, plan.record(time, status, detail, now));
         match self {
             Self::Kill if is_owed => {
                 let killed = stopped(Status::Killed, "it was killed");
@@ -105,12 +108,11 @@ impl Action {
             }
             Self::Suspend if is_owed => Some((stopped(Status::Suspended, "it is suspended"), None)),
             Self::Resume if job.status == Status::Suspended => {
-                Some((plan.ready(time, job.request, now), None))
+                Some((plan.resumed(time, &job, now), None))
             }
-            Self::Rerun { force } if has_ended => Some((
-                plan.ready(time, if force { Request::Forced } else { Request::Asked }, now),
-                None,
-            )),
+            Self::Rerun { force } if has_ended => {
+                Some((plan.requested(time, Some(&job), force, now), None))
+            }
             _ => None,
         }
     }

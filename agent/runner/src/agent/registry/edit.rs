@@ -50,24 +50,26 @@ impl Edit {
         self.changes.push(EntityChange::Remove { kind: kind.word().into(), name: name.into() });
     }
 
-    /// `from` counts only for a feed that has a version already, whose own property stands in.
+    /// `from` counts only for a feed that has a version already. It gets the time in the feed's own
+    /// property, and the present.
     pub(super) fn version(
         &self,
         entity: &Entity,
         file: SourceFile,
         author: &str,
-        from: impl FnOnce(Option<Timestamp>) -> Option<Timestamp>,
+        from: impl FnOnce(Option<Timestamp>, Timestamp) -> Option<Timestamp>,
     ) -> VersionRecord {
+        let now = self.agent.now();
         VersionRecord {
             number: 0,
             hash: entity.metadata().version.clone(),
             folder: file.folder,
             definition: file.bytes,
             author: author.to_owned(),
-            created_at: self.agent.now(),
+            created_at: now,
             effective_from: match entity {
                 Entity::Feed(feed) if self.before.catalog.feed(&feed.name).is_ok() => {
-                    from(feed.schedule.effective_from)
+                    from(feed.schedule.effective_from, now)
                 }
                 _ => None,
             },
@@ -89,11 +91,11 @@ impl Edit {
                     let key = (kind, record.name.clone());
                     let old = before.entries.get(&key).map(Arc::as_ref);
                     let entry = match version {
-                        Some(version) => Some(Entry::new(
-                            record,
-                            &version,
-                            old.zip(before.catalog.shared_feed(&key.1)),
-                        )),
+                        Some(version) => {
+                            let feed =
+                                self.catalog.shared_feed(&key.1).filter(|_| kind == Kind::Feed);
+                            Some(Entry::new(record, &version, feed, old))
+                        }
                         None => old.map(|old| Entry { record, ..old.clone() }),
                     };
                     entries.extend(entry.map(|entry| (key, Arc::new(entry))));

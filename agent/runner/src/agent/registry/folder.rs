@@ -74,7 +74,7 @@ impl Agent {
         let is_same = old.is_some()
             && last.is_some_and(|it| it.definition == file.bytes && it.folder == file.folder);
         if !is_same || old.as_ref() != Some(&record) {
-            let version = (!is_same).then(|| edit.version(&entity, file, user, |stated| stated));
+            let version = (!is_same).then(|| edit.version(&entity, file, user, |stated, _| stated));
             edit.put(kind, record, version);
         }
     }

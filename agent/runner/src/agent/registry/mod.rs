@@ -11,8 +11,8 @@ use jiff::Timestamp;
 use tiercel_entities::{Catalog, Entity, FileReport, Keyword, Kind, SourceFile, without_secrets};
 use tiercel_state::{Standing, VersionRecord};
 
-pub(crate) use self::snapshot::with_sent_entities;
 pub(super) use self::snapshot::{Entry, Snapshot};
+pub(crate) use self::snapshot::{stored_versions, with_sent_entities};
 use super::{Agent, AgentError, AgentResult};
 
 /// The entities folder, as it was read.

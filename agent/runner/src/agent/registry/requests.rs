@@ -72,7 +72,7 @@ impl Agent {
             standing: Standing::Submitted,
             scheduled_at: None,
         };
-        let version = edit.version(&entity, submission.file(), &submission.author, |_| None);
+        let version = edit.version(&entity, submission.file(), &submission.author, |_, _| None);
         edit.catalog = catalog;
         edit.put(kind, record, Some(version));
         edit.commit().await?;
@@ -80,7 +80,7 @@ impl Agent {
     }
 
     /// A scheduled feed's instances before `effective_from`, or else before now, keep the version
-    /// that they have.
+    /// that they have. Only a replication that is added with no time given reaches back before it.
     pub async fn update(
         &self,
         submission: Submission,
@@ -95,8 +95,8 @@ impl Agent {
         }
         let record = changeable(&edit, kind, name)?;
         self.check_dependents(&edit, &catalog, kind, name).await?;
-        let usual = (record.standing != Standing::Submitted).then(|| self.now());
-        let from = |stated| effective_from.or(stated).or(usual);
+        let is_scheduled = record.standing != Standing::Submitted;
+        let from = |stated, now| effective_from.or(stated).or(is_scheduled.then_some(now));
         let version = edit.version(&entity, submission.file(), &submission.author, from);
         edit.catalog = catalog;
         edit.put(kind, record, Some(version));

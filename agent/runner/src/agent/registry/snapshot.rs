@@ -2,14 +2,16 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
+use tiercel_core::{Error, ErrorKind};
 use tiercel_entities::{
-    Catalog, Entity, Feed, FileReport, Keyword, Kind, LoadOptions, Scope, SourceFile, load,
+    Catalog, Feed, FileReport, Keyword, Kind, LoadOptions, Scope, SourceFile, load,
 };
 use tiercel_state::{EntityRecord, State, StoredEntity, VersionRecord};
 
 use super::VersionInfo;
 use crate::agent::error::errors;
-use crate::agent::{AgentError, AgentResult};
+use crate::agent::{AgentError, AgentResult, Gate};
+use crate::lifecycle::{FeedVersions, Versions};
 use crate::retention::Occupants;
 
 pub(in crate::agent) struct Snapshot {
@@ -25,26 +27,28 @@ pub(in crate::agent) struct Snapshot {
 pub(in crate::agent) struct Entry {
     pub record: EntityRecord,
     pub version: VersionInfo,
-    /// A feed's older versions that still govern some instances, each with the nominal time at
-    /// which it gives way. Oldest first.
-    pub earlier: Vec<(Arc<Feed>, Timestamp)>,
+    /// Empty unless it is a feed.
+    pub versions: Versions,
 }
 
 impl Entry {
-    /// `replaced` is the entry before, with its feed.
+    /// `feed` is what the version defines, and `replaced` the entry before.
     pub(super) fn new(
         record: EntityRecord,
         version: &VersionRecord,
-        replaced: Option<(&Entry, Arc<Feed>)>,
+        feed: Option<Arc<Feed>>,
+        replaced: Option<&Entry>,
     ) -> Self {
-        let mut earlier = Vec::new();
-        if let (Some((entry, feed)), Some(from)) = (replaced, version.effective_from) {
-            let all = entry.earlier.iter().cloned().chain([(feed, from)]);
-            earlier.extend(all.map(|(feed, until)| (feed, until.min(from))));
-            earlier.dedup_by_key(|(_, until)| *until);
-        }
-        Self { record, version: version.into(), earlier }
+        let earlier = replaced.map(|it| it.versions.clone()).unwrap_or_default();
+        let versions = feed.map(|feed| extended(earlier, feed, version)).unwrap_or_default();
+        Self { record, version: version.into(), versions }
     }
+}
+
+/// An update that states no time counts from the very moment at which it was made.
+fn extended(earlier: Versions, feed: Arc<Feed>, version: &VersionRecord) -> Versions {
+    let from = version.effective_from;
+    earlier.followed_by(feed, from, from == Some(version.created_at))
 }
 
 impl Snapshot {
@@ -72,10 +76,9 @@ impl Snapshot {
                     );
                     continue;
                 };
-                let feed =
-                    catalog.shared_feed(&record.name).filter(|_| matches!(entity, Entity::Feed(_)));
-                entry = Some(Entry::new(record.clone(), &version, entry.as_ref().zip(feed)));
                 catalog.insert(entity);
+                let feed = catalog.shared_feed(&record.name).filter(|_| kind == Kind::Feed);
+                entry = Some(Entry::new(record.clone(), &version, feed, entry.as_ref()));
             }
             entries.extend(entry.map(|entry| ((kind, record.name), Arc::new(entry))));
         }
@@ -99,10 +102,66 @@ impl Snapshot {
 
     /// The version of a feed that governs a nominal time.
     pub(in crate::agent) fn feed_at(&self, name: &str, time: Timestamp) -> Option<Arc<Feed>> {
-        let earlier = &self.entry(Kind::Feed, name).ok()?.earlier;
-        let older = earlier.iter().find(|(_, until)| time < *until).map(|(feed, _)| feed.clone());
-        older.or_else(|| self.catalog.shared_feed(name))
+        self.entry(Kind::Feed, name).ok()?.versions.at(time).cloned()
     }
+
+    pub(in crate::agent) fn pass(
+        &self,
+        gate: Option<&Gate>,
+        feed: &Feed,
+        time: Timestamp,
+    ) -> tiercel_core::Result<()> {
+        let Some(gate) = gate else { return Ok(()) };
+        gate(&self.catalog, feed, time, &|kind, name| self.came_over_api(kind, name))
+            .map_err(|why| Error::new(ErrorKind::Config, why))
+    }
+
+    /// A feed's versions, each with what the gate says of it.
+    pub(in crate::agent) fn versions(
+        &self,
+        name: &str,
+        gate: Option<&Gate>,
+        now: Timestamp,
+    ) -> Versions {
+        let entry = self.entry(Kind::Feed, name);
+        let mut versions = entry.map(|it| it.versions.clone()).unwrap_or_default();
+        for version in &mut versions.0 {
+            version.refusal = self.pass(gate, &version.feed, now).err();
+        }
+        versions
+    }
+}
+
+/// The feeds that count only from some time on, after the versions that an agent has stored.
+pub(crate) async fn stored_versions(
+    catalog: &Catalog,
+    state: &State,
+    now: Timestamp,
+) -> tiercel_state::Result<FeedVersions> {
+    let (mut all, options) =
+        (FeedVersions::new(), LoadOptions { user: "", now, scope: Scope::Alone });
+    for StoredEntity { record, versions } in state.entities().await? {
+        let feed = catalog.shared_feed(&record.name).filter(|_| record.kind == Kind::Feed.word());
+        let Some(feed) = feed else { continue };
+        let is_stored = record.file.is_none()
+            && versions.last().is_some_and(|it| it.hash == feed.metadata.version);
+        let from = feed.schedule.effective_from.filter(|_| !is_stored);
+        if from.is_none() && !(is_stored && versions.len() > 1) {
+            continue;
+        }
+        let mut earlier = Versions::default();
+        for version in &versions {
+            let loaded = load(&[source_file(&record, version)], &options);
+            if let Some(older) = loaded.catalog.shared_feed(&record.name) {
+                earlier = extended(earlier, older, version);
+            }
+        }
+        if !is_stored {
+            earlier = earlier.followed_by(feed, from, false);
+        }
+        all.insert(record.name, earlier);
+    }
+    Ok(all)
 }
 
 /// Adds the newest versions of the entities that came over an agent's API and have no namesake.

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use tiercel_entities::{Kind, format_time};
-use tiercel_state::{JobRecord, Request, RunRecord, Standing, Status};
+use tiercel_state::{JobRecord, RunRecord, Standing, Status};
 
 use super::{RunInfo, encode, key};
 use crate::LifecycleKind;
@@ -16,7 +16,10 @@ pub struct Trigger {
     pub instance: Timestamp,
     /// By default the first that the feed has of import, replication and export.
     pub lifecycle: Option<LifecycleKind>,
+    /// Even what was done once is done again.
     pub force: bool,
+    /// If the last run failed, was killed or timed out, start another.
+    pub retry: bool,
     pub author: String,
 }
 
@@ -27,8 +30,8 @@ pub struct Triggered {
 }
 
 impl Agent {
-    /// A repeat gives the same run, unless it is forced, that run failed and a retry has since
-    /// done its work, or the feed now asks for other work.
+    /// A repeat gives the same run, unless it is forced or retries that run, that run failed and
+    /// the agent has since done its work, or the feed now asks for other work.
     pub async fn trigger(&self, trigger: Trigger) -> AgentResult<Triggered> {
         let agent = self.clone();
         to_the_end(async move { agent.begin_run(trigger).await }).await
@@ -38,7 +41,7 @@ impl Agent {
         let _turn = self.0.runs.beginning.lock().await;
         self.check_working()?;
         let (lifecycle, wanted) = self.jobs_for(&trigger)?;
-        let (Trigger { feed, instance, force, author, .. }, state) =
+        let (Trigger { feed, instance, force, retry, author, .. }, state) =
             (trigger, &self.0.runner.state);
         if !force && let Some(last) = state.latest_run(&feed, lifecycle.as_str(), instance).await? {
             let run = self.follow(last).await?;
@@ -48,7 +51,9 @@ impl Agent {
             }
             let is_mended = run.status != Status::Succeeded
                 && jobs.iter().all(|it| it.status == Status::Succeeded);
-            if !is_mended && !is_outdated(&run, &wanted) {
+            let is_retried =
+                retry && matches!(run.status, Status::Failed | Status::Killed | Status::TimedOut);
+            if !is_mended && !is_retried && !is_outdated(&run, &wanted) {
                 return Ok(Triggered { run, is_new: false });
             }
         }
@@ -76,13 +81,13 @@ impl Agent {
                 Some(job) => job.status == Status::Running,
                 None => jobs[index].status == Status::Succeeded,
             };
-            let pending =
-                job.filter(|it| !it.status.has_ended()).map_or(Request::None, |it| it.request);
-            let request = if force { Request::Forced } else { pending.max(Request::Asked) };
+            let asked = plan.requested(time, job, force, now);
             match job.filter(|it| it.status == Status::Suspended) {
                 // Another scheduler must not undo an operator's stop.
-                Some(job) => Some(JobRecord { request, ..job.clone() }),
-                None => (!is_covered).then(|| plan.ready(time, request, now)),
+                Some(job) => {
+                    Some(JobRecord { request: asked.request, since: asked.since, ..job.clone() })
+                }
+                None => (!is_covered).then_some(asked),
             }
         };
         let run = RunRecord {
@@ -123,7 +128,7 @@ impl Agent {
             let plan = &lane.plan;
             let time = match lifecycle {
                 LifecycleKind::Retention => plan.before(just_after(now)),
-                _ => plan.around(*instance).find(|it| plan.instance_time(*it) == *instance),
+                _ => plan.time_of(*instance),
             };
             Some((lane.clone(), time?))
         };
@@ -141,6 +146,11 @@ impl Agent {
                 }
             });
         }
+        if let Some(problem) =
+            wanted.iter().find_map(|(lane, time)| lane.plan.too_early(*time, now))
+        {
+            return Err(AgentError::Invalid(problem));
+        }
         let refusals = wanted.iter().map(|(lane, time)| lane.plan.work(*time, now, true).err());
         if let Some(reason) = refusals.collect::<Option<Vec<_>>>().and_then(|mut all| all.pop()) {
             let instance = format_time(*instance);
@@ -151,16 +161,18 @@ impl Agent {
         Ok((lifecycle, wanted))
     }
 
-    /// Retention runs only when it is named.
+    /// Retention runs only when it is named. An update may have added or dropped a lifecycle, so
+    /// one that has the instance goes first.
     fn choose_lifecycle(
         &self,
-        Trigger { feed, lifecycle, .. }: &Trigger,
+        Trigger { feed, lifecycle, instance, .. }: &Trigger,
     ) -> AgentResult<LifecycleKind> {
         let its = self.lifecycles(feed);
         let fits = |it: &LifecycleKind| {
             lifecycle.map_or(*it != LifecycleKind::Retention, |named| named == *it)
         };
-        its.iter().copied().find(fits).ok_or_else(|| {
+        let having = self.lanes(feed).into_iter().filter(|it| it.plan.time_of(*instance).is_some());
+        having.map(|it| it.plan.kind()).chain(its.iter().copied()).find(fits).ok_or_else(|| {
             let wanted = lifecycle.map_or("import, replication or export", LifecycleKind::as_str);
             let names: Vec<_> = its.iter().map(|it| it.as_str()).collect();
             let has = if its.is_empty() { "no jobs".to_owned() } else { names.join(" and ") };

@@ -11,6 +11,7 @@ use super::lane::Running;
 use super::pacing::is_recent;
 use crate::LifecycleKind;
 use crate::agent::{Agent, lock};
+use crate::lifecycle::job_ahead;
 
 enum Next {
     Job { time: Timestamp, is_requested: bool },
@@ -82,10 +83,18 @@ impl Agent {
 
         let due = first.filter(|it| it.at <= now);
         let is_retry = |it: &Appointment| it.status != Status::Succeeded;
-        let time = (newest.filter(may_overtake))
+        let mut time = (newest.filter(may_overtake))
             .or(due.filter(is_retry).map(|it| it.nominal_time))
             .or(in_turn)
             .or(due.map(|it| it.nominal_time));
+        if let Some(next) = time.filter(|_| plan.keeps_order()) {
+            let next = in_turn.map_or(next, |it| it.min(next));
+            time = match job_ahead(state, series, next, |it| plan.has(it)).await? {
+                None => Some(next),
+                Some((older, job)) if job.next_check_at.is_some_and(|at| at <= now) => Some(older),
+                Some((_, job)) => return Ok(Next::NothingUntil(job.next_check_at)),
+            };
+        }
         Ok(match (time, plan.opening(now)) {
             (None, _) => Next::NothingUntil(first.map(|it| it.at)),
             (Some(time), Some(opening)) if opening == now => {

@@ -10,7 +10,7 @@ use super::pacing::deadline;
 use super::{Lane, Plan};
 use crate::agent::Agent;
 use crate::lifecycle::{Readiness, shifted};
-use crate::{EndStatus, JobEnd};
+use crate::{EndStatus, JobEnd, LifecycleKind};
 
 /// Instances whose findings share a transaction.
 pub(super) const BATCH: usize = 100;
@@ -123,7 +123,10 @@ fn revise(
                 ..JobEnd::new(EndStatus::TimedOut, time, now)
             });
             let failures = failures.saturating_add(1);
-            let job = match plan.pacing.retry_after_timeout(failures) {
+            // Beginning the wait again would lose the time of a force, which only a copy can spare.
+            let may_wait_again =
+                request != Request::Forced || plan.kind() == LifecycleKind::Replication;
+            let job = match plan.pacing.retry_after_timeout(failures).filter(|_| may_wait_again) {
                 Some(pause) => wait(JobRecord {
                     since: shifted(now, pause),
                     failures,

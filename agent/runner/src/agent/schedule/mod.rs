@@ -38,7 +38,7 @@ pub(super) use self::plan::Plan;
 use self::unusable::Unusable;
 use super::registry::{Entry, Snapshot};
 use super::{Agent, SchedulerSettings, lock};
-use crate::lifecycle::{Duty, Opened, open_all};
+use crate::lifecycle::{Duty, Opened, Terms, Version, open_all};
 use crate::{LifecycleKind, Runner};
 
 pub(super) struct Schedule {
@@ -137,7 +137,7 @@ impl Agent {
     }
 
     fn basis(&self, snapshot: &Snapshot, feed: &Feed, entry: &Entry) -> Basis {
-        let versions = entry.earlier.iter().map(|(it, _)| &**it).chain([feed]);
+        let versions = entry.versions.0.iter().map(|it| &*it.feed);
         let named = versions.flat_map(Feed::references).chain([(Kind::Feed, feed.name.as_str())]);
         let describe = |(kind, name)| {
             snapshot.entry(kind, name).ok().map(|it| (it.version.number, it.record.file.is_some()))
@@ -153,50 +153,43 @@ impl Agent {
         }
     }
 
-    /// One for each series of the newest version, in the order of their lifecycles.
+    /// One for each series of any version, in the order of their lifecycles.
     fn plans(&self, snapshot: &Snapshot, feed: &Feed, entry: &Entry) -> Vec<Plan> {
-        let mut earlier: Vec<_> = (entry.earlier.iter())
-            .map(|(older, until)| (self.duties(snapshot, older), *until))
-            .collect();
-        let plan = |newest: Duty| {
-            let (mut eras, mut from) = (Vec::new(), Timestamp::MIN);
-            for (duties, until) in earlier.iter_mut().filter(|_| !newest.timetable().newest_only) {
-                let is_same = |it: &Duty| it.series == newest.series && !it.timetable().newest_only;
-                if let Some(index) = duties.iter().position(is_same) {
-                    eras.push(Era { times: from..*until, duty: Arc::new(duties.remove(index)) });
-                    from = *until;
-                }
+        let now = self.now();
+        let open = |version: &Version| {
+            let pair = |duty: Duty| (duty.series.clone(), (duty, version.feed.clone()));
+            self.duties(snapshot, version).into_iter().map(pair).collect()
+        };
+        // Retention, and what could not be opened, have no use for earlier instances.
+        let has_backlog = |duty: &Duty| !duty.timetable().newest_only;
+        let plan = |(_, terms): (Series, Terms<(Duty, Arc<Feed>)>)| {
+            let era = |(times, (duty, feed))| Era { times, duty: Arc::new(duty), feed };
+            let mut eras: Vec<_> = terms.into_iter().map(era).collect();
+            eras.retain(|it| has_backlog(&it.duty) || now < it.times.end);
+            let mut newest = eras.pop()?;
+            eras.retain(|it| has_backlog(&it.duty) && has_backlog(&newest.duty));
+            if !has_backlog(&newest.duty) {
+                newest.times.start = Timestamp::MIN;
             }
             let pacing = Pacing::new(self.settings(), &feed.schedule);
-            let newest = Era { times: from..Timestamp::MAX, duty: Arc::new(newest) };
-            Plan::new(eras, newest, feed, pacing, entry.record.scheduled_at)
+            Some(Plan::new(eras, newest, feed, pacing, entry.record.scheduled_at))
         };
-        let mut plans: Vec<_> = self.duties(snapshot, feed).into_iter().map(plan).collect();
+        let versions = snapshot.versions(&feed.name, self.0.options.gate.as_ref(), now);
+        let all = versions.by_series(open, |(duty, _)| has_backlog(duty));
+        let mut plans: Vec<_> = all.into_iter().filter_map(plan).collect();
         plans.sort_by_key(Plan::kind);
         plans
     }
 
-    fn duties(&self, snapshot: &Snapshot, feed: &Feed) -> Vec<Duty> {
+    fn duties(&self, snapshot: &Snapshot, Version { feed, refusal, .. }: &Version) -> Vec<Duty> {
         let (runner, catalog) = (&self.0.runner, &snapshot.catalog);
         let mut opened = open_all(runner, catalog, feed, self.clusters());
         opened.extend(retention::open(self, feed));
-        let passage = self.pass_gate(snapshot, feed, self.now());
-        let duty = |Opened { series, lifecycle }| match passage.clone().and(lifecycle) {
+        let duty = |Opened { series, lifecycle }| match refusal.clone().map_or(lifecycle, Err) {
             Ok(lifecycle) => Duty::new(catalog, feed, series, lifecycle),
             Err(error) => Unusable::duty(catalog, feed, series, error),
         };
         opened.into_iter().map(duty).collect()
-    }
-
-    fn pass_gate(
-        &self,
-        snapshot: &Snapshot,
-        feed: &Feed,
-        time: Timestamp,
-    ) -> tiercel_core::Result<()> {
-        let Some(gate) = &self.0.options.gate else { return Ok(()) };
-        gate(&snapshot.catalog, feed, time, &|kind, name| snapshot.came_over_api(kind, name))
-            .map_err(|why| tiercel_core::Error::new(tiercel_core::ErrorKind::Config, why))
     }
 
     async fn drive(self, lane: Arc<Lane>) {

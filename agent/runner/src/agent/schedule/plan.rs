@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use tiercel_entities::{CronMinutes, Feed, Instances, Start};
+use tiercel_entities::{CronMinutes, Feed, Instances, Start, format_time};
 use tiercel_state::{JobRecord, Request, Series, State, Status};
 
 use super::Pacing;
@@ -27,10 +27,11 @@ pub(in crate::agent) struct Plan {
     pub scheduled_at: Option<Timestamp>,
 }
 
-/// The times that one version governs.
+/// The times that one version governs. Where no version has the series there is none.
 pub(super) struct Era {
     pub times: Range<Timestamp>,
     pub duty: Arc<Duty>,
+    pub feed: Arc<Feed>,
 }
 
 impl Era {
@@ -91,7 +92,27 @@ impl Plan {
     }
 
     pub(in crate::agent) fn duty_at(&self, time: Timestamp) -> &Arc<Duty> {
-        &self.earlier.iter().find(|era| time < era.times.end).unwrap_or(&self.newest).duty
+        &self.era_at(time).duty
+    }
+
+    pub(super) fn era_at(&self, time: Timestamp) -> &Era {
+        self.earlier.iter().find(|era| time < era.times.end).unwrap_or(&self.newest)
+    }
+
+    pub(super) fn keeps_order(&self) -> bool {
+        self.eras().any(|era| era.duty.timetable().keeps_order)
+    }
+
+    /// The nominal time of an instance, if there is one at exactly that time.
+    pub(in crate::agent) fn time_of(&self, instance: Timestamp) -> Option<Timestamp> {
+        self.around(instance).find(|it| self.instance_time(*it) == instance)
+    }
+
+    /// Why nobody may ask for the job yet, if so.
+    pub(in crate::agent) fn too_early(&self, time: Timestamp, now: Timestamp) -> Option<String> {
+        let reason = self.outline(time)?.too_early(now)?;
+        let (feed, instance) = (&self.series().entity_name, format_time(self.instance_time(time)));
+        Some(format!("`{feed}` at {instance} is refused: {reason}"))
     }
 
     pub(in crate::agent) fn times(
@@ -245,6 +266,39 @@ impl Plan {
     ) -> JobRecord {
         let next_check_at = (request != Request::None).then_some(JobRecord::AT_ONCE);
         JobRecord { request, next_check_at, ..self.record(time, Status::Ready, "", now) }
+    }
+
+    /// `record` with the request of `job`, which it takes the place of. A force keeps its time, by
+    /// which the next attempt tells whether an earlier one has met it.
+    pub(in crate::agent) fn carrying(job: &JobRecord, record: JobRecord) -> JobRecord {
+        let since = if job.request == Request::Forced { job.since } else { record.since };
+        JobRecord { since, request: job.request, ..record }
+    }
+
+    /// The record of a job that gets another try at what was asked of it.
+    pub(in crate::agent) fn resumed(
+        &self,
+        time: Timestamp,
+        job: &JobRecord,
+        now: Timestamp,
+    ) -> JobRecord {
+        Self::carrying(job, self.ready(time, job.request, now))
+    }
+
+    /// The record of a job that somebody asks for. Without `force`, a force that is still owed stands.
+    pub(in crate::agent) fn requested(
+        &self,
+        time: Timestamp,
+        job: Option<&JobRecord>,
+        force: bool,
+        now: Timestamp,
+    ) -> JobRecord {
+        let is_owed = |it: &&JobRecord| !it.status.has_ended() || it.status == Status::Failed;
+        match job.filter(is_owed).filter(|it| it.request == Request::Forced) {
+            _ if force => self.ready(time, Request::Forced, now),
+            Some(forced) => self.resumed(time, forced, now),
+            None => self.ready(time, Request::Asked, now),
+        }
     }
 
     /// The first moment from `time` on at which the timer may start a job.

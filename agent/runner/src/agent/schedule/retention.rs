@@ -13,10 +13,10 @@ use tiercel_retention::{Decision, Status};
 use tokio::sync::watch;
 
 use crate::agent::registry::Snapshot;
-use crate::agent::{Agent, lock};
+use crate::agent::{Agent, Gate, lock};
 use crate::lifecycle::{
-    Content, Instance, Lifecycle, Mode, Moved, Opened, Outcome, Readiness, Timetable, Verdict,
-    Work, series,
+    Content, FeedVersions, Instance, Lifecycle, Mode, Moved, Opened, Outcome, Readiness, Timetable,
+    Verdict, Work, series,
 };
 use crate::retention::Occupants;
 use crate::{LifecycleKind, RetentionResult, RunOptions, Runner};
@@ -33,6 +33,7 @@ pub(super) fn open(agent: &Agent, feed: &Feed) -> Vec<Opened> {
             place: Arc::new(Place {
                 runner: agent.0.runner.clone(),
                 snapshot: agent.0.snapshot.subscribe(),
+                gate: agent.0.options.gate.clone(),
                 feed: feed.name.clone(),
                 cluster: cluster.name.clone(),
             }),
@@ -56,6 +57,7 @@ fn cadence(feed: &Feed, retention: Retention) -> Option<Frequency> {
 struct Place {
     runner: Runner,
     snapshot: watch::Receiver<Arc<Snapshot>>,
+    gate: Option<Gate>,
     feed: String,
     cluster: String,
 }
@@ -103,7 +105,7 @@ impl Work for Evicting {
 
     /// It goes by the version of the feed that is in force now, whatever the job's time.
     async fn perform(&mut self, context: &Context, Mode { now, dry_run, .. }: Mode) -> Outcome {
-        let Place { runner, snapshot, feed, cluster } = &*self.place;
+        let Place { runner, snapshot, gate, feed, cluster } = &*self.place;
         let snapshot = snapshot.borrow().clone();
         let tally = Arc::new(Mutex::new(Tally::default()));
         if let Some(feed) = snapshot.feed_at(feed, now) {
@@ -115,7 +117,10 @@ impl Work for Evicting {
             let occupants = snapshot.occupants.get_or_init(|| Occupants::of(&snapshot.catalog));
             let tally = tally.clone();
             let report = Arc::new(move |it: RetentionResult| lock(&tally).add(it.decision));
-            runner.retain_feeds(&snapshot.catalog, occupants, vec![&feed], &options, report).await;
+            let versions = snapshot.versions(&feed.name, gate.as_ref(), now);
+            let (catalog, versions) =
+                (&snapshot.catalog, FeedVersions::from([(feed.name.clone(), versions)]));
+            runner.retain_feeds(catalog, occupants, vec![&feed], &versions, &options, report).await;
         }
         let Tally { evicted, files, bytes, first_failure } = std::mem::take(&mut *lock(&tally));
         if evicted > 0 {

@@ -102,10 +102,13 @@ impl Agent {
             let job =
                 job.filter(|it| it.definition_version != plan.duty_at(time).definition_version)?;
             let is_owed = match job.status {
-                Status::Failed => job.next_check_at.is_some() || Some(time) == newest,
+                Status::Failed => {
+                    // Retries that were spent on the old definition say nothing of the new one.
+                    job.next_check_at.is_some() || plan.work(time, now, false).is_ok()
+                }
                 status => status == Status::Succeeded && Some(time) == newest,
             };
-            (is_owed && plan.has_timer).then(|| (plan.ready(time, job.request, now), None))
+            (is_owed && plan.has_timer).then(|| (plan.resumed(time, job, now), None))
         };
         state.revise_jobs(series, &times, hasten, now).await.map(drop)
     }

@@ -91,7 +91,7 @@ impl Agent {
             },
             pace: Some(Box::new(move |job| pacing.apply(duty.timetable(), time, job, clock()))),
         };
-        let readiness = self.probe(&mut job).await;
+        let readiness = self.probe(plan, &mut job).await;
         if let Err(error) = &readiness
             && job.has_succeeded()
             && !error.is(ErrorKind::Cancelled)
@@ -114,12 +114,14 @@ impl Agent {
         Ok(Some(result))
     }
 
-    async fn probe(&self, job: &mut Job) -> Result<Readiness> {
+    async fn probe(&self, plan: &Plan, job: &mut Job) -> Result<Readiness> {
         let (snapshot, instance) = (self.snapshot(), job.work.instance());
-        let as_of =
-            if job.duty.timetable().newest_only { self.now() } else { instance.nominal_time };
-        if let Some(feed) = snapshot.feed_at(&job.duty.series.entity_name, as_of) {
-            self.pass_gate(&snapshot, &feed, instance.time)?;
+        let feed = match job.duty.timetable().newest_only {
+            true => snapshot.feed_at(&job.duty.series.entity_name, self.now()),
+            false => Some(plan.era_at(instance.nominal_time).feed.clone()),
+        };
+        if let Some(feed) = feed {
+            snapshot.pass(self.0.options.gate.as_ref(), &feed, instance.time)?;
         }
         drop(snapshot);
         job.runner.reading_context().unless_cancelled(job.work.probe()).await

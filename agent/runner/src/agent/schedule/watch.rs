@@ -47,7 +47,7 @@ impl Lane {
     /// Call when another of the feed's lanes has published the instance.
     pub(super) fn expect(&self, instance: Timestamp, now: Timestamp) {
         let plan = &self.plan;
-        let time = plan.around(instance).find(|it| plan.instance_time(*it) == instance);
+        let time = plan.time_of(instance);
         let Some(time) = time.filter(|it| *it <= now) else { return };
         self.watch_new(plan.has_timer.then_some(time).into_iter(), now);
         lock(&self.activity.watched).entry(time).and_modify(|it| it.look_at = now);

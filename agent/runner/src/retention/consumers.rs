@@ -1,0 +1,170 @@
+//! The targets and exports that still need a feed's expired instances. Each is asked only about
+//! the times for which some version of the feed has it, and as that version defines it.
+
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use async_trait::async_trait;
+use jiff::{SignedDuration, Timestamp};
+use tiercel_copy::Context;
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_entities::{Access, Feed, FeedCluster, Interval, Period, Role};
+use tiercel_feeds::Route;
+use tiercel_retention::{Consumer, Contents, Instance};
+use tiercel_tables::{ExportHold, FeedExport};
+
+use super::stored::Residence;
+use crate::LifecycleKind;
+use crate::lifecycle::{Version, Versions, series, shifted};
+
+const EARLIER_VERSION: &str = "an earlier version of the feed asks for that; an update that counts \
+                               from before this instance ends it";
+
+pub(super) fn consumers(
+    at: Residence<'_>,
+    versions: &Versions,
+    context: &Context,
+    now: Timestamp,
+) -> Vec<Arc<dyn Consumer>> {
+    if !at.feed.eviction.holds {
+        return Vec::new();
+    }
+    let mut all: Vec<Arc<dyn Consumer>> = Vec::new();
+    let open_targets = |version: &Version| {
+        let (feed, here) = (&*version.feed, &at.cluster.name);
+        let Some(source) = feed.cluster(here).ok().filter(|it| it.role == Some(Role::Source))
+        else {
+            return Vec::new();
+        };
+        let open = |target: &FeedCluster| {
+            let route = unless_refused(version, || route(at, feed, &target.name));
+            let delay = source.delay.map(Interval::duration).unwrap_or_default();
+            (series(feed, LifecycleKind::Replication, &target.name, here), (route, delay))
+        };
+        feed.targets().map(open).collect()
+    };
+    for (series, terms) in versions.by_series(open_targets, |(route, _)| route.is_ok()) {
+        for (times, (its, delay)) in terms {
+            let is_past = times.end <= now;
+            let is_current = at.feed.targets().any(|it| it.name == series.cluster);
+            let in_force = (is_past && is_current).then(|| route(at, at.feed, &series.cluster));
+            all.push(Arc::new(Target {
+                name: series.cluster.clone(),
+                term: Term::new(times, delay, now),
+                route: its,
+                in_force: in_force.and_then(Result::ok),
+                context: context.clone(),
+                now,
+                outage: OnceLock::new(),
+            }));
+        }
+    }
+
+    let open_export = |version: &Version| {
+        let feed = &*version.feed;
+        let Ok(cluster) = feed.cluster(&at.cluster.name) else { return Vec::new() };
+        let Some(written) = &cluster.export else { return Vec::new() };
+        let open = || FeedExport::new(at.catalog, at.stores, feed, cluster, written);
+        let hold = unless_refused(version, open).map(|it| ExportHold::new(it, context.clone()));
+        let destination = format!("{} in `{}`", written.target.table, written.target.datasource);
+        vec![(series(feed, LifecycleKind::Export, &cluster.name, ""), (hold, destination))]
+    };
+    let exports = versions.by_series(open_export, |(hold, _)| hold.is_ok());
+    for (times, (hold, destination)) in exports.into_iter().flat_map(|(_, terms)| terms) {
+        let term = Term::new(times, SignedDuration::ZERO, now);
+        all.push(Arc::new(Export { destination, term, hold }));
+    }
+    all
+}
+
+fn route(at: Residence<'_>, feed: &Feed, target: &str) -> Result<Arc<Route>> {
+    let side = |name| feed.cluster(name).map_err(super::invalid);
+    let (source, target) = (side(&at.cluster.name)?, side(target)?);
+    Route::reaching(Access::Read, at.catalog, at.stores, feed, source, target).map(Arc::new)
+}
+
+fn unless_refused<T>(version: &Version, open: impl FnOnce() -> Result<T>) -> Result<T> {
+    version.refusal.clone().map_or_else(open, Err)
+}
+
+/// The instance times that one version answers for.
+struct Term {
+    times: Range<Timestamp>,
+    is_past: bool,
+}
+
+impl Term {
+    fn new(nominal: Range<Timestamp>, delay: SignedDuration, now: Timestamp) -> Self {
+        let times = shifted(nominal.start, -delay)..shifted(nominal.end, -delay);
+        Self { times, is_past: nominal.end <= now }
+    }
+
+    fn part_of(&self, period: Period) -> Option<Period> {
+        let (start, end) = (period.start.max(self.times.start), period.end.min(self.times.end));
+        (start < end).then_some(Period { start, end })
+    }
+
+    fn explain(&self, reason: String) -> String {
+        if self.is_past { format!("{reason} ({EARLIER_VERSION})") } else { reason }
+    }
+}
+
+struct Target {
+    name: String,
+    term: Term,
+    route: Result<Arc<Route>>,
+    /// A later version's route to the same target, whose limit counts too.
+    in_force: Option<Arc<Route>>,
+    context: Context,
+    now: Timestamp,
+    /// Once it has not answered, it is not asked again in this run.
+    outage: OnceLock<Error>,
+}
+
+impl Target {
+    async fn lack(&self, period: Period, contents: &Contents) -> Result<Option<String>> {
+        let route = self.route.as_ref().map_err(Error::clone)?;
+        let last = shifted(period.end, SignedDuration::from_nanos(-1));
+        if self.in_force.as_ref().is_some_and(|it| it.is_unwanted(last, self.now).is_some()) {
+            return Ok(None);
+        }
+        if let Some(outage) = self.outage.get().filter(|_| route.is_wanted(period, self.now)) {
+            return Err(outage.clone());
+        }
+        route.lack(&self.context, period, self.now, || contents.files()).await
+    }
+}
+
+#[async_trait]
+impl Consumer for Target {
+    async fn awaits(&self, instance: &Instance, contents: &Contents) -> Option<String> {
+        use ErrorKind::{TimedOut, Unauthenticated, Unavailable};
+        let period = self.term.part_of(instance.period)?;
+        let lack = self.lack(period, contents).await.unwrap_or_else(|error| {
+            if matches!(error.kind(), TimedOut | Unauthenticated | Unavailable) {
+                self.outage.get_or_init(|| error.clone());
+            }
+            Some(format!("cannot be asked: {error}"))
+        })?;
+        Some(self.term.explain(format!("awaits target `{}`, which {lack}", self.name)))
+    }
+}
+
+struct Export {
+    destination: String,
+    term: Term,
+    hold: Result<ExportHold>,
+}
+
+#[async_trait]
+impl Consumer for Export {
+    async fn awaits(&self, instance: &Instance, contents: &Contents) -> Option<String> {
+        let period = self.term.part_of(instance.period)?;
+        let lack = match &self.hold {
+            Ok(hold) => hold.lack(period, contents.files()).await,
+            Err(error) => Ok(Some(error.to_string())),
+        };
+        let lack = lack.unwrap_or_else(|error| Some(format!("it cannot be asked: {error}")))?;
+        Some(self.term.explain(format!("awaits its export to {}: {lack}", self.destination)))
+    }
+}
