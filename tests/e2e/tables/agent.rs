@@ -119,6 +119,8 @@ fn an_instance_is_evicted_once_the_database_of_its_own_version_has_it() {
     let two = shop.replace(&lake.database.url, &other.url).replace(r#""shop""#, r#""two""#);
     lake.sandbox.write("entities/two.xml", two);
     let moved = keeping(3, &export.replace("shop", "two"));
+    lake.define(on_cluster(&moved));
+    expect_mention(&lake.run(9), "it was exported to sqlite:");
     let property = Some(("tiercel.effectiveFrom", "2020-01-02T00:00Z"));
     lake.define(Feed { property, ..on_cluster(&moved) });
     let _second = agent(&lake);

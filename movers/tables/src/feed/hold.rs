@@ -84,13 +84,13 @@ impl ExportHold {
             let FeedExport { request, ground, .. } = &self.export;
             let connect = || request.connect.open(&self.context, &ground.lookup);
             let database = &self.connection.get_or_try_init(connect).await?.database;
-            let Some(entry) = sent.ledger_entry() else {
-                let now = database.location();
-                return Ok((now != sent.database).then(|| elsewhere(&sent.database, now)));
-            };
+            let now = database.location();
+            let moved = (now != sent.database).then(|| elsewhere(&sent.database, now));
+            let Some(entry) = sent.ledger_entry() else { return Ok(moved) };
             let landed = database.landed(&entry).await?;
             let has_landed = landed.is_some_and(|landed| Some(landed.at) != sent.replaces);
-            Ok((!has_landed).then(|| "the database's ledger does not show it".to_owned()))
+            let cause = moved.map(|it| format!(": {it}")).unwrap_or_default();
+            Ok((!has_landed).then(|| format!("the database's ledger does not show it{cause}")))
         };
         let doubt = self.context.unless_cancelled(ask).await;
         doubt.map_err(|error| self.outage.get_or_init(|| error).clone())
