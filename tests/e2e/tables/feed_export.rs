@@ -160,10 +160,10 @@ fn an_update_never_overwrites_a_later_instance_unasked() {
     for (property, today) in [(None, 2), (None, 9), (AT_LEAST_ONCE, 9)] {
         let database = Database::sqlite("create table t (id integer primary key, v text)");
         let lake = Lake::new(database, Feed { property, ..on_cluster(&keeping(3, UPSERT)) });
-        (1..=2).for_each(|day| produce(&lake, day));
-        lake.write(1, "part-m-00000", "one,older\n");
+        produce(&lake, 2);
         lake.write(2, "part-m-00000", "1,newer\n");
-        lake.try_run(today).exits(1);
+        lake.run(today);
+        produce(&lake, 1);
         lake.write(1, "part-m-00000", "1,older\n");
         lake.try_run(today).exits(1).complains_of("the later instance 2020-01-02 has landed");
         assert_eq!(lake.database.texts("select v from t"), ["newer"]);
