@@ -29,11 +29,11 @@ pub enum Error {
     #[error("cluster `{0}` cannot be written to; give it an <interface type=\"write\">")]
     NotWritable(String),
     #[error(
-        "the months of `{0}` and `{1}` start on days that short months put in another order, so \
-         some would be copied twice and others never; start both on the same day and hour of a \
-         month"
+        "short months or clock changes put the instances of `{0}` and `{1}` in another order, so \
+         some would be copied twice and others never; start both at the same local time, and a \
+         monthly feed on the same day of a month"
     )]
-    UnevenMonths(String, String),
+    Unpaired(String, String),
 }
 
 impl Error {

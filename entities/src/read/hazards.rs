@@ -34,7 +34,7 @@ pub(super) fn check(feed: &Feed, root: &Element, problems: &mut Problems) {
     }
     for (cluster, element) in feed.clusters.iter().zip(root.list("clusters")) {
         check_overlap(feed, cluster, element, problems);
-        check_months(feed, cluster, element, problems);
+        check_pairing(feed, cluster, element, problems);
         let span = storage::data_span(root, element);
         let mut fields = storage::date_variables(&cluster.storage, &feed.properties);
         fields.dedup();
@@ -69,9 +69,9 @@ fn check_overlap(feed: &Feed, target: &FeedCluster, element: &Element, problems:
     }
 }
 
-fn check_months(feed: &Feed, target: &FeedCluster, element: &Element, problems: &mut Problems) {
+fn check_pairing(feed: &Feed, target: &FeedCluster, element: &Element, problems: &mut Problems) {
     for source in feed.sources().filter(|_| target.role == Some(Role::Target)) {
-        if let Err(error @ Error::UnevenMonths(..)) = feed.check_window(source, target) {
+        if let Err(error @ Error::Unpaired(..)) = feed.check_window(source, target) {
             let span = &element.child("validity").unwrap_or(element).span;
             problems.report(Severity::Warning, span, &error);
         }

@@ -161,3 +161,16 @@ fn months_that_cannot_be_paired_get_a_warning() {
     expect(&from("2024-01-31", "2024-02-15"), &[]);
     expect(&from("2024-01-31", "2024-03-30"), &["warning: copied twice"]);
 }
+
+#[test]
+fn days_that_a_skipped_hour_reorders_get_a_warning() {
+    let at = |source: &str, target: &str| {
+        let feed = FEED.swap("2024-01-01T00:00", &format!("2024-01-01T{source}"));
+        let feed = feed.swap("2024-02-01T00:00", &format!("2024-02-01T{target}"));
+        let feed = feed.with("<timezone>Europe/Berlin</timezone>");
+        alone(feed.with_property("tiercel.pathTimezone", "Europe/Berlin"))
+    };
+    expect(&at("01:30", "01:30"), &[]);
+    expect(&at("01:30", "05:00"), &[]);
+    expect(&at("01:30", "02:00"), &["warning: copied twice"]);
+}
