@@ -1,5 +1,6 @@
 //! Copies one instance back. It adds what is missing, replaces nothing, and writes flags last.
 
+use std::future::ready;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -73,6 +74,11 @@ impl Restoration {
             total += deposit(context, ends, self.files(from, Turn::Flags), dry_run).await?;
             return Ok(total);
         };
+        if was_flagged {
+            // Empty flags lie elsewhere on each side, but one with content is also data.
+            let full = self.files(from, Turn::Flags).try_filter(|flag| ready(flag.size > 0));
+            total += deposit(context, ends, full, dry_run).await?;
+        }
         for directory in part.flags_in.iter().filter(|_| was_flagged && !dry_run) {
             let flag = to.join(directory.join(&self.flag));
             if flag.stat().await?.is_none() {

@@ -32,10 +32,11 @@ fn a_source_gets_back_its_own_partition_with_its_flag() {
     let clusters = [source("east"), source("west"), On::target("backup")];
     estate.feed(&Feed { more, ..Feed::daily(clusters) });
     let of = |name| Tree::of(&[name]).with("clicks/2020/01/01/_SUCCESS", "");
-    east.write(&of("clicks/2020/01/01/east/a"));
+    let held = of("clicks/2020/01/01/east/a").with("clicks/2020/01/01/east/_SUCCESS", "a manifest");
+    east.write(&held);
     west.write(&of("clicks/2020/01/01/west/b"));
     estate.run_at("backup", NOW);
     east.remove("clicks");
     restore(&estate, "east", "backup", &[]).exits(0);
-    assert_eq!(east.read(), of("clicks/2020/01/01/east/a"));
+    assert_eq!(east.read(), held);
 }
