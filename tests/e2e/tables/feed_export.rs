@@ -229,3 +229,36 @@ fn an_evicted_instance_that_comes_back_is_not_exported_again() {
         assert_eq!(lake.lines(1), ["7,a"]);
     }
 }
+
+#[test]
+fn a_restored_instance_is_held_only_for_files_that_were_never_exported() {
+    for property in [None, AT_LEAST_ONCE] {
+        let xml = keeping(2, EXPORT).replace("delete", "archive");
+        let lake = lake(Feed { property, ..on_cluster(&xml) });
+        let archive = r#"<property name="tiercel.retention.archive"
+            value="/old/${YEAR}-${MONTH}-${DAY}"/></properties>"#;
+        let feed = std::fs::read_to_string(lake.sandbox.path("entities/sales.xml")).unwrap();
+        lake.sandbox.write("entities/sales.xml", feed.replace("</properties>", archive));
+        (1..=3).for_each(|day| produce(&lake, day));
+        lake.run(9);
+        lake.lose_state();
+
+        let tiercel = |line: &str| {
+            let line = format!(
+                "{line} --start 2020-01-01 --end 2020-01-04 --entities entities --state state \
+                 --cluster lake"
+            );
+            lake.sandbox.tiercel(&line.split(' ').collect::<Vec<_>>()).exits(0);
+        };
+        lake.sandbox.write("lake/old/2020-01-02/part-m-00001", "22,b\n");
+        tiercel("restore sales --from archive");
+        lake.write(3, "part-m-00000", "7,a\n");
+        lake.run(9);
+        tiercel("hold release sales");
+        let run = lake.run(9);
+        expect_mention(&run, "these files may be others");
+        expect_mention(&run, "part-m-00000 is newer than the export");
+        assert_eq!([1, 2, 3].map(|day| lake.lines(day).len()), [0, 2, 1]);
+        assert_eq!(ids(&lake), ["1", "2", "3"]);
+    }
+}

@@ -236,6 +236,8 @@ impl Restore<'_> {
             }
             *is_pinned = has_expired;
             let restored = self.fill(&context, &pin.label, (from, to), found).await?;
+            let instance = (&self.data.base, pin.label.as_str());
+            tiercel_tables::recall_export(&context, self.at.feed, instance, (from, to)).await?;
             journal.discard().await.map_err(state_error)?;
             Ok(Some(restored))
         };
