@@ -22,8 +22,10 @@ use crate::input::format_error;
 use crate::tasks::{blocking, spawn};
 
 const QUEUED_BATCHES: usize = 4;
-/// The queued batches, and a part each being filled, queued and sent.
-const IN_FLIGHT: u64 = (QUEUED_BATCHES as u64 + 4) * MIB + 3 * PART;
+/// A row group's worth, so that the database need not wait while one is stored.
+const QUEUED_PARTS: usize = 3;
+/// The queues, and a part each being filled and sent.
+const IN_FLIGHT: u64 = (QUEUED_BATCHES as u64 + 4) * MIB + (QUEUED_PARTS as u64 + 2) * PART;
 const STEM: &str = "part-m-";
 
 /// Looks at each batch before it is written, and may drop rows. It runs on the encoder's thread.
@@ -121,7 +123,7 @@ impl Output {
         sieve: Sieve,
     ) -> Result<Written> {
         let (to_encoder, batches) = channel(QUEUED_BATCHES);
-        let (to_store, pieces) = channel(1);
+        let (to_store, pieces) = channel(QUEUED_PARTS);
         let reading = spawn(async move {
             loop {
                 let batch = rows.try_next().await?;
