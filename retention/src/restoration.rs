@@ -15,6 +15,8 @@ use crate::{Deposited, deposit};
 
 pub struct Restoration {
     pub flag: String,
+    /// Whether the origin flags each whole instance, so that one with no flag is not whole.
+    pub needs_flag: bool,
     /// `None` for the whole instance, with the flags that it has.
     pub part: Option<Share>,
 }
@@ -90,9 +92,23 @@ impl Restoration {
         to.store.sync().await.map(|()| total)
     }
 
+    /// Fails if the origin has not published the instance. A plain file has no flag to show.
+    pub async fn check_origin(&self, origin: &Location, found: &Entry) -> Result<()> {
+        if found.is_file() { Ok(()) } else { self.vouched(origin).await.map(drop) }
+    }
+
     async fn vouched(&self, origin: &Location) -> Result<bool> {
-        let Some(part) = &self.part else { return Ok(false) };
-        Ok(origin.join(part.flagged_in.join(&self.flag)).stat().await?.is_some())
+        let directory = self.part.as_ref().map_or_else(StorePath::root, |it| it.flagged_in.clone());
+        let flag = origin.join(directory.join(&self.flag));
+        let is_up = flag.stat().await?.is_some();
+        if self.needs_flag && !is_up {
+            let problem = format!(
+                "there is no {flag}, so that copy is not published and may be incomplete; \
+                 restore from elsewhere, or take its files as they are with `tiercel copy`"
+            );
+            return Err(Error::new(ErrorKind::Other, problem));
+        }
+        Ok(is_up)
     }
 
     fn turn_of(&self, file: &StorePath) -> Turn {

@@ -185,6 +185,26 @@ impl State {
         Ok(is_raised)
     }
 
+    /// Remembers one limit for many jobs, which need no lease for this.
+    pub async fn note_limits(&self, scopes: &[String], limit: &str) -> Result<()> {
+        for some in scopes.chunks(ROWS_AT_ONCE) {
+            let mut transaction = self.begin().await?;
+            QueryBuilder::new("INSERT INTO retention_limits (scope, last_limit) ")
+                .push_values(some, |mut row, scope| {
+                    row.push_bind(scope).push_bind(limit);
+                })
+                .push(
+                    " ON CONFLICT (scope) DO UPDATE SET last_limit = excluded.last_limit
+                      WHERE retention_limits.last_limit <> excluded.last_limit",
+                )
+                .build()
+                .execute(&mut *transaction)
+                .await?;
+            transaction.commit().await?;
+        }
+        Ok(())
+    }
+
     async fn alert(
         &self,
         transaction: &mut Transaction,

@@ -89,22 +89,9 @@ pub struct Summary {
 
 impl Eviction {
     /// An instance that fails is reported, and the others go on. An error is about the location as
-    /// a whole: a listing, the pins, the cap or the clock. The ledger hears of both.
+    /// a whole: a listing, the pins, the cap or the clock. That is for the caller to announce.
     pub async fn run(self, listener: Listener) -> Result<Summary> {
-        let eviction = Arc::new(self);
-        let outcome = eviction.clone().run_within_cap(listener).await;
-        if let Err(error) = &outcome
-            && !eviction.dry_run
-            && !error.is(ErrorKind::Cancelled)
-        {
-            let failure = eviction.decision(Status::Failed, &StorePath::root(), error);
-            return eviction.ledger.announce(&[failure]).await.and(outcome);
-        }
-        outcome
-    }
-
-    async fn run_within_cap(self: Arc<Self>, listener: Listener) -> Result<Summary> {
-        let (cap, dry_run, eviction) = (self.cap, self.dry_run, self);
+        let (cap, dry_run, eviction) = (self.cap, self.dry_run, Arc::new(self));
         let Some((most, fix)) = cap else {
             return Pass::over(&eviction, dry_run).run(listener).await;
         };

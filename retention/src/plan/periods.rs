@@ -20,6 +20,10 @@ impl Periods {
         self.0.insert(start, end);
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn overlaps(&self, period: Period) -> bool {
         self.0.range(..period.end).next_back().is_some_and(|(_, end)| *end > period.start)
     }

@@ -56,11 +56,13 @@ fn a_submitted_feed_is_pinned_listed_and_restored_with_or_without_a_folder() {
 }
 
 #[test]
-fn the_agent_announces_a_failure_once() {
+fn the_agent_warns_of_a_first_limit_and_announces_a_failure_once() {
     let (estate, site) = alone(&Feed::daily([On::source("main")]), &days(&[1, 2]));
+    start(&estate, &[&site]).stop().exits(0);
     let capped = Feed::daily([MAIN]).with("tiercel.retention.maxInstances", 1);
     estate.feed(&capped.with("tiercel.retry.attempts", 0));
     let agent = start(&estate, &[&site]);
+    agent.process.wait_for_stderr("shrunk from for ever to days(2)");
     wait_until("the job has failed", || agent.process.stderr().contains("the cap is 1"));
     agent.stop().exits(0);
     assert_eq!(events(&estate.sandbox, "retention.failed").len(), 1);

@@ -28,14 +28,42 @@ fn a_shrunken_limit_is_announced_until_a_real_run_has_used_it() {
 }
 
 #[test]
+fn a_first_limit_is_announced_until_a_run_is_free_to_use_it() {
+    let (estate, main, _backup) = local_pair();
+    estate.feed(&Feed::daily([On::source("main"), On::target("backup")]));
+    estate.run_at("main", NOW);
+    let limited = Feed::daily([MAIN, On::target("backup")]);
+    let warns = |code, now| {
+        let done = estate.tiercel_run("main", &["--now", now]).exits(code);
+        done.complains_of("shrunk from for ever to days(2)");
+    };
+    estate.feed(&limited.clone().with("tiercel.effectiveFrom", NOW));
+    warns(0, "2020-01-02T00:00Z");
+    estate.feed(&limited);
+    estate.sandbox.write("entities/broken.xml", "<feed");
+    warns(2, "2020-01-02T00:00Z");
+    std::fs::remove_file(estate.sandbox.path("entities/broken.xml")).unwrap();
+    warns(0, NOW);
+    assert_eq!(main.read(), days(&[1, 2, 3]));
+
+    estate.run_at("backup", NOW);
+    warns(0, NOW);
+    assert_eq!(main.read(), days(&[3]));
+    assert_eq!(estate.tiercel_run("main", &["--now", NOW]).exits(0).stderr, "");
+}
+
+#[test]
 fn a_job_that_is_stopped_is_announced_once_and_not_in_a_dry_run() {
     let capped = Feed::daily([MAIN]).with("tiercel.retention.maxInstances", 1);
-    let (estate, _site) = alone(&capped, &days(&[1, 2]));
-    estate.tiercel_run("main", &["--now", NOW]).exits(1);
-    estate.tiercel_run("main", &["--now", NOW, "--dry-run"]).exits(1);
-    let failures = events(&estate.sandbox, "retention.failed");
-    assert_eq!(failures.len(), 1);
-    assert!(failures[0]["reason"].as_str().unwrap().contains("the cap is 1"), "{failures:?}");
+    let zoneless = Feed::daily([MAIN]).with("tiercel.pathTimezone", "Mars");
+    for (feed, cause) in [(capped, "the cap is 1"), (zoneless, "Mars")] {
+        let (estate, _site) = alone(&feed, &days(&[1, 2]));
+        estate.tiercel_run("main", &["--now", NOW]).exits(1);
+        estate.tiercel_run("main", &["--now", NOW, "--dry-run"]).exits(1);
+        let failures = events(&estate.sandbox, "retention.failed");
+        assert_eq!(failures.len(), 1);
+        assert!(failures[0]["reason"].as_str().unwrap().contains(cause), "{failures:?}");
+    }
 }
 
 #[test]

@@ -43,3 +43,16 @@ fn a_success_marker_waits_for_the_data_though_the_flag_is_another() {
         assert_eq!(data(&main), all.map(|name| format!("{DAY}/{name}")));
     }
 }
+
+#[test]
+fn an_instance_that_the_target_never_published_fails_and_leaves_nothing() {
+    for partition in [None, Some("east")] {
+        let (estate, main, backup) = lost(partition);
+        data(&backup).iter().filter(|it| it.ends_with("READY")).for_each(|it| backup.remove(it));
+        for more in [&["--dry-run"][..], &[]] {
+            let done = restore(&estate, more).exits(1).complains_of("is not published");
+            assert_eq!(done.json()["instances"][0]["status"], "failed");
+        }
+        assert_eq!(main.names(), [""; 0]);
+    }
+}

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{ErrorKind, Result};
 use tiercel_entities::{
@@ -13,11 +12,12 @@ use tiercel_retention::{
     Archive, Decision, Eviction, Hold, Holds, Ledger, Listener, Periods, PinKind, Pins, Policy,
     Status,
 };
-use tiercel_state::RetentionJob;
 
 use super::consumers::consumers;
 use super::stored::{Residence, Stored};
-use super::{Occupants, Retaining, RetentionReporter, RetentionResult, holds, series};
+use super::{
+    Occupants, Retaining, RetentionReporter, RetentionResult, StateLedger, Swept, feed_job, holds,
+};
 use crate::lifecycle::Versions;
 use crate::{Announcer, RunOptions, Runner};
 
@@ -55,15 +55,11 @@ impl<'a> FeedRetention<'a> {
                 return self.say(Status::Ignored, "", "this version does not evict from tables");
             }
             Ok(Some(expiry)) => expiry,
-            Err(error) => return self.say(Status::Failed, "", error),
+            Err(error) => return self.fail(error).await,
         };
-        let series = series("feed", &feed.name, &cluster.name);
-        let subject = format!("{} on {}", feed.name, cluster.name);
         let retaining = Retaining {
-            runner: self.runner,
-            announcer: Announcer::new(self.at.catalog, feed, &series),
-            job: RetentionJob { scope: format!("retention of {subject}"), series },
-            subject,
+            ledger: Arc::new(self.ledger()),
+            subject: format!("{} on {}", feed.name, cluster.name),
             expiry: &expiry,
             now: self.options.now,
             dry_run: self.options.dry_run,
@@ -73,13 +69,19 @@ impl<'a> FeedRetention<'a> {
         retaining.run(|context, ledger| self.evict_all(&expiry, &versions, context, ledger)).await;
     }
 
+    fn ledger(&self) -> StateLedger {
+        let job = feed_job(self.at.feed, self.at.cluster);
+        let announcer = Announcer::new(self.at.catalog, self.at.feed, &job.series);
+        StateLedger { runner: self.runner.clone(), job, announcer }
+    }
+
     async fn evict_all(
         &self,
         expiry: &Expiry,
         versions: &Versions,
         context: Context,
         ledger: Arc<dyn Ledger>,
-    ) -> Result<Option<Timestamp>> {
+    ) -> Result<Swept> {
         let (at, options) = (self.at, self.options);
         let data = at.open(at.template(LocationKind::Data, Access::Write)?)?;
         let archives = at.cluster.retention.is_some_and(|it| it.action == RetentionAction::Archive);
@@ -105,17 +107,18 @@ impl<'a> FeedRetention<'a> {
 
         let mut standing = Vec::from_iter(self.doubt());
         standing.extend(self.not_yet_in_force());
+        let is_paused = !standing.is_empty();
         standing.extend(holds::standing(at, options.now));
-        let mut oldest_awaited = None;
+        let mut swept = Swept { oldest_awaited: None, has_used_limit: true };
         if data.template.is_datable() {
             let eviction = evict(LocationKind::Data, &data, standing.clone(), archive.clone());
             let summary = eviction.run(self.listener.clone()).await?;
             if !options.dry_run && options.unloaded.is_empty() {
                 self.tidy(&context, &data, &pins, expiry, &summary.remaining).await?;
             }
-            oldest_awaited = summary.oldest_awaited;
             let reason = "the feed's data of this time has not been evicted".to_owned();
-            standing.push(Hold::firm(summary.remaining, reason));
+            standing.push(Hold::firm(summary.remaining.clone(), reason));
+            swept = summary.into();
         } else {
             self.say_undated(&data.template);
         }
@@ -130,11 +133,11 @@ impl<'a> FeedRetention<'a> {
             };
             match outcome.await {
                 Err(error) if error.is(ErrorKind::Cancelled) => return Err(error),
-                Err(error) => self.say(Status::Failed, "", format_args!("{kind}: {error}")),
+                Err(error) => self.fail(format!("{kind}: {error}")).await,
                 Ok(()) => {}
             }
         }
-        Ok(oldest_awaited)
+        Ok(Swept { has_used_limit: swept.has_used_limit && !is_paused, ..swept })
     }
 
     /// `None` if it has no date, or is among those that are `done`.
@@ -205,6 +208,11 @@ impl<'a> FeedRetention<'a> {
         let mut spent = pins.list(context).await?;
         spent.retain(|it| it.kind == PinKind::Waiver && it.feed == feed.name && is_gone(&it.label));
         pins.remove(&spent).await
+    }
+
+    async fn fail(&self, reason: impl ToString) {
+        let failure = Decision::new(Status::Failed, "", reason, self.options.now);
+        self.ledger().fail(failure, &self.listener, self.options.dry_run).await;
     }
 
     fn say_undated(&self, template: &PathTemplate) {

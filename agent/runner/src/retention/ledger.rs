@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_core::Result;
-use tiercel_retention::{Claim, Decision, Ledger, Status};
+use tiercel_retention::{Claim, Decision, Ledger, Listener, Status};
 use tiercel_state::{EvictionRecord, Leases, NewEvent, RetentionJob};
 
 use crate::{Announcer, EndStatus, JobEnd, Runner, state_error};
@@ -13,6 +13,16 @@ pub(super) struct StateLedger {
     pub runner: Runner,
     pub job: RetentionJob,
     pub announcer: Announcer,
+}
+
+impl StateLedger {
+    /// Tells of a failure of the job, or of a whole location, and announces it.
+    pub(super) async fn fail(&self, failure: Decision, listener: &Listener, dry_run: bool) {
+        listener(failure.clone());
+        if !dry_run && let Err(error) = self.announce(&[failure]).await {
+            tracing::error!("the {} failed, and that cannot be announced: {error}", self.job.scope);
+        }
+    }
 }
 
 #[async_trait]

@@ -4,6 +4,7 @@ mod consumers;
 mod feed;
 mod holds;
 mod ledger;
+mod limits;
 mod neighbours;
 mod pins;
 mod restore;
@@ -17,8 +18,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Catalog, Expiry, Feed, Interval, format_time};
-use tiercel_retention::{Decision, Ledger, Listener, Status};
+use tiercel_entities::{Catalog, Expiry, Feed, FeedCluster, format_time};
+use tiercel_retention::{Decision, Ledger, Listener, Status, Summary};
 use tiercel_state::{Lease, RetentionJob, Series};
 
 use self::feed::FeedRetention;
@@ -30,7 +31,7 @@ use self::stored::Residence;
 pub use self::template::EvictRequest;
 use crate::agent::stored_versions;
 use crate::lifecycle::FeedVersions;
-use crate::{Announcer, RunOptions, Runner, state_error};
+use crate::{RunOptions, Runner, state_error};
 
 const JOBS_AT_ONCE: usize = 4;
 /// A hold is old once its instance is this far past the limit, and is announced this often.
@@ -76,6 +77,11 @@ impl Runner {
         options: &RunOptions,
         report: RetentionReporter,
     ) {
+        if !options.dry_run
+            && let Err(error) = self.note_unlimited(&feeds, &options.clusters).await
+        {
+            tracing::warn!("a feed's first limit may come without a warning: {error}");
+        }
         let mut jobs = Vec::new();
         for feed in feeds {
             for cluster in feed.clusters.iter().filter(|it| options.clusters.contains(&it.name)) {
@@ -89,11 +95,23 @@ impl Runner {
     }
 }
 
+/// What a job's work came to.
+struct Swept {
+    /// The oldest instance that is still awaited.
+    oldest_awaited: Option<Timestamp>,
+    /// Whether the limit has had its effect, so that its shrinking is no longer news.
+    has_used_limit: bool,
+}
+
+impl From<Summary> for Swept {
+    fn from(Summary { evicted, remaining, oldest_awaited }: Summary) -> Self {
+        Self { oldest_awaited, has_used_limit: evicted > 0 || remaining.is_empty() }
+    }
+}
+
 /// A retention job on its way: what it is called, and its rule.
 struct Retaining<'a> {
-    runner: &'a Runner,
-    job: RetentionJob,
-    announcer: Announcer,
+    ledger: Arc<StateLedger>,
     /// Names the job in messages.
     subject: String,
     expiry: &'a Expiry,
@@ -103,92 +121,86 @@ struct Retaining<'a> {
 }
 
 impl Retaining<'_> {
-    /// Runs `work` under the job's lease. It returns the oldest instance that is still awaited.
+    /// Runs `work` under the job's lease.
     async fn run<F>(&self, work: impl FnOnce(Context, Arc<dyn Ledger>) -> F)
     where
-        F: Future<Output = Result<Option<Timestamp>>>,
+        F: Future<Output = Result<Swept>>,
     {
         match self.attempt(work).await {
-            Err(error) if !error.is(ErrorKind::Cancelled) => self.say(Status::Failed, error),
+            Err(error) if !error.is(ErrorKind::Cancelled) => {
+                let failure = self.decision(Status::Failed, error);
+                self.ledger.fail(failure, &self.listener, self.dry_run).await;
+            }
             _ => {}
         }
     }
 
     async fn attempt<F>(&self, work: impl FnOnce(Context, Arc<dyn Ledger>) -> F) -> Result<()>
     where
-        F: Future<Output = Result<Option<Timestamp>>>,
+        F: Future<Output = Result<Swept>>,
     {
-        let (state, scope) = (&self.runner.state, &self.job.scope);
-        self.warn_if_shrunk().await?;
-        let ledger = Arc::new(StateLedger {
-            runner: self.runner.clone(),
-            job: self.job.clone(),
-            announcer: self.announcer.clone(),
-        });
+        let StateLedger { runner, job, .. } = &*self.ledger;
+        let (state, scope, ledger) = (&runner.state, &job.scope, self.ledger.clone());
+        let (subject, limit) = (&self.subject, self.expiry.limit());
+        let longer = runner.longer_limit(job, limit).await?;
+        if let Some(last) = &longer {
+            tracing::warn!("{subject}: the limit has shrunk from {last} to {limit}");
+        }
         if self.dry_run {
-            return work(self.runner.reading_context(), ledger).await.map(drop);
+            return work(runner.reading_context(), ledger).await.map(drop);
         }
         let Ok(lease) = state.lease(scope, scope).await.map_err(state_error)? else {
-            self.say(Status::Held, "another run is applying this retention");
+            (self.listener)(self.decision(Status::Held, "another run is applying this retention"));
             return Ok(());
         };
-        let outcome = async { self.conclude(work(self.begin(&lease).await?, ledger).await?).await };
+        let outcome =
+            async { self.conclude(work(self.begin(&lease).await?, ledger).await?, longer).await };
         outcome.await.and(state.release(&lease).await.map_err(state_error))
     }
 
     async fn begin(&self, lease: &Lease) -> Result<Context> {
-        let (state, scope, clock) = (&self.runner.state, &self.job.scope, (self.runner.clock)());
+        let StateLedger { runner, job, announcer } = &*self.ledger;
+        let (state, scope, clock) = (&runner.state, &job.scope, (runner.clock)());
         let interrupted = |location: &str| {
             let reason = "its process ended before it did";
             let failure = Decision::new(Status::Failed, location, reason, self.now);
-            event(&self.announcer, &failure, (clock, clock))
+            event(announcer, &failure, (clock, clock))
         };
-        state.close_interrupted(&self.job, interrupted, clock).await.map_err(state_error)?;
+        state.close_interrupted(job, interrupted, clock).await.map_err(state_error)?;
         let journal = state.journal(lease, scope, clock).await.map_err(state_error)?;
-        Ok(self.runner.context(scope, lease, &journal))
+        Ok(runner.context(scope, lease, &journal))
     }
 
-    async fn warn_if_shrunk(&self) -> Result<()> {
-        let last = self.runner.state.last_limit(&self.job).await.map_err(state_error)?;
-        let limit = self.expiry.limit();
-        if let Some(last) = last.and_then(|text| text.parse::<Interval>().ok())
-            && limit.duration() < last.duration()
-        {
-            let subject = &self.subject;
-            tracing::warn!(
-                "{subject}: the limit has shrunk from {last} to {limit} since its last run"
-            );
-        }
-        Ok(())
-    }
-
-    async fn conclude(&self, oldest_awaited: Option<Timestamp>) -> Result<()> {
-        let (cut_off, clock) = (self.expiry.cut_off(self.now), (self.runner.clock)());
-        let overdue = oldest_awaited.filter(|time| cut_off.duration_since(*time) > OLD_HOLD);
+    /// `longer` is the limit from which this one has shrunk.
+    async fn conclude(&self, swept: Swept, longer: Option<String>) -> Result<()> {
+        let StateLedger { runner, job, announcer } = &*self.ledger;
+        let (cut_off, clock) = (self.expiry.cut_off(self.now), (runner.clock)());
+        let overdue = swept.oldest_awaited.filter(|time| cut_off.duration_since(*time) > OLD_HOLD);
         let notice = overdue.map(|time| {
             let reason = format!("{} is still held, long past the limit", format_time(time));
             Decision { instance: Some(time), ..self.decision(Status::Held, reason) }
         });
         let quiet_since = clock.saturating_sub(OLD_HOLD).unwrap_or(clock);
-        let alert = notice
-            .as_ref()
-            .map(|notice| (event(&self.announcer, notice, (clock, clock)), quiet_since));
-        let limit = self.expiry.limit().to_string();
-        let noted = self.runner.state.note_limit(&self.job, &limit, alert, clock).await;
+        let alert =
+            notice.as_ref().map(|notice| (event(announcer, notice, (clock, clock)), quiet_since));
+        let still_news = longer.filter(|_| !swept.has_used_limit);
+        let limit = still_news.unwrap_or_else(|| self.expiry.limit().to_string());
+        let noted = runner.state.note_limit(job, &limit, alert, clock).await;
         if let (true, Some(notice)) = (noted.map_err(state_error)?, notice) {
             tracing::warn!("{}: {}", self.subject, notice.reason);
         }
         Ok(())
     }
 
-    fn say(&self, status: Status, reason: impl ToString) {
-        (self.listener)(self.decision(status, reason));
-    }
-
     fn decision(&self, status: Status, reason: impl ToString) -> Decision {
         let rule = self.expiry.describe(self.now).to_string();
         Decision { rule, ..Decision::new(status, "", reason, self.now) }
     }
+}
+
+fn feed_job(feed: &Feed, cluster: &FeedCluster) -> RetentionJob {
+    let scope = format!("retention of {} on {}", feed.name, cluster.name);
+    RetentionJob { scope, series: series("feed", &feed.name, &cluster.name) }
 }
 
 fn series(kind: &str, name: &str, cluster: &str) -> Series {

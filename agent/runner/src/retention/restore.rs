@@ -118,7 +118,7 @@ impl Runner {
 }
 
 fn whole(at: Residence<'_>) -> Restoration {
-    Restoration { flag: at.feed.flag_name().to_owned(), part: None }
+    Restoration { flag: at.feed.flag_name().to_owned(), needs_flag: false, part: None }
 }
 
 fn on_cluster(at: Residence<'_>, name: &str) -> Result<(Copies, Restoration)> {
@@ -127,11 +127,13 @@ fn on_cluster(at: Residence<'_>, name: &str) -> Result<(Copies, Restoration)> {
     if name == at.cluster.name {
         return Err(invalid(format_args!("`{name}` is the cluster to restore to; name another")));
     }
+    let needs_flag =
+        other.cluster.role == Some(Role::Target) || at.feed.availability_flag.is_some();
     let (source, target) = match (at.cluster.role, other.cluster.role) {
         (Some(Role::Source), Some(Role::Target)) => (at.cluster, other.cluster),
         (Some(Role::Target), Some(Role::Source)) => (other.cluster, at.cluster),
         _ if at.cluster.partition == other.cluster.partition => {
-            return Ok((Copies::Peer(theirs), whole(at)));
+            return Ok((Copies::Peer(theirs), Restoration { needs_flag, ..whole(at) }));
         }
         _ => return Err(invalid(format_args!("`{name}` has another partition of each instance"))),
     };
@@ -140,7 +142,7 @@ fn on_cluster(at: Residence<'_>, name: &str) -> Result<(Copies, Restoration)> {
     let copies = Copies::Partner(theirs, window, at.feed.calendar(other.cluster).map_err(invalid)?);
     let partition = at.catalog.partition(source, target).map_err(invalid)?;
     let part = (!partition.is_whole_instance()).then(|| part_of(at, partition));
-    Ok((copies, Restoration { part, ..whole(at) }))
+    Ok((copies, Restoration { needs_flag, part, ..whole(at) }))
 }
 
 /// A source's flag is in its root. A target has one for the part, and one in its root that speaks
@@ -214,6 +216,7 @@ impl Restore<'_> {
     ) -> Result<Option<Deposited>> {
         let (runner, now) = (self.runner, (self.runner.clock)());
         let Some(found) = from.stat().await? else { return Ok(None) };
+        self.restoration.check_origin(from, &found).await?;
         let date = self.data.template.date_at(period.start, &self.data.zone);
         let has_expired =
             self.at.expiry()?.zip(date).is_some_and(|(it, date)| it.age(date, now) == Age::Expired);

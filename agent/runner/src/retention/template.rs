@@ -8,7 +8,7 @@ use tiercel_entities::{Expiry, PathTemplate};
 use tiercel_retention::{Archive, Eviction, Holds, Listener, Neighbour, Pins, Policy};
 use tiercel_state::RetentionJob;
 
-use super::{Retaining, invalid, series};
+use super::{Retaining, StateLedger, invalid, series};
 use crate::{Announcer, Runner};
 
 pub struct EvictRequest {
@@ -49,10 +49,15 @@ impl Runner {
         let below: String = levels.iter().map(|level| format!("/{level}")).collect();
         let series = series("path", &format!("{base}{below}"), "");
         let retaining = Retaining {
-            runner: self,
             subject: series.entity_name.clone(),
-            announcer: Announcer::of_series(&series),
-            job: RetentionJob { scope: format!("retention of {}{below}", base.place()), series },
+            ledger: Arc::new(StateLedger {
+                runner: self.clone(),
+                announcer: Announcer::of_series(&series),
+                job: RetentionJob {
+                    scope: format!("retention of {}{below}", base.place()),
+                    series,
+                },
+            }),
             expiry: &expiry,
             now,
             dry_run,
@@ -75,7 +80,7 @@ impl Runner {
                 cap: max_instances.map(|most| (most, "raise --max-instances")),
                 dry_run,
             };
-            Ok(eviction.run(listener).await?.oldest_awaited)
+            Ok(eviction.run(listener).await?.into())
         };
         retaining.run(work).await;
         Ok(())

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
-use tiercel_entities::{Catalog, Entity, FileReport, Keyword, Kind, SourceFile};
+use tiercel_entities::{Catalog, Entity, Feed, FileReport, Keyword, Kind, SourceFile};
 use tiercel_state::{EntityChange, EntityRecord, VersionRecord};
 use tokio::sync::OwnedMutexGuard;
 
@@ -82,6 +82,13 @@ impl Edit {
 
     async fn apply(mut self) -> AgentResult<()> {
         let (agent, before) = (&self.agent, &self.before);
+        // A feed with no retention has no job that could note its limit.
+        let is_replaced = |old: &&Feed| {
+            let new = self.catalog.shared_feed(&old.name);
+            new.is_none_or(|new| new.metadata.version != old.metadata.version)
+        };
+        let replaced = Vec::from_iter(before.catalog.feeds().filter(is_replaced));
+        agent.0.runner.note_unlimited(&replaced, agent.clusters()).await?;
         agent.0.runner.state.change_entities(&mut self.changes).await?;
         let mut entries = before.entries.clone();
         for (kind, change) in self.kinds.into_iter().zip(self.changes) {
