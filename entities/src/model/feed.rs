@@ -92,6 +92,8 @@ pub struct ReplicationOptions {
     pub remove_deleted_files: Option<bool>,
     pub skip_checksum: Option<bool>,
     pub ignore_errors: Option<bool>,
+    /// Publish an instance without its links and special files.
+    pub skip_links: bool,
     pub timeout: Option<Frequency>,
 }
 

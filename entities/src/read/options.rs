@@ -10,6 +10,7 @@ use crate::xml::{Element, Value};
 use crate::{EvictionOptions, ReplicationOptions, TableOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
+const SKIP_LINKS: &str = "tiercel.skipLinks";
 const NOTIFIES_BROKER: &str = "userJMSNotificationEnabled";
 const HOLD: &str = "tiercel.retention.hold";
 const MAX_INSTANCES: &str = "tiercel.retention.maxInstances";
@@ -22,7 +23,7 @@ const BACKFILL: &str = "tiercel.import.backfill";
 const AT_LEAST_ONCE: &str = "tiercel.export.atLeastOnce";
 const QUIET_PERIOD: &str = "tiercel.export.quietPeriod";
 
-const KNOWN: [&str; 33] = [
+const KNOWN: [&str; 34] = [
     "parallel",
     "order",
     "maxMaps",
@@ -46,6 +47,7 @@ const KNOWN: [&str; 33] = [
     "queueName",
     "jobPriority",
     NOTIFIES_BROKER,
+    SKIP_LINKS,
     PATH_ZONE,
     BACKFILL,
     AT_LEAST_ONCE,
@@ -90,6 +92,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOption
         remove_deleted_files: switch(root, "removeDeletedFiles", problems),
         skip_checksum: switch(root, "skipChecksum", problems),
         ignore_errors: switch(root, "ignoreErrors", problems),
+        skip_links: switch(root, SKIP_LINKS, problems).unwrap_or(false),
         timeout: option(
             root,
             "timeout",

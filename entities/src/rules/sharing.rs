@@ -20,11 +20,13 @@ pub(super) fn check_sources(
         first.clone().join(below.clone()).overlap(&second.clone().join(below))
     };
     let shared = targets.iter().filter(|target| share_a_directory(feed, sources, target));
+    let are_twins = first.to_string() == second.to_string()
+        && earlier.cluster.validity.overlap(later.cluster.validity).is_some();
     let mirrors = feed.replication.remove_deleted_files != Some(false);
     let (severity, harm) = match shared.map(overlap_on).max() {
         None | Some(Overlap::Never) => return,
-        Some(Overlap::Certain) if mirrors => {
-            (Severity::Error, "overlap, so a mirror of either would delete")
+        Some(Overlap::Certain) if are_twins && mirrors => {
+            (Severity::Error, "are the same, so a mirror of either would delete")
         }
         Some(Overlap::Certain) => (Severity::Warning, "overlap, so each may overwrite"),
         Some(Overlap::Possible) => (Severity::Warning, "may overlap, so each may overwrite"),
@@ -67,12 +69,10 @@ pub(super) fn check_targets(
             one.compare_stores(other) == Stores::Same && one.encloses(other) && other.encloses(one)
         })
     };
-    let (severity, relation) = match earlier.cluster.validity.overlap(later.cluster.validity) {
-        Some(_) if are_one(&earlier.write, &later.write) => {
-            (Severity::Error, "resolve to the same directory")
-        }
+    let relation = match earlier.cluster.validity.overlap(later.cluster.validity) {
+        Some(_) if are_one(&earlier.write, &later.write) => "resolve to the same directory",
         Some(_) if are_one(&base(earlier), &base(later)) => {
-            (Severity::Warning, "have one path up to the first date variable")
+            "have one path up to the first date variable"
         }
         _ => return,
     };
@@ -82,5 +82,5 @@ pub(super) fn check_targets(
     );
     let fix =
         "give each another endpoint, or <locations> that differ before the first date variable";
-    problems.add(severity, data_span(root, later.element), &message, fix);
+    problems.add(Severity::Warning, data_span(root, later.element), &message, fix);
 }

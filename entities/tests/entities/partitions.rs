@@ -96,7 +96,7 @@ fn merging(partitions: [&str; 2], colos: [&str; 2], hand_over: Option<&str>) -> 
 
 #[test]
 fn two_sources_partitions_are_compared_level_by_level() {
-    let (certain, possible) = (&["error: overlap"][..], &["warning: may overlap"][..]);
+    let (certain, possible) = (&["warning: overlap, so"][..], &["warning: may overlap"][..]);
     for (partitions, colos, expected) in [
         (["@*", "@*"], ["dc1", "dc10"], certain),
         (["@*", "*@"], ["east", "west"], certain),
@@ -117,11 +117,11 @@ fn two_sources_partitions_are_compared_level_by_level() {
 fn one_source_hands_its_partition_to_another_only_between_two_directories() {
     let at = |time| merging(["${cluster.colo}"; 2], ["US"; 2], Some(time));
     expect(&at("2025-01-01T00:00Z"), &[]);
-    expect(&at("2025-01-01T12:00Z"), &["error: overlap"]);
+    expect(&at("2025-01-01T12:00Z"), &["warning: overlap, so"]);
 }
 
 #[test]
-fn two_targets_may_not_share_their_receipts() {
+fn two_targets_that_share_their_receipts_get_a_warning() {
     let with_target = |endpoint, path: &str| {
         let validity = r#"<validity start="2024-01-01" end="2030-01-01"/>"#;
         let second = format!(
@@ -130,7 +130,7 @@ fn two_targets_may_not_share_their_receipts() {
         );
         with_clusters(&[&FEED.swap("</clusters>", &second), &cluster("c", endpoint)])
     };
-    expect(&with_target("s3a://lake/raw", DAILY), &["error: the same directory"]);
+    expect(&with_target("s3a://lake/raw", DAILY), &["warning: the same directory"]);
     expect(&with_target("s3://lake/raw", &format!("{DAILY}-c")), &["warning: other's receipts"]);
     expect(&with_target("s3://lake/other", DAILY), &[]);
 }

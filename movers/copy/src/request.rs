@@ -49,6 +49,8 @@ pub struct Request {
     pub backup: Option<Backup>,
     /// Hand every settled file to the caller, who keeps the record from then on.
     pub keep_manifest: bool,
+    /// Files of this name wait for the others, as `_SUCCESS` does.
+    pub marker: Option<String>,
     /// Stop if a listing shows that one tree holds the other after all.
     pub must_be_apart: bool,
 }
@@ -80,6 +82,7 @@ impl Request {
             stage: None,
             backup: None,
             keep_manifest: false,
+            marker: None,
             must_be_apart: false,
         }
     }

@@ -15,7 +15,7 @@ use crate::{CarriedFlag, Receipt, ReceiptStatus, Replica, Route};
 impl Route {
     /// Whether the target's validity and limit take in the source's directory for `period`.
     pub fn is_wanted(&self, period: Period, now: Timestamp) -> bool {
-        !self.wanting(period, now).is_empty()
+        !self.wanting(period, now).is_empty() || self.passes_over(period, now)
     }
 
     /// What the target still lacks of the source's directory for `period`, if anything.
@@ -29,6 +29,11 @@ impl Route {
         now: Timestamp,
         files: impl Fn() -> I + Sync,
     ) -> Result<Option<String>> {
+        if self.passes_over(period, now) {
+            let lack = "is never sent it, since a clock change makes the two calendars miss each \
+                        other; copy it yourself, and release it with --force";
+            return Ok(Some(lack.to_owned()));
+        }
         for instance in self.wanting(period, now) {
             let replica = Replica::new(self.clone(), instance);
             let Some(lack) = replica.lack(context, &files).await? else { continue };

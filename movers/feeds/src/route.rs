@@ -5,6 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{
     Access, Calendar, Catalog, Feed, FeedCluster, Interval, Period, ReplicationOptions, Segment,
+    Unit,
 };
 use tiercel_storage::{StorePath, Stores};
 
@@ -80,7 +81,10 @@ impl Route {
             let partition = catalog.partition(source, target).map_err(invalid)?;
             Ok::<_, Error>(Arc::new(Part::new(&source.name, partition, feed.flag_name())))
         };
-        feed.check_window(source, target).map_err(invalid)?;
+        // Days go wrong once a year at most, and `passes_over` guards those.
+        if feed.frequency.unit() == Unit::Months {
+            feed.check_window(source, target).map_err(invalid)?;
+        }
         let window = |source: &FeedCluster| feed.window(source, target).map_err(invalid);
         let mut others = Vec::new();
         for other in feed.sources().filter(|other| other.name != source.name) {
@@ -165,6 +169,18 @@ impl Route {
             }
         }
         instances
+    }
+
+    /// Whether the window steps over the source's instance in `period`, which the target would
+    /// want. That happens when a skipped hour moves one side's time past the other's.
+    pub(crate) fn passes_over(&self, period: Period, now: Timestamp) -> bool {
+        let stepped_over = || {
+            let (window, calendar) = (self.window.as_ref()?, &self.source.calendar);
+            let own = calendar.next(period.start).filter(|time| *time < period.end)?;
+            let after = window.previous(own).and(window.next(own))?;
+            Some(calendar.previous(after)? >= period.end && self.is_unwanted(after, now).is_none())
+        };
+        stepped_over() == Some(true)
     }
 
     /// Whether the source may be evicting the instance, so that a missing file means nothing.

@@ -61,7 +61,7 @@ impl Files {
 }
 
 /// Hadoop's rule: a name that starts with `_` or `.` is not data, unless it is a partition's.
-/// A feed may name a data file as its flag, so only an empty flag is left out.
+/// A feed may name a data file as its flag, so a flag is left out only if it is empty or a note.
 pub(crate) fn is_data(path: &StorePath, size: u64, flags: &[String]) -> bool {
     let is_hidden = |name: &str| {
         name.starts_with('.')
@@ -69,8 +69,18 @@ pub(crate) fn is_data(path: &StorePath, size: u64, flags: &[String]) -> bool {
             || name.ends_with("._COPYING_")
             || name.ends_with("_$folder$")
     };
-    let is_mere_flag = size == 0 && flags.iter().any(|flag| flag == path.as_str());
+    let is_mere_flag =
+        flags.iter().any(|flag| flag == path.as_str()) && (size == 0 || is_note(path));
     !path.segments().any(is_hidden) && !is_mere_flag
+}
+
+/// Any other name is taken for data: a wrong guess then fails the export, and loses no rows.
+fn is_note(flag: &StorePath) -> bool {
+    const WORDS: [&str; 9] =
+        ["complete", "completed", "done", "finished", "flag", "manifest", "ok", "ready", "success"];
+    let name = flag.name().to_ascii_lowercase();
+    let mut words = name.rsplit(['.', '_', '-']).skip_while(|it| matches!(*it, "txt" | "json"));
+    words.next().is_some_and(|last| WORDS.contains(&last))
 }
 
 /// A file as a receipt names it. Rows have no source file, so that version is empty.
@@ -84,9 +94,16 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_flag_with_content_is_data_unless_its_name_says_otherwise() {
+        let is_data = |flag: &str| is_data(&flag.into(), 1, &[flag.to_owned()]);
+        assert!(["000000_0", "data", "data.csv", "done.csv", "rows.txt"].into_iter().all(is_data));
+        let notes = ["READY", "done.txt", "load.ok", "day_complete", "manifest.json", "_DONE"];
+        assert!(!notes.into_iter().any(is_data));
+    }
+
+    #[test]
     fn empty_flags_and_hidden_files_are_not_data() {
         let flags = ["done".to_owned(), "_SUCCESS".to_owned()];
-        assert!(is_data(&"done".into(), 1, &flags) && !is_data(&"_SUCCESS".into(), 1, &flags));
         let is_data = |path: &str| is_data(&path.into(), 0, &flags);
         assert!(["part-m-00000", "a/done", "_day=1/x.csv"].into_iter().all(is_data));
         let hidden = ["done", "_SUCCESS", ".x.crc", "_temporary/0/x", "x._COPYING_", "a_$folder$"];

@@ -183,3 +183,17 @@ fn months_that_cannot_be_paired_fail_and_are_held() {
     scene.try_run("2020-08-01", &[]).exits(1).complains_of("copied twice and others never");
     assert_eq!(scene.estate.run_at("primary", "2020-08-01")["evicted"], 0);
 }
+
+#[test]
+fn the_day_that_a_skipped_hour_passes_over_is_held() {
+    // 02:30 and 03:00 in Berlin, where 29 March has no 02:30.
+    let source = On { start: "2020-03-27T01:30Z", limit: Some("days(2)"), ..SOURCE };
+    let feed = Feed::daily([source, On { start: "2020-03-28T02:00Z", ..TARGET }]);
+    let scene = Scene::local(&Feed { more: "<timezone>Europe/Berlin</timezone>", ..feed });
+    let day = |day| under(&format!("clicks/2020/03/{day}"), &flagged(&Tree::of(&["part"])));
+    (27..=31).for_each(|it| scene.source.write(&day(it)));
+    scene.run("2020-04-09");
+    let run = scene.estate.run_at("primary", "2020-04-09");
+    assert_eq!([&run["evicted"], &run["held"]], [4, 1]);
+    assert_eq!(scene.source.read(), day(29));
+}

@@ -67,11 +67,13 @@ fn a_flag_with_content_is_written_last_and_its_swap_needs_no_source() {
         Site::proxied(Kind::S3),
         &Feed { flag: Some(MANIFEST), ..clicks() },
     );
-    let (files, proxy) = (Tree::of(&[MANIFEST, "part", "z/manifest.json"]), scene.target.proxy());
+    let (files, proxy) = (Tree::of(&[MANIFEST, "part", "a/manifest.json"]), scene.target.proxy());
     scene.source.write(&under(&day(1), &files));
     scene.run(DAY_1);
-    let last = proxy.take_log().into_iter().rfind(is_write).unwrap();
-    assert!(last.is("PUT", "01/manifest.json"), "{last:?}");
+    let writes: Vec<_> = proxy.take_log().into_iter().filter(is_write).collect();
+    let turn = |name| writes.iter().position(|it| it.is("PUT", name)).unwrap();
+    assert!(turn("01/part") < turn("01/a/manifest.json"), "{writes:#?}");
+    assert_eq!(turn("01/manifest.json"), writes.len() - 1, "{writes:#?}");
 
     scene.source.put(&format!("{}/{MANIFEST}", day(1)), "new");
     proxy.inject(Fault::Fail(403, "AccessDenied"), .., |it| it.is("PUT", "01/manifest.json"));
@@ -91,6 +93,11 @@ fn an_instance_with_a_link_fails_and_gets_no_flag() {
     std::os::unix::fs::symlink(scene.source.path("elsewhere"), link).unwrap();
     scene.try_run(DAY_1, &[]).exits(1).complains_of("holds 1 link");
     assert_eq!(scene.target.read(), Tree::default());
+
+    let more = r#"<properties><property name="tiercel.skipLinks" value="true"/></properties>"#;
+    scene.estate.feed(&Feed { more, ..clicks() });
+    assert_eq!(totals(&scene.run(DAY_1)), "copied 1");
+    assert_eq!(scene.copy_of(1), flagged(&Tree::default()));
 }
 
 #[test]

@@ -36,7 +36,7 @@ fn each_flagged_instance_lands_once_even_if_the_state_is_lost() {
 
     lake.lose_state();
     std::fs::remove_dir_all(lake.sandbox.path("lake/sales/.tiercel")).unwrap();
-    lake.write(2, "done", "");
+    lake.write(2, "done", "yes");
     assert_eq!(lake.run(3)["unchanged"], 2);
     assert_eq!(ids(&lake), ["1", "2", "3"]);
 }

@@ -142,3 +142,16 @@ async fn a_run_keeps_to_the_time_from_which_a_file_adds_an_export() {
     rig.files[0].1 = with(EXPORT, 10, &[("tiercel.effectiveFrom", "2024-03-10T12:00Z")]);
     assert_eq!(rig.run_once().await, [Disposition::Waiting]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_export_that_updates_does_not_wait_for_a_failure_under_an_earlier_version() {
+    let mut rig = on_the_source(&[]);
+    rig.produce("a", 10..=12, 1);
+    rig.start().await;
+    rig.agent().submit(sent(&rig, &with(UPSERT, 10, &[]))).await.unwrap();
+    rig.agent().schedule(Kind::Feed, "a").await.unwrap();
+    assert_eq!(statuses(&rig, 10..=12).await, "FAILED READY READY");
+    let mended = with(&UPSERT.replace(r#""t""#, r#""u""#), 10, &[]);
+    rig.agent().update(sent(&rig, &mended), Some(hour(11))).await.unwrap();
+    assert_eq!(statuses(&rig, 10..=12).await, "FAILED FAILED READY");
+}

@@ -25,12 +25,25 @@ pub fn with_collations(options: SqliteConnectOptions) -> SqliteConnectOptions {
 }
 
 fn compare(kind: Kind, one: &str, other: &str) -> Ordering {
+    if sort_as_text(one, other) {
+        return one.cmp(other);
+    }
     let value = |text| match Cell::parse(kind, text) {
         Ok(Cell::Date(days)) => Ok(i64::from(days)),
         Ok(Cell::Time(micros) | Cell::Timestamp(micros)) => Ok(micros),
         _ => Err(text),
     };
     value(one).cmp(&value(other))
+}
+
+/// Whether both are spelt alike, with no zone or sign. Parsing is most of a scan's cost.
+fn sort_as_text(one: &str, other: &str) -> bool {
+    let are_alike = |(at, (a, b)): (usize, (u8, u8))| match a {
+        b'0'..=b'9' => b.is_ascii_digit(),
+        b'-' => a == b && matches!(at, 4 | 7),
+        _ => a == b && matches!(a, b' ' | b':' | b'.'),
+    };
+    one.len() == other.len() && one.bytes().zip(other.bytes()).enumerate().all(are_alike)
 }
 
 /// The key column as the stage's index has it.
@@ -63,5 +76,18 @@ fn as_staged(column: &Column) -> String {
              THEN CAST({stored} AS NUMERIC) ELSE {stored} END"
         ),
         _ => stored,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn moments_are_ordered_by_value_however_they_are_spelt() {
+        let order = |one, other| compare(Kind::Instant, one, other);
+        assert!(order("2024-01-01 09:00:00", "2024-01-01 10:00:00").is_lt());
+        assert!(order("2024-01-01T10:00:00", "2024-01-01 10:00:00").is_eq());
+        assert!(order("2024-01-01 09:00:00-03:00", "2024-01-01 10:00:00-01:00").is_gt());
     }
 }

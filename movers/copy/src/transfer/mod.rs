@@ -68,17 +68,18 @@ async fn run(
     let markers = stream::try_unfold(markers.finish().await?, |mut markers| async move {
         Ok(markers.next().await?.map(|step| (step, markers)))
     });
-    let markers = markers.map(|step| step.map(|step| unless_incomplete(step, &report)));
+    let markers = markers.map(|step| step.map(|step| unless_incomplete(request, step, &report)));
     drive(context, &worker, markers.boxed(), ledger, None).await
 }
 
-fn marker_path(step: &Step) -> Option<&StorePath> {
+fn marker_path<'a>(request: &Request, step: &'a Step) -> Option<&'a StorePath> {
     let (Step::Copy { file, .. } | Step::Compare { file, .. }) = step else { return None };
-    Some(&file.path).filter(|path| path.name() == SUCCESS_MARKER)
+    let name = file.path.name();
+    (name == SUCCESS_MARKER || request.marker.as_deref() == Some(name)).then_some(&file.path)
 }
 
-fn unless_incomplete(marker: Step, report: &Report) -> Step {
-    let Some(path) = marker_path(&marker).cloned() else { return marker };
+fn unless_incomplete(request: &Request, marker: Step, report: &Report) -> Step {
+    let Some(path) = marker_path(request, &marker).cloned() else { return marker };
     let directory = path.parent().unwrap_or_default();
     let mut failures = report.failures.iter();
     if report.names_every_failure() && failures.all(|f| f.path.relative_to(&directory).is_none()) {
@@ -99,10 +100,9 @@ async fn drive(
         return Ok(());
     }
     let (stop, holds_markers) = (context.cancel.child_token(), markers.is_some());
+    let is_marker = |step: &Step| marker_path(&worker.request, step).is_some();
     let start = |step: Result<Step>| match step {
-        Ok(step)
-            if Worker::has_work_for(&step) && !(holds_markers && marker_path(&step).is_some()) =>
-        {
+        Ok(step) if Worker::has_work_for(&step) && !(holds_markers && is_marker(&step)) => {
             Either::Left(spawn(worker.clone(), step))
         }
         step => Either::Right(std::future::ready(step.map(Done::Nothing))),
@@ -120,7 +120,7 @@ async fn drive(
         tokio::select! {
             outcome = outcomes.next() => match (outcome, &mut markers) {
                 (None, _) => break,
-                (Some(Ok(Done::Nothing(step))), Some(markers)) if marker_path(&step).is_some() => {
+                (Some(Ok(Done::Nothing(step))), Some(markers)) if is_marker(&step) => {
                     markers.push(step).await?;
                 }
                 (Some(Ok(done)), _) => ledger.enter(done).await?,

@@ -30,7 +30,7 @@ pub(super) enum Done {
 /// Does the I/O of single steps.
 pub(super) struct Worker {
     context: Context,
-    request: Request,
+    pub(super) request: Request,
     /// An earlier run may have left finished files in the stage.
     stage_exists: bool,
 }

@@ -118,12 +118,12 @@ impl Replication<'_> {
     /// A flag would vouch for a copy that lacks them.
     fn check_no_links(&self, request: &Request) -> Result<()> {
         let count = self.report.specials_skipped;
-        if count == 0 {
+        if count == 0 || self.replica.route.options.skip_links {
             return Ok(());
         }
         let problem = format!(
             "it holds {count} link(s) or special file(s), which are not copied; replace them with \
-             what they stand for, or remove them"
+             what they stand for, or set the feed property tiercel.skipLinks to true"
         );
         Err(Error::new(ErrorKind::Conflict, problem).during("replicate", &request.source))
     }
@@ -159,6 +159,7 @@ impl Replication<'_> {
             file_bandwidth: options.map_bandwidth.map(|rate| u64::from(rate.get()) * MEGABYTE),
             stage: (is_published && !self.mode.dry_run).then(|| self.stage.files()),
             keep_manifest: true,
+            marker: route.flag.rsplit('/').next().map(str::to_owned),
             ..Request::new(self.replica.source_part(), self.replica.target_part())?
         })
     }

@@ -173,7 +173,7 @@ impl FeedExport {
         }
         context.unless_cancelled(self.fit_to_table(database, &mut request)).await?;
         let updates = request.mode != WriteMode::Insert;
-        if updates && !order.is_forced {
+        if updates && !order.is_forced && origin.files.bytes() > 0 {
             let checking = self.check_order(context, database, slot, ledger.as_ref());
             context.unless_cancelled(checking).await?;
         }

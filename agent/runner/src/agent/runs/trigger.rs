@@ -141,9 +141,9 @@ impl Agent {
                 Some(nearest) => {
                     AgentError::OffGrid { feed: feed.clone(), time: *instance, nearest }
                 }
-                None => {
-                    AgentError::Invalid(format!("`{feed}` has no instances; check its validities"))
-                }
+                None => AgentError::Invalid(format!(
+                    "`{feed}` has no instances; check its validities, and from when its updates take effect"
+                )),
             });
         }
         if let Some(problem) =

@@ -89,7 +89,9 @@ impl Agent {
             .or(due.map(|it| it.nominal_time));
         if let Some(next) = time.filter(|_| plan.keeps_order()) {
             let next = in_turn.map_or(next, |it| it.min(next));
-            time = match job_ahead(state, series, next, |it| plan.has(it)).await? {
+            // One that fails under an earlier version may do so for ever.
+            let is_peer = |it| plan.has(it) && Arc::ptr_eq(plan.duty_at(it), plan.duty_at(next));
+            time = match job_ahead(state, series, next, is_peer).await? {
                 None => Some(next),
                 Some((older, job)) if job.next_check_at.is_some_and(|at| at <= now) => Some(older),
                 Some((_, job)) => return Ok(Next::NothingUntil(job.next_check_at)),
