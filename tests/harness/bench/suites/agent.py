@@ -114,17 +114,16 @@ def _queries() -> dict[str, str]:
 
 
 def _history(feeds: int, lab: Lab, estate: Estate) -> Sample:
-    """The history is written into the state directly, after the pattern of one real job."""
+    """The history is written into the state, after the pattern of each feed's newest job."""
     each = HISTORY // feeds
     newest = hours_ago(0)
-    estate.produce("feed-0", newest, b"")
-    estate.add_feed("feed-0", newest)
+    estate.produce("shared", newest, b"")
+    for number in range(feeds):
+        estate.add_feed(f"feed-{number}", newest - each * HOUR, source="shared")
     with estate.agent(lab) as agent:
         agent.settle()
-    for number in range(feeds):
-        estate.add_feed(f"feed-{number}", newest - each * HOUR)
     with closing(_state(estate)) as state, state:
-        _repeat_history(state, feeds, each)
+        _repeat_history(state, each)
 
     with estate.agent(lab) as agent:
         agent.settle()
@@ -136,22 +135,21 @@ def _history(feeds: int, lab: Lab, estate: Estate) -> Sample:
         return agent.sample(readings)
 
 
-def _repeat_history(state: sqlite3.Connection, feeds: int, each: int) -> None:
+def _repeat_history(state: sqlite3.Connection, each: int) -> None:
+    state.execute("DELETE FROM jobs WHERE lifecycle = 'replication' AND status <> 'SUCCEEDED'")
     time_then = "nominal_time - 3600000 * hours.n"
     changes = {
-        "entity_name": "'feed-' || feeds.n",
         "nominal_time": time_then,
-        "resource": "replace(substr(resource, 1, length(resource) - 13), 'feed-0', 'feed-' ||"
-        f" feeds.n) || strftime('%Y/%m/%d/%H', ({time_then}) / 1000, 'unixepoch')",
+        "resource": "substr(resource, 1, length(resource) - 13)"
+        f" || strftime('%Y/%m/%d/%H', ({time_then}) / 1000, 'unixepoch')",
     }
     for table in ("jobs", "attempts"):
         columns = [column[1] for column in state.execute(f"PRAGMA table_info({table})")]
         state.execute(
             f"""WITH RECURSIVE
-                  feeds(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM feeds WHERE n + 1 < {feeds}),
                   hours(n) AS (SELECT {each} UNION ALL SELECT n - 1 FROM hours WHERE n > 1)
                 INSERT INTO {table} SELECT {", ".join(changes.get(it, it) for it in columns)}
-                FROM {table} CROSS JOIN feeds CROSS JOIN hours WHERE lifecycle = 'replication'"""
+                FROM {table} CROSS JOIN hours WHERE lifecycle = 'replication'"""
         )
 
 
