@@ -94,8 +94,7 @@ fn an_instance_with_a_link_fails_and_gets_no_flag() {
     scene.try_run(DAY_1, &[]).exits(1).complains_of("holds 1 link");
     assert_eq!(scene.target.read(), Tree::default());
 
-    let more = r#"<properties><property name="tiercel.skipLinks" value="true"/></properties>"#;
-    scene.estate.feed(&Feed { more, ..clicks() });
+    scene.estate.feed(&clicks().with("tiercel.skipLinks", true));
     assert_eq!(totals(&scene.run(DAY_1)), "copied 1");
     assert_eq!(scene.copy_of(1), flagged(&Tree::default()));
 }
