@@ -83,7 +83,8 @@ async fn a_token_that_stays_expired_fails_at_once() {
 async fn anonymous_requests_are_unsigned() {
     let (relay, relayed) = relayed(|_| Action::Forward);
     let anonymous = StoreSettings { credentials: CredentialSource::Anonymous, ..relayed };
-    let error = put(&through(&fixture(), anonymous), "f", "x").await.unwrap_err();
+    // With the usual retries, since a server that refuses may reset the connection as it does.
+    let error = put(&fixture_with(anonymous).root, "f", "").await.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::PermissionDenied);
     assert!(!relay.seen()[0].contains("authorization"));
 }
