@@ -75,3 +75,7 @@ impl Runner {
 fn state_error(error: tiercel_state::Error) -> Error {
     Error::new(ErrorKind::Other, error.to_string())
 }
+
+fn invalid(problem: impl ToString) -> Error {
+    Error::new(ErrorKind::Config, problem.to_string())
+}

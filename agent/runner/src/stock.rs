@@ -8,7 +8,7 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Access, Catalog, Feed, LocationKind};
 use tiercel_storage::{EntryKind, Location, Walk};
 
-use crate::Runner;
+use crate::{Runner, invalid};
 
 const INSTANCES_AT_ONCE: usize = 16;
 
@@ -45,8 +45,6 @@ impl Runner {
     /// One for each time, in order.
     pub async fn stock(&self, catalog: &Catalog, request: StockRequest<'_>) -> Result<Vec<Stock>> {
         let StockRequest { feed, cluster, times, with_sizes } = request;
-        let invalid =
-            |error: tiercel_entities::Error| Error::new(ErrorKind::Config, error.to_string());
         let template = catalog.locate(feed, cluster, LocationKind::Data, Access::Read);
         let (template, zone) = (&template.map_err(invalid)?, &feed.path_rules().map_err(invalid)?);
         let properties = &catalog.cluster(cluster).map_err(invalid)?.properties;

@@ -7,6 +7,7 @@ use tiercel_runner::{EntityStatus, LifecycleKind, Page, Selection};
 
 use super::failure::bad;
 use super::finding::{Found, Search};
+use super::lineage::{INPUT, OUTPUT};
 use super::parameters::Parameters;
 use super::reply::Format::{Json, Xml};
 use super::reply::{Accept, Message};
@@ -48,8 +49,8 @@ pub async fn dependencies(guard: Guard, given: Parameters, accept: Accept) -> An
 
 fn roles(catalog: &Catalog, feed: &str, process: &str) -> Vec<String> {
     let Ok(process) = catalog.process(process) else { return Vec::new() };
-    let inputs = process.inputs.iter().filter(|it| it.feed == feed).map(|_| "Input");
-    let outputs = process.outputs.iter().filter(|it| it.feed == feed).map(|_| "Output");
+    let inputs = process.inputs.iter().filter(|it| it.feed == feed).map(|_| INPUT);
+    let outputs = process.outputs.iter().filter(|it| it.feed == feed).map(|_| OUTPUT);
     inputs.chain(outputs).map(str::to_owned).collect()
 }
 

@@ -168,16 +168,16 @@ async fn change(
     }
     let [clusters, sources] = cluster_limits(body)?;
     let selection = Selection { clusters, sources, ..window::select(feed, given, guard.now())? };
-    let (word, is_kill) = match action {
-        Action::Kill => ("IGNORE", true),
-        Action::Suspend => ("SUSPEND", false),
-        Action::Resume => ("RESUME", false),
-        Action::Rerun { .. } => ("RERUN", false),
+    let word = match action {
+        Action::Kill => "IGNORE",
+        Action::Suspend => "SUSPEND",
+        Action::Resume => "RESUME",
+        Action::Rerun { .. } => "RERUN",
     };
     let instances = guard.act(&selection, action).await?;
     let rows = instances.iter().rev().map(|instance| {
         let mut row = Row::last(instance);
-        if is_kill && instance.status == Status::Killed {
+        if action == Action::Kill && instance.status == Status::Killed {
             row.status = IGNORED;
         }
         row.full()

@@ -17,7 +17,7 @@ use futures::{FutureExt, StreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 use tiercel_copy::Context;
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::{ErrorKind, Result};
 use tiercel_entities::{Catalog, Expiry, Feed, FeedCluster, format_time};
 use tiercel_retention::{Decision, Ledger, Listener, Status, Summary};
 use tiercel_state::{Lease, RetentionJob, Series};
@@ -31,7 +31,7 @@ use self::stored::Residence;
 pub use self::template::EvictRequest;
 use crate::agent::stored_versions;
 use crate::lifecycle::FeedVersions;
-use crate::{RunOptions, Runner, state_error};
+use crate::{RunOptions, Runner, invalid, state_error};
 
 const JOBS_AT_ONCE: usize = 4;
 /// A hold is old once its instance is this far past the limit, and is announced this often.
@@ -211,8 +211,4 @@ fn series(kind: &str, name: &str, cluster: &str) -> Series {
         cluster: cluster.to_owned(),
         source: String::new(),
     }
-}
-
-fn invalid(problem: impl ToString) -> Error {
-    Error::new(ErrorKind::Config, problem.to_string())
 }

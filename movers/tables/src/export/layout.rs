@@ -1,6 +1,6 @@
 //! Files that an import wrote are read as its receipt says, since a guess could change them.
 
-use tiercel_copy::{Context, Pair};
+use tiercel_copy::Context;
 use tiercel_core::{ErrorKind, Result};
 use tiercel_formats::{ReadOptions, WriteOptions};
 use tiercel_storage::Location;
@@ -22,11 +22,7 @@ pub(crate) async fn read_as_imported(
         // An export does without a receipt that it will never be able to read.
         Ok(None) | Err(_) => return Ok(()),
     };
-    let is_imported = |file: &Pair| {
-        let found = receipt.files.binary_search_by(|it| it.path.cmp(&file.path));
-        found.is_ok_and(|index| receipt.files[index] == *file)
-    };
-    if !files.pairs().iter().all(is_imported) {
+    if !files.data.iter().all(|file| receipt.lists(file)) {
         return Ok(());
     }
     let input = &mut request.input;
