@@ -1,12 +1,25 @@
 mod bridge;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use tiercel_database::{ConnectOptions, Kind};
 
 use crate::scene::{Sample, Subject, variable};
 
 const NINES: &str = "99999999999999999999.999999999999999999";
 
+/// In HSQLDB one session's DDL can invalidate another's prepared statement, so a test has the
+/// server to itself until its thread ends.
+fn take_turn_at_hsqldb() {
+    static SERVER: Mutex<()> = Mutex::new(());
+    thread_local! {
+        static TURN: MutexGuard<'static, ()> = SERVER.lock().unwrap_or_else(PoisonError::into_inner);
+    }
+    TURN.with(|_| ());
+}
+
 pub fn hsqldb() -> Subject {
+    take_turn_at_hsqldb();
     let mut options = ConnectOptions::new(variable("TIERCEL_TEST_HSQLDB"));
     options.username = Some("SA".into());
     options.password = Some(variable("TIERCEL_TEST_HSQLDB_PASSWORD"));
