@@ -7,6 +7,7 @@ mod events;
 mod job;
 mod journal;
 mod lifecycle;
+mod lineage;
 mod replication;
 mod result;
 mod retention;

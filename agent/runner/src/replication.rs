@@ -16,6 +16,7 @@ use crate::lifecycle::{
     Content, Instance, Lifecycle, Mode, Moved, Opened, Outcome, Readiness, Survey, Timetable,
     Verdict, Work, series,
 };
+use crate::lineage::{Dataset, Trace, written_root};
 use crate::{LifecycleKind, Runner};
 
 /// Falcon's `maxMaps` when a feed sets only `mapBandwidth`.
@@ -38,6 +39,7 @@ pub(crate) fn open(
                 timetable,
                 staged: Staged::default(),
                 has_seen_base: Arc::default(),
+                source_root: written_root(catalog, feed, &source.name).map(Arc::from),
             }) as _
         });
         let series = series(feed, LifecycleKind::Replication, &target.name, &source.name);
@@ -88,6 +90,7 @@ struct Replication {
     staged: Staged,
     /// Whether the survey has found the source's base, so that its gaps are real.
     has_seen_base: Arc<AtomicBool>,
+    source_root: Option<Arc<str>>,
 }
 
 #[async_trait]
@@ -112,6 +115,7 @@ impl Lifecycle for Replication {
             remarks: None,
             found_due_at: now,
             is_source_gone: None,
+            source_root: self.source_root.clone(),
             has_seen_base: self.has_seen_base.clone(),
         }))
     }
@@ -172,6 +176,7 @@ struct Copying {
     found_due_at: Timestamp,
     /// `None` if a survey's gap has stood in for the probe.
     is_source_gone: Option<bool>,
+    source_root: Option<Arc<str>>,
     has_seen_base: Arc<AtomicBool>,
 }
 
@@ -238,6 +243,22 @@ impl Work for Copying {
 
     fn remarks(&self) -> Option<String> {
         self.remarks.clone()
+    }
+
+    fn trace(&self) -> Trace {
+        let Replica { route, instance, source, target } = &self.replica;
+        let (feed, from, to) = (&route.feed, &route.source, &route.target);
+        let root = self.source_root.as_deref().map_or_else(|| from.base.to_string(), Into::into);
+        Trace {
+            inputs: vec![Dataset::instance(
+                feed,
+                &from.cluster,
+                instance.source_time,
+                source,
+                root,
+            )],
+            outputs: vec![Dataset::instance(feed, &to.cluster, instance.time, target, &to.base)],
+        }
     }
 
     fn is_unfinished(&self) -> bool {

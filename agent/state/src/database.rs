@@ -14,12 +14,14 @@ use crate::holder::Holder;
 use crate::{Error, Result};
 
 pub(crate) const FILE_NAME: &str = "state.db";
-const MIGRATIONS: [(&str, &str); 5] = [
+const MIGRATIONS: &[(&str, &str)] = &[
     ("jobs", include_str!("../migrations/0001_jobs.sql")),
     ("retention", include_str!("../migrations/0002_retention.sql")),
     ("outbox", include_str!("../migrations/0003_outbox.sql")),
     ("scheduler", include_str!("../migrations/0004_scheduler.sql")),
     ("audit", include_str!("../migrations/0005_audit.sql")),
+    ("lineage", include_str!("../migrations/0007_lineage.sql")),
+    ("peers", include_str!("../migrations/0008_peers.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.
@@ -110,7 +112,7 @@ async fn connect(file: &Path) -> Result<(SqlitePool, String), MigrateError> {
         .connect_with(options)
         .await?;
 
-    let migrations = (1..).zip(MIGRATIONS).map(|(version, (name, sql))| {
+    let migrations = (1..).zip(MIGRATIONS).map(|(version, &(name, sql))| {
         Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
     });
     Migrator::with_migrations(migrations.collect()).run(&pool).await?;

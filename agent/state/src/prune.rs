@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::{Result, State};
 
-const STATEMENTS: [&str; 4] = [
+const STATEMENTS: &[&str] = &[
     "DELETE FROM attempts
      WHERE (entity_kind, entity_name, lifecycle, cluster, source, nominal_time, number) IN
          (SELECT entity_kind, entity_name, lifecycle, cluster, source, nominal_time, number
@@ -18,13 +18,19 @@ const STATEMENTS: [&str; 4] = [
     "DELETE FROM evictions WHERE (epoch, number) IN
          (SELECT epoch, number FROM evictions WHERE ended_at < $1 LIMIT 1000)",
     "DELETE FROM runs WHERE id IN (SELECT id FROM runs WHERE ended_at < $1 LIMIT 1000)",
+    "DELETE FROM lineage
+     WHERE (entity_kind, entity_name, lifecycle, cluster, source, nominal_time) IN
+         (SELECT entity_kind, entity_name, lifecycle, cluster, source, nominal_time
+          FROM lineage WHERE recorded_at < $1 LIMIT 1000)",
+    "DELETE FROM errands WHERE number IN (SELECT number FROM errands WHERE ended_at < $1 LIMIT 1000)",
+    "DELETE FROM arrivals WHERE id IN (SELECT id FROM arrivals WHERE arrived_at < $1 LIMIT 1000)",
 ];
 
 impl State {
-    /// Deletes some of the attempts, evictions, runs and deleted entities' jobs that ended before
-    /// `before`. Repeat it until it gives 0. Other jobs go by [`forget_jobs`](Self::forget_jobs).
+    /// Deletes some of the history, and of deleted entities' jobs, that ended before `before`.
+    /// Repeat it until it gives 0. Other jobs go by [`forget_jobs`](Self::forget_jobs).
     pub async fn prune_history(&self, before: Timestamp) -> Result<u64> {
-        for sql in STATEMENTS {
+        for &sql in STATEMENTS {
             let done = sqlx::query(sql).bind(before.as_millisecond()).execute(&self.pool).await?;
             if done.rows_affected() > 0 {
                 return Ok(done.rows_affected());

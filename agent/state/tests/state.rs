@@ -40,7 +40,7 @@ fn success() -> Ending {
         broker: None,
     }];
     let attempt = Some(AttemptResult::default());
-    Ending { job: record(Status::Succeeded), attempt, availability: None, events }
+    Ending { job: record(Status::Succeeded), attempt, availability: None, events, lineage: None }
 }
 
 async fn claim(state: &State, source: &str) -> Claim {

@@ -23,8 +23,8 @@ const LONGEST_NOTICE: SignedDuration = SignedDuration::from_hours(24);
 pub struct Route {
     pub feed: String,
     pub options: ReplicationOptions,
-    pub(crate) source: Arc<Site>,
-    pub(crate) target: Site,
+    pub source: Arc<Site>,
+    pub target: Site,
     pub(crate) own: OwnFiles,
     pub(crate) part: Arc<Part>,
     /// The parts of the feed's other sources, and when each is sent.
@@ -48,7 +48,7 @@ pub struct Instance {
     pub nominal_time: Timestamp,
     /// Its time on the target's calendar.
     pub time: Timestamp,
-    pub(crate) source_time: Timestamp,
+    pub source_time: Timestamp,
     /// Names the instance among our own files.
     pub label: String,
     /// Below the feed's base on each side.

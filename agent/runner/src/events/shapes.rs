@@ -43,6 +43,7 @@ impl CloudEvent {
     pub(super) fn new(state: &State, mut event: Event) -> Self {
         if let Value::Object(data) = &mut event.data {
             data.remove("format");
+            data.remove(crate::lineage::EVENT_KEY);
         }
         Self {
             specversion: "1.0",

@@ -78,7 +78,7 @@ impl Job {
             rows,
             ..result
         };
-        (result, Ending { job, attempt, availability, events: Vec::new() }, news)
+        (result, Ending { job, attempt, availability, events: Vec::new(), lineage: None }, news)
     }
 
     /// Missing input takes nothing from an instance that was copied. It is looked for again until

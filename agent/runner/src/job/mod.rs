@@ -78,6 +78,7 @@ impl Job {
         if is_announced {
             let times = (started, (self.runner.clock)());
             ending.events.extend(self.event(&result, claimed.attempt, content, times));
+            self.work.trace().add_to(&mut ending);
         }
         Ok(Attended { stored: Some(self.finish(&claimed, &ending).await?), ..result.into() })
     }

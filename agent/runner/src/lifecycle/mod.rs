@@ -19,6 +19,7 @@ pub use self::kind::LifecycleKind;
 pub(crate) use self::queue::job_ahead;
 pub(crate) use self::timetable::{Timetable, shifted};
 pub(crate) use self::versions::{FeedVersions, Terms, Version, Versions};
+use crate::lineage::Trace;
 use crate::{Runner, replication};
 
 /// One series of jobs.
@@ -72,6 +73,11 @@ pub(crate) trait Work: Send + Sync {
     /// What a person should know about the success that [`perform`](Self::perform) has reported.
     fn remarks(&self) -> Option<String> {
         None
+    }
+
+    /// What [`perform`](Self::perform) has read and written, or tried to.
+    fn trace(&self) -> Trace {
+        Trace::default()
     }
 
     /// Whether it was left half done, and needs work even if its input has gone.

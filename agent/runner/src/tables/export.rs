@@ -6,26 +6,29 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::{Clock, Context};
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Export, Feed, FeedCluster, Frequency, LoadMode, Period};
+use tiercel_entities::{Access, Catalog, Export, Feed, FeedCluster, Frequency, LoadMode, Period};
 use tiercel_feeds::Presence;
 use tiercel_tables::{ExportReport, FeedExport};
 
-use super::{Turn, timetable};
+use super::{Ends, Turn, timetable};
 use crate::Runner;
 use crate::lifecycle::{
     Content, Instance, Lifecycle, Mode, Moved, Outcome, Readiness, Survey, Timetable, Verdict, Work,
 };
+use crate::lineage::{Dataset, Trace};
 
 struct Exports {
     export: Arc<FeedExport>,
     clock: Clock,
     timetable: Timetable,
+    ends: Arc<Ends>,
 }
 
 struct Exporting {
     export: Arc<FeedExport>,
     clock: Clock,
     turn: Turn,
+    ends: Arc<Ends>,
 }
 
 struct Gaps(Presence);
@@ -46,7 +49,9 @@ pub(super) fn open(
         keeps_order: may_update(written),
         ..usual
     };
-    Ok(Box::new(Exports { export, clock: runner.clock.clone(), timetable }))
+    let table = Dataset::table(catalog, &written.target, Access::Write);
+    let ends = Arc::new(Ends { feed: feed.name.clone(), table });
+    Ok(Box::new(Exports { ends, export, clock: runner.clock.clone(), timetable }))
 }
 
 /// Without a key, `updateonly` inserts.
@@ -63,7 +68,12 @@ impl Lifecycle for Exports {
 
     fn work(&self, time: Timestamp, _now: Timestamp) -> Option<Box<dyn Work>> {
         let (export, clock) = (self.export.clone(), self.clock.clone());
-        Some(Box::new(Exporting { turn: Turn::at(export.slot(time)?), export, clock }))
+        Some(Box::new(Exporting {
+            ends: self.ends.clone(),
+            turn: Turn::at(export.slot(time)?),
+            export,
+            clock,
+        }))
     }
 
     fn survey(&self) -> Option<Box<dyn Survey>> {
@@ -111,6 +121,11 @@ impl Work for Exporting {
 
     fn resume_force(&mut self, asked_at: Timestamp) {
         self.turn.forced_since = Some(asked_at);
+    }
+
+    fn trace(&self) -> Trace {
+        let (table, instance) = self.ends.at(self.export.site(), &self.turn.instance);
+        Trace { inputs: vec![instance], outputs: vec![table] }
     }
 
     fn remarks(&self) -> Option<String> {

@@ -8,14 +8,15 @@ use futures::FutureExt;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_copy::Context;
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Feed, FeedCluster, Import, Interval, format_time};
+use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Import, Interval, format_time};
 use tiercel_tables::{FeedImport, Imported, Whole};
 
-use super::{Turn, timetable};
+use super::{Ends, Turn, timetable};
 use crate::Runner;
 use crate::lifecycle::{
     Content, Instance, Lifecycle, Mode, Moved, Outcome, Readiness, Timetable, Verdict, Work,
 };
+use crate::lineage::{Dataset, Trace};
 
 /// How far ahead the clock of another scheduler may be.
 const CLOCK_SKEW: SignedDuration = SignedDuration::from_secs(30);
@@ -24,12 +25,14 @@ struct Imports {
     runner: Runner,
     import: Arc<FeedImport>,
     timetable: Timetable,
+    ends: Arc<Ends>,
 }
 
 struct Importing {
     runner: Runner,
     import: Arc<FeedImport>,
     turn: Turn,
+    ends: Arc<Ends>,
 }
 
 pub(super) fn open(
@@ -42,7 +45,9 @@ pub(super) fn open(
     let import = Arc::new(FeedImport::new(catalog, &runner.stores, feed, cluster, written)?);
     let timetable =
         Timetable { timeout: None, ..timetable(feed, import.site(), &written.source.datasource) };
-    Ok(Box::new(Imports { runner: runner.clone(), import, timetable }))
+    let table = Dataset::table(catalog, &written.source, Access::Read);
+    let ends = Arc::new(Ends { feed: feed.name.clone(), table });
+    Ok(Box::new(Imports { ends, runner: runner.clone(), import, timetable }))
 }
 
 impl Lifecycle for Imports {
@@ -52,7 +57,12 @@ impl Lifecycle for Imports {
 
     fn work(&self, time: Timestamp, _now: Timestamp) -> Option<Box<dyn Work>> {
         let (runner, import) = (self.runner.clone(), self.import.clone());
-        Some(Box::new(Importing { turn: Turn::at(import.slot(time)?), runner, import }))
+        Some(Box::new(Importing {
+            ends: self.ends.clone(),
+            turn: Turn::at(import.slot(time)?),
+            runner,
+            import,
+        }))
     }
 
     fn expired(&self, time: Timestamp, now: Timestamp) -> Option<Interval> {
@@ -119,6 +129,11 @@ impl Work for Importing {
         let time = self.turn.slot.time;
         (time.duration_since(now) > CLOCK_SKEW)
             .then(|| format!("its time has not come; import it at {} or later", format_time(time)))
+    }
+
+    fn trace(&self) -> Trace {
+        let (table, instance) = self.ends.at(self.import.site(), &self.turn.instance);
+        Trace { inputs: vec![table], outputs: vec![instance] }
     }
 
     fn remarks(&self) -> Option<String> {

@@ -12,6 +12,7 @@ use tiercel_feeds::Site;
 use tiercel_tables::{Order, Slot};
 
 use crate::lifecycle::{Instance, Mode, Opened, Timetable, series};
+use crate::lineage::Dataset;
 use crate::{LifecycleKind, Runner};
 
 pub(crate) fn open(
@@ -35,6 +36,20 @@ fn timetable(feed: &Feed, site: &Site, datasource: &str) -> Timetable {
         order: Some(tiercel_entities::Order::Fifo),
         parallel: Some(NonZeroU32::MIN),
         ..Timetable::new(Some(site.calendar.clone()), feed.frequency, stores)
+    }
+}
+
+/// The two ends of an import or an export, for its lineage.
+struct Ends {
+    feed: String,
+    table: Dataset,
+}
+
+impl Ends {
+    /// The table, and the feed's instance.
+    fn at(&self, site: &Site, Instance { time, location, .. }: &Instance) -> (Dataset, Dataset) {
+        let instance = Dataset::instance(&self.feed, &site.cluster, *time, location, &site.base);
+        (self.table.clone(), instance)
     }
 }
 

@@ -4,7 +4,7 @@ use super::rows::{self, keyed};
 use super::{JobKey, JobRecord, Status};
 use crate::database::Transaction;
 use crate::lease::end_lease;
-use crate::{Busy, Journal, Lease, NewEvent, Result, State};
+use crate::{Busy, Journal, Lease, Links, NewEvent, Result, State, lineage};
 
 #[derive(Debug)]
 pub enum Claim {
@@ -32,6 +32,8 @@ pub struct Ending {
     pub attempt: Option<AttemptResult>,
     pub availability: Option<Availability>,
     pub events: Vec<NewEvent>,
+    /// What a success that is news read and wrote.
+    pub lineage: Option<Links>,
 }
 
 #[derive(Debug, Default)]
@@ -132,6 +134,9 @@ impl State {
             make_available(&mut transaction, key, availability, now).await?;
         }
         self.add_events(&mut transaction, &key.series, &ending.events, now).await?;
+        if let Some(links) = &ending.lineage {
+            lineage::record(&mut transaction, key, links, now).await?;
+        }
         if has_succeeded {
             claimed.journal.discard_pairs(&mut transaction).await?;
         }
