@@ -103,15 +103,20 @@ def jdbc_driver(artifact: str) -> Path:
 
 
 @cache
-def maven_jars(name: str, *artifacts: str) -> Path:
-    """A folder with each `group:artifact:version[:classifier]` and all that they need."""
+def maven_jars(name: str, *artifacts: str, without: tuple[str, ...] = ()) -> Path:
+    """A folder with each `group:artifact:version[:classifier]` and all that they need.
 
-    def dependency(artifact: str) -> str:
+    `without` names each `group:artifact` to leave out.
+    """
+
+    def named(artifact: str) -> str:
         tags = ("groupId", "artifactId", "version", "classifier")
         parts = zip(tags, artifact.split(":"), strict=False)
         return "".join(f"<{tag}>{value}</{tag}>" for tag, value in parts)
 
-    dependencies = "".join(f"<dependency>{dependency(each)}</dependency>" for each in artifacts)
+    excluded = "".join(f"<exclusion>{named(each)}</exclusion>" for each in without)
+    excluded = excluded and f"<exclusions>{excluded}</exclusions>"
+    dependencies = "".join(f"<dependency>{named(it)}{excluded}</dependency>" for it in artifacts)
     pom = (
         "<project><modelVersion>4.0.0</modelVersion><groupId>tiercel</groupId>"
         "<artifactId>jars</artifactId><version>0</version>"

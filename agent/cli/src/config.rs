@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::de::{DeserializeOwned, Error as _, IgnoredAny};
 use serde::{Deserialize, Deserializer};
 use tiercel_api::ApiSettings;
+use tiercel_catalog::CatalogSettings;
 use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
 use tiercel_runner::{BrokerSettings, CallbackSettings, SchedulerSettings, WebhookSettings};
 use tiercel_storage::StoreSettings;
@@ -29,6 +30,7 @@ pub struct Config {
     /// Attempts at each request.
     pub retries: Option<u16>,
     pub store: Vec<StoreSettings>,
+    pub catalog: Vec<CatalogSettings>,
     pub webhook: Vec<WebhookSettings>,
     pub broker: Vec<BrokerSettings>,
     pub brokers: Option<bool>,
@@ -118,12 +120,12 @@ fn stray_character(text: &str, line: usize) -> Option<String> {
     Some(format!("U+{:04X} cannot stand here; retype the line in plain ASCII", u32::from(stray)))
 }
 
-/// A table of sinks that is written as if there could be only one.
+/// A table that is written as if there could be only one.
 fn lone_table(text: &str, line: usize) -> Option<String> {
     let start = text.lines().nth(line - 1)?.split(['=', ']']).next()?.trim();
     let name = start.strip_prefix('[').unwrap_or(start).trim();
     let fix = || format!("write [[{name}]] on a line of its own above each {name}");
-    ["webhook", "broker"].contains(&name).then(fix)
+    ["webhook", "broker", "catalog"].contains(&name).then(fix)
 }
 
 const UNKNOWN_KEY: &str = "unknown field ";

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use tiercel_catalog::Metastores;
 use tiercel_copy::{Context, Progress};
 use tiercel_core::{Budget, Limits, MIB, RetryPolicy, parse_bytes, parse_rate};
 use tiercel_runner::Runner;
@@ -37,6 +38,7 @@ pub struct LimitFlags {
 pub struct Wiring {
     pub config: Config,
     pub stores: Arc<Stores>,
+    pub metastores: Arc<Metastores>,
     /// The `url` of each `[[store]]`.
     pub store_urls: Vec<String>,
     budget: Budget,
@@ -72,11 +74,14 @@ impl Wiring {
         let store_urls = config.store.iter().map(|store| store.url.clone()).collect();
         let stores = Stores::new(std::mem::take(&mut config.store), retry);
         let file = common.config.as_deref().unwrap_or(Path::new("")).display();
-        let stores = stores.map_err(|error| Failure::usage(format_args!("{file}: {error}")))?;
+        let in_file = |error| Failure::usage(format_args!("{file}: {error}"));
+        let stores = stores.map_err(in_file)?;
+        let metastores = Metastores::new(config.catalog.clone(), retry).map_err(in_file)?;
         let state_folder = named_state_folder(common, &config)?;
         Ok(Self {
             config,
             stores: Arc::new(stores),
+            metastores: Arc::new(metastores),
             store_urls,
             budget: Budget::new(limits),
             retry,
@@ -104,9 +109,17 @@ impl Wiring {
     ) -> Outcome<T> {
         let (state, _scratch) = self.open_state(state_use).await?;
         let Context { clock, cancel, budget, retry, progress, .. } = self.context(cancel, progress);
-        let stores = self.stores.clone();
-        let runner =
-            Runner { state: state.clone(), stores, budget, retry, clock, cancel, progress };
+        let (stores, metastores) = (self.stores.clone(), self.metastores.clone());
+        let runner = Runner {
+            state: state.clone(),
+            stores,
+            metastores,
+            budget,
+            retry,
+            clock,
+            cancel,
+            progress,
+        };
         let outcome = work(runner).await;
         state.close().await;
         Ok(outcome)

@@ -18,6 +18,7 @@ mod tables;
 
 use std::sync::Arc;
 
+use tiercel_catalog::Metastores;
 use tiercel_copy::{Clock, Context, Progress};
 use tiercel_core::{Budget, Error, ErrorKind, RetryPolicy};
 pub use tiercel_state::{AttemptRecord, Status};
@@ -42,6 +43,7 @@ pub use self::stock::{Availability, Stock, StockRequest};
 pub struct Runner {
     pub state: State,
     pub stores: Arc<Stores>,
+    pub metastores: Arc<Metastores>,
     pub budget: Budget,
     pub retry: RetryPolicy,
     pub clock: Clock,

@@ -1,0 +1,53 @@
+use std::fmt::{self, Write};
+
+use percent_encoding::percent_decode_str;
+
+/// What Hive writes for a partition value that is null or empty.
+const NO_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
+
+/// In lower case, as a Metastore keeps it.
+#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TableName {
+    pub database: String,
+    pub name: String,
+}
+
+impl TableName {
+    pub fn new(database: &str, name: &str) -> Self {
+        Self { database: database.trim().to_lowercase(), name: name.trim().to_lowercase() }
+    }
+}
+
+impl fmt::Display for TableName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.database, self.name)
+    }
+}
+
+/// The values in a name such as `ds=2024-01-31/site=a%2Fb`.
+pub fn partition_values(name: &str) -> Option<Vec<String>> {
+    let value = |pair: &str| {
+        Some(percent_decode_str(pair.split_once('=')?.1).decode_utf8().ok()?.into_owned())
+    };
+    name.split('/').map(value).collect()
+}
+
+pub(super) fn partition_name<'a>(pairs: impl Iterator<Item = (&'a str, &'a str)>) -> String {
+    let spell = |(key, value): (&str, &str)| {
+        let value = if value.is_empty() { NO_VALUE } else { value };
+        format!("{}={}", escaped(&key.to_lowercase()), escaped(value))
+    };
+    pairs.map(spell).collect::<Vec<_>>().join("/")
+}
+
+/// Hive escapes these ASCII characters and no others, so a percent-encoder would do too much.
+fn escaped(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    for letter in text.chars() {
+        match letter.is_ascii_control() || "\"#%'*/:=?\\{[]^".contains(letter) {
+            true => drop(write!(out, "%{:02X}", u32::from(letter))),
+            false => out.push(letter),
+        }
+    }
+    out
+}
