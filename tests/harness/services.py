@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from harness import table_tools, tools
-from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb, mysql
+from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb, metastore, mysql
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
 from harness.servers.postgres import Postgres
@@ -106,6 +106,7 @@ KINDS = {
     "jdbc": _jdbc,
     "table-tools": _table_tools,
     "falcon": _falcon,
+    "metastore": metastore.pair,
 }
 
 

@@ -62,6 +62,11 @@ def mysql() -> Path:
 
 
 @cache
+def java_8() -> Path:
+    return _from_conda("openjdk=8") / "java"
+
+
+@cache
 def postgres() -> Path:
     """The folder of PostgreSQL's programs: the system's, else conda-forge's.
 

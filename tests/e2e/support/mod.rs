@@ -6,6 +6,7 @@ mod running;
 mod sandbox;
 mod site;
 mod tree;
+mod warehouse;
 
 pub use agent::Agent;
 pub use http::{Reply, Request};
@@ -15,3 +16,4 @@ pub use running::{Running, wait_until};
 pub use sandbox::{Finished, Sandbox};
 pub use site::{Kind, Site, service};
 pub use tree::{MIB, Tree, noise};
+pub use warehouse::{Hive, Warehouse};

@@ -82,12 +82,12 @@ def _configure(folder: Path, rpc: str, http: str) -> Path:
         "dfs.datanode.http.address": f"{LOOPBACK}:0",
         "dfs.datanode.ipc.address": f"{LOOPBACK}:0",
     }
-    (conf / "core-site.xml").write_text(_site_xml(core))
-    (conf / "hdfs-site.xml").write_text(_site_xml(hdfs))
+    (conf / "core-site.xml").write_text(site_xml(core))
+    (conf / "hdfs-site.xml").write_text(site_xml(hdfs))
     return conf
 
 
-def _site_xml(settings: Mapping[str, str]) -> str:
+def site_xml(settings: Mapping[str, str]) -> str:
     properties = "".join(
         f"  <property><name>{name}</name><value>{escape(value)}</value></property>\n"
         for name, value in settings.items()
