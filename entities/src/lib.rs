@@ -34,6 +34,7 @@
 mod catalog;
 mod diagnostic;
 mod error;
+mod extension;
 mod load;
 mod model;
 mod path;
@@ -45,6 +46,7 @@ mod xml;
 pub use catalog::{Access, Catalog};
 pub use diagnostic::{Diagnostic, Excerpt, FileReport, Position, Severity};
 pub use error::{Error, Result};
+pub use extension::{JobProperty, is_job_file};
 pub use load::{LoadOptions, Loaded, Scope, SourceFile, load, load_onto};
 pub use model::*;
 pub use path::*;

@@ -13,7 +13,14 @@ pub struct SourceFile {
     pub name: String,
     /// The absolute path of its folder, where endpoints such as `./data` start.
     pub folder: String,
+    /// XML, or the properties of an extension's job.
     pub bytes: Vec<u8>,
+}
+
+impl SourceFile {
+    fn is_properties(&self) -> bool {
+        self.name.rsplit_once('.').is_some_and(|(_, it)| it.eq_ignore_ascii_case("properties"))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -113,7 +120,7 @@ impl<'a> Draft<'a> {
 
 fn parse(file: &SourceFile, problems: &mut Problems) -> (Parsed, Option<Entity>) {
     let parsed = match file.bytes.len() {
-        ..=MAX_FILE_BYTES => xml::parse(&file.bytes, problems),
+        ..=MAX_FILE_BYTES => xml::parse(&file.bytes, file.is_properties(), problems),
         _ => Parsed::default(),
     };
     let root = parsed.root.as_ref();
@@ -134,7 +141,10 @@ fn check(
             neighbours::check_groups(feed, root, catalog, problems);
         }
         Some(Entity::Process(process)) => {
-            rules::process::check(process, root, catalog, now, problems)
+            rules::process::check(process, root, catalog, now, problems);
+            if let Some(mirror) = &process.mirror {
+                rules::mirror::check(mirror, root, catalog, problems);
+            }
         }
         _ => {}
     }

@@ -18,7 +18,7 @@ use tiercel_runner::EntityFiles;
 
 use crate::outcome::diagnose;
 
-/// Loads the files in `paths`, and every `*.xml` below the folders in it.
+/// Loads the files in `paths`, and every `*.xml` and job's `*.properties` below the folders in it.
 ///
 /// The catalog holds what is valid. Whatever is broken or unreadable has a report with an error.
 pub fn load(paths: &[PathBuf], scope: Scope, now: Timestamp) -> Loaded {
@@ -109,9 +109,13 @@ impl Search {
         entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
         entries.sort_by_key(fs::DirEntry::file_name);
         for path in entries.iter().map(fs::DirEntry::path) {
-            let is_xml = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("xml"));
+            let is = |kind| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(kind));
             // A dangling link is reported, but a pipe is passed over: opening it would hang.
-            if path.is_dir() || (is_xml && fs::metadata(&path).map_or(true, |it| it.is_file())) {
+            let is_file = || fs::metadata(&path).map_or(true, |it| it.is_file());
+            if path.is_dir()
+                || (is("xml") && is_file())
+                || (is("properties") && is_file() && may_be_job(&path))
+            {
                 self.visit(&path);
             }
         }
@@ -137,6 +141,14 @@ impl Search {
     fn refuse(&mut self, path: &Path, message: &str, fix: &str) {
         self.refused.push(FileReport::refused(&path.display().to_string(), message, fix));
     }
+}
+
+/// Other programs' properties may lie among the entities. What cannot be read is reported.
+fn may_be_job(path: &Path) -> bool {
+    let mut bytes = Vec::new();
+    let read =
+        File::open(path).and_then(|it| it.take(MAX_FILE_BYTES as u64).read_to_end(&mut bytes));
+    read.is_err() || tiercel_entities::is_job_file(&bytes)
 }
 
 fn drawing(file: &str, diagnostic: &Diagnostic) -> miette::Report {

@@ -30,6 +30,8 @@ pub struct Process {
     pub outputs: Vec<Output>,
     pub properties: Properties,
     pub workflow: Workflow,
+    /// Set for an extension's job, which does this in place of its workflow.
+    pub mirror: Option<Box<crate::Mirror>>,
     pub spark: Option<SparkAttributes>,
     pub retry: Option<Retry>,
     pub late: Option<LateProcess>,

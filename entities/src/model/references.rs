@@ -27,6 +27,8 @@ impl Feed {
 impl Process {
     pub fn references(&self) -> BTreeSet<(Kind, &str)> {
         let clusters = self.clusters.iter().map(|it| (Kind::Cluster, it.name.as_str()));
+        let mirrored = self.mirror.iter().flat_map(|mirror| mirror.clusters());
+        let clusters = clusters.chain(mirrored.map(|name| (Kind::Cluster, name)));
         let inputs = self.inputs.iter().map(|it| it.feed.as_str());
         let feeds = inputs.chain(self.outputs.iter().map(|it| it.feed.as_str()));
         clusters.chain(feeds.map(|name| (Kind::Feed, name))).collect()

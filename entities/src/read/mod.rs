@@ -8,6 +8,7 @@ mod common;
 mod datasource;
 mod feed;
 mod hazards;
+mod mirror;
 mod options;
 mod process;
 mod property_names;

@@ -28,6 +28,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Process> {
     let outputs = all(root.list("outputs").iter().map(|element| output(element, problems)));
     let properties = common::properties(root, problems);
     let workflow = workflow(root, problems);
+    let mirror = super::mirror::read(root, problems);
     let spark = root.child("spark-attributes").and_then(|element| spark(element, problems));
     let retry = root.child("retry").and_then(|element| retry(element, problems));
     let late = root.child("late-process").and_then(|element| late(root, element, problems));
@@ -46,6 +47,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Process> {
         outputs: outputs?,
         properties,
         workflow: workflow?,
+        mirror,
         spark,
         retry,
         late,

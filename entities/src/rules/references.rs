@@ -20,6 +20,7 @@ pub(crate) fn check(
     let feeds = root.list("inputs").iter().chain(root.list("outputs"));
     let references = (clusters.iter().map(|it| (Kind::Cluster, it, "name")))
         .chain(imports.chain(exports).map(|it| (Kind::Datasource, it, "name")))
+        .chain(super::mirror::cluster_properties(root).map(|it| (Kind::Cluster, it, "value")))
         .chain(feeds.map(|it| (Kind::Feed, it, "feed")));
     for (kind, element, attribute) in references {
         let Some(value) = element.value(attribute) else { continue };

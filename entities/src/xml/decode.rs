@@ -6,7 +6,7 @@ use crate::diagnostic::Problems;
 ///
 /// The bytes count for more than the declaration, which editors leave as it was when they save
 /// in another encoding.
-pub(super) fn decode(bytes: &[u8], problems: &mut Problems) -> String {
+pub(crate) fn decode(bytes: &[u8], problems: &mut Problems) -> String {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0") {
         problems.error(&(0..0), "the file is not UTF-8 or UTF-16 text", "save it as UTF-8");
         return String::new();

@@ -18,6 +18,7 @@ pub(crate) struct Element {
 }
 
 /// An attribute's value or an element's text.
+#[derive(Clone)]
 pub(crate) struct Value {
     /// With the white space around it, which counts in a password or a delimiter.
     pub(crate) exact: String,
@@ -135,12 +136,16 @@ impl Element {
 }
 
 impl Value {
-    pub(super) fn new(text: &str, span: Span) -> Self {
+    pub(crate) fn new(text: &str, span: Span) -> Self {
         Self { exact: text.to_owned(), span }
     }
 
     pub(crate) fn text(&self) -> &str {
         self.exact.trim()
+    }
+
+    pub(crate) fn is_blank(&self) -> bool {
+        self.text().is_empty()
     }
 
     pub(crate) fn string(&self) -> String {

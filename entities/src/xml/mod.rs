@@ -1,5 +1,6 @@
 //! From bytes to a tree of known elements.
 
+mod build;
 mod conform;
 mod decode;
 mod element;
@@ -9,8 +10,9 @@ pub(crate) mod secrets;
 
 use roxmltree::{Document, Error as XmlError, TextPos};
 
-use crate::Kind;
 use crate::diagnostic::{Problems, Span};
+use crate::{Kind, extension};
+pub(crate) use decode::decode;
 pub(crate) use element::{Element, Value};
 
 /// The size of the largest entity file.
@@ -24,8 +26,12 @@ pub(crate) struct Parsed {
     pub(crate) root: Option<(Kind, Element)>,
 }
 
-pub(crate) fn parse(bytes: &[u8], problems: &mut Problems) -> Parsed {
-    let text = decode::decode(bytes, problems);
+/// A sound job's file is known by its content too, since a stored definition has no file name.
+pub(crate) fn parse(bytes: &[u8], is_properties: bool, problems: &mut Problems) -> Parsed {
+    let text = decode(bytes, problems);
+    if is_properties || extension::is_job(&text) {
+        return extension::parse(text, problems);
+    }
     let document = scan::prepare(&text, problems);
     let document = document.as_deref().and_then(|prepared| {
         Document::parse(prepared).map_err(|error| malformed(prepared, &error, problems)).ok()
@@ -41,8 +47,12 @@ pub(crate) fn parse(bytes: &[u8], problems: &mut Problems) -> Parsed {
 
 /// A file's text with `***` for whatever may be a secret, and then without its comments. The
 /// declaration always goes, since it may name an encoding that the text no longer has.
+/// A job's properties are shown as the XML of their process.
 pub fn without_secrets(bytes: &[u8]) -> String {
-    let Parsed { text, mut secrets, .. } = parse(bytes, &mut Problems::default());
+    let Parsed { text, mut secrets, root } = parse(bytes, false, &mut Problems::default());
+    if let Some((_, process)) = root.filter(|_| extension::is_job(&text)) {
+        return without_secrets(process.into_xml().as_bytes());
+    }
     let body = text.trim_start();
     let declaration = body.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>"));
     let mut from = text.len() - declaration.map_or(body, |(_, rest)| rest.trim_start()).len();

@@ -7,6 +7,7 @@ mod corpus;
 mod expressions;
 mod feeds;
 mod locations;
+mod mirrors;
 mod partitions;
 mod processes;
 mod schedules;
