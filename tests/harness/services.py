@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 
-from harness import table_tools, tools
+from harness import secure, table_tools, tools
 from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb, metastore, mysql
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
@@ -107,6 +107,7 @@ KINDS = {
     "table-tools": _table_tools,
     "falcon": _falcon,
     "metastore": metastore.pair,
+    **secure.KINDS,
 }
 
 

@@ -69,8 +69,13 @@ impl Config {
         }
 
         let folder = file.parent().unwrap_or(Path::new(""));
+        // A name with a type, such as `KEYRING:persistent`, is no path.
+        let caches = config.store.iter_mut().filter_map(|store| store.ticket_cache.as_mut());
+        let files = caches.filter(|cache| !cache.to_string_lossy().contains(':'));
+        files.for_each(|file| *file = folder.join(&file));
+        let of_stores = config.store.iter_mut();
         let of_stores =
-            config.store.iter_mut().flat_map(|s| [&mut s.ca_bundle, &mut s.hadoop_conf_dir]);
+            of_stores.flat_map(|s| [&mut s.ca_bundle, &mut s.hadoop_conf_dir, &mut s.keytab]);
         let of_api = [&mut config.api.tls_certificate, &mut config.api.tls_key];
         for path in
             of_stores.chain(of_api).chain([&mut config.entities, &mut config.state]).flatten()

@@ -49,7 +49,8 @@ impl Runner {
         let (template, zone) = (&template.map_err(invalid)?, &feed.path_rules().map_err(invalid)?);
         let properties = &catalog.cluster(cluster).map_err(invalid)?.properties;
         let properties: Vec<_> = properties.iter().map(|(k, v)| (k.clone(), v.clone())).collect();
-        let base = &self.stores.locate_with(&template.base(), &properties)?;
+        let owner = feed.metadata.acl.owner.as_deref();
+        let base = &self.stores.locate_for(&template.base(), &properties, owner)?;
         let look = |time: Timestamp| async move {
             let mut stock = Stock {
                 time,

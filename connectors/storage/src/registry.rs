@@ -2,6 +2,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use tiercel_core::{Error, ErrorKind, Result, RetryPolicy};
+use tiercel_kerberos::Account;
 
 use crate::retrying::Retrying;
 use crate::{Family, HadoopConfig, Location, Store, StoreSettings, StoreUrl};
@@ -19,6 +20,8 @@ struct StoreKey {
     root: String,
     settings: Option<usize>,
     hadoop_properties: Vec<(String, String)>,
+    /// Set only where the settings say to act as the owner.
+    owner: Option<String>,
 }
 
 impl std::fmt::Debug for StoreKey {
@@ -35,6 +38,7 @@ impl Stores {
                 let fix = "a [[store]] needs a `url`, such as url = \"s3://logs\"";
                 return Err(Error::new(ErrorKind::Config, fix));
             }
+            store.check()?;
             let url = StoreUrl::parse(&store.url)?;
             if configured.iter().any(|(other, _)| other.encloses(&url) && other.path == url.path) {
                 let fix = format!("two [[store]] tables serve {}; merge them", store.url);
@@ -45,22 +49,79 @@ impl Stores {
         Ok(Self { configured, retry, opened: Mutex::default() })
     }
 
-    /// Opens the store of a URL or plain path. It contacts nobody.
-    pub fn locate(&self, text: &str) -> Result<Location> {
-        self.locate_with(text, &[])
+    pub fn settings(&self) -> impl Iterator<Item = &StoreSettings> {
+        self.configured.iter().map(|(_, settings)| settings)
     }
 
-    /// As [`locate`](Self::locate), with a cluster's properties laid over Hadoop's files.
+    /// Opens the store of a URL or plain path, for the process's own user. It contacts nobody.
+    pub fn locate(&self, text: &str) -> Result<Location> {
+        self.locate_as(StoreUrl::parse(text)?, &[], None)
+    }
+
+    /// As [`locate_for`](Self::locate_for), for an entity that has no owner.
     pub fn locate_with(&self, text: &str, properties: &[(String, String)]) -> Result<Location> {
+        self.locate_for(text, properties, None)
+    }
+
+    /// A location of an entity, with its cluster's properties laid over Hadoop's files. A store
+    /// with `act_as_owner` is opened as `owner`, and refused without one.
+    pub fn locate_for(
+        &self,
+        text: &str,
+        properties: &[(String, String)],
+        owner: Option<&str>,
+    ) -> Result<Location> {
         let url = StoreUrl::parse(text)?;
-        let settings = (0..self.configured.len())
-            .filter(|&index| self.configured[index].0.encloses(&url))
-            .max_by_key(|&index| self.configured[index].0.path.as_str().len());
+        let owner = self.owner_at(&url, owner)?;
+        self.locate_as(url, properties, owner)
+    }
+
+    /// Who an entity of `owner` is to the other servers of the cluster whose storage is at `text`.
+    pub fn account_for(&self, text: &str, owner: Option<&str>) -> Result<Account> {
+        let url = StoreUrl::parse(text)?;
+        Ok(self.settings_as(self.serving(&url), self.owner_at(&url, owner)?).account())
+    }
+
+    fn serving(&self, url: &StoreUrl) -> Option<usize> {
+        (0..self.configured.len())
+            .filter(|&index| self.configured[index].0.encloses(url))
+            .max_by_key(|&index| self.configured[index].0.path.as_str().len())
+    }
+
+    fn owner_at(&self, url: &StoreUrl, owner: Option<&str>) -> Result<Option<String>> {
+        let settings = self.serving(url).map(|index| &self.configured[index].1);
+        let Some(settings) = settings.filter(|it| it.act_as_owner) else { return Ok(None) };
+        let is_a_name = |name: &&str| !name.is_empty() && !name.contains(['*', ' ']);
+        match owner.filter(is_a_name) {
+            Some(owner) => Ok(Some(owner.to_owned())),
+            None => Err(Error::new(
+                ErrorKind::Config,
+                format!(
+                    "the [[store]] for {} has `act_as_owner`, and the entity names no user as its \
+                     owner; add <ACL owner=\"NAME\"/>",
+                    settings.url
+                ),
+            )),
+        }
+    }
+
+    fn settings_as(&self, index: Option<usize>, owner: Option<String>) -> StoreSettings {
+        let settings = index.map(|index| self.configured[index].1.clone()).unwrap_or_default();
+        StoreSettings { user: owner.or(settings.user), ..settings }
+    }
+
+    fn locate_as(
+        &self,
+        url: StoreUrl,
+        properties: &[(String, String)],
+        owner: Option<String>,
+    ) -> Result<Location> {
+        let settings = self.serving(&url);
         // A Hadoop property has a dotted name; the others are only variables for templates.
         let applies = |name: &str| url.family != Family::Local && name.contains('.');
         let hadoop_properties = properties.iter().filter(|(name, _)| applies(name)).cloned();
-        let key =
-            StoreKey { root: url.root(), settings, hadoop_properties: hadoop_properties.collect() };
+        let hadoop_properties = hadoop_properties.collect();
+        let key = StoreKey { root: url.root(), settings, hadoop_properties, owner };
 
         let mut opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(store) = opened.get(&key) {
@@ -79,8 +140,7 @@ impl Stores {
             Family::S3 | Family::Gcs => crate::s3::open,
             Family::Azure => crate::azure::open,
         };
-        let settings = key.settings.map(|index| self.configured[index].1.clone());
-        let settings = settings.unwrap_or_default();
+        let settings = self.settings_as(key.settings, key.owner.clone());
         if let Some(folder) = settings.hadoop_conf_dir.as_ref().filter(|it| !it.is_dir()) {
             let fix = format!(
                 "`hadoop_conf_dir` {} is not a folder; name the one that holds core-site.xml",
@@ -113,5 +173,23 @@ mod tests {
         assert!(!serves("s3://logs", "s3://logs-old/a"));
         assert!(!serves("s3://logs/a", "s3://logs/ab"));
         assert!(!serves("s3://logs", "gs://logs"));
+    }
+
+    #[test]
+    fn only_a_store_that_says_so_acts_as_the_owner_and_it_needs_one() {
+        let store = |url: &str, act_as_owner| StoreSettings {
+            url: url.into(),
+            user: Some("agent".into()),
+            act_as_owner,
+            ..StoreSettings::default()
+        };
+        let settings = vec![store("hdfs://a", true), store("hdfs://b", false)];
+        let stores = Stores::new(settings, RetryPolicy::default()).unwrap();
+        let user = |url, owner| stores.account_for(url, owner).map(|it| it.acting_as.unwrap());
+        assert_eq!(user("hdfs://a/x", Some("alice")).unwrap(), "alice");
+        assert_eq!(user("hdfs://b/x", Some("alice")).unwrap(), "agent");
+        assert!(user("hdfs://a/x", None).is_err() && user("hdfs://a/x", Some("*")).is_err());
+        assert!(stores.locate_with("hdfs://a/x", &[]).is_err());
+        assert!(stores.locate("hdfs://a/x").is_ok());
     }
 }

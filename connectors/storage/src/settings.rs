@@ -2,7 +2,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::Deserialize;
-use tiercel_core::Secret;
+use tiercel_core::{Error, ErrorKind, Result, Secret};
+use tiercel_kerberos::{Account, Credentials, Login};
 
 /// One `[[store]]` table: how to reach a bucket, container or name service.
 ///
@@ -58,9 +59,42 @@ pub struct StoreSettings {
     pub user: Option<String>,
     pub hadoop_conf_dir: Option<PathBuf>,
     pub delegation_token: Option<Secret>,
+    pub principal: Option<String>,
+    pub keytab: Option<PathBuf>,
+    pub ticket_cache: Option<PathBuf>,
+    /// Whether an entity's work is done as its ACL's owner, in place of `user`.
+    pub act_as_owner: bool,
 }
 
 impl StoreSettings {
+    pub fn login(&self) -> Login {
+        let Self { principal, keytab, ticket_cache, .. } = self.clone();
+        Login { principal, keytab, ticket_cache }
+    }
+
+    /// With Kerberos the ticket says who we are, and a name asks to act for that user.
+    pub(crate) fn account(&self) -> Account {
+        let usual = || std::env::var("HADOOP_PROXY_USER").ok().filter(|name| !name.is_empty());
+        let acting_as = self.user.clone().or_else(usual);
+        Account { credentials: Credentials::of(self.login()), acting_as }
+    }
+
+    /// Refuses keys that contradict each other.
+    pub(crate) fn check(&self) -> Result<()> {
+        let has_token = self.delegation_token.is_some();
+        let clashes = [
+            ("keytab", "ticket_cache", self.keytab.is_some() && self.ticket_cache.is_some()),
+            ("act_as_owner", "delegation_token", self.act_as_owner && has_token),
+        ];
+        match clashes.into_iter().find(|(_, _, has_both)| *has_both) {
+            Some((one, other, _)) => Err(Error::new(
+                ErrorKind::Config,
+                format!("the [[store]] for {} has `{one}` and `{other}`; remove one", self.url),
+            )),
+            None => Ok(()),
+        }
+    }
+
     pub(crate) fn stall_timeout(&self) -> Duration {
         Duration::from_secs(self.stall_timeout.unwrap_or(60).max(1).into())
     }

@@ -37,7 +37,11 @@ impl Site {
         }
         Ok(Self {
             cluster: cluster.name.clone(),
-            base: stores.locate_with(&template.base(), &properties)?,
+            base: stores.locate_for(
+                &template.base(),
+                &properties,
+                feed.metadata.acl.owner.as_deref(),
+            )?,
             template,
             path_zone: feed.path_rules().map_err(invalid)?,
             calendar: feed.calendar(cluster).map_err(invalid)?,

@@ -46,6 +46,8 @@ pub struct Lookup {
     /// Where a plain path is looked for before local disk, as Falcon did.
     endpoint: Option<String>,
     properties: Vec<(String, String)>,
+    /// The ACL of the feed that asks. A command has none.
+    acl: Option<tiercel_entities::Acl>,
 }
 
 pub(crate) struct Connection {
@@ -154,7 +156,7 @@ fn password_in(file: &[u8]) -> Option<String> {
 impl Lookup {
     /// Plain paths are on local disk.
     pub fn new(stores: Arc<Stores>) -> Self {
-        Self { stores, endpoint: None, properties: Vec::new() }
+        Self { stores, endpoint: None, properties: Vec::new(), acl: None }
     }
 
     pub(crate) fn on_cluster(self, cluster: &tiercel_entities::Cluster) -> Self {
@@ -166,8 +168,15 @@ impl Lookup {
         }
     }
 
+    pub(crate) fn for_feed(self, feed: &tiercel_entities::Feed) -> Self {
+        Self { acl: Some(feed.metadata.acl.clone()), ..self }
+    }
+
     pub(crate) fn locate(&self, text: &str) -> Result<Location> {
-        self.stores.locate_with(text, &self.properties)
+        match &self.acl {
+            Some(acl) => self.stores.locate_for(text, &self.properties, acl.owner.as_deref()),
+            None => self.stores.locate(text),
+        }
     }
 
     async fn file(&self, what: &str, text: &str) -> Result<(Location, Entry)> {

@@ -59,7 +59,8 @@ impl<'a> Residence<'a> {
     pub(super) fn base_of(self, template: &PathTemplate) -> Result<Location> {
         let properties = &self.catalog.cluster(&self.cluster.name).map_err(invalid)?.properties;
         let properties: Vec<_> = properties.iter().map(|(k, v)| (k.clone(), v.clone())).collect();
-        self.stores.locate_with(&template.base(), &properties)
+        let owner = self.feed.metadata.acl.owner.as_deref();
+        self.stores.locate_for(&template.base(), &properties, owner)
     }
 
     /// The archive for the data location `data`.

@@ -1,23 +1,29 @@
 use std::collections::HashMap;
-use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
+use std::{fmt, io};
 
-use hdfs_native::{Client, ClientBuilder};
+use futures::TryFutureExt;
+use hdfs_native::{Client, ClientBuilder, HdfsError};
 use tiercel_core::{ErrorKind, Result};
 
 use super::error::{classify, guarded};
+use super::tickets::Tickets;
 use crate::hadoop::{Cluster, user};
 use crate::{HadoopConfig, StorePath, StoreSettings};
 
 /// Hadoop advises at most five NameNodes in a name service.
 const MOST_FAILOVERS_BY_DNS: usize = 4;
+const AUTHENTICATION: &str = "hadoop.security.authentication";
 
 /// The way to one name space's active NameNode.
 pub(super) struct Connection {
     cluster: Cluster,
     properties: HashMap<String, String>,
     user: Option<String>,
+    tickets: Option<Tickets>,
+    has_answered: AtomicBool,
     pub stall: Duration,
     current: Mutex<Current>,
 }
@@ -50,10 +56,26 @@ impl Connection {
         // A silent DataNode must be given up in time to try another replica.
         let stall = settings.stall_timeout();
         properties.insert("dfs.client.socket-timeout".into(), (stall / 2).as_millis().to_string());
-        // With Kerberos the ticket says who we are, and a name would ask to act for another user.
-        let simple = hadoop.get("hadoop.security.authentication").is_none_or(|a| a == "simple");
-        let user = if simple { Some(user(settings)?) } else { settings.user.clone() };
-        Ok(Self { cluster, properties, user, stall, current: Mutex::default() })
+
+        let is_secure =
+            hadoop.get(AUTHENTICATION).is_some_and(|it| !it.eq_ignore_ascii_case("simple"));
+        let has_login = settings.login().is_set();
+        if has_login && !is_secure {
+            // The files are not this cluster's. Any value makes the client ask each DataNode.
+            properties.entry("dfs.data.transfer.protection".into()).or_insert("privacy".into());
+        }
+        let (method, user) = match is_secure || has_login {
+            true => ("kerberos", settings.account().acting_as),
+            false => ("simple", Some(user(settings)?)),
+        };
+        properties.insert(AUTHENTICATION.into(), method.into());
+        // In a container of YARN's there are no tickets, and the client reads this file itself.
+        let has_tokens = std::env::var_os("HADOOP_TOKEN_FILE_LOCATION").is_some();
+        let needs_tickets = has_login || (is_secure && !has_tokens);
+        let tickets =
+            needs_tickets.then(|| Tickets::new(&cluster, settings, hadoop)).transpose()?;
+        let (has_answered, current) = Default::default();
+        Ok(Self { cluster, properties, user, tickets, has_answered, stall, current })
     }
 
     /// The user's home. Where only a Kerberos ticket names the user, it is taken to be `owner`'s.
@@ -67,8 +89,16 @@ impl Connection {
     where
         F: Future<Output = hdfs_native::Result<T>>,
     {
-        let (client, generation) = self.client()?;
-        let outcome = guarded(self.stall, call(client)).await;
+        let principal = match &self.tickets {
+            Some(tickets) => Some(tickets.prepare().await?),
+            None => None,
+        };
+        let (client, generation) = self.client(principal.as_deref())?;
+        let call = call(client).map_err(|error| self.explained(error, principal.as_deref()));
+        let outcome = guarded(self.stall, call).await;
+        if outcome.is_ok() {
+            self.has_answered.store(true, Ordering::Relaxed);
+        }
         if outcome.as_ref().is_err_and(|error| error.is(ErrorKind::TimedOut)) {
             // The client would wait on the same silent socket for ever.
             let mut current = self.current();
@@ -79,17 +109,35 @@ impl Connection {
         outcome
     }
 
-    fn client(&self) -> Result<(Arc<Client>, usize)> {
+    /// A NameNode that refuses the user says why and hangs up, and the client drops the reason.
+    fn explained(&self, error: HdfsError, principal: Option<&str>) -> HdfsError {
+        let HdfsError::IOError(cause) = &error else { return error };
+        let has_hung_up = cause.kind() == io::ErrorKind::ConnectionAborted;
+        if !has_hung_up || self.has_answered.load(Ordering::Relaxed) {
+            return error;
+        }
+        let guess = match (principal, &self.user) {
+            (Some(principal), Some(user)) => {
+                format!("{principal} may not act as {user}; see its hadoop.proxyuser properties")
+            }
+            (Some(principal), None) => format!("hadoop-policy.xml does not admit {principal}"),
+            (None, _) => "it wants Kerberos; set `keytab` or `hadoop_conf_dir`".to_owned(),
+        };
+        io::Error::new(cause.kind(), format!("the NameNode hung up, as it does when {guess}"))
+            .into()
+    }
+
+    fn client(&self, principal: Option<&str>) -> Result<(Arc<Client>, usize)> {
         let mut current = self.current();
         let client = match current.client.take() {
             Some(client) => client,
-            None => Arc::new(self.build(current.generation)?),
+            None => Arc::new(self.build(current.generation, principal)?),
         };
         Ok((current.client.insert(client).clone(), current.generation))
     }
 
     /// Each generation starts at the next NameNode.
-    fn build(&self, generation: usize) -> Result<Client> {
+    fn build(&self, generation: usize, principal: Option<&str>) -> Result<Client> {
         let Cluster { name_service, addresses, .. } = &self.cluster;
         let mut properties = self.properties.clone();
         if let Some(name) = name_service {
@@ -106,6 +154,10 @@ impl Connection {
             .with_config(properties);
         if let Some(user) = &self.user {
             builder = builder.with_user(user);
+        }
+        if let Some((tickets, principal)) = self.tickets.as_ref().zip(principal) {
+            let cache = tickets.credentials.cache();
+            builder = builder.with_kerberos_principal(principal).with_kerberos_cache(cache);
         }
         builder.build().map_err(classify)
     }

@@ -53,9 +53,10 @@ pub(super) fn classify(error: HdfsError) -> Error {
         HdfsError::IsADirectoryError(_) => ErrorKind::Conflict,
         HdfsError::InvalidPath(_) => ErrorKind::InvalidName,
         HdfsError::ChecksumError => ErrorKind::Corrupt,
-        HdfsError::SASLError(_) | HdfsError::GSSAPIError(..) | HdfsError::NoSASLMechanism => {
-            ErrorKind::Unauthenticated
+        HdfsError::GSSAPIError(_, _, message) => {
+            return Error::new(ErrorKind::Unauthenticated, format!("Kerberos failed: {message}"));
         }
+        HdfsError::SASLError(_) | HdfsError::NoSASLMechanism => ErrorKind::Unauthenticated,
         HdfsError::UnsupportedFeature(_) | HdfsError::UnsupportedErasureCodingPolicy(_) => {
             ErrorKind::Unsupported
         }

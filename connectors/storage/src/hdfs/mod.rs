@@ -6,6 +6,7 @@ mod list;
 mod mounts;
 mod native;
 mod read;
+mod tickets;
 mod write;
 
 use std::sync::Arc;

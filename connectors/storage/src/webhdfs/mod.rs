@@ -3,6 +3,7 @@
 mod client;
 mod json;
 mod list;
+mod login;
 mod read;
 mod rest;
 mod sum;

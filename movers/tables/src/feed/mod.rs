@@ -83,7 +83,7 @@ impl Ground {
             )));
         }
         let on = catalog.cluster(&cluster.name).map_err(misconfigured)?;
-        let lookup = Lookup::new(stores.clone()).on_cluster(on);
+        let lookup = Lookup::new(stores.clone()).on_cluster(on).for_feed(feed);
         Ok(Self { feed: feed.name.clone(), site: Arc::new(site), lookup })
     }
 
