@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from harness import secure, table_tools, tools
-from harness.servers import activemq, azurite, hdfs, hsqldb, mariadb, metastore, mysql
+from harness.servers import activemq, azurite, hdfs, hsqldb, kms, mariadb, metastore, mysql
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
 from harness.servers.postgres import Postgres
@@ -46,6 +46,18 @@ def _hdfs(group: Group) -> dict[str, str]:
         "TIERCEL_TEST_HDFS": f"hdfs://{cluster['rpc']}",
         "TIERCEL_TEST_WEBHDFS": f"webhdfs://{cluster['http']}",
         "TIERCEL_TEST_HADOOP_CLASSPATH": cluster["classpath"],
+    }
+
+
+def _hdfs_other(group: Group) -> dict[str, str]:
+    keys = group.ensure("kms", kms.launch)
+    cluster = group.ensure("hdfs-other", lambda service: kms.launch_cluster(service, keys))
+    return {
+        "TIERCEL_TEST_HDFS_OTHER": f"hdfs://{cluster['rpc']}",
+        "TIERCEL_TEST_WEBHDFS_OTHER": f"webhdfs://{cluster['http']}",
+        "TIERCEL_TEST_HADOOP_OTHER_CLASSPATH": cluster["classpath"],
+        "TIERCEL_TEST_KMS": keys["uri"],
+        "TIERCEL_TEST_KMS_CA": keys["ca"],
     }
 
 
@@ -100,6 +112,7 @@ KINDS = {
     "activemq": _activemq,
     "azure": _azure,
     "hdfs": _hdfs,
+    "hdfs-other": _hdfs_other,
     "postgres": _postgres,
     "mariadb": _mariadb,
     "mysql": _mysql,

@@ -24,6 +24,14 @@ impl Checksum {
     }
 }
 
+/// What [`Store::computed_sum`](crate::Store::computed_sum) gives.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum ComputedSum {
+    OfContent(Checksum),
+    /// It also depends on how the file is cut up, so only equal ones prove anything.
+    OfBlocks(String),
+}
+
 /// A running CRC-64/NVME, the checksum that every byte gets on its way through.
 #[derive(Debug, Clone)]
 pub struct Crc(Digest);

@@ -61,9 +61,7 @@ impl HttpClient {
     /// saves a short copy several milliseconds.
     pub(crate) fn new(settings: &StoreSettings, tls: bool) -> Result<Self> {
         let bad = |why: String| Error::new(ErrorKind::Config, why);
-        // It fails only when a provider is already installed.
-        #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
+        install_crypto();
         let mut builder = reqwest::Client::builder()
             .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
             .redirect(reqwest::redirect::Policy::none())
@@ -131,6 +129,13 @@ impl HttpClient {
             None => Ok(Response { inner: outcome?, stall }),
         }
     }
+}
+
+/// No `reqwest` client can be built before this.
+pub(crate) fn install_crypto() {
+    // It fails only when a provider is already installed.
+    #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
 }
 
 struct Watch {

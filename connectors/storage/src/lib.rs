@@ -3,7 +3,9 @@
 //! Names are exact, a missing directory differs from an empty one, reads are pinned to a version,
 //! and no write is visible before it is whole. [`Stores`] turns a URL into a [`Location`].
 
+mod attributes;
 mod azure;
+mod capabilities;
 mod checksum;
 mod cloud;
 mod entry;
@@ -19,6 +21,7 @@ mod remove;
 mod retrying;
 mod s3;
 mod settings;
+mod snapshot;
 mod sort;
 mod split;
 mod staging;
@@ -27,7 +30,9 @@ mod transfer;
 mod walk;
 mod webhdfs;
 
-pub use checksum::{Checksum, Crc};
+pub use attributes::{AclEntry, AclKind, Attributes, Preserve, Setting, XattrValue};
+pub use capabilities::{Capabilities, Identity, PartOrder, ServerCopy};
+pub use checksum::{Checksum, ComputedSum, Crc};
 pub use entry::{Details, Entry, EntryKind, Metadata, Version};
 pub use hadoop::HadoopConfig;
 pub use location::{Family, Location, StoreUrl};
@@ -36,9 +41,10 @@ pub use queue::{QueueReader, QueueWriter, queue};
 pub use registry::Stores;
 pub use remove::remove_all;
 pub use settings::{CredentialSource, StoreSettings};
+pub use snapshot::{Change, Snapshot};
 pub use sort::{Sorted, Sorter};
 pub use staging::{Owner, StagingName};
-pub use store::{Capabilities, Identity, Lister, PartOrder, Removal, ServerCopy, Store};
+pub use store::{Lister, Removal, Store};
 pub use transfer::{
     ByteStream, CopySource, Download, OPEN_ENDED, Part, PartSpan, Payload, Reader, Resumed, Upload,
     UploadId, WriteOptions,

@@ -10,8 +10,9 @@ use jiff::Timestamp;
 use tiercel_core::{ErrorKind, Result, RetryPolicy};
 
 use crate::{
-    Capabilities, CopySource, Details, Entry, Identity, Lister, Part, Payload, Reader, Removal,
-    Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
+    Attributes, Capabilities, Change, ComputedSum, CopySource, Details, Entry, Identity, Lister,
+    Metadata, Part, Payload, Preserve, Reader, Removal, Resumed, Setting, Snapshot, Store,
+    StorePath, Upload, UploadId, Version, WriteOptions,
 };
 
 #[derive(Debug)]
@@ -223,6 +224,59 @@ impl Store for Retrying {
             }
         }
         Ok(outcomes)
+    }
+
+    async fn computed_sum(
+        &self,
+        path: &StorePath,
+        version: &Version,
+    ) -> Result<Option<ComputedSum>> {
+        self.retry(|| self.inner.computed_sum(path, version)).await
+    }
+
+    async fn attributes(&self, path: &StorePath, wanted: Preserve) -> Result<Attributes> {
+        self.retry(|| self.inner.attributes(path, wanted)).await
+    }
+
+    async fn set_attribute(&self, path: &StorePath, setting: &Setting) -> Result<()> {
+        self.retry(|| self.inner.set_attribute(path, setting)).await
+    }
+
+    async fn marker_metadata(&self, directory: &StorePath) -> Result<Metadata> {
+        self.retry(|| self.inner.marker_metadata(directory)).await
+    }
+
+    async fn replace_metadata(&self, entry: &Entry, metadata: &Metadata) -> Result<Version> {
+        self.retry(|| self.inner.replace_metadata(entry, metadata)).await
+    }
+
+    async fn move_directory(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        self.retry(|| self.inner.move_directory(from, to)).await
+    }
+
+    async fn snapshots(&self, directory: &StorePath) -> Result<Vec<Snapshot>> {
+        self.retry(|| self.inner.snapshots(directory)).await
+    }
+
+    async fn create_snapshot(&self, directory: &StorePath, name: &str) -> Result<()> {
+        self.retry(|| self.inner.create_snapshot(directory, name)).await
+    }
+
+    async fn delete_snapshot(&self, directory: &StorePath, name: &str) -> Result<()> {
+        self.retry(|| self.inner.delete_snapshot(directory, name)).await
+    }
+
+    async fn rename_snapshot(&self, directory: &StorePath, from: &str, to: &str) -> Result<()> {
+        self.retry(|| self.inner.rename_snapshot(directory, from, to)).await
+    }
+
+    async fn snapshot_diff(
+        &self,
+        directory: &StorePath,
+        from: &str,
+        to: Option<&str>,
+    ) -> Result<Vec<Change>> {
+        self.retry(|| self.inner.snapshot_diff(directory, from, to)).await
     }
 
     async fn sync(&self) -> Result<()> {

@@ -57,6 +57,8 @@ pub struct StoreSettings {
 
     // HDFS and WebHDFS.
     pub user: Option<String>,
+    /// The WebHDFS of an `hdfs://` store, such as `http://namenode:9870`.
+    pub web_endpoint: Option<String>,
     pub hadoop_conf_dir: Option<PathBuf>,
     pub delegation_token: Option<Secret>,
     pub principal: Option<String>,

@@ -6,7 +6,8 @@ use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
 
 use crate::{
-    CopySource, Details, Entry, Part, Payload, Reader, Resumed, StorePath, Upload, UploadId,
+    Attributes, Capabilities, Change, ComputedSum, CopySource, Details, Entry, Identity, Metadata,
+    Part, Payload, Preserve, Reader, Resumed, Setting, Snapshot, StorePath, Upload, UploadId,
     Version, WriteOptions,
 };
 
@@ -137,6 +138,72 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
         Ok(None)
     }
 
+    /// A sum that the store works out when asked, with no data passing through us. `None` if it
+    /// has none to give.
+    async fn computed_sum(
+        &self,
+        _path: &StorePath,
+        _version: &Version,
+    ) -> Result<Option<ComputedSum>> {
+        Ok(None)
+    }
+
+    /// The `wanted` attributes of a file or directory, on a file system.
+    async fn attributes(&self, _path: &StorePath, _wanted: Preserve) -> Result<Attributes> {
+        Err(unsupported("keep attributes"))
+    }
+
+    /// `Unsupported` if the store has no place for it.
+    async fn set_attribute(&self, _path: &StorePath, _setting: &Setting) -> Result<()> {
+        Err(unsupported("keep attributes"))
+    }
+
+    /// The metadata of a folder marker; empty if there is none.
+    async fn marker_metadata(&self, _directory: &StorePath) -> Result<Metadata> {
+        Ok(Metadata::default())
+    }
+
+    /// Gives that version of an object, or a directory's marker, other metadata, and returns its
+    /// version then. A missing marker is made. `Unsupported` if the object must be written again.
+    async fn replace_metadata(&self, _entry: &Entry, _metadata: &Metadata) -> Result<Version> {
+        Err(unsupported("keep metadata"))
+    }
+
+    /// Moves a directory atomically, making its parents. `Conflict` if something is at `to`.
+    async fn move_directory(&self, _from: &StorePath, _to: &StorePath) -> Result<()> {
+        Err(unsupported("move a directory"))
+    }
+
+    /// Oldest first. `Config` if the directory takes no snapshots.
+    async fn snapshots(&self, _directory: &StorePath) -> Result<Vec<Snapshot>> {
+        Err(unsupported("keep snapshots"))
+    }
+
+    /// One that has this name already counts as made.
+    async fn create_snapshot(&self, _directory: &StorePath, _name: &str) -> Result<()> {
+        Err(unsupported("keep snapshots"))
+    }
+
+    /// One that is already gone is no error.
+    async fn delete_snapshot(&self, _directory: &StorePath, _name: &str) -> Result<()> {
+        Err(unsupported("keep snapshots"))
+    }
+
+    async fn rename_snapshot(&self, _directory: &StorePath, _from: &str, _to: &str) -> Result<()> {
+        Err(unsupported("keep snapshots"))
+    }
+
+    /// What happened between the snapshot `from` and the snapshot `to`, or now. `NotFound` if one
+    /// is missing; `Unsupported` if the server has no such report, or it is too large to hold.
+    async fn snapshot_diff(
+        &self,
+        _directory: &StorePath,
+        _from: &str,
+        _to: Option<&str>,
+    ) -> Result<Vec<Change>> {
+        Err(unsupported("keep snapshots"))
+    }
+
     /// Makes every finished write, rename and delete survive a power cut.
     async fn sync(&self) -> Result<()> {
         Ok(())
@@ -169,64 +236,4 @@ impl Removal {
             Self::File(path) | Self::Directory(path) => path,
         }
     }
-}
-
-/// Who a store is. No field holds a secret.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Identity {
-    /// The root as users write it, with no trailing slash: `s3://logs`, `hdfs://nn:8020`, `file://`.
-    pub url: String,
-    /// Equal for two stores that reach the same data, whatever their scheme or credentials. It
-    /// includes the endpoint, and stays the same from run to run.
-    pub place: String,
-    /// Equal for two stores that share an endpoint and credentials, so the server can copy.
-    pub service: String,
-    /// The bucket or container; empty for a file system.
-    pub container: String,
-}
-
-/// What a store can do. Movers branch on this, never on the scheme.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Capabilities {
-    /// Directories exist by themselves, and a file and a directory cannot share a name.
-    pub real_directories: bool,
-    pub atomic_rename: bool,
-    /// It keeps [`Metadata`](crate::Metadata).
-    pub object_metadata: bool,
-    /// [`Store::details`] may give checksums.
-    pub stored_checksums: bool,
-    /// Transport encryption or packet checksums already guard bytes on their way from the store.
-    pub guarded_reads: bool,
-    /// Bytes that one open read may hold ahead of its reader.
-    pub read_ahead: u64,
-    pub part_order: PartOrder,
-    /// [`Upload::write_part`] passes bytes on as they come, instead of holding the whole part.
-    pub streams_parts: bool,
-    /// The least size of every part but the last.
-    pub smallest_part: u64,
-    pub largest_part: u64,
-    pub most_parts: u32,
-    pub server_copy: ServerCopy,
-    pub delete_batch: usize,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum PartOrder {
-    /// Parts may be written at once, in any order, and written again.
-    Any,
-    /// One part after another. After an error the upload must be resumed, not used again.
-    Sequential,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ServerCopy {
-    Never,
-    /// [`Store::copy_from`] takes a file of any size.
-    Whole,
-    /// As `Whole`, but it is `Unsupported` over an old file, which a failed copy would destroy.
-    ToNewName,
-    /// [`Store::copy_from`] up to a size, and [`Upload::copy_part`] for any.
-    Parts {
-        largest_whole: u64,
-    },
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use tiercel_core::Result;
 
 use crate::store::unsupported;
-use crate::{Crc, Details, Metadata, Owner, StorePath, Version};
+use crate::{Attributes, Crc, Details, Metadata, Owner, StorePath, Version};
 
 pub type ByteStream = BoxStream<'static, Result<Bytes>>;
 
@@ -81,6 +81,15 @@ pub struct WriteOptions {
     /// Names the staging file, on stores that need one. An owner writes a path once at a time.
     pub owner: Owner,
     pub metadata: Metadata,
+    /// A file system gives the file what it can of these before it is visible, and does not say
+    /// which it could not.
+    pub attributes: Option<Arc<Attributes>>,
+}
+
+impl WriteOptions {
+    pub fn new(owner: Owner, metadata: Metadata) -> Self {
+        Self { owner, metadata, attributes: None }
+    }
 }
 
 /// All that another process needs, with the path, to find an upload again. Journals keep it.

@@ -8,7 +8,10 @@ use tiercel_core::Result;
 use tiercel_storage::{Entry, Location, StorePath};
 use tokio::sync::Notify;
 
-use crate::{Context, Extras, Report, Request, copy_file, move_file, verify};
+use crate::{
+    AttributeReport, Context, Extras, Report, Request, copy_file_preserving, move_file_preserving,
+    verify,
+};
 
 const BATCH: usize = 1024;
 const MOVES_AT_ONCE: usize = 32;
@@ -62,27 +65,45 @@ impl Backup {
         Self { folder, claims: Arc::default() }
     }
 
-    /// Keeps what `target` has at `path`, if anything. It stays in place until the new file takes
+    /// Keeps what the target has at `path`, if anything. It stays in place until the new file takes
     /// over, so a reader never finds neither.
     pub(crate) async fn keep_replaced(
         &self,
         context: &Context,
-        target: &Location,
+        request: &Request,
         path: &StorePath,
     ) -> Result<()> {
-        let old = target.join(path);
+        let old = request.target.join(path);
         let Some(claim) = self.free_place(context, &old, path).await? else { return Ok(()) };
-        copy_file(context, &old, &claim.place).await?;
+        self.copy(context, request, old, &claim.place).await?;
         self.folder.store.sync().await
     }
 
-    async fn keep_extra(&self, context: &Context, target: &Location, extra: &Entry) -> Result<()> {
-        let old = target.join(&extra.path);
+    async fn keep_extra(&self, context: &Context, request: &Request, extra: &Entry) -> Result<()> {
+        let old = request.target.join(&extra.path);
         if extra.is_file()
             && let Some(claim) = self.free_place(context, &old, &extra.path).await?
         {
-            move_file(context, &old, &claim.place).await?;
+            if request.preserve.is_empty() || old.store.capabilities().atomic_rename {
+                move_file_preserving(context, &old, &claim.place, request.preserve).await?;
+            } else {
+                // It is deleted with the other extras.
+                self.copy(context, request, old, &claim.place).await?;
+            }
         }
+        Ok(())
+    }
+
+    async fn copy(
+        &self,
+        context: &Context,
+        of: &Request,
+        old: Location,
+        to: &Location,
+    ) -> Result<()> {
+        let (preserve, own_base) = (of.preserve, Some(self.folder.clone()));
+        let request = Request { preserve, own_base, ..Request::unchecked(old, to.clone()) };
+        AttributeReport::default().add(copy_file_preserving(context, &request).await?);
         Ok(())
     }
 
@@ -169,7 +190,7 @@ pub(crate) async fn keep_extras(
     };
     let (mut extras, mut kept) = (extras.into_sorted().await?, Extras::default());
     while let batch @ [_, ..] = &extras.next_batch(BATCH).await?[..] {
-        let moves = batch.iter().map(|entry| backup.keep_extra(context, &request.target, entry));
+        let moves = batch.iter().map(|entry| backup.keep_extra(context, request, entry));
         let moves = Vec::from_iter(moves);
         let outcomes: Vec<_> = stream::iter(moves).buffered(MOVES_AT_ONCE).collect().await;
         context.may_change()?;

@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
 use futures::{StreamExt, TryStreamExt, stream, try_join};
-use tiercel_core::Result;
-use tiercel_storage::{ByteStream, Checksum, Entry, Location, PartSpan};
+use tiercel_core::{MIB, Result};
+use tiercel_storage::{ByteStream, Checksum, ComputedSum, Entry, Location, PartSpan};
 
 use crate::file::{Source, Witness, stream_memory};
 use crate::progress::Meter;
 use crate::{Context, Layout};
 
 const RANGES_AT_ONCE: usize = 8;
+/// Up to this size, reading a file takes no longer than the calls that give its sum.
+const SOONER_READ: u64 = 8 * MIB;
 
 pub(crate) struct Side<'a> {
     pub location: Location,
@@ -23,6 +25,8 @@ pub(crate) struct Comparer<'a> {
     pub source: Side<'a>,
     pub target: Side<'a>,
     pub meter: Arc<Meter>,
+    /// Have a store work out its sum even for a file that is sooner read.
+    pub spares_reads: bool,
 }
 
 impl Comparer<'_> {
@@ -30,14 +34,33 @@ impl Comparer<'_> {
     pub(crate) async fn by_checksums(&self) -> Result<bool> {
         let (ours, theirs) = {
             let _slot = self.context.budget.reserve(0).await?;
-            try_join!(stored_sums(&self.source), stored_sums(&self.target))?
+            try_join!(self.sums(&self.source), self.sums(&self.target))?
         };
+        if ours.of_blocks.is_some() && ours.of_blocks == theirs.of_blocks {
+            return Ok(true);
+        }
+        let (ours, theirs) = (ours.of_content, theirs.of_content);
         match Checksum::agree(&ours, &theirs) {
             Some(verdict) => Ok(verdict),
             None if !theirs.is_empty() => self.matches_sum(&self.source, &theirs).await,
             None if !ours.is_empty() => self.matches_sum(&self.target, &ours).await,
             None => self.by_content().await,
         }
+    }
+
+    async fn sums(&self, side: &Side<'_>) -> Result<Sums> {
+        let (Location { store, path }, file) = (&side.location, side.file);
+        let mut sums = Sums::default();
+        if store.capabilities().stored_checksums {
+            sums.of_content = store.details(path, &file.version).await?.checksums;
+        } else if self.spares_reads || file.size > SOONER_READ {
+            match store.computed_sum(path, &file.version).await? {
+                Some(ComputedSum::OfContent(sum)) => sums.of_content.push(sum),
+                Some(ComputedSum::OfBlocks(sum)) => sums.of_blocks = Some(sum),
+                None => {}
+            }
+        }
+        Ok(sums)
     }
 
     async fn matches_sum(&self, side: &Side<'_>, sums: &[Checksum]) -> Result<bool> {
@@ -79,12 +102,10 @@ impl Comparer<'_> {
     }
 }
 
-async fn stored_sums(side: &Side<'_>) -> Result<Vec<Checksum>> {
-    let Location { store, path } = &side.location;
-    if !store.capabilities().stored_checksums {
-        return Ok(Vec::new());
-    }
-    Ok(store.details(path, &side.file.version).await?.checksums)
+#[derive(Default)]
+struct Sums {
+    of_content: Vec<Checksum>,
+    of_blocks: Option<String>,
 }
 
 async fn are_equal(mut left: ByteStream, mut right: ByteStream) -> Result<bool> {

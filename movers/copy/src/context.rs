@@ -53,6 +53,6 @@ impl Context {
     }
 
     pub fn write_options(&self, metadata: Metadata) -> WriteOptions {
-        WriteOptions { owner: self.owner.clone(), metadata }
+        WriteOptions::new(self.owner.clone(), metadata)
     }
 }

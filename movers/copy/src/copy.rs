@@ -4,8 +4,8 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, EntryKind};
 
 use crate::{
-    Context, Doubt, Extras, Listing, Plan, Report, Request, backup, nesting, remove_extras,
-    transfer,
+    Context, Doubt, Extras, Listing, Plan, Report, Request, backup, nesting, preserve_directories,
+    remove_extras, transfer,
 };
 
 /// What to do with files that only the target has.
@@ -29,8 +29,17 @@ pub async fn copy(
     deletion: Deletion,
 ) -> Report {
     match source.kind {
-        EntryKind::Directory => copy_tree(context, request, deletion).await,
+        EntryKind::Directory => {
+            let mut report = copy_tree(context, request, deletion).await;
+            // Even after a failure, or new directories would stay closed.
+            if !report.error.as_ref().is_some_and(|error| error.is(ErrorKind::Config)) {
+                let kept = preserve_directories(context, request, &mut report).await;
+                report.error = report.error.or(kept.err());
+            }
+            report
+        }
         EntryKind::File => {
+            let request = &request.for_one_file();
             transfer(context, request, &mut Plan::of_file(context, request, source)).await.report
         }
         _ => {

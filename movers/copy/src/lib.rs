@@ -18,6 +18,7 @@ mod journal;
 mod leftovers;
 mod nesting;
 mod plan;
+mod preserve;
 mod progress;
 mod report;
 mod request;
@@ -29,10 +30,13 @@ pub use backup::Backup;
 pub use context::{Clock, Context, Fence};
 pub use copy::{Deletion, copy};
 pub use extras::{Extras, remove_extras};
-pub use file::{Layout, copy_file, move_file, read_range};
+pub use file::{
+    Layout, copy_file, copy_file_preserving, move_file, move_file_preserving, read_range,
+};
 pub use journal::{Journal, NoJournal, Pair, UploadRecord};
 pub use leftovers::abandon_upload;
 pub use plan::{Listing, Plan, Records, SourceSummary, Step, summarise};
+pub use preserve::{AttributeReport, Loss, preserve_directories, preserve_directory};
 pub use progress::{Notice, Observer, Progress};
 pub use report::{Failure, Report};
 pub use request::{Comparison, Doubt, Request};

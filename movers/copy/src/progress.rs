@@ -8,6 +8,8 @@ use crate::{Difference, Failure};
 #[derive(Debug)]
 pub enum Notice<'a> {
     Copied(&'a StorePath),
+    /// Only its attributes were changed.
+    Updated(&'a StorePath),
     Deleted(&'a StorePath),
     /// A link, socket, pipe or device, by its full location.
     SkippedSpecial(&'a str),

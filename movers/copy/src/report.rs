@@ -2,7 +2,7 @@ use serde::{Serialize, Serializer};
 use tiercel_core::{Error, ErrorKind};
 use tiercel_storage::StorePath;
 
-use crate::{Notice, Progress};
+use crate::{AttributeReport, Notice, Progress};
 
 /// A report names this many failures, and after them the first of each further kind. It counts
 /// the rest; an observer hears of all.
@@ -28,6 +28,8 @@ pub struct Report {
     pub directories_created: u64,
     /// Links, sockets, pipes and devices in the source.
     pub specials_skipped: u64,
+    #[serde(flatten)]
+    pub attributes: AttributeReport,
     pub failures: Vec<Failure>,
     /// Why the work as a whole stopped early or was refused.
     #[serde(serialize_with = "as_optional_text")]
@@ -63,6 +65,22 @@ impl Report {
         self.files_deleted += earlier.files_deleted;
         self.bytes_copied += earlier.bytes_copied;
         self.directories_created += earlier.directories_created;
+        self.attributes.attributes_updated += earlier.attributes.attributes_updated;
+    }
+
+    /// Takes in what a copy of other trees did.
+    pub fn include(&mut self, other: Self) {
+        self.files_copied += other.files_copied;
+        self.files_skipped += other.files_skipped;
+        self.files_deleted += other.files_deleted;
+        self.files_failed += other.files_failed;
+        self.bytes_copied += other.bytes_copied;
+        self.directories_created += other.directories_created;
+        self.specials_skipped += other.specials_skipped;
+        self.attributes.include(other.attributes);
+        let room = FAILURES_KEPT.saturating_sub(self.failures.len());
+        self.failures.extend(other.failures.into_iter().take(room));
+        self.error = self.error.take().or(other.error);
     }
 
     pub(crate) fn names_every_failure(&self) -> bool {

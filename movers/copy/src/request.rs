@@ -1,9 +1,10 @@
 use std::sync::Arc;
 
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::Location;
+use tiercel_storage::{Location, Preserve};
 
-use crate::{Backup, Filter, Selection};
+use crate::preserve::Keeper;
+use crate::{Backup, Context, Filter, Selection};
 
 /// How to decide whether a file that both sides have, with one size, needs copying.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,6 +22,8 @@ pub enum Doubt {
     /// Take it for equal, unless a record shows that one side has changed.
     TrustSize,
     Copy,
+    /// Leave it as it is, whatever its size.
+    Leave,
 }
 
 impl Comparison {
@@ -28,6 +31,7 @@ impl Comparison {
     pub const CHECKSUMS: Self = Self { trust_records: false, doubt: Doubt::Compare };
     pub const SIZE_ONLY: Self = Self { trust_records: false, doubt: Doubt::TrustSize };
     pub const OVERWRITE: Self = Self { trust_records: false, doubt: Doubt::Copy };
+    pub const ONLY_NEW: Self = Self { trust_records: false, doubt: Doubt::Leave };
 }
 
 /// Which trees to make equal, and how.
@@ -53,6 +57,12 @@ pub struct Request {
     pub marker: Option<String>,
     /// Stop if a listing shows that one tree holds the other after all.
     pub must_be_apart: bool,
+    pub preserve: Preserve,
+    /// The target directory itself gets the source's attributes too.
+    pub preserves_root: bool,
+    /// The directory, at or above the target, whose `.tiercel` takes the attributes that fit in no
+    /// object's metadata. By default it is the target.
+    pub own_base: Option<Location>,
 }
 
 impl Request {
@@ -84,6 +94,20 @@ impl Request {
             keep_manifest: false,
             marker: None,
             must_be_apart: false,
+            preserve: Preserve::NONE,
+            preserves_root: true,
+            own_base: None,
         }
+    }
+
+    pub(crate) fn keeper<'a>(&self, context: &'a Context) -> Keeper<'a> {
+        let base = self.own_base.as_ref().unwrap_or(&self.target).clone();
+        Keeper { context, preserve: self.preserve, base, dry_run: self.dry_run, losses: Vec::new() }
+    }
+
+    /// For a request that names two files, since our own cannot lie inside one.
+    pub(crate) fn for_one_file(&self) -> Self {
+        let beside = || self.target.at(self.target.path.parent().unwrap_or_default());
+        Self { own_base: Some(self.own_base.clone().unwrap_or_else(beside)), ..self.clone() }
     }
 }

@@ -109,11 +109,14 @@ async fn examine(context: &Context, request: &Request, step: Step) -> Option<Fin
     }
     let source = Side { location: request.source.join(&path), file: &file };
     let target = Side { location: request.target.join(&path), file: &existing };
-    Some(match (Comparer { context, source, target, meter }).by_content().await {
-        Ok(true) => Finding::Equal,
-        Ok(false) => Finding::Different(path, "same size, other content".to_owned()),
-        Err(error) => Finding::Unreadable(path, error.to_string()),
-    })
+    Some(
+        match (Comparer { context, source, target, meter, spares_reads: false }).by_content().await
+        {
+            Ok(true) => Finding::Equal,
+            Ok(false) => Finding::Different(path, "same size, other content".to_owned()),
+            Err(error) => Finding::Unreadable(path, error.to_string()),
+        },
+    )
 }
 
 fn count(verdict: &mut Verdict, finding: Finding) -> Option<Difference> {

@@ -172,7 +172,7 @@ fn an_hdfs_file_that_is_still_being_written_is_not_copied_short() {
     let route = Route::new(Hdfs, Local);
     route.from.put("closed", "closed");
     let _writer = route.from.with_store("open", async |at| {
-        let options = WriteOptions { owner: Owner::new("writer"), metadata: Metadata::default() };
+        let options = WriteOptions::new(Owner::new("writer"), Metadata::default());
         let upload = at.store.begin_upload(&at.path, 2000, &options).await.unwrap();
         let half = stream::iter([Ok(Bytes::from(noise(1, 1000)))]).boxed();
         upload.write_part(PartSpan { index: 0, offset: 0, len: 1000 }, half).await.unwrap();

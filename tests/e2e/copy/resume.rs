@@ -197,7 +197,7 @@ fn credentials_that_expire_midway_fail_clearly_and_keep_the_parts() {
 #[test]
 #[ignore = "needs MinIO"]
 fn another_writers_upload_and_files_are_left_alone() {
-    let options = WriteOptions { owner: Owner::new("rival"), metadata: Metadata::default() };
+    let options = WriteOptions::new(Owner::new("rival"), Metadata::default());
     let rival_staging = options.owner.staging_path(&"g".into()).to_string();
     for to in [Local, S3] {
         let route = overwriting(to);

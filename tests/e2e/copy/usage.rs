@@ -16,6 +16,7 @@ fn json_is_one_object_and_the_summary_is_one_line() {
     let expected = json!({
         "files_copied": 1, "files_skipped": 1, "files_deleted": 1, "files_failed": 0,
         "bytes_copied": 3, "directories_created": 1, "specials_skipped": 0,
+        "attributes_updated": 0, "attributes_not_kept": [],
         "failures": [], "error": null, "dry_run": false, "seconds": null,
     });
     assert_eq!((report, &*finished.stderr), (expected, ""));

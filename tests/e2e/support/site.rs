@@ -152,7 +152,7 @@ impl Site {
     }
 
     pub fn put_with(&self, name: &str, content: impl AsRef<[u8]>, metadata: Metadata) {
-        let options = WriteOptions { owner: Owner::new("test"), metadata };
+        let options = WriteOptions::new(Owner::new("test"), metadata);
         let data = bytes::Bytes::copy_from_slice(content.as_ref()).into();
         self.with_store(name, async |at| at.store.put(&at.path, data, &options).await).unwrap();
     }

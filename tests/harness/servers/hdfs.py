@@ -2,7 +2,7 @@
 
 import getpass
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http.client import HTTPConnection
 from pathlib import Path
 from xml.sax.saxutils import escape
@@ -23,14 +23,28 @@ log4j.appender.console.layout.ConversionPattern=%d %p %c: %m%n
 log4j.logger.org.apache.hadoop.util.NativeCodeLoader=ERROR
 """
 
+# For servers that are never timed: they start sooner and take less of the machine.
+FRUGAL = ("-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC")
 
-def launch(service: Service) -> dict[str, str]:
-    """Returns `rpc` and `http` (each host:port) and `classpath`."""
+
+def launch(
+    service: Service,
+    settings: Mapping[str, str] | None = None,
+    trust: Mapping[str, str] | None = None,
+    jvm: Sequence[str] = ("-Xmx1g",),
+) -> dict[str, str]:
+    """Returns `rpc` and `http` (each host:port) and `classpath`.
+
+    `settings` are added to core-site.xml, and `trust` is the content of ssl-client.xml.
+    """
     jars = tools.hadoop(*MODULES)
     rpc, http = (f"{LOOPBACK}:{port}" for port in free_ports(2))
-    classpath = f"{_configure(service.folder, rpc, http)}:{jars}/*"
+    conf = _configure(service.folder, rpc, http, settings or {})
+    if trust:
+        (conf / "ssl-client.xml").write_text(site_xml(trust))
+    classpath = f"{conf}:{jars}/*"
     # Without the --add-opens, WebHDFS answers 500 on JDK 17.
-    options = ["-Xmx1g", "--add-opens", "java.base/java.lang=ALL-UNNAMED", "-cp", classpath]
+    options = [*jvm, "--add-opens", "java.base/java.lang=ALL-UNNAMED", "-cp", classpath]
     java = [str(tools.prerequisite("java")), *options]
     namenode = [*java, "org.apache.hadoop.hdfs.server.namenode.NameNode"]
     output([*namenode, "-format", "-force", "-nonInteractive"], isolated(), service.folder)
@@ -63,12 +77,12 @@ def webhdfs(http: str, method: str, request: str) -> bytes:
     return body
 
 
-def _configure(folder: Path, rpc: str, http: str) -> Path:
+def _configure(folder: Path, rpc: str, http: str, settings: Mapping[str, str]) -> Path:
     conf = folder / "conf"
     for application in ("hdfs", "datanode", "static"):
         (conf / "webapps" / application).mkdir(parents=True)
     (conf / "log4j.properties").write_text(LOGGING)
-    core = {"fs.defaultFS": f"hdfs://{rpc}", "hadoop.tmp.dir": str(folder / "data")}
+    core = {"fs.defaultFS": f"hdfs://{rpc}", "hadoop.tmp.dir": str(folder / "data"), **settings}
     hdfs = {
         "dfs.replication": "1",
         "dfs.namenode.http-address": http,

@@ -12,7 +12,7 @@ use crate::cloud::Naming;
 use crate::cloud::list::holds_any;
 use crate::cloud::parts::decode_sum;
 use crate::cloud::read::{Pinned, changed, check_version, head_entry};
-use crate::{Checksum, Details, Download, Entry, Reader, StorePath, Version};
+use crate::{Checksum, Details, Download, Entry, Metadata, Reader, StorePath, Version};
 
 pub(super) struct BlobReader {
     pub(super) container: Arc<Container>,
@@ -57,6 +57,15 @@ impl Container {
         check_version(&response, version)?;
         let size = head_entry(path, &response)?.size;
         self.details_in(response.headers(), path, size, version).await
+    }
+
+    pub(super) async fn folder_metadata(&self, path: &StorePath) -> Result<Metadata> {
+        if path.is_root() {
+            return Ok(Metadata::default());
+        }
+        let folder = self.client.head(self.blob_name(path)?).await?;
+        let folder = folder.filter(|blob| is_folder(blob.headers()));
+        Ok(folder.map(|blob| metadata::from_headers(blob.headers())).unwrap_or_default())
     }
 
     fn stored_md5<'a>(&self, headers: &'a HeaderMap) -> Option<&'a str> {

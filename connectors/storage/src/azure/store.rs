@@ -12,8 +12,8 @@ use crate::cloud::list::{Reach, lister, partial_lister};
 use crate::cloud::read::Pinned;
 use crate::cloud::{Naming, name_removals};
 use crate::{
-    Capabilities, CopySource, Details, Entry, Identity, Lister, Part, Payload, Reader, Removal,
-    Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
+    Capabilities, CopySource, Details, Entry, Identity, Lister, Metadata, Part, Payload, Reader,
+    Removal, Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
 };
 
 const LONGEST_NAME: usize = 1024;
@@ -143,6 +143,14 @@ impl Store for AzureStore {
 
     async fn create_directory(&self, path: &StorePath) -> Result<()> {
         self.0.create_folder(path).await.naming("create", self.identity(), path)
+    }
+
+    async fn marker_metadata(&self, directory: &StorePath) -> Result<Metadata> {
+        self.0.folder_metadata(directory).await.naming("look up", self.identity(), directory)
+    }
+
+    async fn replace_metadata(&self, entry: &Entry, metadata: &Metadata) -> Result<Version> {
+        self.0.set_metadata(entry, metadata).await.naming("change", self.identity(), &entry.path)
     }
 
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {

@@ -6,10 +6,10 @@ use super::metadata::{FOLDER_HEADER, METADATA, STAMP_HEADER, Stamp, Witness};
 use crate::cloud::list::Pages;
 use crate::cloud::misconfigured;
 use crate::cloud::parts::content_md5;
-use crate::cloud::read::reply_version;
+use crate::cloud::read::{changed, check_version, quoted, reply_version};
 use crate::cloud::request::Request;
 use crate::http::Body;
-use crate::{Metadata, Payload, StorePath, StoreSettings, Version};
+use crate::{Entry, Metadata, Payload, StorePath, StoreSettings, Version};
 
 const TIERS: [&str; 4] = ["Hot", "Cool", "Cold", "Archive"];
 
@@ -49,6 +49,26 @@ impl Container {
             .header("x-ms-blob-type", "BlockBlob")
             .header("content-md5", md5)
             .body(Body::from_chunks(data.into_chunks()));
+        reply_version(&self.client.send(request).await?)
+    }
+
+    /// Replaces the user's metadata. The service drops all the old, so ours is sent again.
+    pub(super) async fn set_metadata(&self, entry: &Entry, metadata: &Metadata) -> Result<Version> {
+        let name = self.blob_name(&entry.path)?;
+        if entry.is_directory() {
+            self.create_folder(&entry.path).await?;
+        }
+        let blob = self.client.head(name).await?.ok_or_else(changed)?;
+        if !entry.is_directory() {
+            check_version(&blob, &entry.version)?;
+        }
+        let user = Metadata { user: metadata.user.clone(), ..Metadata::default() };
+        let request = self
+            .creation(name, &user, None)
+            .query("comp", "metadata")
+            .header_if(STAMP_HEADER, blob.header(STAMP_HEADER))
+            .header_if(FOLDER_HEADER, blob.header(FOLDER_HEADER))
+            .header("if-match", quoted(&reply_version(&blob)?));
         reply_version(&self.client.send(request).await?)
     }
 

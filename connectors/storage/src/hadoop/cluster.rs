@@ -67,6 +67,17 @@ impl Cluster {
         Ok(Self { name_service: None, addresses, place })
     }
 
+    /// This cluster's web listeners, as far as the configuration knows them.
+    pub(crate) fn web_addresses(&self, port: Port, config: &HadoopConfig) -> Vec<String> {
+        // A cluster entity may give the web address alone, and then it can mean no other cluster.
+        let is_alone = NameNodes::all(config).all(|nodes| nodes.place().is_none());
+        let nodes = NameNodes::all(config).find(|nodes| match nodes.place() {
+            Some(place) => place == self.place,
+            None => is_alone && nodes.suffixes == [""],
+        });
+        nodes.map(|nodes| nodes.addresses(port)).unwrap_or_default()
+    }
+
     /// The web listeners of the cluster that `fs.defaultFS` names.
     pub(crate) fn by_default(port: Port, config: &HadoopConfig) -> Result<Self> {
         let default = Self::find(&default_authority(config)?.1, Port::Rpc, config)?;

@@ -64,7 +64,8 @@ fn kind_of(class: &str) -> Option<ErrorKind> {
         | "SafeModeException"
         | "StandbyException" => ErrorKind::Unavailable,
         "ConnectTimeoutException" | "SocketTimeoutException" => ErrorKind::TimedOut,
-        "IllegalArgumentException"
+        "AclException"
+        | "IllegalArgumentException"
         | "QueryParamException"
         | "RpcNoSuchMethodException"
         | "UnsupportedOperationException" => ErrorKind::Unsupported,

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tiercel_core::{Error, ErrorKind, Result};
 use tokio::time::{Instant, sleep};
 
+use super::Reach;
 use super::names::is_addressable;
 use super::protocol::{Protocol, Status, not_a_directory, not_a_file};
 use crate::{Removal, StorePath, Version};
@@ -115,6 +116,25 @@ impl Namespace {
             }
             (outcome, _) => outcome,
         }
+    }
+
+    pub(super) async fn move_directory(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        match (self.find(from).await?, self.find(to).await?) {
+            // This is how a repeat looks after a lost reply.
+            (None, Some(there)) if there.is_directory() => Ok(()),
+            (None, _) => Err(missing()),
+            (Some(source), _) if !source.is_directory() => Err(not_a_directory()),
+            (Some(_), Some(_)) => Err(Error::new(ErrorKind::Conflict, "the new name is taken")),
+            (Some(_), None) => {
+                self.make_directories(&to.parent().unwrap_or_default()).await?;
+                self.protocol.rename(from, to).await
+            }
+        }
+    }
+
+    /// As [`Protocol::reach`], for a path that may be one which HDFS would take for another.
+    pub(super) fn reach(&self, path: &StorePath) -> Result<Reach> {
+        if is_addressable(path) { self.protocol.reach(path) } else { Err(missing()) }
     }
 
     pub(super) async fn make_directories(&self, path: &StorePath) -> Result<()> {

@@ -3,9 +3,9 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use futures::{StreamExt, stream};
-use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
 
+use super::{Reach, Shape, time_of};
 use crate::{ByteStream, Entry, EntryKind, Lister, Payload, Reader, StorePath, Version};
 
 /// HDFS's own calls, each bounded by the stall timeout. A missing path is `NotFound`.
@@ -21,15 +21,15 @@ pub(crate) trait Protocol: fmt::Debug + Send + Sync + 'static {
     async fn open(&self, path: &StorePath, size: u64) -> Result<Arc<dyn Reader>>;
 
     /// Starts a file of `size` bytes in place of any old one, making its parents.
-    async fn create(&self, path: &StorePath, size: u64) -> Result<Box<dyn Sink>>;
+    async fn create(&self, path: &StorePath, size: u64, shape: Shape) -> Result<Box<dyn Sink>>;
 
     /// Goes on with a closed file that holds `written` of its `size` bytes.
     async fn append(&self, path: &StorePath, written: u64, size: u64) -> Result<Box<dyn Sink>>;
 
     /// Writes and closes a whole file.
-    async fn write(&self, path: &StorePath, data: Payload) -> Result<Status> {
+    async fn write(&self, path: &StorePath, data: Payload, shape: Shape) -> Result<Status> {
         let (len, crc) = (data.len(), data.crc());
-        let mut sink = self.create(path, len).await?;
+        let mut sink = self.create(path, len, shape).await?;
         if len > 0 {
             sink.write(stream::iter(data.into_chunks()).map(Ok).boxed(), len).await?;
         }
@@ -50,6 +50,11 @@ pub(crate) trait Protocol: fmt::Debug + Send + Sync + 'static {
     /// The user's trash for `path`, made if it is missing so that only the user can enter it.
     async fn trash_root(&self, _path: &StorePath) -> Result<StorePath> {
         Err(Error::new(ErrorKind::Unsupported, "use the hdfs:// location behind this mount"))
+    }
+
+    /// The way to attributes, snapshots and checksums at `path`.
+    fn reach(&self, _path: &StorePath) -> Result<Reach> {
+        Err(crate::store::unsupported("reach attributes and snapshots"))
     }
 }
 
@@ -95,8 +100,7 @@ impl Status {
     }
 
     pub(crate) fn into_entry(self, path: StorePath) -> Entry {
-        let millis = i64::try_from(self.modified).ok();
-        let modified = millis.and_then(|millis| Timestamp::from_millisecond(millis).ok());
+        let modified = time_of(self.modified);
         let entry = match self.kind {
             EntryKind::File => Entry::file(path, self.len, self.version()),
             kind => Entry::of_kind(path, kind),

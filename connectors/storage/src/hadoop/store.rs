@@ -5,15 +5,16 @@ use async_trait::async_trait;
 use tiercel_core::{ErrorKind, Result};
 use tokio::sync::Semaphore;
 
-use super::names;
-use super::namespace::{Namespace, missing};
+use super::listing::Listing;
+use super::namespace::Namespace;
 use super::protocol::{Protocol, not_a_file};
 use super::read::Pinned;
 use super::upload::{StagedUpload, version_of_whole};
+use super::{Shape, names};
 use crate::{
-    Capabilities, Details, Entry, Identity, Lister, Part, PartOrder, Payload, Reader, Removal,
-    Resumed, ServerCopy, StagingName, Store, StorePath, StoreSettings, Upload, UploadId, Version,
-    WriteOptions,
+    Attributes, Capabilities, Change, ComputedSum, Details, Entry, Identity, Lister, Part,
+    PartOrder, Payload, Preserve, Reader, Removal, Resumed, ServerCopy, Setting, Snapshot,
+    StagingName, Store, StorePath, StoreSettings, Upload, UploadId, Version, WriteOptions,
 };
 
 /// Each write holds one of our sockets, and two threads on every DataNode of its pipeline.
@@ -80,13 +81,17 @@ impl HadoopStore {
         staging: &StorePath,
         path: &StorePath,
         data: Payload,
+        attributes: Option<&Attributes>,
     ) -> Result<Version> {
         let size = data.len();
+        self.namespace.make_room(staging, attributes).await;
         let turn = self.small_writes.acquire().await;
-        let staged = self.namespace.protocol.write(staging, data).await;
+        let staged = self.namespace.protocol.write(staging, data, Shape::of(attributes)).await;
         drop(turn);
         let version = match staged {
-            Ok(staged) => version_of_whole(&staged, size)?,
+            Ok(staged) => {
+                version_of_whole(&self.namespace.dress(staging, staged, attributes).await?, size)?
+            }
             Err(error) => return Err(self.namespace.explain(error, path).await),
         };
         self.namespace.publish(staging, path, &version).await?;
@@ -99,12 +104,13 @@ impl HadoopStore {
         staging: &StorePath,
         size: u64,
         journalled: &[Part],
+        options: &WriteOptions,
     ) -> Result<Option<Resumed>> {
         let written = self.namespace.recover(staging, self.stall).await?;
         let Some(written) = written.filter(|&written| written <= size) else { return Ok(None) };
         let sink = self.namespace.protocol.append(staging, written, size).await?;
-        let upload =
-            StagedUpload::new(self.namespace.clone(), (staging, path), sink, (written, size));
+        let namespace = self.namespace.clone();
+        let upload = StagedUpload::new(namespace, (staging, path), sink, (written, size), options);
         let held = journalled.iter().filter(|part| part.span.range().end <= written);
         Ok(Some(Resumed { upload, parts: held.cloned().collect(), written }))
     }
@@ -138,8 +144,7 @@ impl Store for HadoopStore {
     }
 
     fn list(&self, directory: &StorePath) -> Box<dyn Lister> {
-        let pages = self.namespace.protocol.list(directory);
-        Box::new(Listing { namespace: self.namespace.clone(), directory: directory.clone(), pages })
+        Box::new(Listing::new(&self.namespace, directory))
     }
 
     async fn details(&self, path: &StorePath, version: &Version) -> Result<Details> {
@@ -162,7 +167,8 @@ impl Store for HadoopStore {
         options: &WriteOptions,
     ) -> Result<Version> {
         let staging = self.staging_path(path, options)?;
-        let outcome = self.stage_and_publish(&staging, path, data).await;
+        let outcome =
+            self.stage_and_publish(&staging, path, data, options.attributes.as_deref()).await;
         if outcome.is_err() {
             let _ = tokio::time::timeout(CLEANUP_TIMEOUT, self.namespace.protocol.delete(&staging))
                 .await;
@@ -177,8 +183,12 @@ impl Store for HadoopStore {
         options: &WriteOptions,
     ) -> Result<Arc<dyn Upload>> {
         let (namespace, staging) = (&self.namespace, self.staging_path(path, options)?);
-        match namespace.protocol.create(&staging, size).await {
-            Ok(sink) => Ok(StagedUpload::new(namespace.clone(), (&staging, path), sink, (0, size))),
+        let attributes = options.attributes.as_deref();
+        namespace.make_room(&staging, attributes).await;
+        match namespace.protocol.create(&staging, size, Shape::of(attributes)).await {
+            Ok(sink) => {
+                Ok(StagedUpload::new(namespace.clone(), (&staging, path), sink, (0, size), options))
+            }
             Err(error) => {
                 Err(namespace.during("write", path)(namespace.explain(error, path).await))
             }
@@ -191,10 +201,10 @@ impl Store for HadoopStore {
         id: &UploadId,
         size: u64,
         journalled: &[Part],
-        _options: &WriteOptions,
+        options: &WriteOptions,
     ) -> Result<Option<Resumed>> {
         let Some(staging) = staged_file(id, path) else { return Ok(None) };
-        match self.resume(path, &staging, size, journalled).await {
+        match self.resume(path, &staging, size, journalled, options).await {
             // It went meanwhile, or the cluster cannot append to it.
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Unsupported) => {
                 Ok(None)
@@ -227,6 +237,61 @@ impl Store for HadoopStore {
         Ok(Some(root.map_err(self.namespace.during("open the trash for", path))?.join("Current")))
     }
 
+    async fn computed_sum(
+        &self,
+        path: &StorePath,
+        version: &Version,
+    ) -> Result<Option<ComputedSum>> {
+        let Ok(reach) = self.namespace.reach(path) else { return Ok(None) };
+        let Some(sum) = reach.web.sum(&reach.path, self.stall).await else { return Ok(None) };
+        self.pin(path, 0, version).check().await.map(|()| Some(sum))
+    }
+
+    async fn attributes(&self, path: &StorePath, wanted: Preserve) -> Result<Attributes> {
+        let found = async { self.namespace.reach(path)?.attributes(wanted).await };
+        found.await.map_err(self.namespace.during("read the attributes of", path))
+    }
+
+    async fn set_attribute(&self, path: &StorePath, setting: &Setting) -> Result<()> {
+        let outcome = async { self.namespace.reach(path)?.set(setting).await };
+        outcome.await.map_err(self.namespace.during("change", path))
+    }
+
+    async fn move_directory(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        self.check_name(to)?;
+        self.namespace.move_directory(from, to).await.map_err(self.namespace.during("move", from))
+    }
+
+    async fn snapshots(&self, directory: &StorePath) -> Result<Vec<Snapshot>> {
+        let all = self.namespace.snapshots(directory).await;
+        all.map_err(self.namespace.during("list the snapshots of", directory))
+    }
+
+    async fn create_snapshot(&self, directory: &StorePath, name: &str) -> Result<()> {
+        let outcome = self.namespace.create_snapshot(directory, name).await;
+        outcome.map_err(self.namespace.during("take a snapshot of", directory))
+    }
+
+    async fn delete_snapshot(&self, directory: &StorePath, name: &str) -> Result<()> {
+        let outcome = self.namespace.delete_snapshot(directory, name).await;
+        outcome.map_err(self.namespace.during("delete a snapshot of", directory))
+    }
+
+    async fn rename_snapshot(&self, directory: &StorePath, from: &str, to: &str) -> Result<()> {
+        let outcome = self.namespace.rename_snapshot(directory, from, to).await;
+        outcome.map_err(self.namespace.during("rename a snapshot of", directory))
+    }
+
+    async fn snapshot_diff(
+        &self,
+        directory: &StorePath,
+        from: &str,
+        to: Option<&str>,
+    ) -> Result<Vec<Change>> {
+        let changes = self.namespace.snapshot_diff(directory, from, to).await;
+        changes.map_err(self.namespace.during("compare the snapshots of", directory))
+    }
+
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {
         let mut outcomes = Vec::with_capacity(removals.len());
         for removal in removals {
@@ -234,25 +299,5 @@ impl Store for HadoopStore {
             outcomes.push(outcome.map_err(self.namespace.during("delete", removal.path())));
         }
         Ok(outcomes)
-    }
-}
-
-struct Listing {
-    namespace: Namespace,
-    directory: StorePath,
-    pages: Box<dyn Lister>,
-}
-
-#[async_trait]
-impl Lister for Listing {
-    async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
-        let Self { namespace, directory, pages } = self;
-        let page =
-            if names::is_addressable(directory) { pages.next_page().await } else { Err(missing()) };
-        match page {
-            Err(error) if namespace.means_absent(&error, directory).await => Err(missing()),
-            page => page,
-        }
-        .map_err(namespace.during("list", directory))
     }
 }

@@ -9,12 +9,15 @@ use tokio::sync::Mutex;
 
 use super::namespace::Namespace;
 use super::protocol::{Sink, Status};
-use crate::{ByteStream, Part, PartSpan, StorePath, Upload, UploadId, Version};
+use crate::{
+    Attributes, ByteStream, Part, PartSpan, StorePath, Upload, UploadId, Version, WriteOptions,
+};
 
 pub(super) struct StagedUpload {
     namespace: Namespace,
     id: UploadId,
     path: StorePath,
+    attributes: Option<Arc<Attributes>>,
     state: Mutex<State>,
 }
 
@@ -33,10 +36,12 @@ impl StagedUpload {
         (staging, path): (&StorePath, &StorePath),
         sink: Box<dyn Sink>,
         (written, size): (u64, u64),
+        options: &WriteOptions,
     ) -> Arc<Self> {
         let state = Mutex::new(State { sink: Some(sink), written, size, version: None });
         let id = UploadId(staging.to_string());
-        Arc::new(Self { namespace, id, path: path.clone(), state })
+        let attributes = options.attributes.clone();
+        Arc::new(Self { namespace, id, path: path.clone(), attributes, state })
     }
 
     async fn write(&self, span: PartSpan, mut body: ByteStream) -> Result<()> {
@@ -58,17 +63,19 @@ impl StagedUpload {
     }
 
     async fn publish(&self, crc: Option<u64>) -> Result<Version> {
-        let mut state = self.state.lock().await;
+        let (mut state, staging) = (self.state.lock().await, StorePath::new(&self.id.0));
         let version = match &state.version {
             Some(version) => version.clone(),
             None => {
                 let sink = state.sink.as_ref().ok_or_else(broken)?;
                 check_length(state.written, state.size)?;
-                let version = version_of_whole(&sink.finish(crc).await?, state.size)?;
+                let (staged, attributes) = (sink.finish(crc).await?, self.attributes.as_deref());
+                let staged = self.namespace.dress(&staging, staged, attributes).await?;
+                let version = version_of_whole(&staged, state.size)?;
                 state.version.insert(version).clone()
             }
         };
-        self.namespace.publish(&StorePath::new(&self.id.0), &self.path, &version).await?;
+        self.namespace.publish(&staging, &self.path, &version).await?;
         Ok(version)
     }
 }

@@ -29,6 +29,11 @@ pub(super) async fn guarded<T>(
 }
 
 pub(super) fn classify(error: HdfsError) -> Error {
+    if let HdfsError::OperationFailed(message) = &error
+        && let Some(of_the_kms) = super::kms::failure(message)
+    {
+        return of_the_kms;
+    }
     let kind = match &error {
         HdfsError::RPCError(class, message) => {
             return remote_error(class, message, ErrorKind::Other);

@@ -1,7 +1,9 @@
 //! HDFS over its own RPC and data transfer protocols, through `hdfs-native`.
 
+mod attributes;
 mod connection;
 mod error;
+mod kms;
 mod list;
 mod mounts;
 mod native;

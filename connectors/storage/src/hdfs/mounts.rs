@@ -8,7 +8,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use tiercel_core::{Error, ErrorKind, Result};
 
-use crate::hadoop::{Protocol, Sink, Status};
+use crate::hadoop::{Protocol, Reach, Shape, Sink, Status};
 use crate::{Entry, HadoopConfig, Lister, Reader, StorePath, StoreUrl};
 
 /// A protocol and its [`Identity::place`](crate::Identity::place).
@@ -107,9 +107,9 @@ impl Protocol for MountTable {
         protocol.open(&path, size).await
     }
 
-    async fn create(&self, path: &StorePath, size: u64) -> Result<Box<dyn Sink>> {
+    async fn create(&self, path: &StorePath, size: u64, shape: Shape) -> Result<Box<dyn Sink>> {
         let (protocol, path) = self.resolve(path)?;
-        protocol.create(&path, size).await
+        protocol.create(&path, size, shape).await
     }
 
     async fn append(&self, path: &StorePath, written: u64, size: u64) -> Result<Box<dyn Sink>> {
@@ -144,6 +144,11 @@ impl Protocol for MountTable {
         }
         let (protocol, path) = self.resolve(path)?;
         protocol.delete(&path).await
+    }
+
+    fn reach(&self, path: &StorePath) -> Result<Reach> {
+        let (protocol, path) = self.resolve(path)?;
+        protocol.reach(&path)
     }
 }
 

@@ -6,10 +6,12 @@ use hdfs_native::{Client, HdfsError, WriteOptions};
 use tiercel_core::Result;
 
 use super::connection::{Connection, absolute};
+use super::kms;
 use super::list::Pages;
 use super::read::BlockReader;
 use super::write::BlockSink;
-use crate::hadoop::{Cluster, FileDefaults, Protocol, Sink, Status};
+use crate::hadoop::{Cluster, FileDefaults, Protocol, Reach, Shape, Sink, Status};
+use crate::webhdfs::Web;
 use crate::{EntryKind, HadoopConfig, Lister, Reader, StorePath, StoreSettings};
 
 const TRASH: &str = ".Trash";
@@ -18,6 +20,8 @@ const TRASH: &str = ".Trash";
 pub(super) struct Native {
     connection: Arc<Connection>,
     defaults: FileDefaults,
+    web: Arc<Web>,
+    has_kms: bool,
 }
 
 impl Native {
@@ -26,8 +30,10 @@ impl Native {
         settings: &StoreSettings,
         hadoop: &HadoopConfig,
     ) -> Result<Self> {
-        let connection = Arc::new(Connection::new(cluster, settings, hadoop)?);
-        Ok(Self { connection, defaults: FileDefaults::new(hadoop)? })
+        let (web, has_kms) =
+            (Web::beside(&cluster, settings, hadoop)?, kms::provider(hadoop).is_some());
+        let connection = Arc::new(Connection::new(cluster, settings, &kms::prepared(hadoop))?);
+        Ok(Self { connection, defaults: FileDefaults::new(hadoop)?, web, has_kms })
     }
 }
 
@@ -45,8 +51,9 @@ impl Protocol for Native {
         Ok(Arc::new(BlockReader::open(self.connection.clone(), absolute(path), size).await?))
     }
 
-    async fn create(&self, path: &StorePath, size: u64) -> Result<Box<dyn Sink>> {
-        let FileDefaults { file_mode: permission, block_size, replication, .. } = self.defaults;
+    async fn create(&self, path: &StorePath, size: u64, shape: Shape) -> Result<Box<dyn Sink>> {
+        let FileDefaults { file_mode: permission, block_size, replication, .. } =
+            self.defaults.shaped(shape);
         let options = WriteOptions {
             block_size,
             replication,
@@ -85,7 +92,14 @@ impl Protocol for Native {
         self.connection.call(async |c| c.delete(&absolute(path), false).await).await
     }
 
-    async fn trash_root(&self, _path: &StorePath) -> Result<StorePath> {
+    async fn trash_root(&self, path: &StorePath) -> Result<StorePath> {
+        // No file can leave an encryption zone, and only WebHDFS tells where one begins.
+        if self.has_kms {
+            match self.web.trash_root(path).await {
+                Ok(root) => return Ok(root),
+                Err(error) => tracing::debug!("the trash is taken to be at home: {error}"),
+            }
+        }
         // The client takes a relative path to lie in the user's home, but does not say where that is.
         let make = async |client: Arc<Client>| {
             client.mkdirs(TRASH, 0o700, true).await?;
@@ -93,6 +107,10 @@ impl Protocol for Native {
         };
         let owner = self.connection.call(make).await?.owner;
         Ok(self.connection.home(&owner).join(TRASH))
+    }
+
+    fn reach(&self, path: &StorePath) -> Result<Reach> {
+        Ok(Reach { inodes: self.connection.clone(), ..Reach::by_web(&self.web, path) })
     }
 }
 

@@ -1,5 +1,8 @@
 //! Local disk. No link is ever followed at the end of a path, and walks never enter one.
 
+mod accounts;
+mod acl;
+mod attributes;
 mod direct;
 mod durable;
 mod list;
@@ -22,8 +25,9 @@ use tokio::sync::Semaphore;
 use self::durable::Durability;
 use self::publish::Publisher;
 use crate::{
-    Capabilities, Entry, EntryKind, Identity, Lister, Part, PartOrder, Payload, Reader, Removal,
-    Resumed, ServerCopy, Store, StorePath, Upload, UploadId, Version, WriteOptions,
+    Attributes, Capabilities, Entry, EntryKind, Identity, Lister, Part, PartOrder, Payload,
+    Preserve, Reader, Removal, Resumed, ServerCopy, Setting, Store, StorePath, Upload, UploadId,
+    Version, WriteOptions,
 };
 
 const LONGEST_NAME: usize = 255;
@@ -92,6 +96,20 @@ impl LocalDisk {
         self.check_name(path)?;
         Ok(PathBuf::from(format!("/{path}")))
     }
+
+    fn names(
+        &self,
+        path: &StorePath,
+        staging: &StorePath,
+        options: &WriteOptions,
+    ) -> Result<write::Names> {
+        let attributes = options.attributes.clone();
+        Ok(write::Names {
+            target: self.resolve(path)?,
+            staging: self.resolve(staging)?,
+            attributes,
+        })
+    }
 }
 
 #[async_trait]
@@ -151,8 +169,8 @@ impl Store for LocalDisk {
         data: Payload,
         options: &WriteOptions,
     ) -> Result<Version> {
-        let staging = self.resolve(&options.owner.staging_path(path))?;
-        write::put(&self.disk, self.resolve(path)?, staging, data).await
+        let names = self.names(path, &options.owner.staging_path(path), options)?;
+        write::put(&self.disk, names, data).await
     }
 
     async fn begin_upload(
@@ -162,7 +180,7 @@ impl Store for LocalDisk {
         options: &WriteOptions,
     ) -> Result<Arc<dyn Upload>> {
         let staging = options.owner.staging_path(path);
-        let names = write::Names { target: self.resolve(path)?, staging: self.resolve(&staging)? };
+        let names = self.names(path, &staging, options)?;
         parts::begin(&self.disk, UploadId(staging.to_string()), names, size).await
     }
 
@@ -172,10 +190,9 @@ impl Store for LocalDisk {
         id: &UploadId,
         size: u64,
         journalled: &[Part],
-        _: &WriteOptions,
+        options: &WriteOptions,
     ) -> Result<Option<Resumed>> {
-        let staging = self.resolve(&StorePath::new(&id.0))?;
-        let names = write::Names { target: self.resolve(path)?, staging };
+        let names = self.names(path, &StorePath::new(&id.0), options)?;
         parts::resume(&self.disk, id.clone(), names, size, journalled).await
     }
 
@@ -192,6 +209,25 @@ impl Store for LocalDisk {
             Ok(durability.name_changed(&to)?)
         };
         self.disk.call("move", &self.resolve(from)?, rename).await
+    }
+
+    async fn move_directory(&self, from: &StorePath, to: &StorePath) -> Result<()> {
+        if self.stat(to).await?.is_some() {
+            let taken = Error::new(ErrorKind::Conflict, "the new name is taken");
+            return Err(taken.during("move", format_args!("/{from}")));
+        }
+        self.rename(from, to).await
+    }
+
+    async fn attributes(&self, path: &StorePath, wanted: Preserve) -> Result<Attributes> {
+        let read = move |path: &Path| attributes::read(&attributes::open(path)?, wanted);
+        self.disk.call("read the attributes of", &self.resolve(path)?, read).await
+    }
+
+    async fn set_attribute(&self, path: &StorePath, setting: &Setting) -> Result<()> {
+        let setting = setting.clone();
+        let set = move |path: &Path| attributes::set(&attributes::open(path)?, &setting);
+        self.disk.call("change", &self.resolve(path)?, set).await
     }
 
     async fn create_directory(&self, path: &StorePath) -> Result<()> {

@@ -26,8 +26,8 @@ pub(super) async fn begin(
     names: Names,
     size: u64,
 ) -> Result<Arc<dyn Upload>> {
-    let (durability, staging) = (disk.durability.clone(), names.staging.clone());
-    let file = disk.call("write", &names.target, move |_| Ok(create(&durability, &staging)?));
+    let (durability, staged) = (disk.durability.clone(), names.clone());
+    let file = disk.call("write", &names.target, move |_| Ok(create(&durability, &staged)?));
     StagedFile::over(Arc::new(file.await?), disk, id, names, size).await
 }
 
@@ -158,9 +158,15 @@ impl Upload for StagedFile {
     async fn commit(&self, parts: &[Part], _: Option<u64>) -> Result<Version> {
         let (file, size) = (self.file.clone(), final_size(self.size, parts));
         let covered: u64 = parts.iter().map(|part| part.span.len).sum();
-        let sync = move |_: &Path| match file.metadata()?.len() == size && covered == size {
-            true => Ok(file.sync_data()?),
-            false => Err(wrong_length()),
+        let names = self.names.clone();
+        let sync = move |_: &Path| {
+            if file.metadata()?.len() != size || covered != size {
+                return Err(wrong_length());
+            }
+            names.dress(&file);
+            let synced =
+                if names.attributes.is_some() { file.sync_all() } else { file.sync_data() };
+            Ok(synced?)
         };
         self.disk.call("write", &self.names.target, sync).await?;
         self.disk

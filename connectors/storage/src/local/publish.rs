@@ -75,7 +75,7 @@ impl Publisher {
         // Every file is written before the first flush, which stands for all of them.
         for (content, names, reply) in batch {
             let file = match content {
-                Content::InMemory(data) => stage(&self.durability, &names.staging, &data),
+                Content::InMemory(data) => stage(&self.durability, &names, &data),
                 Content::Staged(file, flush) => Ok((file, flush)),
             };
             staged.push((file, names, reply));

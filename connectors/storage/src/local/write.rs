@@ -12,29 +12,35 @@ use tiercel_core::{KIB, Result};
 use super::Disk;
 use super::durable::{Durability, Flush};
 use super::publish::Content;
-use crate::{Payload, Version};
+use crate::attributes::PRIVATE_FILE;
+use crate::{Attributes, Payload, Version};
 
 /// Writing this much costs less than waking a thread to do it, so the publisher writes it.
 const LARGEST_BATCHED: u64 = 128 * KIB;
+const USUAL_MODE: u32 = 0o666;
 
 #[derive(Debug, Clone)]
 pub(super) struct Names {
     pub staging: PathBuf,
     pub target: PathBuf,
+    /// What the file gets before it takes its name.
+    pub attributes: Option<Arc<Attributes>>,
 }
 
-pub(super) async fn put(
-    disk: &Disk,
-    target: PathBuf,
-    staging: PathBuf,
-    data: Payload,
-) -> Result<Version> {
-    let names = Names { staging, target };
+impl Names {
+    pub(super) fn dress(&self, file: &File) {
+        if let Some(attributes) = &self.attributes {
+            super::attributes::dress(file, attributes);
+        }
+    }
+}
+
+pub(super) async fn put(disk: &Disk, names: Names, data: Payload) -> Result<Version> {
     if data.len() <= LARGEST_BATCHED && disk.durability.shares_every_flush() {
         return disk.publisher.publish(Content::InMemory(data.into_chunks()), names).await;
     }
-    let (durability, staging) = (disk.durability.clone(), names.staging.clone());
-    let write = move |_: &Path| Ok(stage(&durability, &staging, data.chunks())?);
+    let (durability, staged) = (disk.durability.clone(), names.clone());
+    let write = move |_: &Path| Ok(stage(&durability, &staged, data.chunks())?);
     let (file, flush) = disk.call("write", &names.target, write).await?;
     disk.publisher.publish(Content::Staged(file, flush), names).await
 }
@@ -42,24 +48,37 @@ pub(super) async fn put(
 /// Writes a whole staging file, or leaves none.
 pub(super) fn stage(
     durability: &Durability,
-    path: &Path,
+    names: &Names,
     chunks: &[Bytes],
 ) -> io::Result<(Arc<File>, Flush)> {
-    let file = create(durability, path)?;
-    let written = write_at(&file, 0, chunks).and_then(|()| durability.prepare(&file));
+    let file = create(durability, names)?;
+    let written = write_at(&file, 0, chunks).and_then(|()| {
+        names.dress(&file);
+        durability.prepare(&file)
+    });
     if written.is_err() {
-        let _ = fs::remove_file(path);
+        let _ = fs::remove_file(&names.staging);
     }
     Ok((Arc::new(file), written?))
 }
 
-pub(super) fn create(durability: &Durability, path: &Path) -> io::Result<File> {
-    durability.with_parents(path, || open(path, OFlags::CREATE | OFlags::TRUNC))
+pub(super) fn create(durability: &Durability, names: &Names) -> io::Result<File> {
+    let (path, mut mode) = (&names.staging, USUAL_MODE);
+    if names.attributes.as_ref().is_some_and(|it| it.permissions.is_some()) {
+        // One that a crash left may be read-only, or open to others.
+        let _ = fs::remove_file(path);
+        mode = PRIVATE_FILE;
+    }
+    durability.with_parents(path, || open_as(path, OFlags::CREATE | OFlags::TRUNC, mode))
 }
 
 pub(super) fn open(path: &Path, flags: OFlags) -> io::Result<File> {
+    open_as(path, flags, USUAL_MODE)
+}
+
+fn open_as(path: &Path, flags: OFlags, mode: u32) -> io::Result<File> {
     let flags = flags | OFlags::RDWR | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    Ok(rustix::fs::open(path, flags, Mode::from_raw_mode(0o666))?.into())
+    Ok(rustix::fs::open(path, flags, Mode::from_raw_mode(mode))?.into())
 }
 
 pub(super) fn write_at(file: &File, mut offset: u64, chunks: &[Bytes]) -> io::Result<()> {

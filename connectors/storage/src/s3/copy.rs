@@ -1,7 +1,7 @@
 //! Copies that stay on the server.
 
 use http::Method;
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::{Error, ErrorKind, GIB, Result};
 
 use super::Bucket;
 use super::upload::{Multipart, PartTag};
@@ -9,16 +9,36 @@ use crate::cloud::read::{inclusive, missing_is_changed, quoted, required_version
 use crate::cloud::request::{Request, encode_key};
 use crate::cloud::xml;
 use crate::store::unsupported;
-use crate::{CopySource, Metadata, PartSpan, Version};
+use crate::{CopySource, Entry, Metadata, PartSpan, Version};
+
+const LARGEST_COPY: u64 = 5 * GIB;
 
 impl Bucket {
     pub(super) async fn copy_object(&self, source: &CopySource, key: &str) -> Result<Version> {
         // The source's metadata comes along by default.
-        let request = self.creation(Method::PUT, key, &Metadata::default());
+        self.copy_with(self.creation(Method::PUT, key, &Metadata::default()), source).await
+    }
+
+    async fn copy_with(&self, request: Request, source: &CopySource) -> Result<Version> {
         let request = self.with_source(request, source)?.server_moves(source.size);
         let body = self.client.document(request).await.map_err(missing_is_changed)?;
         let [etag] = xml::fields(&body, "CopyObjectResult", ["ETag"])?;
         required_version(&etag)
+    }
+
+    /// The one way to change an object's metadata is to copy it onto itself.
+    pub(super) async fn replace_metadata(
+        &self,
+        file: &Entry,
+        metadata: &Metadata,
+    ) -> Result<Version> {
+        if file.size > LARGEST_COPY {
+            return Err(unsupported("change the metadata of so large an object"));
+        }
+        let (container, path) = (self.identity.container.clone(), file.path.clone());
+        let itself = CopySource { container, path, size: file.size, version: file.version.clone() };
+        let request = self.creation(Method::PUT, self.file_key(&file.path)?, metadata);
+        self.copy_with(request.header("x-amz-metadata-directive", "REPLACE"), &itself).await
     }
 
     fn with_source(&self, request: Request, source: &CopySource) -> Result<Request> {

@@ -49,6 +49,13 @@ impl Bucket {
 }
 
 impl S3Store {
+    async fn mark(&self, directory: &StorePath, metadata: &Metadata) -> Result<Version> {
+        let marker = directory.as_prefix();
+        self.0.check_key(&marker).naming("name", self.identity(), directory)?;
+        let written = self.0.put(&marker, Payload::default(), metadata).await;
+        written.naming("create", self.identity(), directory)
+    }
+
     async fn begin(
         &self,
         path: &StorePath,
@@ -173,13 +180,28 @@ impl Store for S3Store {
     }
 
     async fn create_directory(&self, path: &StorePath) -> Result<()> {
-        if path.is_root() {
-            return Ok(());
+        if path.is_root() { Ok(()) } else { self.mark(path, &Metadata::default()).await.map(drop) }
+    }
+
+    async fn marker_metadata(&self, directory: &StorePath) -> Result<Metadata> {
+        if directory.is_root() {
+            return Ok(Metadata::default());
         }
-        let marker = path.as_prefix();
-        self.0.check_key(&marker).naming("name", self.identity(), path)?;
-        let written = self.0.put(&marker, Payload::default(), &Metadata::default()).await;
-        written.map(drop).naming("create", self.identity(), path)
+        let marker = self.0.client.head(&directory.as_prefix(), false).await;
+        let marker = marker.naming("look up", self.identity(), directory)?;
+        let details = marker.map(|it| self.0.details_in(it.headers(), &Version::default()));
+        Ok(details.unwrap_or_default().metadata)
+    }
+
+    async fn replace_metadata(&self, entry: &Entry, metadata: &Metadata) -> Result<Version> {
+        if entry.is_directory() && !entry.path.is_root() {
+            return self.mark(&entry.path, metadata).await;
+        }
+        self.0.replace_metadata(entry, metadata).await.naming(
+            "change",
+            self.identity(),
+            &entry.path,
+        )
     }
 
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {

@@ -47,6 +47,9 @@ pub(super) struct FileStatus {
     /// Whether the file is erasure-coded.
     #[serde(default)]
     pub ec_bit: bool,
+    /// Whether it lies in an encryption zone.
+    #[serde(default)]
+    pub enc_bit: bool,
 }
 
 impl From<&FileStatus> for Status {

@@ -1,6 +1,9 @@
 //! HDFS over its REST interface, from NameNodes, routers or HttpFS.
 
+mod attributes;
 mod client;
+mod composite;
+mod datanode;
 mod json;
 mod list;
 mod login;
@@ -8,6 +11,7 @@ mod read;
 mod rest;
 mod sum;
 mod target;
+mod web;
 mod write;
 
 use std::sync::Arc;
@@ -17,6 +21,7 @@ use url::Url;
 
 use self::client::Client;
 use self::rest::Rest;
+pub(crate) use self::web::Web;
 use crate::hadoop::{Cluster, FileDefaults, HadoopStore, Port};
 use crate::{HadoopConfig, Store, StoreSettings, StoreUrl};
 

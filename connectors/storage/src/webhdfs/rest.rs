@@ -11,8 +11,9 @@ use super::json;
 use super::list::Pages;
 use super::read::RangeReader;
 use super::sum::Summer;
+use super::web::Web;
 use super::write::AppendSink;
-use crate::hadoop::{FileDefaults, Protocol, Sink, Status};
+use crate::hadoop::{FileDefaults, Protocol, Reach, Shape, Sink, Status};
 use crate::http::Body;
 use crate::{Lister, Payload, Reader, StorePath};
 
@@ -20,24 +21,33 @@ use crate::{Lister, Payload, Reader, StorePath};
 pub(super) struct Rest {
     client: Arc<Client>,
     defaults: FileDefaults,
+    web: Arc<Web>,
     /// Set once the server has been seen to honour `renameoptions`, which HttpFS ignores.
     overwrites: AtomicBool,
 }
 
 impl Rest {
     pub(super) fn new(client: Client, defaults: FileDefaults) -> Self {
-        Self { client: Arc::new(client), defaults, overwrites: AtomicBool::new(false) }
+        let client = Arc::new(client);
+        let web = Arc::new(Web::of(client.clone()));
+        Self { client, defaults, web, overwrites: AtomicBool::new(false) }
     }
 
-    async fn create_with(&self, path: &StorePath, body: Body) -> Result<json::FileStatus> {
+    async fn create_with(
+        &self,
+        path: &StorePath,
+        body: Body,
+        shape: Shape,
+    ) -> Result<json::FileStatus> {
+        let defaults = self.defaults.shaped(shape);
         let operation = Operation::new(Method::PUT, "CREATE", path)
             .with("overwrite", true)
             .with("createflag", "create,overwrite,sync_block")
-            .with("permission", format!("{:o}", self.defaults.file_mode))
+            .with("permission", format!("{:o}", defaults.file_mode))
             // What a directory's default ACL starts from, in place of the umask.
-            .with("unmaskedpermission", "666")
-            .with_some("blocksize", self.defaults.block_size)
-            .with_some("replication", self.defaults.replication);
+            .with("unmaskedpermission", format!("{:o}", shape.mode.unwrap_or(0o666)))
+            .with_some("blocksize", defaults.block_size)
+            .with_some("replication", defaults.replication);
         self.client.send(operation, body).await?;
         self.client.status(path).await
     }
@@ -88,8 +98,8 @@ impl Protocol for Rest {
         Ok(Arc::new(RangeReader::open(self.client.clone(), path.clone(), size).await?))
     }
 
-    async fn create(&self, path: &StorePath, _size: u64) -> Result<Box<dyn Sink>> {
-        let status = self.create_with(path, Body::Bytes(Bytes::new())).await?;
+    async fn create(&self, path: &StorePath, _size: u64, shape: Shape) -> Result<Box<dyn Sink>> {
+        let status = self.create_with(path, Body::Bytes(Bytes::new()), shape).await?;
         if status.ec_bit {
             self.delete(path).await?;
             let message = "WebHDFS cannot write an erasure-coded file in parts; use hdfs:// for it";
@@ -106,8 +116,9 @@ impl Protocol for Rest {
         Ok(Box::new(AppendSink::new(self.client.clone(), path, None)))
     }
 
-    async fn write(&self, path: &StorePath, data: Payload) -> Result<Status> {
-        let status = self.create_with(path, Body::from_chunks(data.chunks().to_vec())).await?;
+    async fn write(&self, path: &StorePath, data: Payload, shape: Shape) -> Result<Status> {
+        let status =
+            self.create_with(path, Body::from_chunks(data.chunks().to_vec()), shape).await?;
         let mut summer = Summer::new(status.block_size);
         data.chunks().iter().for_each(|chunk| summer.update(chunk));
         self.client.verify(path, &summer.finish()).await?;
@@ -160,10 +171,10 @@ impl Protocol for Rest {
     }
 
     async fn trash_root(&self, path: &StorePath) -> Result<StorePath> {
-        let root = self.client.json::<json::Path>(Operation::get("GETTRASHROOT", path)).await?;
-        let root = StorePath::new(root.path.trim_matches('/'));
-        let make = Operation::new(Method::PUT, "MKDIRS", &root).with("permission", "700");
-        self.client.json::<json::Boolean>(make).await?;
-        Ok(root)
+        self.web.trash_root(path).await
+    }
+
+    fn reach(&self, path: &StorePath) -> Result<Reach> {
+        Ok(Reach::by_web(&self.web, path))
     }
 }

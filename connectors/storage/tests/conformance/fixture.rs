@@ -91,7 +91,7 @@ fn locate(url: &str, settings: &[StoreSettings]) -> Location {
 }
 
 pub fn options() -> WriteOptions {
-    WriteOptions { owner: Owner::new("conformance"), metadata: Metadata::default() }
+    WriteOptions::new(Owner::new("conformance"), Metadata::default())
 }
 
 pub fn random_bytes(len: u64) -> Bytes {

@@ -3,6 +3,7 @@
 mod layout;
 mod parts;
 mod read;
+mod single;
 mod upload;
 mod whole;
 mod witness;
@@ -10,14 +11,16 @@ mod witness;
 use std::sync::Arc;
 
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{CopySource, Entry, Location, Removal, ServerCopy, Version, remove_all};
+use tiercel_storage::{CopySource, Entry, Location, ServerCopy, Version};
 
 pub use self::layout::Layout;
 pub use self::read::read_range;
 pub(crate) use self::read::{Source, stream_memory};
+pub use self::single::{copy_file, copy_file_preserving, move_file, move_file_preserving};
 pub(crate) use self::upload::is_worth_resuming;
 pub(crate) use self::witness::Witness;
 use crate::Context;
+use crate::preserve::{Dress, Keeper};
 use crate::progress::Meter;
 
 /// How often a file is begun again because it changed, or its staging vanished, under us.
@@ -36,6 +39,7 @@ pub(crate) struct FileCopy {
     /// `to` is known to exist.
     pub is_replacing: bool,
     pub meter: Arc<Meter>,
+    pub dress: Dress,
 }
 
 impl FileCopy {
@@ -50,6 +54,26 @@ impl FileCopy {
             }
         }
         self.attempt().await
+    }
+
+    /// As [`run`](Self::run), and gives the copy its source's attributes.
+    pub(crate) async fn run_keeping(&mut self, keeper: &mut Keeper<'_>) -> Result<Version> {
+        let mut wanted = match keeper.read(&self.from, &self.file).await {
+            Err(error) if error.is(ErrorKind::Changed) || error.is(ErrorKind::NotFound) => {
+                self.follow_change(error).await?;
+                keeper.read(&self.from, &self.file).await?
+            }
+            wanted => wanted?,
+        };
+        self.dress = keeper.dress(&self.to, &wanted).await?;
+        let described = self.file.version.clone();
+        let version = self.run().await?;
+        if self.file.version != described {
+            wanted = keeper.read(&self.from, &self.file).await?;
+        }
+        keeper
+            .finish(&self.to, Entry::file(self.to.path.clone(), self.file.size, version), &wanted)
+            .await
     }
 
     async fn follow_change(&mut self, error: Error) -> Result<()> {
@@ -106,32 +130,4 @@ impl FileCopy {
             version: self.file.version.clone(),
         }
     }
-}
-
-/// Copies one file, verified, and returns the copy's version. `NotFound` if there is none.
-pub async fn copy_file(context: &Context, from: &Location, to: &Location) -> Result<Version> {
-    let missing = || Error::new(ErrorKind::NotFound, "there is no such file").during("read", from);
-    let file = from.stat().await?.filter(Entry::is_file).ok_or_else(missing)?;
-    let (context, from, to) = (context.clone(), from.clone(), to.clone());
-    let meter = Arc::new(Meter::unwatched());
-    FileCopy { context, from, file, to, is_thorough: false, is_replacing: false, meter }.run().await
-}
-
-/// Moves one file: by a rename where that is possible, else by a verified copy and a delete.
-/// `NotFound` if there is none.
-pub async fn move_file(context: &Context, from: &Location, to: &Location) -> Result<()> {
-    let store = &*from.store;
-    if store.capabilities().atomic_rename && store.identity() == to.store.identity() {
-        context.may_change()?;
-        match store.rename(&from.path, &to.path).await {
-            // No rename crosses a mount or an encryption zone.
-            Err(error) if error.is(ErrorKind::Other) || error.is(ErrorKind::Unsupported) => {}
-            outcome => return outcome,
-        }
-    }
-    copy_file(context, from, to).await?;
-    to.store.sync().await?;
-    context.may_change()?;
-    let failures = remove_all(store, vec![Removal::File(from.path.clone())]).await;
-    failures.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
 }

@@ -30,7 +30,7 @@ async fn attempt_and_tidy(
     route: Route,
     details: &Details,
 ) -> Result<Version> {
-    let options = job.context.write_options(details.metadata.clone());
+    let options = job.dress.write_options(&job.context, details.metadata.clone());
     let (record, resumed, journalled) = open(job, layout, route, &options).await?;
     let layout = Layout { part_size: record.part_size, ..layout };
     let outcome = finish(job, layout, route, details, resumed, journalled).await;

@@ -20,7 +20,8 @@ pub(super) async fn copy(job: &FileCopy) -> Result<Version> {
     let ((payload, metadata), _reservation) = context.unless_cancelled(fetch).await?;
     // A write that has begun is left to finish, so that cancelling leaves no staging file.
     context.may_change()?;
-    let version = to.store.put(&to.path, payload, &context.write_options(metadata)).await?;
+    let version =
+        to.store.put(&to.path, payload, &job.dress.write_options(context, metadata)).await?;
     job.meter.sent(file.size);
     Ok(version)
 }

@@ -192,7 +192,7 @@ impl Plan {
     }
 }
 
-fn descend(selection: &Arc<dyn Selection>) -> Descend {
+pub(crate) fn descend(selection: &Arc<dyn Selection>) -> Descend {
     let selection = selection.clone();
     Arc::new(move |path| !is_in_own_directory(path) && selection.may_contain(path))
 }

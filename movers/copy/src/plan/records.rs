@@ -93,6 +93,10 @@ impl Known {
     /// The step for the file that was last advanced to.
     pub(super) fn decide(&self, file: Entry, existing: Option<Entry>) -> Step {
         let existing = match existing {
+            Some(existing) if existing.is_file() && self.comparison.doubt == Doubt::Leave => {
+                let pair = Pair { size: existing.size, ..Pair::new(file, existing.version) };
+                return Step::Keep { pair, is_news: false };
+            }
             Some(existing) if existing.is_file() && existing.size == file.size => existing,
             replaces => return Step::Copy { file, replaces },
         };

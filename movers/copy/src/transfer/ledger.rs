@@ -60,17 +60,23 @@ impl<'a> Ledger<'a> {
     pub(super) async fn enter(&mut self, done: Done) -> Result<()> {
         match done {
             Done::Nothing(step) => self.note(step).await?,
-            Done::Copied { settled, bytes } => {
+            Done::Copied { settled, bytes, losses } => {
+                self.report.attributes.add(losses);
                 self.context.progress.notify(Notice::Copied(&settled.pair.path));
                 self.report.files_copied += 1;
                 self.report.bytes_copied += bytes;
                 self.outage = 0;
                 self.settle(settled, true).await?;
             }
-            Done::FoundEqual(settled) => {
+            Done::Kept { pair, is_news, is_updated, losses } => {
+                if is_updated {
+                    self.context.progress.notify(Notice::Updated(&pair.path));
+                    self.report.attributes.attributes_updated += 1;
+                }
+                self.report.attributes.add(losses);
                 self.report.files_skipped += 1;
                 self.outage = 0;
-                self.settle(settled, true).await?;
+                self.settle(Settled { pair, is_staged: false, replaces: None }, is_news).await?;
             }
             Done::CreatedDirectory => self.report.directories_created += 1,
             Done::Failed { path, error, bytes } => {

@@ -17,6 +17,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use self::ledger::Ledger;
 use self::worker::{Done, Worker};
+use crate::preserve::Shield;
 use crate::{Context, Extras, Pair, Plan, Report, Request, Step};
 
 /// Hadoop's sign that a directory is complete.
@@ -62,7 +63,11 @@ async fn run(
 ) -> Result<()> {
     let worker = Arc::new(context.unless_cancelled(Worker::new(context, request)).await?);
     let mut markers = Sorter::new(|_: &Step, _| std::cmp::Ordering::Equal);
-    drive(context, &worker, plan.steps(), ledger, Some(&mut markers)).await?;
+    let steps = match Shield::of(context, request) {
+        Some(shield) => shielded(plan.steps(), shield),
+        None => plan.steps(),
+    };
+    drive(context, &worker, steps, ledger, Some(&mut markers)).await?;
 
     let report = ledger.report().clone();
     let markers = stream::try_unfold(markers.finish().await?, |mut markers| async move {
@@ -70,6 +75,20 @@ async fn run(
     });
     let markers = markers.map(|step| step.map(|step| unless_incomplete(request, step, &report)));
     drive(context, &worker, markers.boxed(), ledger, None).await
+}
+
+fn shielded<'a>(
+    steps: BoxStream<'a, Result<Step>>,
+    shield: Shield<'a>,
+) -> BoxStream<'a, Result<Step>> {
+    let next = |(mut steps, mut shield): (BoxStream<'a, Result<Step>>, Shield<'a>)| async move {
+        let step = steps.next().await?;
+        if let Ok(step) = &step {
+            shield.prepare(step).await;
+        }
+        Some((step, (steps, shield)))
+    };
+    stream::unfold((steps, shield), next).boxed()
 }
 
 fn marker_path<'a>(request: &Request, step: &'a Step) -> Option<&'a StorePath> {
@@ -102,7 +121,7 @@ async fn drive(
     let (stop, holds_markers) = (context.cancel.child_token(), markers.is_some());
     let is_marker = |step: &Step| marker_path(&worker.request, step).is_some();
     let start = |step: Result<Step>| match step {
-        Ok(step) if Worker::has_work_for(&step) && !(holds_markers && is_marker(&step)) => {
+        Ok(step) if worker.has_work_for(&step) && !(holds_markers && is_marker(&step)) => {
             Either::Left(spawn(worker.clone(), step))
         }
         step => Either::Right(std::future::ready(step.map(Done::Nothing))),

@@ -2,13 +2,14 @@ use std::sync::Arc;
 
 use tiercel_core::ErrorKind::{Changed, Corrupt, PermissionDenied};
 use tiercel_core::{Error, Result};
-use tiercel_storage::{Entry, Location, StorePath, Version};
+use tiercel_storage::{Entry, Location, Preserve, StorePath, Version};
 
 use super::Settled;
 use crate::compare::{Comparer, Side};
 use crate::file::FileCopy;
+use crate::preserve::{Dress, Mended};
 use crate::progress::Meter;
-use crate::{Comparison, Context, Pair, Request, Step};
+use crate::{Comparison, Context, Doubt, Loss, Pair, Request, Step};
 
 /// What came of one step.
 pub(super) enum Done {
@@ -17,8 +18,15 @@ pub(super) enum Done {
     Copied {
         settled: Settled,
         bytes: u64,
+        losses: Vec<Loss>,
     },
-    FoundEqual(Settled),
+    /// The target's content stays. `is_updated` if its attributes were changed.
+    Kept {
+        pair: Pair,
+        is_news: bool,
+        is_updated: bool,
+        losses: Vec<Loss>,
+    },
     CreatedDirectory,
     Failed {
         path: StorePath,
@@ -44,8 +52,9 @@ impl Worker {
         Ok(Self { context: context.clone(), request: request.clone(), stage_exists })
     }
 
-    pub(super) fn has_work_for(step: &Step) -> bool {
+    pub(super) fn has_work_for(&self, step: &Step) -> bool {
         matches!(step, Step::Copy { .. } | Step::Compare { .. } | Step::CreateDirectory(_))
+            || (matches!(step, Step::Keep { .. }) && !self.request.preserve.is_empty())
     }
 
     pub(super) async fn perform(&self, step: Step) -> Done {
@@ -58,12 +67,68 @@ impl Worker {
                     Err(error) => Done::Failed { path, error, bytes: 0 },
                 };
             }
+            Step::Keep { pair, is_news } => {
+                let path = pair.path.clone();
+                match Box::pin(self.revisit(pair, is_news)).await {
+                    Ok(Ok(done)) => return done,
+                    Ok(Err((file, existing))) => {
+                        self.context.progress.plan(file.size);
+                        (file, existing, false)
+                    }
+                    Err(error) => return Done::Failed { path, error, bytes: 0 },
+                }
+            }
             step => return Done::Nothing(step),
         };
         let meter = Arc::new(Meter::new(self.context.progress.clone(), file.size));
         let path = file.path.clone();
         let outcome = self.settle(file, existing, may_be_equal, &meter).await;
         outcome.unwrap_or_else(|error| Done::Failed { path, error, bytes: meter.total_sent() })
+    }
+
+    /// Sees to the attributes of a file that the plan keeps, or gives the two files for a copy.
+    async fn revisit(
+        &self,
+        pair: Pair,
+        is_news: bool,
+    ) -> Result<Result<Done, (Entry, Option<Entry>)>> {
+        let (source, target) =
+            (self.request.source.join(&pair.path), self.request.target.join(&pair.path));
+        let mut file = Entry::file(pair.path.clone(), pair.size, pair.source.clone());
+        // An object with no record has only its own time to give.
+        if source.store.capabilities().object_metadata
+            && self.request.preserve.contains(Preserve::TIMES)
+        {
+            file.modified = source.stat().await?.and_then(|found| found.modified);
+        }
+        let existing = Entry::file(target.path, pair.size, pair.target);
+        Ok(self.keep(&file, &existing, is_news).await?.ok_or((file, Some(existing))))
+    }
+
+    /// Leaves the content of `existing`. `None` if it must be written again for its attributes.
+    async fn keep(&self, file: &Entry, existing: &Entry, is_news: bool) -> Result<Option<Done>> {
+        let (request, mut pair) =
+            (&self.request, Pair::new(file.clone(), existing.version.clone()));
+        if request.preserve.is_empty() {
+            return Ok(Some(Done::Kept { pair, is_news, is_updated: false, losses: Vec::new() }));
+        }
+        let (mut keeper, doubt) = (request.keeper(&self.context), request.comparison.doubt);
+        let mending = async {
+            let wanted = keeper.read(&request.source.join(&file.path), file).await?;
+            let target = request.target.join(&file.path);
+            keeper.mend((&target, existing), &wanted, doubt != Doubt::Leave).await
+        };
+        let is_updated = match self.context.unless_cancelled(Box::pin(mending)).await? {
+            Mended::NeedsRewrite(_) => return Ok(None),
+            Mended::Unchanged => false,
+            Mended::Changed(version) => {
+                pair.target = version;
+                true
+            }
+        };
+        // Files that were only taken for equal must not go on record as such.
+        let is_news = is_news || (is_updated && matches!(doubt, Doubt::Compare | Doubt::Copy));
+        Ok(Some(Done::Kept { pair, is_news, is_updated, losses: keeper.losses }))
     }
 
     async fn create_directory(&self, path: &StorePath) -> Result<()> {
@@ -89,31 +154,37 @@ impl Worker {
         target.store.check_name(&target.path)?;
         if let Some(existing) = existing.as_ref().filter(|_| may_be_equal)
             && self.is_equal(&file, &target, existing, meter).await?
+            && let Some(kept) = self.keep(&file, existing, true).await?
         {
-            let pair = Pair::new(file, existing.version.clone());
-            return Ok(Done::FoundEqual(Settled { pair, is_staged: false, replaces: None }));
+            return Ok(kept);
         }
 
         // Also with no `existing`, since a listing can miss a file.
         if let Some(backup) = request.backup.as_ref().filter(|_| !request.dry_run) {
-            Box::pin(backup.keep_replaced(&self.context, &request.target, &file.path)).await?;
+            Box::pin(backup.keep_replaced(&self.context, request, &file.path)).await?;
         }
         let is_replacing = existing.is_some() && request.stage.is_none();
         let (is_staged, replaces) = (request.stage.is_some(), existing.map(|old| old.version));
-        let copied = |file, version, bytes| {
+        let copied = |file, version, bytes, losses| {
             let settled = Settled { pair: Pair::new(file, version), is_staged, replaces };
-            Ok(Done::Copied { settled, bytes })
+            Ok(Done::Copied { settled, bytes, losses })
         };
         if request.dry_run {
             let size = file.size;
-            return copied(file, Version::default(), size);
+            return copied(file, Version::default(), size, Vec::new());
         }
         let to = request.stage.as_ref().map_or(target, |stage| stage.join(&file.path));
         if self.stage_exists
             && let Some(staged) = to.stat().await?.filter(|e| e.is_file() && e.size == file.size)
             && self.is_equal(&file, &to, &staged, meter).await?
         {
-            return copied(file, staged.version, 0);
+            let mut keeper = request.keeper(&self.context);
+            let mut version = staged.version.clone();
+            if !request.preserve.is_empty() {
+                let wanted = Box::pin(keeper.read(&request.source.join(&file.path), &file)).await?;
+                version = Box::pin(keeper.finish(&to, staged, &wanted)).await?;
+            }
+            return copied(file, version, 0, keeper.losses);
         }
 
         let mut context = self.context.clone();
@@ -122,10 +193,16 @@ impl Worker {
         }
         let is_thorough = request.comparison == Comparison::CHECKSUMS;
         let from = request.source.join(&file.path);
+        let (meter, dress) = (meter.clone(), Dress::None);
         let mut copy =
-            FileCopy { context, from, file, to, is_thorough, is_replacing, meter: meter.clone() };
-        let version = copy.run().await?;
-        copied(copy.file, version, meter.total_sent())
+            FileCopy { context, from, file, to, is_thorough, is_replacing, meter, dress };
+        let (version, losses) = if request.preserve.is_empty() {
+            (copy.run().await?, Vec::new())
+        } else {
+            let mut keeper = request.keeper(&self.context);
+            (Box::pin(copy.run_keeping(&mut keeper)).await?, keeper.losses)
+        };
+        copied(copy.file, version, copy.meter.total_sent(), losses)
     }
 
     async fn is_equal(
@@ -140,6 +217,7 @@ impl Worker {
             source: Side { location: self.request.source.join(&file.path), file },
             target: Side { location: location.clone(), file: other },
             meter: meter.clone(),
+            spares_reads: self.request.comparison == Comparison::CHECKSUMS,
         };
         match self.context.unless_cancelled(Box::pin(comparer.by_checksums())).await {
             // A copy follows a change, and mends a target that cannot be read back.

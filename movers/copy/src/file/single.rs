@@ -1,0 +1,76 @@
+//! One file, with no plan.
+
+use std::sync::Arc;
+
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_storage::{Entry, Location, Preserve, Removal, Version, remove_all};
+
+use super::FileCopy;
+use crate::preserve::Dress;
+use crate::progress::Meter;
+use crate::{AttributeReport, Context, Loss, Request};
+
+/// Copies one file, verified, and returns the copy's version. `NotFound` if there is none.
+pub async fn copy_file(context: &Context, from: &Location, to: &Location) -> Result<Version> {
+    prepare(context, from, to).await?.run().await
+}
+
+/// As [`copy_file`], between the two files of `request`, with the attributes that it names.
+/// Returns those that were not kept.
+pub async fn copy_file_preserving(context: &Context, request: &Request) -> Result<Vec<Loss>> {
+    let mut copy = prepare(context, &request.source, &request.target).await?;
+    if request.preserve.is_empty() {
+        return copy.run().await.map(|_| Vec::new());
+    }
+    let mut keeper = request.for_one_file().keeper(context);
+    Box::pin(copy.run_keeping(&mut keeper)).await?;
+    Ok(keeper.losses)
+}
+
+async fn prepare(context: &Context, from: &Location, to: &Location) -> Result<FileCopy> {
+    let missing = || Error::new(ErrorKind::NotFound, "there is no such file").during("read", from);
+    Ok(FileCopy {
+        file: from.stat().await?.filter(Entry::is_file).ok_or_else(missing)?,
+        context: context.clone(),
+        from: from.clone(),
+        to: to.clone(),
+        is_thorough: false,
+        is_replacing: false,
+        meter: Arc::new(Meter::unwatched()),
+        dress: Dress::None,
+    })
+}
+
+/// Moves one file: by a rename where that is possible, else by a verified copy and a delete.
+/// `NotFound` if there is none.
+pub async fn move_file(context: &Context, from: &Location, to: &Location) -> Result<()> {
+    move_file_preserving(context, from, to, Preserve::NONE).await
+}
+
+/// As [`move_file`]. If it comes to a copy, that keeps these attributes.
+pub async fn move_file_preserving(
+    context: &Context,
+    from: &Location,
+    to: &Location,
+    preserve: Preserve,
+) -> Result<()> {
+    let store = &*from.store;
+    if store.capabilities().atomic_rename && store.identity() == to.store.identity() {
+        context.may_change()?;
+        match store.rename(&from.path, &to.path).await {
+            // No rename crosses a mount or an encryption zone.
+            Err(error) if error.is(ErrorKind::Other) || error.is(ErrorKind::Unsupported) => {}
+            outcome => return outcome,
+        }
+    }
+    // Within a bucket the record goes along with the metadata.
+    let is_carried =
+        store.capabilities().object_metadata && store.identity() == to.store.identity();
+    let preserve = if is_carried { Preserve::NONE } else { preserve };
+    let request = Request { preserve, ..Request::unchecked(from.clone(), to.clone()) };
+    AttributeReport::default().add(copy_file_preserving(context, &request).await?);
+    to.store.sync().await?;
+    context.may_change()?;
+    let failures = remove_all(store, vec![Removal::File(from.path.clone())]).await;
+    failures.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
+}
