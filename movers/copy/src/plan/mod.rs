@@ -145,6 +145,20 @@ impl Plan {
         })
     }
 
+    /// Steps that the caller has worked out. It has no [`source`](Self::source) worth the name.
+    pub fn of_steps(context: &Context, mut given: BoxStream<'static, Result<Step>>) -> Self {
+        Self::start(context, |mut steps| async move {
+            let passing = async {
+                while let Some(step) = given.next().await {
+                    steps.push(step?).await?;
+                }
+                Ok(summary::Summariser::default().finish())
+            };
+            let outcome = passing.await;
+            (steps, outcome, false)
+        })
+    }
+
     fn start<F>(context: &Context, planner: impl FnOnce(Steps) -> F) -> Self
     where
         F: Future<Output = (Steps, Result<SourceSummary>, bool)> + Send + 'static,

@@ -1,0 +1,41 @@
+//! The work of Falcon's three mirroring extensions.
+//!
+//! A run brings the target up to the source as it is now, so missed runs need no catching up. What
+//! a run must know after a crash is kept in the target; losing the journal costs only time.
+
+mod difference;
+mod directories;
+mod snapshots;
+
+use tiercel_copy::Report;
+
+pub use self::difference::apply_difference;
+pub use self::directories::mirror_directories;
+pub use self::snapshots::{Keep, SnapshotMirror};
+
+/// Calls to one store that are in flight at once, apart from the transfers.
+const CALLS_AT_ONCE: usize = 16;
+
+/// What one run did, or in a dry run would do.
+#[derive(Debug, Default)]
+pub struct Mirrored {
+    pub report: Report,
+    /// Changes that are not copies or deletions of files: renames, snapshots, tables, partitions.
+    pub other_changes: u64,
+    /// What a person should know of it.
+    pub remarks: Vec<String>,
+}
+
+impl Mirrored {
+    /// Takes in the report of a part of the run, and fails if that part did.
+    fn add(&mut self, part: Report) -> tiercel_core::Result<()> {
+        let problem = part.problem();
+        self.report.include(Report { files_failed: 0, failures: Vec::new(), error: None, ..part });
+        problem.map_or(Ok(()), Err)
+    }
+
+    fn ending(mut self, outcome: tiercel_core::Result<()>) -> Self {
+        self.report.error = outcome.err();
+        self
+    }
+}
