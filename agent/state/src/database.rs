@@ -22,6 +22,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("audit", include_str!("../migrations/0005_audit.sql")),
     ("lineage", include_str!("../migrations/0007_lineage.sql")),
     ("peers", include_str!("../migrations/0008_peers.sql")),
+    ("extensions", include_str!("../migrations/0009_extensions.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

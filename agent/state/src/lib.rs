@@ -12,6 +12,7 @@ mod errands;
 mod error;
 mod events;
 mod evictions;
+mod extensions;
 mod holder;
 mod jobs;
 mod journal;
@@ -30,6 +31,7 @@ pub use errands::{Arrival, Errand, ErrandStatus, Novelty};
 pub use error::{Error, Result};
 pub use events::{Event, NewEvent};
 pub use evictions::{EvictionRecord, Leases, RetentionJob};
+pub use extensions::{ExtensionEntity, ExtensionRecord};
 pub use jobs::{
     Appointment, AttemptRecord, AttemptResult, Availability, Claim, Claimed, Ending, JobFilter,
     JobHistory, JobKey, JobRecord, JobSpan, Note, Request, Revision, Series, Status,

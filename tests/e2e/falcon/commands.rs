@@ -29,7 +29,7 @@ fn an_error_exits_with_255_as_falcon_and_with_1_or_2_as_tiercel() {
         ("instance -kill -type feed -name a -start 2024-01-01T00:00Z", "Missing argument: end"),
         ("instance -status -type feed -name a -force", "only with instance rerun"),
         ("instance -status -type feed -name a -clusters b", "Invalid argument: clusters"),
-        ("extension -enumerate", "no extension command"),
+        ("extension -schedule", "Missing argument: jobName"),
     ] {
         let failed = server.falcon(line).exits(255).complains_of(expected);
         assert!(failed.stderr.starts_with("ERROR: ") && failed.stdout.is_empty(), "{failed:?}");

@@ -5,6 +5,7 @@
 mod admin;
 mod changes;
 mod entities;
+mod extensions;
 mod failure;
 mod finding;
 mod instances;
@@ -73,7 +74,7 @@ pub(crate) fn routes() -> Router<Api> {
         .nest("/api/entities", entities)
         .nest("/api/instance", instance)
         .nest("/api/admin", admin)
-        .route("/api/extension/{*rest}", any(|| async { absent("extensions") }))
+        .nest("/api/extension", extensions::routes())
         .route("/api/metadata/{*rest}", any(|| async { absent("metadata or lineage graph") }))
 }
 

@@ -2,6 +2,7 @@
 
 mod changes;
 mod entities;
+mod extensions;
 mod reads;
 mod storage;
 
@@ -13,6 +14,7 @@ use tiercel_entities::{Acl, Kind};
 use tiercel_runner::{Agent, AgentError};
 use tiercel_state::{AuditOutcome, Author, Change};
 
+pub(crate) use self::extensions::ExtensionJob;
 use crate::auth::{CSRF_HEADER, Caller, Credential, Member};
 use crate::server::Peer;
 use crate::{Api, ApiError, Refusal, Role, audit};

@@ -88,6 +88,8 @@ enum Command {
     Entity(falcon::entity::Arguments),
     /// List, kill and rerun a feed's instances, with Falcon's flags
     Instance(falcon::instance::Arguments),
+    /// Submit, schedule and list mirroring jobs, with Falcon's flags
+    Extension(falcon::extension::Arguments),
     /// Show an agent's status or set its safe mode, with Falcon's flags
     Admin(falcon::admin::Arguments),
     /// Check entity files, contacting no host
@@ -127,6 +129,9 @@ impl Cli {
             Command::Entity(arguments) => process::block_on(falcon::entity::run(common, arguments)),
             Command::Instance(arguments) => {
                 process::block_on(falcon::instance::run(common, arguments))
+            }
+            Command::Extension(arguments) => {
+                process::block_on(falcon::extension::run(common, arguments))
             }
             Command::Admin(arguments) => process::block_on(falcon::admin::run(common, arguments)),
             Command::Validate(arguments) => validate::run(&common, arguments),

@@ -1,8 +1,9 @@
-//! Falcon's `entity`, `instance` and `admin` commands, which call an agent's Falcon routes.
+//! Falcon's commands, which call an agent's Falcon routes.
 
 pub mod admin;
 mod call;
 pub mod entity;
+pub mod extension;
 mod flags;
 pub mod instance;
 mod text;
@@ -15,7 +16,7 @@ use clap::{CommandFactory, Parser};
 use super::Cli;
 use crate::outcome::{Failure, Outcome, diagnose, print};
 
-const COMMANDS: [&str; 3] = ["entity", "instance", "admin"];
+const COMMANDS: [&str; 4] = ["entity", "instance", "extension", "admin"];
 const ANY_ERROR: u8 = 255;
 
 /// The program's arguments, with Falcon's flags spelt as the parser knows them.
@@ -38,7 +39,7 @@ fn run_as_falcon(arguments: Vec<OsString>) -> Outcome {
             print(concat!("tiercel ", env!("CARGO_PKG_VERSION")));
             Ok(())
         }
-        Some(command @ ("extension" | "metadata")) => {
+        Some(command @ "metadata") => {
             Err(Failure::usage(format_args!("this version of tiercel has no {command} command")))
         }
         _ => match Cli::try_parse_from(arguments) {

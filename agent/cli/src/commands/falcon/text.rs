@@ -68,6 +68,14 @@ pub fn message(reply: &Value) -> String {
     plain(&reply["message"])
 }
 
+pub fn extension_jobs(reply: &Value) -> String {
+    let line = |job: &Value| format!("{}\t{}\n", cell(&job["key"]), cell(&job["value"]));
+    match each(&reply["jobs"]["entry"], line) {
+        lines if lines.is_empty() => "No extension job found.".to_owned(),
+        lines => format!("{}\n{lines}", plain(&reply["numJobs"])),
+    }
+}
+
 pub fn has_entities(reply: &Value) -> bool {
     !items(&reply["entity"]).is_empty()
 }
