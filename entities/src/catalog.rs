@@ -25,6 +25,7 @@ pub struct Catalog {
     processes: BTreeMap<String, Arc<Process>>,
     /// Every location and archive of every feed, resolved on first use.
     places: OnceLock<Arc<[PathTemplate]>>,
+    pub(crate) confinement: Option<Arc<crate::Confinement>>,
 }
 
 impl Catalog {
@@ -37,6 +38,7 @@ impl Catalog {
             feeds: BTreeMap::new(),
             processes: BTreeMap::new(),
             places: OnceLock::new(),
+            confinement: None,
         }
     }
 

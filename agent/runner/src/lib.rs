@@ -14,6 +14,7 @@ mod retention;
 mod run;
 mod stock;
 mod sweep;
+mod table_feeds;
 mod tables;
 
 use std::sync::Arc;

@@ -9,7 +9,9 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::{Context, Report, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Catalog, Feed, FeedCluster, Frequency, Interval, Order, Period, Role};
+use tiercel_entities::{
+    Calendar, Catalog, Feed, FeedCluster, Frequency, Interval, Order, Period, Role,
+};
 use tiercel_feeds::{Attempt, Presence, Replica, Route};
 
 use crate::lifecycle::{
@@ -22,7 +24,7 @@ use crate::{LifecycleKind, Runner};
 /// Falcon's `maxMaps` when a feed sets only `mapBandwidth`.
 const USUAL_MAPS: u64 = 5;
 const MEGABYTE: u64 = 1_000_000;
-const DECLINED: &str = "a newer instance is ready, and the order is LAST_ONLY";
+pub(crate) const DECLINED: &str = "a newer instance is ready, and the order is LAST_ONLY";
 
 pub(crate) fn open(
     runner: &Runner,
@@ -31,21 +33,30 @@ pub(crate) fn open(
     target: &FeedCluster,
 ) -> Vec<Opened> {
     let open = |source: &FeedCluster| {
-        let route = Route::new(catalog, &runner.stores, feed, source, target);
-        let lifecycle = route.map(|route| {
-            let timetable = timetable(feed, source, &route);
-            Box::new(Replication {
-                route: Arc::new(route),
-                timetable,
-                staged: Staged::default(),
-                has_seen_base: Arc::default(),
-                source_root: written_root(catalog, feed, &source.name).map(Arc::from),
-            }) as _
-        });
+        let lifecycle = match target.storage.is_table() {
+            true => crate::table_feeds::open(runner, catalog, feed, (source, target)),
+            false => open_directories(runner, catalog, feed, (source, target)),
+        };
         let series = series(feed, LifecycleKind::Replication, &target.name, &source.name);
         Opened { series, lifecycle }
     };
     feed.sources().filter(|_| target.role == Some(Role::Target)).map(open).collect()
+}
+
+fn open_directories(
+    runner: &Runner,
+    catalog: &Catalog,
+    feed: &Feed,
+    (source, target): (&FeedCluster, &FeedCluster),
+) -> Result<Box<dyn Lifecycle>> {
+    let route = Route::new(catalog, &runner.stores, feed, source, target)?;
+    Ok(Box::new(Replication {
+        timetable: timetable(feed, source, route.window(), route.stores()),
+        route: Arc::new(route),
+        staged: Staged::default(),
+        has_seen_base: Arc::default(),
+        source_root: written_root(catalog, feed, &source.name).map(Arc::from),
+    }))
 }
 
 /// Whether a job that was skipped for `reason` is wanted under this timetable.
@@ -55,12 +66,17 @@ pub(crate) fn is_no_longer_declined(reason: &str, timetable: &Timetable) -> bool
 
 /// In Falcon `maxMaps` and `mapBandwidth` limit each job, and one job runs at a time unless
 /// `parallel` says otherwise. So they limit the whole route, times `parallel`.
-fn timetable(feed: &Feed, source: &FeedCluster, route: &Route) -> Timetable {
-    let options = route.options;
+pub(crate) fn timetable(
+    feed: &Feed,
+    source: &FeedCluster,
+    window: Option<&Calendar>,
+    stores: String,
+) -> Timetable {
+    let options = feed.replication;
     let count = |option: Option<NonZeroU32>| option.map(|n| u64::from(n.get()));
     let maps = count(options.max_maps);
     let all_maps = count(options.parallel).unwrap_or(1) * maps.unwrap_or(USUAL_MAPS);
-    let usual = Timetable::new(route.window().cloned(), feed.frequency, route.stores());
+    let usual = Timetable::new(window.cloned(), feed.frequency, stores);
     Timetable {
         delay: source.delay.map(Interval::duration).unwrap_or_default(),
         order: options.order,
@@ -72,6 +88,29 @@ fn timetable(feed: &Feed, source: &FeedCluster, route: &Route) -> Timetable {
         bandwidth: count(options.map_bandwidth).map(|it| (it * MEGABYTE).saturating_mul(all_maps)),
         ..usual
     }
+}
+
+/// It comes with the job's [remarks](Work::remarks).
+pub(crate) fn outcome_of(
+    Attempt { verdict, report, spared }: Attempt,
+) -> (Outcome, Option<String>) {
+    let is_unchanged = matches!(verdict, Ok(tiercel_feeds::Verdict::Unchanged(_)));
+    let remarks = (is_unchanged && spared > 0).then(|| {
+        format!("the target has all that the source has, and keeps {spared} file(s) that it lacks")
+    });
+    let content = |SourceSummary { files, bytes, fingerprint }| Content {
+        files,
+        bytes,
+        rows: 0,
+        fingerprint: Some(fingerprint),
+    };
+    let verdict = verdict.map(|verdict| match verdict {
+        tiercel_feeds::Verdict::Published(source) => Verdict::Done(content(source)),
+        tiercel_feeds::Verdict::Unchanged(source) => Verdict::Unchanged(content(source)),
+        tiercel_feeds::Verdict::Waiting(reason) => Verdict::Waiting(reason),
+    });
+    let Report { files_copied: files, files_deleted: deleted, bytes_copied: bytes, .. } = report;
+    (Outcome { verdict, moved: Moved { files, deleted, bytes, rows: 0 } }, remarks)
 }
 
 /// The labels of the instances that an earlier run left half changed.
@@ -214,31 +253,13 @@ impl Work for Copying {
         let readiness = self.probed.take().unwrap_or_else(unprobed);
         let Mode { now, dry_run, .. } = mode;
         let mode = tiercel_feeds::Mode { now, dry_run, is_staged: self.is_unfinished() };
-        let Attempt { verdict, report, spared } =
-            Box::pin(self.replica.replicate(context, readiness, mode)).await;
-        if verdict.is_ok() {
+        let attempt = Box::pin(self.replica.replicate(context, readiness, mode)).await;
+        if attempt.verdict.is_ok() {
             self.staged.labels().remove(&self.replica.instance.label);
         }
-        let is_unchanged = matches!(verdict, Ok(tiercel_feeds::Verdict::Unchanged(_)));
-        self.remarks = (is_unchanged && spared > 0).then(|| {
-            format!(
-                "the target has all that the source has, and keeps {spared} file(s) that it lacks"
-            )
-        });
-        let content = |SourceSummary { files, bytes, fingerprint }| Content {
-            files,
-            bytes,
-            rows: 0,
-            fingerprint: Some(fingerprint),
-        };
-        let verdict = verdict.map(|verdict| match verdict {
-            tiercel_feeds::Verdict::Published(source) => Verdict::Done(content(source)),
-            tiercel_feeds::Verdict::Unchanged(source) => Verdict::Unchanged(content(source)),
-            tiercel_feeds::Verdict::Waiting(reason) => Verdict::Waiting(reason),
-        });
-        let Report { files_copied: files, files_deleted: deleted, bytes_copied: bytes, .. } =
-            report;
-        Outcome { verdict, moved: Moved { files, deleted, bytes, rows: 0 } }
+        let outcome;
+        (outcome, self.remarks) = outcome_of(attempt);
+        outcome
     }
 
     fn remarks(&self) -> Option<String> {

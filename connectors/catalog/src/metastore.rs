@@ -5,6 +5,8 @@ use tiercel_core::Result;
 
 use crate::{Database, Event, Partition, Table, TableName};
 
+const READ_AT_ONCE: usize = 600;
+
 /// A catalog of databases, tables and partitions.
 ///
 /// Every call may be repeated. A drop forgets an object and leaves its files, even a managed
@@ -45,6 +47,18 @@ pub trait Metastore: Debug + Send + Sync {
 
     /// Those of the named partitions that exist, in no fixed order.
     async fn partitions(&self, table: &TableName, names: &[String]) -> Result<Vec<Partition>>;
+
+    /// The name and location of every partition that has one, without holding all their columns.
+    async fn locations(&self, table: &Table) -> Result<Vec<(String, String)>> {
+        let mut found = Vec::new();
+        for names in self.partition_names(&table.name, &[]).await?.chunks(READ_AT_ONCE) {
+            let partitions = self.partitions(&table.name, names).await?.into_iter();
+            let located =
+                |it: Partition| Some((table.partition_name(&it.values), it.storage.location?));
+            found.extend(partitions.filter_map(located));
+        }
+        Ok(found)
+    }
 
     /// One that exists already is left as it is.
     async fn add_partitions(&self, table: &TableName, partitions: &[Partition]) -> Result<()>;

@@ -95,6 +95,8 @@ pub struct ReplicationOptions {
     /// Publish an instance without its links and special files.
     pub skip_links: bool,
     pub timeout: Option<Frequency>,
+    /// How long the files of a replaced partition stay, for queries that are still reading them.
+    pub keep_replaced: Option<Frequency>,
 }
 
 /// The properties that steer retention. A value that is not understood counts as the one that

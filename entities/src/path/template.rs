@@ -27,6 +27,11 @@ impl PathTemplate {
         Self::parse_with(text, Segment::verbatim)
     }
 
+    /// A relative path of exactly these levels.
+    pub(super) fn of_levels(segments: Vec<Segment>) -> Self {
+        Self { root: String::new(), segments }
+    }
+
     fn parse_with(text: &str, segment: fn(&str) -> Segment) -> Self {
         let (root, path) = match split_root(text) {
             Some((scheme, authority, path)) => {

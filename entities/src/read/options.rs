@@ -11,6 +11,7 @@ use crate::{EvictionOptions, ReplicationOptions, TableOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
 const SKIP_LINKS: &str = "tiercel.skipLinks";
+const KEEP_REPLACED: &str = "tiercel.table.keepReplaced";
 const NOTIFIES_BROKER: &str = "userJMSNotificationEnabled";
 const HOLD: &str = "tiercel.retention.hold";
 const MAX_INSTANCES: &str = "tiercel.retention.maxInstances";
@@ -23,7 +24,7 @@ const BACKFILL: &str = "tiercel.import.backfill";
 const AT_LEAST_ONCE: &str = "tiercel.export.atLeastOnce";
 const QUIET_PERIOD: &str = "tiercel.export.quietPeriod";
 
-const KNOWN: [&str; 34] = [
+const KNOWN: [&str; 35] = [
     "parallel",
     "order",
     "maxMaps",
@@ -48,6 +49,7 @@ const KNOWN: [&str; 34] = [
     "jobPriority",
     NOTIFIES_BROKER,
     SKIP_LINKS,
+    KEEP_REPLACED,
     PATH_ZONE,
     BACKFILL,
     AT_LEAST_ONCE,
@@ -77,6 +79,7 @@ pub(super) fn known() -> impl Iterator<Item = &'static str> {
 
 pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOptions {
     let count = "write a whole number, 1 or more";
+    let length = "write a length of time, such as hours(6)";
     ReplicationOptions {
         parallel: option(root, "parallel", parsed, count, problems),
         order: option(root, "order", Value::as_keyword, "write FIFO, LIFO or LAST_ONLY", problems),
@@ -93,13 +96,8 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOption
         skip_checksum: switch(root, "skipChecksum", problems),
         ignore_errors: switch(root, "ignoreErrors", problems),
         skip_links: switch(root, SKIP_LINKS, problems).unwrap_or(false),
-        timeout: option(
-            root,
-            "timeout",
-            parsed,
-            "write a length of time, such as hours(6)",
-            problems,
-        ),
+        timeout: option(root, "timeout", parsed, length, problems),
+        keep_replaced: option(root, KEEP_REPLACED, parsed, length, problems),
     }
 }
 

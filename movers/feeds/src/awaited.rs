@@ -12,12 +12,10 @@ use crate::flags::Flags;
 use crate::receipt::Listed;
 use crate::{CarriedFlag, Receipt, ReceiptStatus, Replica, Route};
 
-impl Route {
-    /// Whether the target's validity and limit take in the source's directory for `period`.
-    pub fn is_wanted(&self, period: Period, now: Timestamp) -> bool {
-        !self.wanting(period, now).is_empty() || self.passes_over(period, now)
-    }
+pub(crate) const NEVER_SENT: &str = "is never sent it, since a clock change makes the two calendars \
+                                     miss each other; copy it yourself, and release it with --force";
 
+impl Route {
     /// What the target still lacks of the source's directory for `period`, if anything.
     ///
     /// `files` gives that directory's files in key order, anew on each call. Fewer than the receipt
@@ -30,9 +28,7 @@ impl Route {
         files: impl Fn() -> I + Sync,
     ) -> Result<Option<String>> {
         if self.passes_over(period, now) {
-            let lack = "is never sent it, since a clock change makes the two calendars miss each \
-                        other; copy it yourself, and release it with --force";
-            return Ok(Some(lack.to_owned()));
+            return Ok(Some(NEVER_SENT.to_owned()));
         }
         for instance in self.wanting(period, now) {
             let replica = Replica::new(self.clone(), instance);

@@ -10,13 +10,15 @@
 //!
 //! The caller holds the lease on the target instance. After a crash or a cancellation, the next
 //! call finishes what was begun; a swap is rolled forward even if the source has gone.
-//! Imports publish through the same [`Stage`].
+//! Imports publish through the same [`Stage`]. Feeds of Hive tables are in [`table`].
 
 mod awaited;
+mod dating;
 mod flags;
 mod foreign;
 mod lines;
 mod own;
+mod pairing;
 mod part;
 mod presence;
 mod receipt;
@@ -27,16 +29,19 @@ mod route;
 mod site;
 mod source_view;
 mod swap;
+pub mod table;
 mod tidy;
 
+pub use dating::Dating;
 pub use flags::remove_file;
 pub use lines::{LineReader, LineWriter, put};
+pub use pairing::{Instance, Pairing};
 pub use presence::{Presence, names_in};
 pub use receipt::{CarriedFlag, Listed, Receipt, ReceiptHeader, ReceiptStatus, unless_damaged};
 pub use replica::{Readiness, Ready, Replica};
 pub use replicate::{Attempt, Mode, Verdict};
 pub use restoring::RestoreMarker;
-pub use route::{Instance, Route};
+pub use route::Route;
 pub use site::Site;
 pub use swap::{Publication, Stage};
 pub use tidy::{forget_evicted, forget_labels};

@@ -4,11 +4,11 @@
 use async_trait::async_trait;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use tiercel_copy::{Context, Pair, Records};
+use tiercel_copy::{Context, Pair, Records, Settled};
 use tiercel_core::{ErrorKind, Result};
-use tiercel_storage::{Entry, Location, StorePath, Version, Walk};
+use tiercel_storage::{Entry, Location, Sorted, StorePath, Version, Walk};
 
-use crate::lines::LineReader;
+use crate::lines::{LineReader, LineWriter};
 
 const PAIRS_IN_A_BATCH: usize = 1000;
 
@@ -18,6 +18,8 @@ pub enum ReceiptStatus {
     Complete,
     /// The target skipped the instance on purpose, and does not want it while its order is `LAST_ONLY`.
     Declined,
+    /// A partition's folder is ours, and is still being filled.
+    Begun,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -57,6 +59,29 @@ impl Receipt {
     pub async fn open(context: &Context, at: &Location) -> Result<Option<Self>> {
         let opened = unless_damaged(LineReader::open(context, at).await)?;
         Ok(opened.map(|(header, pairs)| Self { header, pairs }))
+    }
+
+    /// Writes nothing if the old receipt says the same.
+    pub(crate) async fn write(
+        context: &Context,
+        at: &Location,
+        header: &ReceiptHeader,
+        mut manifest: Sorted<Settled>,
+        old: Option<Self>,
+    ) -> Result<()> {
+        let mut same = old.filter(|old| {
+            old.header == ReceiptHeader { written: old.header.written, ..header.clone() }
+        });
+        let mut receipt = LineWriter::new(header)?;
+        while let Some(Settled { pair, .. }) = manifest.next().await? {
+            receipt.push(&pair)?;
+            if let Some(old) = &mut same
+                && old.next_pair().await? != Some(pair)
+            {
+                same = None;
+            }
+        }
+        if same.is_some() { Ok(()) } else { receipt.store(context, at).await }
     }
 
     /// The pairs end early where the receipt is damaged; compare their number with the header's.

@@ -69,7 +69,7 @@ impl Replica {
 
     /// Why the source must not be mirrored, if a restore is filling it.
     pub(crate) async fn awaited_restore(&self) -> Result<Option<String>> {
-        let Route { feed, source, .. } = &*self.route;
+        let (feed, source) = (&self.route.feed, &self.route.source);
         let label = source.label(self.instance.source_time);
         RestoreMarker::new(&source.base, feed, &label).awaited().await
     }

@@ -71,6 +71,19 @@ pub struct Descriptor {
     pub rest: Fields,
 }
 
+impl Descriptor {
+    /// Whether the two read files alike, wherever those are. Fields that only some versions of Hive
+    /// keep do not count.
+    pub fn has_format_of(&self, other: &Self) -> bool {
+        const SORT_COLUMNS: i16 = 9;
+        let format = |it: &Self| {
+            let known = Self { location: None, rest: Fields::default(), ..it.clone() };
+            (known, it.rest.clone().take(SORT_COLUMNS))
+        };
+        format(self) == format(other)
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Partition {
     /// One for each of the table's partition keys.

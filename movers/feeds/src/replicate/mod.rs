@@ -4,15 +4,17 @@ mod flag_content;
 mod round;
 
 use jiff::Timestamp;
-use tiercel_copy::{Context, Report, SourceSummary};
+use tiercel_copy::{Context, Report, Request, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_entities::ReplicationOptions;
 
 use crate::flags::Flags;
 use crate::swap::Stage;
 use crate::{Publication, Readiness, Replica};
 
 /// Passes over a source that keeps changing, before it is left for a later run.
-const ROUNDS: usize = 4;
+pub(crate) const ROUNDS: usize = 4;
+const MEGABYTE: u64 = 1_000_000;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Mode {
@@ -165,4 +167,21 @@ impl Replication<'_> {
         );
         Err(Error::new(ErrorKind::Conflict, problem).during("replicate to", &ours))
     }
+}
+
+pub(crate) fn file_bandwidth(options: &ReplicationOptions) -> Option<u64> {
+    options.map_bandwidth.map(|rate| u64::from(rate.get()) * MEGABYTE)
+}
+
+/// Publishing would vouch for a copy that lacks them.
+pub(crate) fn refuse_links(report: &Report, request: &Request, may_skip: bool) -> Result<()> {
+    let count = report.specials_skipped;
+    if count == 0 || may_skip {
+        return Ok(());
+    }
+    let problem = format!(
+        "it holds {count} link(s) or special file(s), which are not copied; replace them with \
+         what they stand for, or set the feed property tiercel.skipLinks to true"
+    );
+    Err(Error::new(ErrorKind::Conflict, problem).during("replicate", &request.source))
 }

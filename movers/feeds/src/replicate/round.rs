@@ -4,15 +4,13 @@ use tiercel_copy::{
     Comparison, Doubt, Extras, Listing, Plan, Records, Report, Request, Settled, SourceSummary,
     Transferred, remove_extras, summarise, transfer,
 };
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::{ErrorKind, Result};
 use tiercel_storage::Sorted;
 
-use super::{Replication, Verdict};
-use crate::lines::LineWriter;
+use super::{Replication, Verdict, file_bandwidth, refuse_links};
 use crate::source_view::SourceView;
 use crate::{CarriedFlag, Readiness, Ready, Receipt, ReceiptHeader, Replica};
 
-const MEGABYTE: u64 = 1_000_000;
 const JOURNAL_BATCH: usize = 2000;
 
 impl Replication<'_> {
@@ -53,7 +51,7 @@ impl Replication<'_> {
             let extras = if may_delete { extras } else { Extras::default() };
             return self.after_failure(&request, extras).await;
         };
-        self.check_no_links(&request)?;
+        refuse_links(&self.report, &request, replica.route.options.skip_links)?;
         let (extras, has_foreign) = replica.without_foreign(extras).await?;
         self.spared = if may_delete { 0 } else { extras.files() };
         let extras = if may_delete { extras } else { Extras::default() };
@@ -109,23 +107,10 @@ impl Replication<'_> {
             return Ok(self.swapped.clone().filter(|_| !owes_directories).map(Verdict::Published));
         }
         self.remove(&request, extras).await?;
-        self.write_receipt(&header, manifest, receipt).await?;
+        Receipt::write(context, &replica.receipt(), &header, manifest, receipt).await?;
         let content = parked.as_ref().map(|it| &it.file);
         let has_flagged = self.flags.publish(context, is_flagged, content).await?;
         Ok(Some(verdict(is_changed || has_flagged || !is_published, source)))
-    }
-
-    /// A flag would vouch for a copy that lacks them.
-    fn check_no_links(&self, request: &Request) -> Result<()> {
-        let count = self.report.specials_skipped;
-        if count == 0 || self.replica.route.options.skip_links {
-            return Ok(());
-        }
-        let problem = format!(
-            "it holds {count} link(s) or special file(s), which are not copied; replace them with \
-             what they stand for, or set the feed property tiercel.skipLinks to true"
-        );
-        Err(Error::new(ErrorKind::Conflict, problem).during("replicate", &request.source))
     }
 
     /// Journals what a pass settled that will get no receipt, so the next can tell what is stale.
@@ -156,7 +141,7 @@ impl Replication<'_> {
             comparison: Comparison { trust_records: true, doubt },
             dry_run: self.mode.dry_run,
             stop_on_failure: options.ignore_errors != Some(true) && self.conflicts == 0,
-            file_bandwidth: options.map_bandwidth.map(|rate| u64::from(rate.get()) * MEGABYTE),
+            file_bandwidth: file_bandwidth(&options),
             stage: (is_published && !self.mode.dry_run).then(|| self.stage.files()),
             keep_manifest: true,
             marker: route.flag.rsplit('/').next().map(str::to_owned),
@@ -235,32 +220,6 @@ impl Replication<'_> {
             && view.carried_flag() == *flag
             && (!self.replica.route.source_has_flag
                 || matches!(self.replica.probe().await?, Readiness::Ready(now) if now == *ready)))
-    }
-
-    /// Writes nothing if the old receipt says the same.
-    async fn write_receipt(
-        &self,
-        header: &ReceiptHeader,
-        mut manifest: Sorted<Settled>,
-        old: Option<Receipt>,
-    ) -> Result<()> {
-        let mut same = old.filter(|old| {
-            old.header == ReceiptHeader { written: old.header.written, ..header.clone() }
-        });
-        let mut receipt = LineWriter::new(header)?;
-        while let Some(Settled { pair, .. }) = manifest.next().await? {
-            receipt.push(&pair)?;
-            if let Some(old) = &mut same
-                && old.next_pair().await? != Some(pair)
-            {
-                same = None;
-            }
-        }
-        if same.is_some() {
-            Ok(())
-        } else {
-            receipt.store(self.context, &self.replica.receipt()).await
-        }
     }
 }
 
