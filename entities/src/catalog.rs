@@ -1,11 +1,11 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
 use crate::path::place::Place;
 use crate::path::variables;
 use crate::{
-    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Keyword, Kind, LocationKind, Partition,
-    PathTemplate, Process, Result, Segment,
+    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Keyword, Kind, LocationKind, Metadata,
+    Partition, PathTemplate, Process, Result, Role, Schedulable, Segment,
 };
 
 /// Which of a cluster's or datasource's interfaces a job needs.
@@ -26,6 +26,8 @@ pub struct Catalog {
     /// Every location and archive of every feed, resolved on first use.
     places: OnceLock<Arc<[PathTemplate]>>,
     pub(crate) confinement: Option<Arc<crate::Confinement>>,
+    /// The processes that have each feed as an output, found on first use.
+    writers: OnceLock<Arc<BTreeMap<String, Vec<Arc<Process>>>>>,
 }
 
 impl Catalog {
@@ -39,17 +41,24 @@ impl Catalog {
             processes: BTreeMap::new(),
             places: OnceLock::new(),
             confinement: None,
+            writers: OnceLock::new(),
         }
     }
 
     /// The user in whose name the feed's jobs run.
     pub fn owner<'a>(&'a self, feed: &'a Feed) -> &'a str {
-        feed.metadata.acl.owner.as_deref().unwrap_or(&self.user)
+        self.user_of(&feed.metadata)
+    }
+
+    /// The user in whose name an entity's jobs run.
+    pub fn user_of<'a>(&'a self, entity: &'a Metadata) -> &'a str {
+        entity.acl.owner.as_deref().unwrap_or(&self.user)
     }
 
     /// Adds or replaces an entity without checking it against the others.
     pub fn insert(&mut self, entity: Entity) {
         self.places.take();
+        self.writers.take();
         let name = entity.name().to_owned();
         match entity {
             Entity::Cluster(cluster) => drop(self.clusters.insert(name, cluster.into())),
@@ -63,6 +72,7 @@ impl Catalog {
 
     pub fn remove(&mut self, kind: Kind, name: &str) -> Option<Entity> {
         self.places.take();
+        self.writers.take();
         let removed = self.entity(kind, name).ok();
         match kind {
             Kind::Cluster => drop(self.clusters.remove(name)),
@@ -102,6 +112,48 @@ impl Catalog {
     /// A feed that can outlive the catalog.
     pub fn shared_feed(&self, name: &str) -> Option<Arc<Feed>> {
         self.feeds.get(name).cloned()
+    }
+
+    /// `None` for a cluster or a datasource.
+    pub fn schedulable(&self, kind: Kind, name: &str) -> Option<Schedulable> {
+        match kind {
+            Kind::Feed => self.shared_feed(name).map(Schedulable::Feed),
+            Kind::Process => self.processes.get(name).cloned().map(Schedulable::Process),
+            Kind::Cluster | Kind::Datasource => None,
+        }
+    }
+
+    /// The feeds, then the processes.
+    pub fn schedulables(&self) -> impl Iterator<Item = Schedulable> {
+        let feeds = self.feeds.values().cloned().map(Schedulable::Feed);
+        feeds.chain(self.processes.values().cloned().map(Schedulable::Process))
+    }
+
+    /// The processes that have the feed as an output on a cluster.
+    pub fn writers(&self, feed: &str, cluster: &str) -> impl Iterator<Item = &Process> {
+        let all = self.writers.get_or_init(|| {
+            let mut all = BTreeMap::<_, Vec<_>>::new();
+            for process in self.processes.values() {
+                for feed in BTreeSet::from_iter(process.outputs.iter().map(|it| &it.feed)) {
+                    all.entry(feed.clone()).or_default().push(process.clone());
+                }
+            }
+            Arc::new(all)
+        });
+        let writers = all.get(feed).into_iter().flatten().map(Arc::as_ref);
+        writers.filter(move |process| process.clusters.iter().any(|it| it.name == cluster))
+    }
+
+    /// Whether an import or a process makes the instances there, and so flags them.
+    pub fn is_produced(&self, feed: &Feed, cluster: &FeedCluster) -> bool {
+        cluster.import.is_some() || self.writers(&feed.name, &cluster.name).next().is_some()
+    }
+
+    /// Whether an instance there counts as whole only once it has the feed's flag.
+    pub fn is_flagged(&self, feed: &Feed, cluster: &FeedCluster) -> bool {
+        feed.availability_flag.is_some()
+            || cluster.role == Some(Role::Target)
+            || self.is_produced(feed, cluster)
     }
 
     pub fn cluster(&self, name: &str) -> Result<&Cluster> {
@@ -165,6 +217,38 @@ impl Catalog {
         let path = PathTemplate::new(&variables::substitute(written, |name| {
             cluster.variable(name).or(variables::property(&feed.properties, name))
         }));
+        Self::place_on(cluster, path, self.owner(feed), access)
+    }
+
+    /// The URLs at which a file of a workflow may lie: on the cluster, and then for a plain
+    /// absolute path on local disk.
+    pub fn locate_file(
+        &self,
+        process: &Process,
+        cluster: &str,
+        written: &str,
+    ) -> Result<Vec<String>> {
+        let cluster = self.cluster(cluster)?;
+        let text = variables::substitute(written, |name| {
+            cluster.variable(name).or(variables::property(&process.properties, name))
+        });
+        // Oozie's name for the cluster's file system.
+        let path = PathTemplate::verbatim(text.trim().trim_start_matches("${nameNode}"));
+        let is_plain = path.store().is_none() && !path.is_relative();
+        let on_disk = is_plain.then(|| format!("file://{path}"));
+        let user = self.user_of(&process.metadata);
+        let on_cluster = Self::place_on(cluster, path, user, Access::Write)?.to_string();
+        let mut urls: Vec<_> = [on_cluster].into_iter().chain(on_disk).collect();
+        urls.dedup();
+        Ok(urls)
+    }
+
+    fn place_on(
+        cluster: &Cluster,
+        path: PathTemplate,
+        user: &str,
+        access: Access,
+    ) -> Result<PathTemplate> {
         let endpoint = cluster.storage_endpoint(access).map(PathTemplate::verbatim);
         let endpoint = match (path.store(), endpoint) {
             // `hdfs:///data` names no host, so it means the cluster's own file system.
@@ -175,7 +259,6 @@ impl Catalog {
         if !path.is_relative() {
             return Ok(endpoint.join(&path));
         }
-        let user = self.owner(feed);
         Ok(endpoint.join(&PathTemplate::verbatim(&format!("/user/{user}"))).join(&path))
     }
 

@@ -20,6 +20,10 @@ pub enum Error {
          ${{cluster.name}}, ${{cluster.colo}} and ${{cluster.PROPERTY}}"
     )]
     UnknownClusterVariable { variable: String, cluster: String },
+    #[error("{name} cannot be worked out: {problem}")]
+    Formula { name: String, problem: String },
+    #[error("process `{process}` does not list cluster `{cluster}`; add it to its <clusters>")]
+    NotRunOnCluster { process: String, cluster: String },
     #[error("the {kind} `{name}` is not defined; add its file, or correct the name")]
     Undefined { kind: Kind, name: String },
     #[error("feed `{feed}` does not list cluster `{cluster}`; add it to the feed's <clusters>")]

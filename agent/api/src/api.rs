@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tiercel_entities::FileReport;
+use tiercel_entities::{FileReport, Schedulable};
 use tiercel_runner::{Agent, AgentResult, BrokerGate, EntityFiles, Gate};
 use tiercel_state::{Change, State};
 use tokio::sync::Mutex;
@@ -45,8 +45,12 @@ impl Rules {
     /// was sent.
     pub fn gate(&self) -> Gate {
         let allow = self.allow.clone();
-        Arc::new(move |catalog, feed, instance, sent| {
-            allow.check_feed(catalog, feed, Some(instance), sent).map_err(|why| why.to_string())
+        Arc::new(move |catalog, entity, time, sent| {
+            let verdict = match entity {
+                Schedulable::Feed(feed) => allow.check_feed(catalog, feed, Some(time), sent),
+                Schedulable::Process(it) => allow.check_process(catalog, it, Some(time), sent),
+            };
+            verdict.map_err(|why| why.to_string())
         })
     }
 

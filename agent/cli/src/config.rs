@@ -3,12 +3,14 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use serde::de::{DeserializeOwned, Error as _, IgnoredAny};
+use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 use tiercel_api::ApiSettings;
 use tiercel_catalog::CatalogSettings;
 use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
-use tiercel_runner::{BrokerSettings, CallbackSettings, SchedulerSettings, WebhookSettings};
+use tiercel_runner::{
+    BrokerSettings, CallbackSettings, ProcessSettings, SchedulerSettings, WebhookSettings,
+};
 use tiercel_storage::StoreSettings;
 
 use crate::outcome::{Failure, Outcome};
@@ -42,7 +44,7 @@ pub struct Config {
     pub log_format: LogFormat,
     pub scheduler: SchedulerSettings,
     pub api: ApiSettings,
-    process: Option<IgnoredAny>,
+    pub process: ProcessSettings,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -64,10 +66,6 @@ impl Config {
             let problem = problem.unwrap_or_else(|| explain(error.message()));
             Failure::usage(format_args!("{name}:{line}: {problem}"))
         })?;
-        if config.process.is_some() {
-            tracing::warn!("{name}: [process] has no effect in this version");
-        }
-
         let folder = file.parent().unwrap_or(Path::new(""));
         // A name with a type, such as `KEYRING:persistent`, is no path.
         let caches = config.store.iter_mut().filter_map(|store| store.ticket_cache.as_mut());
@@ -84,6 +82,7 @@ impl Config {
                 *path = folder.join(&path);
             }
         }
+        config.process.anchor_programs(folder);
         config.sink_paths().for_each(|path| *path = folder.join(&path));
         config.check_webhooks().map_err(|why| Failure::usage(format_args!("{name}: {why}")))?;
         Ok(config)
@@ -161,6 +160,8 @@ fn explain_key<'a>(mut names: impl Iterator<Item = &'a str>) -> String {
         return format!("`{key}` belongs in a [[store]] table; move it there");
     } else if has_key::<ApiSettings>(key) {
         return format!("`{key}` belongs in the [api] table; move it there");
+    } else if has_key::<ProcessSettings>(key) {
+        return format!("`{key}` belongs in the [process] table; move it there");
     }
     let likeness = |known: &&str| strsim::jaro_winkler(&key.to_lowercase(), known);
     let nearest = names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();

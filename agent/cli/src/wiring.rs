@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use tiercel_catalog::Metastores;
 use tiercel_copy::{Context, Progress};
 use tiercel_core::{Budget, Limits, MIB, RetryPolicy, parse_bytes, parse_rate};
-use tiercel_runner::Runner;
+use tiercel_runner::{Runner, Workflows};
 use tiercel_state::State;
 use tiercel_storage::Stores;
 use tokio_util::sync::CancellationToken;
@@ -114,6 +114,11 @@ impl Wiring {
             state: state.clone(),
             stores,
             metastores,
+            workflows: Arc::new(Workflows::new(
+                self.config.process.clone(),
+                &self.config.scheduler,
+                retry,
+            )),
             budget,
             retry,
             clock,

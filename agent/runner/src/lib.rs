@@ -8,6 +8,7 @@ mod job;
 mod journal;
 mod lifecycle;
 mod lineage;
+mod process;
 mod replication;
 mod result;
 mod retention;
@@ -17,7 +18,7 @@ mod sweep;
 mod table_feeds;
 mod tables;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tiercel_catalog::Metastores;
 use tiercel_copy::{Clock, Context, Progress};
@@ -31,6 +32,7 @@ pub use self::agent::*;
 pub use self::events::*;
 use self::journal::StoredJournal;
 pub use self::lifecycle::LifecycleKind;
+pub use self::process::{Awaited, ProcessSettings, Workflows};
 pub use self::result::{Disposition, JobResult};
 pub use self::retention::{
     EvictRequest, Origin, PinRequest, RestoreRequest, RestoreStatus, Restored, RetentionReporter,
@@ -45,6 +47,7 @@ pub struct Runner {
     pub state: State,
     pub stores: Arc<Stores>,
     pub metastores: Arc<Metastores>,
+    pub workflows: Arc<Workflows>,
     pub budget: Budget,
     pub retry: RetryPolicy,
     pub clock: Clock,
@@ -78,6 +81,10 @@ impl Runner {
 
 fn state_error(error: tiercel_state::Error) -> Error {
     Error::new(ErrorKind::Other, error.to_string())
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn invalid(problem: impl ToString) -> Error {

@@ -19,6 +19,7 @@ pub enum Disposition {
 
 #[derive(Debug, Clone, Serialize)]
 pub struct JobResult {
+    /// The feed's name, or the process's.
     pub feed: String,
     pub lifecycle: String,
     pub cluster: String,

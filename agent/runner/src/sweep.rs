@@ -20,6 +20,7 @@ impl Runner {
     pub(crate) async fn sweep(&self) {
         let now = (self.clock)();
         let before = |age| now.saturating_sub(age).unwrap_or(now);
+        self.prune_logs(before(JOURNALS_KEPT)).await;
         let idle = self.state.idle_journals(before(UPLOADS_KEPT), before(JOURNALS_KEPT)).await;
         let deadline = tokio::time::Instant::now() + PATIENCE;
         for idle in idle.unwrap_or_default() {

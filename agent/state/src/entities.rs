@@ -7,7 +7,7 @@ use sqlx::Row;
 use sqlx::sqlite::SqliteRow;
 
 use crate::database::{Transaction, optional_time, time};
-use crate::{Error, Result, State};
+use crate::{Error, Result, Series, State};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Standing {
@@ -76,13 +76,31 @@ pub enum EntityChange {
 
 impl State {
     pub async fn entities(&self) -> Result<Vec<StoredEntity>> {
+        self.entities_where(None).await
+    }
+
+    /// Those of one kind that have had a version which counted only from some time on.
+    pub async fn revised_entities(&self, kind: &str) -> Result<Vec<StoredEntity>> {
+        self.entities_where(Some(kind)).await
+    }
+
+    /// When the entity of a series was first scheduled.
+    pub async fn scheduled_at(&self, of: &Series) -> Result<Option<Timestamp>> {
+        let sql = "SELECT scheduled_at FROM entities WHERE kind = $1 AND name = $2";
+        let query = sqlx::query_scalar(sql).bind(&of.entity_kind).bind(&of.entity_name);
+        optional_time(query.fetch_optional(&self.pool).await?.flatten())
+    }
+
+    async fn entities_where(&self, revised_kind: Option<&str>) -> Result<Vec<StoredEntity>> {
         let sql = "SELECT * FROM entities JOIN entity_versions v USING (kind, name)
-                   WHERE number >= (SELECT MAX(number) FROM entity_versions w
+                   WHERE ($1 IS NULL OR (kind, name) IN (SELECT kind, name FROM entity_versions
+                                                 WHERE kind = $1 AND effective_from IS NOT NULL))
+                     AND number >= (SELECT MAX(number) FROM entity_versions w
                                     WHERE w.kind = v.kind AND w.name = v.name
                                       AND w.effective_from IS NULL)
                    ORDER BY number";
         let mut entities = BTreeMap::new();
-        for row in sqlx::query(sql).fetch_all(&self.pool).await? {
+        for row in sqlx::query(sql).bind(revised_kind).fetch_all(&self.pool).await? {
             let record = entity(&row)?;
             let key = (record.kind.clone(), record.name.clone());
             let stored = entities.entry(key).or_insert(StoredEntity { record, versions: vec![] });

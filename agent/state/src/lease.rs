@@ -1,3 +1,4 @@
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::database::{Transaction, next};
@@ -36,6 +37,18 @@ impl State {
         let lease = self.take_lease(&mut transaction, resource, purpose).await?;
         transaction.commit().await?;
         Ok(lease)
+    }
+
+    /// The purpose for which each resource is held by a live process.
+    pub async fn leases(&self) -> Result<HashMap<String, String>> {
+        let sql = "SELECT resource, purpose, holder FROM leases";
+        let mut rows: Vec<(String, String, String)> =
+            sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let mut is_alive = HashMap::new();
+        rows.retain(|(.., it)| {
+            *is_alive.entry(it.clone()).or_insert_with(|| self.holder.is_alive(it))
+        });
+        Ok(rows.into_iter().map(|(resource, purpose, _)| (resource, purpose)).collect())
     }
 
     pub async fn release(&self, lease: &Lease) -> Result<()> {

@@ -40,7 +40,13 @@ fn success() -> Ending {
         broker: None,
     }];
     let attempt = Some(AttemptResult::default());
-    Ending { job: record(Status::Succeeded), attempt, availability: None, events, lineage: None }
+    Ending {
+        job: record(Status::Succeeded),
+        attempt,
+        availability: Vec::new(),
+        events,
+        lineage: None,
+    }
 }
 
 async fn claim(state: &State, source: &str) -> Claim {
@@ -167,9 +173,14 @@ async fn an_eviction_and_a_replication_never_have_one_instance() {
 async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available() {
     let folder = tempfile::tempdir().unwrap();
     let state = State::open(folder.path()).await.unwrap();
-    let availability =
-        Availability { instance_time: NOW, location: "a'".into(), files: 2, bytes: 9 };
-    let published = Ending { availability: Some(availability), ..success() };
+    let availability = Availability {
+        feed: key("").series.entity_name,
+        instance_time: NOW,
+        location: "a'".into(),
+        files: 2,
+        bytes: 9,
+    };
+    let published = Ending { availability: vec![availability], ..success() };
     state.finish(&*granted(&state).await, &published, NOW).await.unwrap();
 
     let job = RetentionJob { scope: "retention".into(), series: key("").series };

@@ -34,6 +34,35 @@ impl HttpUrl {
         digest(self.0.as_str())
     }
 
+    /// A client for its origin, which follows no redirect and repeats no request.
+    pub fn client(
+        &self,
+        ca_bundle: Option<&Path>,
+        timeout: Option<NonZeroU16>,
+    ) -> Result<reqwest::Client> {
+        let unusable = |error: reqwest::Error| Error::caused_by(ErrorKind::Config, &error);
+        // It fails only when a provider is already installed.
+        #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let mut builder = reqwest::Client::builder()
+            .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
+            .redirect(reqwest::redirect::Policy::none())
+            .retry(reqwest::retry::never())
+            .timeout(settings::timeout(timeout));
+        if self.is_loopback() {
+            builder = builder.no_proxy();
+        }
+        if self.0.scheme() == "http" {
+            // Loading the system's certificates would take longer than the request.
+            builder = builder.tls_certs_only([]);
+        }
+        for root in ca_bundle.map(certificates).transpose()?.unwrap_or_default() {
+            let root = reqwest::Certificate::from_der(&root).map_err(unusable)?;
+            builder = builder.tls_certs_merge([root]);
+        }
+        builder.build().map_err(unusable)
+    }
+
     fn is_loopback(&self) -> bool {
         match self.0.host() {
             Some(Host::Ipv4(address)) => address.is_loopback(),
@@ -70,27 +99,7 @@ impl Poster {
         ca_bundle: Option<&Path>,
         timeout: Option<NonZeroU16>,
     ) -> Result<Self> {
-        let unusable = |error: reqwest::Error| Error::caused_by(ErrorKind::Config, &error);
-        // It fails only when a provider is already installed.
-        #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let mut builder = reqwest::Client::builder()
-            .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
-            .redirect(reqwest::redirect::Policy::none())
-            .retry(reqwest::retry::never())
-            .timeout(settings::timeout(timeout));
-        if origin.is_loopback() {
-            builder = builder.no_proxy();
-        }
-        if origin.0.scheme() == "http" {
-            // Loading the system's certificates would take longer than the request.
-            builder = builder.tls_certs_only([]);
-        }
-        for root in ca_bundle.map(certificates).transpose()?.unwrap_or_default() {
-            let root = reqwest::Certificate::from_der(&root).map_err(unusable)?;
-            builder = builder.tls_certs_merge([root]);
-        }
-        Ok(Self { client: builder.build().map_err(unusable)?, secret: secret.clone() })
+        Ok(Self { client: origin.client(ca_bundle, timeout)?, secret: secret.clone() })
     }
 
     async fn post(&self, url: &HttpUrl, media: &str, more: HeaderMap, body: &str) -> Result<()> {

@@ -56,6 +56,12 @@ pub struct Metadata {
     pub version: String,
 }
 
+impl Metadata {
+    pub fn tag(&self, key: &str) -> Option<&str> {
+        self.tags.iter().find(|(its, _)| its == key).map(|(_, value)| value.as_str())
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Acl {
     pub owner: Option<String>,

@@ -1,8 +1,8 @@
 use std::num::NonZeroU32;
 
 use crate::{
-    Calendar, Expression, Frequency, Interval, Metadata, Notification, Order, PartitionExpression,
-    Properties, Result, Validity, Zone,
+    Calendar, Error, Expression, Frequency, Interval, Metadata, Notification, Order,
+    PartitionExpression, Properties, Result, ScheduleOptions, Validity, Zone,
 };
 
 keywords! {
@@ -26,6 +26,12 @@ pub struct Process {
     pub timeout: Option<Frequency>,
     pub frequency: Frequency,
     pub zone: Zone,
+    /// With what `<retry>` and `<late-process>` say, unless a property overrides it.
+    pub schedule: ScheduleOptions,
+    /// The property `userJMSNotificationEnabled`.
+    pub notifies_broker: bool,
+    /// The property `tiercel.clearOutputs`.
+    pub clears_outputs: Option<bool>,
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
     pub properties: Properties,
@@ -39,6 +45,20 @@ pub struct Process {
 }
 
 impl Process {
+    pub fn cluster(&self, name: &str) -> Result<&ProcessCluster> {
+        let missing =
+            || Error::NotRunOnCluster { process: self.name.clone(), cluster: name.into() };
+        self.clusters.iter().find(|cluster| cluster.name == name).ok_or_else(missing)
+    }
+
+    /// What is run, and then the libraries, as written. Spark runs its jar, whatever the path says.
+    pub fn workflow_files(&self) -> impl Iterator<Item = &String> {
+        let spark = self.spark.as_ref().filter(|_| self.workflow.engine == Engine::Spark);
+        [spark.map_or(&self.workflow.path, |it| &it.jar)]
+            .into_iter()
+            .chain(&self.workflow.libraries)
+    }
+
     /// The instance times on one of the process's clusters. Fails if the zone is unknown.
     pub fn calendar(&self, cluster: &ProcessCluster) -> Result<Calendar> {
         Ok(Calendar::new(cluster.validity, self.frequency, self.zone.rules()?.clone()))

@@ -35,7 +35,7 @@ pub(crate) fn entity(
         Kind::Cluster => Entity::Cluster(cluster::read(root, folder, problems)?.into()),
         Kind::Datasource => Entity::Datasource(datasource::read(root, problems)?.into()),
         Kind::Feed => Entity::Feed(feed::read(root, problems)?.into()),
-        Kind::Process => Entity::Process(process::read(root, problems)?.into()),
+        Kind::Process => Entity::Process(process::read(root, folder, problems)?.into()),
     })
 }
 

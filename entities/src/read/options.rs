@@ -73,6 +73,13 @@ pub(super) const SAFEGUARDS: [&str; 7] = [
     schedule::EFFECTIVE_FROM,
 ];
 
+pub(super) const CLEAR_OUTPUTS: &str = "tiercel.clearOutputs";
+
+/// Those of ours that a process may have.
+pub(super) fn known_to_processes() -> impl Iterator<Item = &'static str> {
+    schedule::NAMES.into_iter().chain([CLEAR_OUTPUTS])
+}
+
 pub(super) fn known() -> impl Iterator<Item = &'static str> {
     KNOWN.into_iter().chain(schedule::NAMES)
 }

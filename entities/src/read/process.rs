@@ -1,15 +1,19 @@
 use std::collections::HashSet;
 use std::num::NonZeroU32;
 
-use super::{all, common, routes};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::{all, common, options, routes, schedule};
 use crate::diagnostic::Problems;
 use crate::xml::Element;
 use crate::{
-    Engine, Expression, Frequency, Input, LateProcess, Order, Output, PartitionExpression, Policy,
-    Process, ProcessCluster, ProcessSla, Retry, SparkAttributes, Workflow, Zone,
+    Engine, Expression, Formulas, Frequency, Input, Interval, LateProcess, Order, Output,
+    PartitionExpression, Pause, Policy, Process, ProcessCluster, ProcessSla, Properties, Retry,
+    ScheduleOptions, Severity, SparkAttributes, Workflow, Zone,
 };
 
-pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Process> {
+pub(super) fn read(root: &Element, folder: &str, problems: &mut Problems) -> Option<Process> {
     let name = common::name(root, problems);
     let metadata = common::metadata(root, problems);
     let pipelines = common::words(root, "pipelines", problems);
@@ -27,12 +31,16 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Process> {
     let inputs = all(root.list("inputs").iter().map(|element| input(element, problems)));
     let outputs = all(root.list("outputs").iter().map(|element| output(element, problems)));
     let properties = common::properties(root, problems);
-    let workflow = workflow(root, problems);
     let mirror = super::mirror::read(root, problems);
-    let spark = root.child("spark-attributes").and_then(|element| spark(element, problems));
+    let workflow = workflow(root, folder, problems);
+    check_formulas(root, &properties, problems);
+    let spark = root.child("spark-attributes").and_then(|element| spark(element, folder, problems));
     let retry = root.child("retry").and_then(|element| retry(element, problems));
     let late = root.child("late-process").and_then(|element| late(root, element, problems));
     let notification = common::notification(root, problems);
+    let schedule = paced(schedule::read(root, problems), retry, late.as_ref());
+    let notifies_broker = options::notifies_broker(root, problems);
+    let clears_outputs = options::switch(root, options::CLEAR_OUTPUTS, problems);
     Some(Process {
         name: name?,
         metadata,
@@ -43,6 +51,9 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Process> {
         timeout,
         frequency: frequency?,
         zone,
+        schedule,
+        notifies_broker,
+        clears_outputs,
         inputs: inputs?,
         outputs: outputs?,
         properties,
@@ -53,6 +64,63 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Process> {
         late,
         notification,
     })
+}
+
+/// Without `<retry>` a process is not retried, and under `final` it is retried with no wait.
+fn paced(
+    own: ScheduleOptions,
+    retry: Option<Retry>,
+    late: Option<&LateProcess>,
+) -> ScheduleOptions {
+    let wait = retry.map(|it| match it.policy {
+        Policy::Final => (Policy::Periodic, Pause::from_secs(0)),
+        policy => (policy, it.delay.into()),
+    });
+    ScheduleOptions {
+        retry_policy: own.retry_policy.or(wait.map(|it| it.0)),
+        retry_delay: own.retry_delay.or(wait.map(|it| it.1)),
+        retry_attempts: own.retry_attempts.or(Some(retry.map_or(0, |it| it.attempts.get()))),
+        retry_on_timeout: own.retry_on_timeout.or(Some(retry.is_some_and(|it| it.on_timeout))),
+        late_policy: own.late_policy.or(late.map(|it| it.policy)),
+        late_delay: own.late_delay.or(late.and_then(|it| Some(Interval::from(it.delay?).into()))),
+        ..own
+    }
+}
+
+/// Only a run knows every variable, so a formula is checked up to the first of those.
+fn check_formulas(root: &Element, properties: &Properties, problems: &mut Problems) {
+    let asks_a_variable = std::cell::Cell::new(false);
+    let formulas = Formulas {
+        nominal_time: Timestamp::UNIX_EPOCH,
+        zone: &TimeZone::UTC,
+        user: "",
+        properties,
+        variable: &|_| {
+            asks_a_variable.set(true);
+            None
+        },
+        data_in: &|name, _| {
+            let is_named = |it: &Element| it.string("name").as_deref() == Some(name);
+            root.list("inputs").iter().any(is_named).then(String::new)
+        },
+    };
+    for property in root.list("properties") {
+        let Some((name, value)) = property.string("name").zip(property.value("value")) else {
+            continue;
+        };
+        let expanded = formulas.expand(&format!("the property {name}"), value.text());
+        if let (Err(error), false) = (expanded, asks_a_variable.take()) {
+            problems.report(Severity::Warning, &value.span, &error);
+        }
+    }
+}
+
+/// A path that starts with `./` or `../` lies beside the entity's own file.
+fn file(written: &str, folder: &str) -> String {
+    match written.split('/').next() {
+        Some("." | "..") => format!("file://{folder}/{written}"),
+        _ => written.to_owned(),
+    }
 }
 
 fn cluster(
@@ -130,7 +198,7 @@ fn output(element: &Element, problems: &mut Problems) -> Option<Output> {
     Some(Output { name, feed, instance: instance? })
 }
 
-fn workflow(root: &Element, problems: &mut Problems) -> Option<Workflow> {
+fn workflow(root: &Element, folder: &str, problems: &mut Problems) -> Option<Workflow> {
     let element =
         root.required_child("workflow", "<workflow engine=\"...\" path=\"...\"/>", problems)?;
     let engine = element.value("engine").map_or(Some(Engine::Oozie), |it| it.keyword(problems));
@@ -144,17 +212,18 @@ fn workflow(root: &Element, problems: &mut Problems) -> Option<Workflow> {
     let path = element.required("path", "path=\"/apps/job\"", problems)?;
     let libraries = element.value("lib").into_iter().flat_map(|it| common::comma_list(it.text()));
     Some(Workflow {
-        path: common::storage_url(path, problems),
+        path: file(&common::storage_url(path, problems), folder),
         engine: engine?,
         name: element.string("name"),
         version: element.string("version"),
-        libraries: libraries.map(str::to_owned).collect(),
+        libraries: libraries.map(|it| file(it, folder)).collect(),
     })
 }
 
-fn spark(element: &Element, problems: &mut Problems) -> Option<SparkAttributes> {
+fn spark(element: &Element, folder: &str, problems: &mut Problems) -> Option<SparkAttributes> {
+    let jar = element.required("jar", "<jar>/apps/job.jar</jar>", problems)?;
     Some(SparkAttributes {
-        jar: element.required("jar", "<jar>/apps/job.jar</jar>", problems)?.string(),
+        jar: file(&common::storage_url(jar, problems), folder),
         master: element.string("master"),
         mode: element.string("mode"),
         name: element.string("name"),

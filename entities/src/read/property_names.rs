@@ -12,6 +12,8 @@ pub(super) fn check(root: &Element, problems: &mut Problems) {
     if root.name == "feed" {
         check_spelling(root, problems);
         root.all_children().iter().for_each(|child| check_misplaced(child, problems));
+    } else if root.name == "process" {
+        check_process(root, problems);
     } else {
         check_misplaced(root, problems);
     }
@@ -38,6 +40,24 @@ fn check_spelling(feed: &Element, problems: &mut Problems) {
         match is_error {
             true => problems.error(&name.span, message, fix),
             false => problems.warn(&name.span, message, fix),
+        }
+    }
+}
+
+fn check_process(process: &Element, problems: &mut Problems) {
+    for name in names(process.list("properties")) {
+        let text = name.text();
+        let is_known = options::known_to_processes().any(|known| known == text);
+        if !is_known && (starts_with(text, PREFIX) || nearest(text, SAFEGUARDS).is_some()) {
+            let fix = match nearest(text, options::known_to_processes()) {
+                Some(meant) => format!("did you mean `{meant}`?"),
+                None => "move it to the feed's own <properties>".to_owned(),
+            };
+            problems.error(
+                &name.span,
+                format!("the property `{text}` has no effect in <process>"),
+                fix,
+            );
         }
     }
 }

@@ -26,14 +26,33 @@ enum Origin {
     Week(Weekday, i8),
     Month(i8),
     Year(i8),
-    /// `latest` and `future`, which count the instances that exist.
-    Available,
+    Available(Counting),
+}
+
+/// How `latest` and `future` count the instances that exist.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Counting {
+    Latest {
+        skip: u32,
+    },
+    /// It looks at the run's own instance, and at `limit` more.
+    Future {
+        skip: u32,
+        limit: u32,
+    },
 }
 
 impl Expression {
     /// Whether this is `latest` or `future`, whose value depends on which instances exist.
     pub fn counts_available(&self) -> bool {
-        self.origin == Origin::Available
+        self.counting().is_some()
+    }
+
+    pub(crate) fn counting(&self) -> Option<Counting> {
+        match self.origin {
+            Origin::Available(counting) => Some(counting),
+            _ => None,
+        }
     }
 
     /// The time meant at the nominal time `base`, not snapped to any feed's calendar. `latest`
@@ -41,7 +60,7 @@ impl Expression {
     pub fn evaluate(&self, base: Timestamp, zone: &TimeZone) -> Option<Timestamp> {
         let [months, days, hours, minutes] = self.offsets.map(i64::from);
         let origin = match self.origin {
-            Origin::Now | Origin::Available => base,
+            Origin::Now | Origin::Available(_) => base,
             origin => {
                 let date = origin.date(zone.to_datetime(base).date())?;
                 let date = date.checked_add(Span::new().try_months(months).ok()?).ok()?;
@@ -57,7 +76,8 @@ impl Expression {
         let call = text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')).unwrap_or(text);
         let (name, arguments) = call.trim().strip_suffix(')')?.split_once('(')?;
         let mut arguments = arguments.split(',').map(str::trim);
-        let (origin, arity) = match name.trim().to_ascii_lowercase().as_str() {
+        let name = name.trim().to_ascii_lowercase();
+        let (origin, arity) = match name.as_str() {
             "now" => (Origin::Now, 2),
             "today" => (Origin::Day(0), 2),
             "yesterday" => (Origin::Day(1), 2),
@@ -67,26 +87,35 @@ impl Expression {
             "lastmonth" => (Origin::Month(1), 3),
             "currentyear" => (Origin::Year(0), 4),
             "lastyear" => (Origin::Year(1), 4),
-            "latest" => (Origin::Available, 1),
-            "future" => (Origin::Available, 2),
-            _ => return None,
+            _ => {
+                let numbers: Vec<i32> = arguments.map(number).collect::<Option<_>>()?;
+                let origin = Origin::Available(Counting::read(&name, &numbers)?);
+                return Some(Self { text: text.to_owned(), origin, offsets: [0; 4] });
+            }
         };
         let numbers: Vec<i32> = arguments.map(number).collect::<Option<_>>()?;
         let mut offsets = [0; 4];
-        match (origin, numbers.as_slice()) {
-            _ if numbers.len() != arity => return None,
-            (Origin::Available, [..=0] | [0..=i32::MAX, 1..=i32::MAX]) => {}
-            (Origin::Available, _) => return None,
-            _ => offsets[4 - arity..].copy_from_slice(&numbers),
-        }
+        (numbers.len() == arity).then(|| offsets[4 - arity..].copy_from_slice(&numbers))?;
         Some(Self { text: text.to_owned(), origin, offsets })
+    }
+}
+
+impl Counting {
+    fn read(name: &str, numbers: &[i32]) -> Option<Self> {
+        match (name, numbers) {
+            ("latest", [back @ ..=0]) => Some(Self::Latest { skip: back.unsigned_abs() }),
+            ("future", [skip @ (0..), limit @ (1..)]) => {
+                Some(Self::Future { skip: skip.unsigned_abs(), limit: limit.unsigned_abs() })
+            }
+            _ => None,
+        }
     }
 }
 
 impl Origin {
     fn date(self, today: Date) -> Option<Date> {
         let (first, back) = match self {
-            Self::Now | Self::Available => (today, Span::new()),
+            Self::Now | Self::Available(_) => (today, Span::new()),
             Self::Day(back) => (today, Span::new().days(back)),
             Self::Week(day, back) => {
                 (today, Span::new().days(today.weekday().since(day) + 7 * back))

@@ -92,6 +92,12 @@ impl Frequency {
     }
 }
 
+impl From<Frequency> for Interval {
+    fn from(frequency: Frequency) -> Self {
+        frequency.0
+    }
+}
+
 impl FromStr for Frequency {
     type Err = Error;
 

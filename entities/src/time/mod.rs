@@ -13,6 +13,7 @@ mod zone;
 pub use calendar::{Calendar, Instances};
 pub use cron::CronMinutes;
 pub use expiry::{Age, Expiry};
+pub(crate) use expression::Counting;
 pub use expression::Expression;
 pub use frequency::{Frequency, Interval, Unit};
 pub use pause::Pause;

@@ -4,6 +4,9 @@ use jiff::SignedDuration;
 
 use crate::{Error, Interval, Result};
 
+/// Any sum of a few pauses still fits in a duration.
+const LONGEST: SignedDuration = SignedDuration::from_hours(24 * 366 * 10_000);
+
 /// A wait: an [`Interval`], `seconds(n)`, or as Go and systemd write it, `30s` or `1h 30m`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Pause(SignedDuration);
@@ -31,15 +34,19 @@ impl Pause {
     }
 }
 
+impl From<Interval> for Pause {
+    fn from(interval: Interval) -> Self {
+        Self(interval.duration().min(LONGEST))
+    }
+}
+
 impl FromStr for Pause {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
         let fix = "write seconds(n), minutes(n), hours(n) or days(n), with n of 1 or more";
-        // Any sum of a few of them then still fits in a duration.
-        let longest = SignedDuration::from_hours(24 * 366 * 10_000);
         let pause = Self::read(text).filter(|it| it.is_positive());
         let pause = pause.ok_or_else(|| Error::invalid(text, "a length of time", fix))?;
-        Ok(Self(pause.min(longest)))
+        Ok(Self(pause.min(LONGEST)))
     }
 }

@@ -28,7 +28,7 @@ const KEY_KINDS: [&str; 14] = [
 const HARMLESS: [&str; 5] = ["name", "type", "colo", "version", "description"];
 
 /// Whether `text` mentions a secret, or holds `user:secret@` in a URL or alone.
-pub(crate) fn may_be_in(text: &str) -> bool {
+pub fn may_be_in(text: &str) -> bool {
     let text = text.to_ascii_lowercase();
     let has_user_info = |word: &str| {
         let rest = word.split_once("://").map_or(word, |(_, rest)| rest);

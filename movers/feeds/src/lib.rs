@@ -12,11 +12,13 @@
 //! call finishes what was begun; a swap is rolled forward even if the source has gone.
 //! Imports publish through the same [`Stage`]. Feeds of Hive tables are in [`table`].
 
+mod arrival;
 mod awaited;
 mod dating;
 mod flags;
 mod foreign;
 mod lines;
+mod output;
 mod own;
 mod pairing;
 mod part;
@@ -32,9 +34,11 @@ mod swap;
 pub mod table;
 mod tidy;
 
+pub use arrival::{Arrival, is_hidden};
 pub use dating::Dating;
 pub use flags::remove_file;
 pub use lines::{LineReader, LineWriter, put};
+pub use output::{clear_instance, summarise_part};
 pub use pairing::{Instance, Pairing};
 pub use presence::{Presence, names_in};
 pub use receipt::{CarriedFlag, Listed, Receipt, ReceiptHeader, ReceiptStatus, unless_damaged};

@@ -74,7 +74,7 @@ impl Route {
             others,
             nested: catalog.nested_in(feed, &target.name),
             flag: feed.flag_name().to_owned(),
-            source_has_flag: feed.availability_flag.is_some() || source.import.is_some(),
+            source_has_flag: feed.availability_flag.is_some() || catalog.is_produced(feed, source),
         })
     }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tiercel_copy::{OWN_DIRECTORY, Pair, is_own};
 use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_feeds::is_hidden;
 use tiercel_storage::{Entry, EntryKind, Location, StorePath, Version, Walk};
 
 pub(crate) const SUCCESS: &str = "_SUCCESS";
@@ -60,18 +61,11 @@ impl Files {
     }
 }
 
-/// Hadoop's rule: a name that starts with `_` or `.` is not data, unless it is a partition's.
 /// A feed may name a data file as its flag, so a flag is left out only if it is empty or a note.
 pub(crate) fn is_data(path: &StorePath, size: u64, flags: &[String]) -> bool {
-    let is_hidden = |name: &str| {
-        name.starts_with('.')
-            || (name.starts_with('_') && !name.contains('='))
-            || name.ends_with("._COPYING_")
-            || name.ends_with("_$folder$")
-    };
     let is_mere_flag =
         flags.iter().any(|flag| flag == path.as_str()) && (size == 0 || is_note(path));
-    !path.segments().any(is_hidden) && !is_mere_flag
+    !is_hidden(path) && !is_mere_flag
 }
 
 /// Any other name is taken for data: a wrong guess then fails the export, and loses no rows.

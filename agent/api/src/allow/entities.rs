@@ -50,8 +50,7 @@ impl AllowList {
                 check_no_feed_holds(&Entrusted::by(catalog, [&**datasource]), catalog, sent)?;
             }
             Entity::Feed(feed) => return self.check_feed(catalog, feed, None, sent),
-            // No process is run, so it reaches nothing.
-            Entity::Process(_) => return Ok(()),
+            Entity::Process(process) => return self.check_process(catalog, process, None, sent),
         }
         let uses_it = |cluster: &FeedCluster| match entity.kind() {
             Kind::Cluster => cluster.name == entity.name(),
@@ -69,8 +68,19 @@ impl AllowList {
         instance: Option<Timestamp>,
         sent: Sent,
     ) -> Verdict {
-        let is_feed_sent = sent(Kind::Feed, &feed.name);
         let entrusted = LazyCell::new(|| self.entrusted(catalog));
+        self.check_feed_apart(catalog, feed, instance, sent, &entrusted)
+    }
+
+    pub(super) fn check_feed_apart(
+        &self,
+        catalog: &Catalog,
+        feed: &Feed,
+        instance: Option<Timestamp>,
+        sent: Sent,
+        entrusted: &LazyCell<Entrusted, impl FnOnce() -> Entrusted>,
+    ) -> Verdict {
+        let is_feed_sent = sent(Kind::Feed, &feed.name);
         for side in &feed.clusters {
             let Ok(cluster) = catalog.cluster(&side.name) else { continue };
             let is_cluster_sent = sent(Kind::Cluster, &cluster.name);
@@ -88,7 +98,7 @@ impl AllowList {
                 let is_datasource_sent = sent(Kind::Datasource, &datasource.name);
                 if is_feed_sent || is_cluster_sent || is_datasource_sent {
                     check_jars_are_fixed(datasource)?;
-                    check_files_apart(datasource, &entrusted)?;
+                    check_files_apart(datasource, entrusted)?;
                 }
                 if is_feed_sent {
                     check_arguments(table)?;
@@ -103,8 +113,8 @@ impl AllowList {
         Ok(())
     }
 
-    /// Its other interfaces and its directories are never used.
-    fn check_cluster(&self, cluster: &Cluster) -> Verdict {
+    /// Its other interfaces are checked for the entities that use them.
+    pub(super) fn check_cluster(&self, cluster: &Cluster) -> Verdict {
         let what = |interface| format!("the {interface} endpoint of {}", cluster.name);
         for interface in [Interface::Readonly, Interface::Write] {
             if let Some(endpoint) = cluster.endpoint(interface) {

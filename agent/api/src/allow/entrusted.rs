@@ -1,7 +1,7 @@
-//! The files that datasources load: drivers, which run as the agent, and secrets. They may lie in
-//! an allowed place, but what is sent over the API must neither overwrite nor copy them.
+//! Drivers and workflows, which run as the agent, and datasources' secrets. They may lie in an
+//! allowed place, but what is sent over the API must neither overwrite nor copy them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tiercel_entities::{Access, Catalog, Datasource};
 use tiercel_storage::StoreUrl;
@@ -18,6 +18,10 @@ impl AllowList {
         let mut all = Entrusted::by(catalog, catalog.datasources());
         let jars = self.places.iter().filter(|it| it.path.as_str().ends_with(".jar"));
         all.0.extend(jars.map(|jar| (jar.clone(), "a driver in [api] allow".to_owned())));
+        for (url, process) in BTreeMap::from_iter(super::processes::code(catalog)) {
+            all.0
+                .extend(StoreUrl::parse(&url).map(|it| (it, format!("the workflow of {process}"))));
+        }
         all
     }
 }

@@ -5,6 +5,7 @@
 mod databases;
 mod entities;
 mod entrusted;
+mod processes;
 mod service;
 #[cfg(test)]
 mod tests;

@@ -6,7 +6,7 @@ use http::{HeaderMap, StatusCode};
 use tiercel_entities::{Kind, LoadOptions, Scope, SourceFile, format_time, load};
 use tiercel_runner::{AgentError, EntityInfo, EntityStatus, Submission};
 
-use super::failure::{Failure, bad, describe, invalid, no_processes};
+use super::failure::{Failure, bad, describe, invalid};
 use super::parameters::Parameters;
 use super::reply::{Accept, Format, Message};
 use super::shape::Dialect;
@@ -199,8 +199,7 @@ pub async fn update_cluster_dependents(guard: Guard, given: Parameters, accept: 
 
 fn runnable(given: &Parameters) -> Result<Kind, Failure> {
     match given.kind()? {
-        Kind::Feed => Ok(Kind::Feed),
-        Kind::Process => Err(no_processes()),
+        kind @ (Kind::Feed | Kind::Process) => Ok(kind),
         kind => {
             Err(bad(format_args!("Entity type ({kind})  cannot be Scheduled/Suspended/Resumed")))
         }

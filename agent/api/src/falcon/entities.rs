@@ -88,19 +88,18 @@ pub async fn summary(guard: Guard, given: Parameters, accept: Accept) -> Answer 
     let mut found = search.among(&*guard.catalog()?, guard.entities()?)?;
     found.retain(|it| it.clusters.contains(&cluster));
 
+    let lifecycle =
+        if kind == Kind::Feed { LifecycleKind::Replication } else { LifecycleKind::Execution };
     let mut summaries = Vec::new();
     for Found { info, tags, pipelines, .. } in given.page()?.of(found) {
         let selection = Selection {
             feed: info.name.clone(),
-            lifecycles: vec![LifecycleKind::Replication],
+            lifecycles: vec![lifecycle],
             start,
             end: Some(end),
             ..Selection::default()
         };
-        let instances = match kind {
-            Kind::Feed => guard.instances(&selection, &Page { limit, ..Page::default() }).await?,
-            _ => Vec::new(),
-        };
+        let instances = guard.instances(&selection, &Page { limit, ..Page::default() }).await?;
         let summary = Record::new()
             .text("type", upper(kind))
             .text("name", info.name)

@@ -30,10 +30,6 @@ pub fn not_found(kind: Kind, name: &str) -> Failure {
     bad(format_args!("{name} ({}) not found", upper(kind)))
 }
 
-pub fn no_processes() -> Failure {
-    bad("This version of tiercel stores and checks processes, but does not run them")
-}
-
 /// `headline`, then each error in a definition as a cause.
 pub fn invalid(headline: &str, diagnostics: &[Diagnostic]) -> Failure {
     let errors = diagnostics.iter().filter(|it| it.severity == Severity::Error);

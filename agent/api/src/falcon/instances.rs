@@ -1,8 +1,8 @@
-//! The routes that read and change a feed's jobs.
+//! The routes that read and change the jobs of a feed or a process.
 
 use bytes::Bytes;
-use tiercel_entities::{Kind, format_time};
-use tiercel_runner::{Action, LifecycleKind, Page, Selection, Status};
+use tiercel_entities::{Feed, Kind, Schedulable, format_time};
+use tiercel_runner::{Action, InstanceInfo, LifecycleKind, Page, Selection, Status};
 
 use super::failure::{Failure, bad};
 use super::finding::Search;
@@ -14,75 +14,93 @@ use super::shape::{Dialect, Record};
 use super::{Answer, upper, window};
 use crate::Guard;
 
+const MOST_OUTPUT: usize = 64 << 20;
+
 fn answer(accept: &Accept, message: Message, rows: impl IntoIterator<Item = Record>) -> Answer {
     let result = message.succeeded().list("instances", rows);
     Ok(accept.choose(&[Format::Json])?.record("instancesResult", Dialect::Natural, result))
 }
 
 pub async fn status(guard: Guard, given: Parameters, accept: Accept) -> Answer {
-    let catalog = guard.catalog()?;
-    let feed = window::feed(&catalog, &given)?;
-    let selection = window::select(feed, &given, guard.now())?;
-    let query = Query::new(feed, &given, selection, &Status::ALL)?;
+    let entity = &window::entity(&*guard.catalog()?, &given)?;
+    let selection = window::select(entity, &given, guard.now())?;
+    let query = Query::new(entity, &given, selection, &Status::ALL)?;
     let instances = query.fetch(&guard, given.is_true("allAttempts")).await?;
     let rows = query.page(instances.iter().flat_map(Row::all))?;
     answer(&accept, Message::new("STATUS"), rows.into_iter().map(Row::full))
 }
 
 pub async fn running(guard: Guard, given: Parameters, accept: Accept) -> Answer {
-    let catalog = guard.catalog()?;
-    let feed = window::feed(&catalog, &given)?;
-    let query = Query::new(feed, &given, window::whole(feed, &given)?, &[Status::Running])?;
+    let entity = &window::entity(&*guard.catalog()?, &given)?;
+    let query = Query::new(entity, &given, window::whole(entity, &given)?, &[Status::Running])?;
     let instances = query.fetch(&guard, false).await?;
     let rows = query.page(instances.iter().map(Row::last))?;
     answer(&accept, Message::new("Running Instances"), rows.into_iter().map(Row::full))
 }
 
-/// Jobs write to the agent's own log, so there is no file to name: this picks the attempts.
+/// A workflow's output comes with its row. A feed's jobs write to the agent's own log.
 pub async fn logs(guard: Guard, given: Parameters, accept: Accept) -> Answer {
-    let catalog = guard.catalog()?;
-    let feed = window::feed(&catalog, &given)?;
-    let (selection, run) = (window::select(feed, &given, guard.now())?, given.number("runid")?);
-    let query = Query::new(feed, &given, selection, &Status::ALL)?;
+    let entity = &window::entity(&*guard.catalog()?, &given)?;
+    let (selection, run) = (window::select(entity, &given, guard.now())?, given.number("runid")?);
+    let query = Query::new(entity, &given, selection, &Status::ALL)?;
     let instances = query.fetch(&guard, run.is_some()).await?;
     let attempts = instances.iter().flat_map(Row::all);
-    let rows =
-        query.page(attempts.filter(|row| run.is_none_or(|it| it == row.run_id() as usize)))?;
-    answer(&accept, Message::new("STATUS"), rows.into_iter().map(Row::full))
+    let chosen = attempts.filter(|row| run.is_none_or(|it| it == row.run_id() as usize));
+    let (mut rows, mut size) = (Vec::new(), 0);
+    for row in query.page(chosen)? {
+        let log = match row.attempt {
+            Some(attempt) => guard.log(row.instance, attempt.number).await?,
+            None => None,
+        };
+        let (file, output) = log.map(|it| (it.file, it.text)).unzip();
+        size += output.as_ref().map_or(0, String::len);
+        if size > MOST_OUTPUT {
+            return Err(bad("These logs are over 64 MiB; ask for fewer with numResults"));
+        }
+        rows.push(row.full().text_if("logFile", file).text_if("output", output));
+    }
+    answer(&accept, Message::new("STATUS"), rows)
 }
 
 pub async fn params(guard: Guard, given: Parameters, accept: Accept) -> Answer {
-    let catalog = guard.catalog()?;
-    let feed = window::feed(&catalog, &given)?;
-    let mut selection = window::select(feed, &given, guard.now())?;
-    let [lifecycle] = selection.lifecycles[..] else {
+    let entity = &window::entity(&*guard.catalog()?, &given)?;
+    let mut selection = window::select(entity, &given, guard.now())?;
+    if selection.lifecycles.len() > 1 {
         return Err(bad("For displaying wf-params there can't be more than one lifecycle"));
-    };
-    selection.end = selection.start.and_then(|it| it.checked_add(feed.frequency.duration()).ok());
-    let page = Page { newest_first: false, limit: feed.clusters.len().pow(2), ..Page::default() };
+    }
+    selection.end =
+        selection.start.and_then(|it| it.checked_add(entity.frequency().duration()).ok());
+    let page =
+        Page { newest_first: false, limit: entity.validities().len().pow(2), ..Page::default() };
     let instances = guard.instances(&selection, &page).await?;
-    let first = instances.first().map(|instance| instance.nominal_time);
-    let rows = instances.iter().filter(|it| Some(it.nominal_time) == first).map(|instance| {
-        let pairs = [
-            ("feedName", Some(instance.feed.clone())),
-            ("lifecycle", Some(upper(lifecycle))),
-            ("nominalTime", Some(instance.nominal_time.strftime("%Y-%m-%d-%H-%M").to_string())),
-            ("cluster", Some(instance.cluster.clone())),
-            ("srcClusterName", instance.source.clone()),
-            ("feedInstancePaths", instance.location.clone()),
-            ("availabilityFlag", feed.availability_flag.clone()),
-        ];
-        let pair = |(key, value): (&str, Option<String>)| {
-            Some(Record::new().text("key", key).text("value", value?))
+    let (first, mut rows) = (instances.first().map(|instance| instance.nominal_time), Vec::new());
+    for instance in instances.iter().filter(|it| Some(it.nominal_time) == first) {
+        let pairs = match entity {
+            Schedulable::Feed(feed) => feed_parameters(feed, instance),
+            Schedulable::Process(_) => guard.parameters(instance)?.into_iter().collect(),
         };
-        Row::last(instance).full().list("wfParams", pairs.into_iter().filter_map(pair))
-    });
+        let pair = |(key, value)| Record::new().text("key", key).text("value", value);
+        rows.push(Row::last(instance).full().list("wfParams", pairs.into_iter().map(pair)));
+    }
     answer(&accept, Message::new("PARAMS"), rows)
+}
+
+fn feed_parameters(feed: &Feed, instance: &InstanceInfo) -> Vec<(String, String)> {
+    let pairs = [
+        ("feedName", Some(instance.feed.clone())),
+        ("lifecycle", Some(upper(instance.lifecycle))),
+        ("nominalTime", Some(instance.nominal_time.strftime("%Y-%m-%d-%H-%M").to_string())),
+        ("cluster", Some(instance.cluster.clone())),
+        ("srcClusterName", instance.source.clone()),
+        ("feedInstancePaths", instance.location.clone()),
+        ("availabilityFlag", feed.availability_flag.clone()),
+    ];
+    pairs.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))).collect()
 }
 
 pub async fn summary(guard: Guard, given: Parameters, accept: Accept) -> Answer {
     let (format, catalog) = (accept.choose(&[Format::Json])?, guard.catalog()?);
-    let selection = window::select(window::feed(&catalog, &given)?, &given, guard.now())?;
+    let selection = window::select(&window::entity(&catalog, &given)?, &given, guard.now())?;
     let (filters, direction) = (given.filters(&["STATUS", "CLUSTER"])?, given.direction()?);
     let mut clusters = guard.summary(&selection).await?;
     clusters.retain(|it| filters.pass("CLUSTER", [&it.cluster]));
@@ -111,14 +129,13 @@ pub async fn search(guard: Guard, given: Parameters, accept: Accept) -> Answer {
     let wanted = page.offset.saturating_add(page.size).min(MOST_INSTANCES);
     let newest = Page { statuses, limit: wanted, ..Page::default() };
     let mut instances = Vec::new();
-    for feed in found.into_iter().filter(|it| it.info.kind == Kind::Feed) {
+    for found in found.into_iter().filter(|it| matches!(it.info.kind, Kind::Feed | Kind::Process)) {
+        let is_sought = |it: &LifecycleKind| {
+            it.entity_kind() == found.info.kind && *it != LifecycleKind::Retention
+        };
         let selection = Selection {
-            feed: feed.info.name,
-            lifecycles: vec![
-                LifecycleKind::Import,
-                LifecycleKind::Replication,
-                LifecycleKind::Export,
-            ],
+            lifecycles: LifecycleKind::ALL.into_iter().filter(is_sought).collect(),
+            feed: found.info.name,
             start: given.time("start")?,
             end: given.time("end")?,
             ..Selection::default()
@@ -161,13 +178,12 @@ async fn change(
     action: Action,
 ) -> Answer {
     accept.choose(&[Format::Json])?;
-    let catalog = guard.catalog()?;
-    let feed = window::feed(&catalog, given)?;
+    let entity = &window::entity(&*guard.catalog()?, given)?;
     if given.get("start").and(given.get("end")).is_none() {
         return Err(bad("Start and End dates cannot be empty for Instance POST apis"));
     }
     let [clusters, sources] = cluster_limits(body)?;
-    let selection = Selection { clusters, sources, ..window::select(feed, given, guard.now())? };
+    let selection = Selection { clusters, sources, ..window::select(entity, given, guard.now())? };
     let word = match action {
         Action::Kill => "IGNORE",
         Action::Suspend => "SUSPEND",

@@ -4,6 +4,7 @@
 
 mod admin;
 mod changes;
+mod deadlines;
 mod entities;
 mod extensions;
 mod failure;

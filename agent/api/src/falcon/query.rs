@@ -1,6 +1,6 @@
-//! Filtering, ordering and paging a feed's instances.
+//! Filtering, ordering and paging an entity's instances.
 
-use tiercel_entities::Feed;
+use tiercel_entities::Schedulable;
 use tiercel_runner::{InstanceInfo, Page, Selection, Status};
 
 use super::failure::{Failure, bad};
@@ -28,7 +28,7 @@ pub struct Query<'a> {
 
 impl<'a> Query<'a> {
     pub fn new(
-        feed: &Feed,
+        entity: &Schedulable,
         given: &'a Parameters,
         selection: Selection,
         statuses: &[Status],
@@ -38,7 +38,7 @@ impl<'a> Query<'a> {
             if !filters.has(key) {
                 return Some(Vec::new());
             }
-            let names = feed.clusters.iter().map(|it| it.name.clone());
+            let names = entity.validities().into_iter().map(|(name, _)| name.to_owned());
             Some(names.filter(|it| filters.pass(key, [it])).collect())
                 .filter(|it: &Vec<_>| !it.is_empty())
         };

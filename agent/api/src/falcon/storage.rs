@@ -7,7 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::{Catalog, Feed, FeedCluster, Interval, Kind, format_time};
 use tiercel_runner::{Availability, EntityStatus, Stock, StockRequest};
 
-use super::failure::{Failure, bad, no_processes};
+use super::deadlines::overdue_runs;
+use super::failure::{Failure, bad};
 use super::lineage::{INPUT, OUTPUT, Tagged};
 use super::parameters::Parameters;
 use super::reply::Format::{Json, Xml};
@@ -86,8 +87,8 @@ pub async fn listing(guard: Guard, given: Parameters, accept: Accept) -> Answer 
         return Err(bad(format_args!("getLocation is not applicable for {}", upper(kind))));
     }
     let (catalog, filters) = (guard.catalog()?, given.filters(&["CLUSTER"])?);
-    let feed = window::feed(&catalog, &given)?;
-    let (start, end) = window::bounds(feed, &given, guard.now())?;
+    let feed = catalog.feed(given.name()?)?;
+    let (start, end) = window::bounds(&window::entity(&catalog, &given)?, &given, guard.now())?;
     let mut inspector = Inspector { with_sizes: true, ..Inspector::new(&guard, &catalog) };
     let mut rows = Vec::new();
     for cluster in &feed.clusters {
@@ -111,10 +112,9 @@ pub async fn listing(guard: Guard, given: Parameters, accept: Accept) -> Answer 
 
 pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answer {
     let (format, now) = (accept.choose(&[Json, Xml])?, guard.now());
-    match given.kind()? {
-        Kind::Feed => {}
-        Kind::Process => return Err(no_processes()),
-        kind => return Err(bad(format_args!("SLA monitoring is not supported for: {kind}"))),
+    let kind = given.kind()?;
+    if !matches!(kind, Kind::Feed | Kind::Process) {
+        return Err(bad(format_args!("SLA monitoring is not supported for: {kind}")));
     }
     let (start, end) = (given.required_time("start")?, given.time("end")?.unwrap_or(now));
     if start > end {
@@ -122,7 +122,7 @@ pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answ
     }
     let (entities, message) = match given.get("name") {
         None => (guard.entities()?, "Success!".to_owned()),
-        Some(name) => match guard.entity(Kind::Feed, name)? {
+        Some(name) => match guard.entity(kind, name)? {
             info if info.status == EntityStatus::Running => (vec![info], "Success!".to_owned()),
             info => (Vec::new(), format!("{name} is {}", info.status.as_str())),
         },
@@ -131,7 +131,10 @@ pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answ
     let (mut inspector, mut rows) = (Inspector::new(&guard, &catalog), Vec::new());
     let ago = |length: Interval| now.checked_sub(length.duration()).unwrap_or(Timestamp::MIN);
     for info in entities {
-        if (info.kind, info.status) != (Kind::Feed, EntityStatus::Running) {
+        if (info.kind, info.status) != (kind, EntityStatus::Running) {
+            continue;
+        } else if kind == Kind::Process {
+            rows.extend(overdue_runs(&guard, catalog.process(&info.name)?, start, end).await?);
             continue;
         }
         let feed = catalog.feed(&info.name)?;

@@ -1,10 +1,10 @@
 //! Which instances a request means.
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Catalog, Feed, Kind, Unit, format_time};
+use tiercel_entities::{Catalog, Kind, Schedulable, Unit, format_time};
 use tiercel_runner::{LifecycleKind, Selection};
 
-use super::failure::{Failure, bad, no_processes};
+use super::failure::{Failure, bad, not_found};
 use super::parameters::Parameters;
 
 /// The kind in the path, which must be one that has instances.
@@ -16,57 +16,66 @@ pub fn kind_with_instances(given: &Parameters) -> Result<Kind, Failure> {
     }
 }
 
-pub fn feed<'a>(catalog: &'a Catalog, given: &Parameters) -> Result<&'a Feed, Failure> {
-    match kind_with_instances(given)? {
-        Kind::Feed => Ok(catalog.feed(given.name()?)?),
-        _ => Err(no_processes()),
-    }
+/// The feed or process in the path.
+pub fn entity(catalog: &Catalog, given: &Parameters) -> Result<Schedulable, Failure> {
+    let (kind, name) = (kind_with_instances(given)?, given.name()?);
+    catalog.schedulable(kind, name).ok_or_else(|| not_found(kind, name))
 }
 
-/// The feed's instances of the lifecycles asked for, at any time.
-pub fn whole(feed: &Feed, given: &Parameters) -> Result<Selection, Failure> {
+/// The entity's instances of the lifecycles asked for, at any time.
+pub fn whole(entity: &Schedulable, given: &Parameters) -> Result<Selection, Failure> {
+    let kind = entity.kind();
+    let (usual, choice) = match kind {
+        Kind::Process => (LifecycleKind::Execution, "EXECUTION"),
+        _ => (LifecycleKind::Replication, "REPLICATION, EVICTION, IMPORT or EXPORT"),
+    };
     let parse = |word: &str| {
-        let fix = "write REPLICATION, EVICTION, IMPORT or EXPORT";
-        let refusal =
-            |_| bad(format_args!("Incorrect lifecycle: {word} for given type: feed; {fix}"));
-        word.parse::<LifecycleKind>().map_err(refusal)
+        word.parse::<LifecycleKind>().ok().filter(|it| it.entity_kind() == kind).ok_or_else(|| {
+            bad(format_args!("Incorrect lifecycle: {word} for given type: {kind}; write {choice}"))
+        })
     };
     let mut lifecycles: Vec<_> =
         given.list("lifecycle").into_iter().map(parse).collect::<Result<_, _>>()?;
     if lifecycles.is_empty() {
-        lifecycles.push(LifecycleKind::Replication);
+        lifecycles.push(usual);
     }
-    Ok(Selection { feed: feed.name.clone(), lifecycles, ..Selection::default() })
+    Ok(Selection { lifecycles, ..Selection::of(kind, entity.name()) })
 }
 
 /// As [`whole`], from `start` up to `end`.
-pub fn select(feed: &Feed, given: &Parameters, now: Timestamp) -> Result<Selection, Failure> {
-    let mut selection = whole(feed, given)?;
+pub fn select(
+    entity: &Schedulable,
+    given: &Parameters,
+    now: Timestamp,
+) -> Result<Selection, Failure> {
+    let mut selection = whole(entity, given)?;
     selection.end = given.time("end")?;
     // Evictions keep their own time, which has nothing to do with the feed's calendar.
     selection.start = match selection.lifecycles == [LifecycleKind::Retention] {
         true => given.time("start")?,
-        false => Some(bounds(feed, given, now)?.0),
+        false => Some(bounds(entity, given, now)?.0),
     };
     Ok(selection)
 }
 
-/// `start` and `end` within the feed's validity. By default they span one page, up to now.
+/// `start` and `end` within the entity's validity. By default they span one page, up to now.
 pub fn bounds(
-    feed: &Feed,
+    entity: &Schedulable,
     given: &Parameters,
     now: Timestamp,
 ) -> Result<(Timestamp, Timestamp), Failure> {
-    let first = feed.clusters.iter().map(|it| it.validity.start()).min().unwrap_or(now);
-    let last = feed.clusters.iter().map(|it| it.validity.end()).max().unwrap_or(now);
+    let (validities, frequency) = (entity.validities(), entity.frequency());
+    let first = validities.iter().map(|(_, it)| it.start()).min().unwrap_or(now);
+    let last = validities.iter().map(|(_, it)| it.end()).max().unwrap_or(now);
     // A delay shifts the times of the jobs past the end of the validity.
-    let delays = feed.sources().filter_map(|source| source.delay).map(|delay| delay.duration());
+    let sources = entity.as_feed().into_iter().flat_map(|feed| feed.sources());
+    let delays = sources.filter_map(|source| source.delay).map(|delay| delay.duration());
     let last = last.checked_add(delays.max().unwrap_or_default()).unwrap_or(last);
     let end = given.time("end")?.unwrap_or(now).min(last);
 
-    let step = match feed.frequency.unit() {
-        Unit::Months => SignedDuration::from_hours(30 * 24 * i64::from(feed.frequency.count())),
-        _ => feed.frequency.duration(),
+    let step = match frequency.unit() {
+        Unit::Months => SignedDuration::from_hours(30 * 24 * i64::from(frequency.count())),
+        _ => frequency.duration(),
     };
     let page = step.saturating_mul(given.page()?.size.try_into().unwrap_or(i32::MAX));
     let start = given.time("start")?.unwrap_or(end.checked_sub(page).unwrap_or(first)).max(first);

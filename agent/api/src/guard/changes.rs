@@ -1,7 +1,7 @@
 //! Changes to instances, runs and the agent itself.
 
 use jiff::Timestamp;
-use tiercel_entities::{Kind, format_time};
+use tiercel_entities::format_time;
 use tiercel_runner::{Action, InstanceInfo, Selection, Trigger, Triggered};
 use tiercel_state::Change;
 
@@ -22,8 +22,8 @@ impl Guard {
         words.extend(of.clusters.iter().map(|cluster| format!("on {cluster}")));
         words.extend(of.sources.iter().map(|source| format!("from {source}")));
         words.extend(is_forced.then(|| "forced".to_owned()));
-        self.audited(change(name, Kind::Feed, &of.feed, words.join(" ")), async {
-            self.require_control(Kind::Feed, &of.feed).await?;
+        self.audited(change(name, of.kind(), &of.feed, words.join(" ")), async {
+            self.require_control(of.kind(), &of.feed).await?;
             Ok(self.api.agent.act(of, action).await?)
         })
         .await
@@ -40,11 +40,15 @@ impl Guard {
         words.extend(trigger.force.then(|| "forced".to_owned()));
         words.extend(trigger.retry.then(|| "as a retry".to_owned()));
         words.extend(callback_url.map(|_| "with a callback".to_owned()));
-        self.audited(change("trigger", Kind::Feed, &trigger.feed, words.join(" ")), async {
+        let kind = self.api.agent.triggered_kind(&trigger);
+        // A token that names a feed is not one for a process of the same name.
+        let is_named =
+            kind == self.api.agent.triggered_kind(&Trigger { lifecycle: None, ..trigger.clone() });
+        self.audited(change("trigger", kind, &trigger.feed, words.join(" ")), async {
             match &self.caller.role {
                 // Whoever made the token could have changed any ACL.
-                Role::Trigger { feeds } if feeds.contains(&trigger.feed) => {}
-                _ => self.require_control(Kind::Feed, &trigger.feed).await?,
+                Role::Trigger { feeds } if is_named && feeds.contains(&trigger.feed) => {}
+                _ => self.require_control(kind, &trigger.feed).await?,
             }
             callback_url.map(|url| self.api.allow.check_callback(url)).transpose()?;
             let trigger = Trigger { author: self.user().to_owned(), ..trigger };

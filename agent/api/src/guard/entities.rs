@@ -1,7 +1,7 @@
 //! Changes to entities. One is made at a time, so that what was checked is what is changed.
 
 use jiff::Timestamp;
-use tiercel_entities::{Keyword, Kind, format_time};
+use tiercel_entities::{Entity, Keyword, Kind, format_time};
 use tiercel_runner::{AgentResult, Checked, EntityInfo, Submission};
 use tiercel_state::Change;
 
@@ -102,6 +102,13 @@ impl Guard {
         let Checked { entity, catalog, .. } = &checked;
         let key = (entity.kind(), entity.name());
         self.check_acl(&self.admin().await?, &entity.metadata().acl, Some(self.user()), key)?;
+        if let Entity::Process(process) = entity {
+            self.require_right_to_run(process).await?;
+            // It reaches nothing while its engine is off, and is checked before each run.
+            if self.api.agent.runner().workflows.refusal(process).is_some() {
+                return Ok(checked);
+            }
+        }
         let sent = |kind, name: &str| {
             (kind, name) == key
                 || self.api.agent.entity(kind, name).is_ok_and(|it| it.file.is_none())

@@ -3,6 +3,7 @@
 mod changes;
 mod entities;
 mod extensions;
+mod processes;
 mod reads;
 mod storage;
 

@@ -6,8 +6,8 @@ use std::str::FromStr;
 
 use axum::Json;
 use serde::{Deserialize, Serialize};
-use tiercel_entities::format_time;
-use tiercel_runner::{Action, AttemptRecord, InstanceInfo, Page, Selection};
+use tiercel_entities::{Kind, format_time};
+use tiercel_runner::{Action, AttemptRecord, InstanceInfo, LifecycleKind, Page, Selection};
 use utoipa::{IntoParams, ToSchema};
 
 use super::input::{JsonBody, Path, Query, limit, optional_time};
@@ -17,6 +17,7 @@ use crate::{ApiError, Guard};
 /// One job: an instance's lifecycle on one cluster, from one source.
 #[derive(Serialize, ToSchema)]
 pub(super) struct Instance {
+    /// The feed's name, or the process's.
     feed: String,
     lifecycle: &'static str,
     cluster: String,
@@ -119,16 +120,27 @@ pub(super) async fn list_instances(
     Path(feed): Path<String>,
     Query(filter): Query<Filter>,
 ) -> Answer<Json<Instances>> {
-    let page = Page {
-        statuses: items(filter.status)?,
-        newest_first: filter.oldest_first != Some(true),
-        offset: filter.offset.unwrap_or(0) as usize,
-        limit: limit(filter.limit)? as usize,
-        all_attempts: filter.all_attempts == Some(true),
-    };
-    let Filter { start, end, lifecycle, cluster, source, .. } = filter;
-    let of = Window { start, end, lifecycle, cluster, source }.of(feed)?;
-    guard.instances(&of, &page).await.map(listed)
+    filter.list(&guard, Kind::Feed, &feed).await
+}
+
+impl Filter {
+    pub(super) async fn list(
+        self,
+        guard: &Guard,
+        kind: Kind,
+        name: &str,
+    ) -> Answer<Json<Instances>> {
+        let page = Page {
+            statuses: items(self.status)?,
+            newest_first: self.oldest_first != Some(true),
+            offset: self.offset.unwrap_or(0) as usize,
+            limit: limit(self.limit)? as usize,
+            all_attempts: self.all_attempts == Some(true),
+        };
+        let Filter { start, end, lifecycle, cluster, source, .. } = self;
+        let of = Window { start, end, lifecycle, cluster, source }.of(kind, name)?;
+        guard.instances(&of, &page).await.map(listed)
+    }
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -143,14 +155,35 @@ pub(super) struct Window {
 }
 
 impl Window {
-    fn of(self, feed: String) -> Answer<Selection> {
+    fn of(self, kind: Kind, name: &str) -> Answer<Selection> {
         let (start, end) = (self.start.as_deref(), self.end.as_deref());
         let (start, end) = (optional_time(start)?, optional_time(end)?);
         if start.zip(end).is_some_and(|(start, end)| end <= start) {
             return Err(ApiError::invalid("`end` must be after `start`, and is not included"));
         }
         let (clusters, sources) = (items(self.cluster)?, items(self.source)?);
-        Ok(Selection { feed, lifecycles: items(self.lifecycle)?, clusters, sources, start, end })
+        let mut of = Selection { clusters, sources, start, end, ..Selection::of(kind, name) };
+        of.lifecycles.extend(items::<LifecycleKind>(self.lifecycle)?);
+        match of.lifecycles.iter().find(|it| it.entity_kind() != kind) {
+            Some(other) => {
+                Err(ApiError::invalid(format_args!("a {kind} has no lifecycle {other}")))
+            }
+            None => Ok(of),
+        }
+    }
+
+    pub(super) async fn count(
+        self,
+        guard: &Guard,
+        kind: Kind,
+        name: &str,
+    ) -> Answer<Json<Summary>> {
+        let clusters = guard.summary(&self.of(kind, name)?).await?.into_iter().map(|summary| {
+            let counts =
+                summary.counts.into_iter().map(|(status, count)| (status.as_str().into(), count));
+            (summary.cluster, counts.collect())
+        });
+        Ok(Json(Summary { clusters: clusters.collect() }))
     }
 }
 
@@ -168,12 +201,7 @@ pub(super) async fn summary(
     Path(feed): Path<String>,
     Query(window): Query<Window>,
 ) -> Answer<Json<Summary>> {
-    let clusters = guard.summary(&window.of(feed)?).await?.into_iter().map(|summary| {
-        let counts =
-            summary.counts.into_iter().map(|(status, count)| (status.as_str().into(), count));
-        (summary.cluster, counts.collect())
-    });
-    Ok(Json(Summary { clusters: clusters.collect() }))
+    window.count(&guard, Kind::Feed, &feed).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -208,15 +236,27 @@ pub(super) async fn act(
     Path((feed, verb)): Path<(String, InstanceVerb)>,
     JsonBody(chosen): JsonBody<Chosen>,
 ) -> Answer<Json<Instances>> {
-    let Chosen { start, end, lifecycle, cluster, source, force } = chosen;
-    let action = match verb {
-        InstanceVerb::Kill => Action::Kill,
-        InstanceVerb::Suspend => Action::Suspend,
-        InstanceVerb::Resume => Action::Resume,
-        InstanceVerb::Rerun => Action::Rerun { force: force == Some(true) },
-    };
-    let window = Window { start: Some(start), end: Some(end), lifecycle, cluster, source };
-    guard.act(&window.of(feed)?, action).await.map(listed)
+    chosen.act(&guard, Kind::Feed, &feed, verb).await
+}
+
+impl Chosen {
+    pub(super) async fn act(
+        self,
+        guard: &Guard,
+        kind: Kind,
+        name: &str,
+        verb: InstanceVerb,
+    ) -> Answer<Json<Instances>> {
+        let Self { start, end, lifecycle, cluster, source, force } = self;
+        let action = match verb {
+            InstanceVerb::Kill => Action::Kill,
+            InstanceVerb::Suspend => Action::Suspend,
+            InstanceVerb::Resume => Action::Resume,
+            InstanceVerb::Rerun => Action::Rerun { force: force == Some(true) },
+        };
+        let window = Window { start: Some(start), end: Some(end), lifecycle, cluster, source };
+        guard.act(&window.of(kind, name)?, action).await.map(listed)
+    }
 }
 
 fn items<T: FromStr<Err: Display>>(list: Option<String>) -> Answer<Vec<T>> {

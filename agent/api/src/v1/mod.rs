@@ -6,6 +6,7 @@ mod events;
 mod input;
 mod instances;
 mod problem;
+mod processes;
 mod runs;
 
 use axum::{Extension, Router};
@@ -45,6 +46,10 @@ pub(crate) fn routes() -> Router<Api> {
         .routes(routes!(instances::list_instances))
         .routes(routes!(instances::summary))
         .routes(routes!(instances::act))
+        .routes(routes!(processes::list_runs))
+        .routes(routes!(processes::count_runs))
+        .routes(routes!(processes::act_on_runs))
+        .routes(routes!(processes::logs))
         .routes(routes!(runs::start_run))
         .routes(routes!(runs::show_run))
         .routes(routes!(runs::notify))

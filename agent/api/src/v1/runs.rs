@@ -57,10 +57,12 @@ impl From<RunInfo> for Run {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct RunRequest {
+    /// The name of a feed or a process.
     feed: String,
     /// A time on the feed's grid, such as `2026-01-31T00:00Z`.
     instance: String,
-    /// `import`, `replication`, `export` or `retention`. The feed's first unless given.
+    /// `import`, `replication`, `export` or `retention`, or for a process `execution`. The
+    /// entity's first unless given.
     lifecycle: Option<String>,
     /// Do it again even if it was done. An export sends its rows again.
     force: Option<bool>,

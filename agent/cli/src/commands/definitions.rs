@@ -134,13 +134,18 @@ fn check_names(catalog: &Catalog, served: &[String], feed: Option<&str>) -> Outc
         )));
     }
     let Some(name) = feed else { return Ok(()) };
-    let Ok(feed) = catalog.feed(name) else {
+    let named =
+        [Kind::Feed, Kind::Process].into_iter().find_map(|it| catalog.schedulable(it, name));
+    let Some(entity) = named else {
         let feeds = listed(catalog.feeds().map(|feed| feed.name.as_str()));
         return Err(Failure::usage(format_args!("no valid feed is named `{name}` ({feeds})")));
     };
-    if served.iter().all(|cluster| feed.cluster(cluster).is_err()) {
-        let its = listed(feed.clusters.iter().map(|cluster| cluster.name.as_str()));
-        return Err(Failure::usage(format_args!("the feed `{name}` is on other clusters ({its})")));
+    let (kind, validities) = (entity.kind(), entity.validities());
+    if !validities.iter().any(|(cluster, _)| served.iter().any(|it| it == cluster)) {
+        let its = listed(validities.iter().map(|(cluster, _)| *cluster));
+        return Err(Failure::usage(format_args!(
+            "the {kind} `{name}` is on other clusters ({its})"
+        )));
     }
     Ok(())
 }

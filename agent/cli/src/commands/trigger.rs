@@ -26,7 +26,7 @@ pub struct Arguments {
     /// The instance's time, such as 2026-01-31T00:00Z
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     instance: Timestamp,
-    /// import, replication, export or retention [default: the feed's first of these]
+    /// import, replication, export or retention, or for a process execution [default: the first]
     #[arg(long)]
     lifecycle: Option<String>,
     /// Try again if the last run failed, was killed or timed out; finished work is not repeated

@@ -8,7 +8,6 @@ use tiercel_state::{JobRecord, JobSpan, Result, Status};
 
 use super::Agent;
 use super::schedule::Plan;
-use crate::LifecycleKind;
 use crate::lifecycle::shifted;
 
 const AFTER_THE_START: SignedDuration = SignedDuration::from_mins(5);
@@ -35,12 +34,13 @@ impl Agent {
     }
 
     async fn prune(&self, before: Timestamp) -> Result<()> {
-        let feeds: Vec<_> = self.catalog().feeds().map(|it| it.name.clone()).collect();
-        for feed in feeds {
-            for lane in self.lanes(&feed) {
+        let entities: Vec<_> = self.catalog().schedulables().collect();
+        for entity in entities {
+            for lane in self.lanes(entity.kind(), entity.name()) {
                 self.prune_jobs(&lane.plan, before).await?;
             }
         }
+        self.0.runner.prune_logs(before).await;
         let state = &self.0.runner.state;
         while state.prune_history(before).await? + state.prune_events(before).await? > 0 {}
         Ok(())
@@ -82,7 +82,7 @@ impl Folding<'_> {
         }
         let is_irrelevant = match plan.timetable().newest_only {
             // Where a lifecycle could not be opened, its past jobs still count once it can.
-            true => plan.kind() == LifecycleKind::Retention && plan.after(time) <= Some(self.now),
+            true => plan.is_usable() && plan.after(time) <= Some(self.now),
             false => !plan.has(time),
         };
         match job.status {

@@ -6,17 +6,18 @@
 mod error;
 mod history;
 mod instances;
+mod processes;
 mod registry;
 mod runs;
 mod schedule;
 mod settings;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Catalog, Cluster, Feed, FileReport, Kind};
+use tiercel_entities::{Catalog, Cluster, FileReport, Kind, Schedulable};
 use tiercel_state::Tenure;
 use tokio::sync::watch;
 use tokio::time::timeout;
@@ -24,24 +25,27 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::error::{AgentError, AgentResult};
 pub use self::instances::{Action, ClusterSummary, InstanceInfo, Page, Selection};
+pub use self::processes::AttemptLog;
 use self::registry::Snapshot;
 pub use self::registry::{Checked, EntityFiles, EntityInfo, EntityStatus, Submission, VersionInfo};
-pub(crate) use self::registry::{stored_versions, with_sent_entities};
+pub(crate) use self::registry::{
+    StoredVersions, earlier_processes, stored_versions, with_sent_entities,
+};
 use self::runs::OpenRuns;
 pub use self::runs::{RunInfo, Trigger, Triggered};
 use self::schedule::Schedule;
 pub use self::settings::SchedulerSettings;
-use crate::{Outbox, Runner, SinkSettings};
+use crate::{Outbox, Runner, SinkSettings, lock};
 
 /// For jobs that were cut off to store where they stand, and for the last events to go out.
 const GRACE: Duration = Duration::from_secs(3);
 /// In milliseconds. All sleepers look at the clock on each minute, in case it has been set.
 const MINUTE: i64 = 60_000;
 
-/// Says whether a feed may reach its stores for a time. The function that it is given tells which
-/// entities came over the API.
+/// Says whether a feed or a process may reach its stores for a time. The function that it is given
+/// tells which entities came over the API.
 pub type Gate = Arc<
-    dyn Fn(&Catalog, &Feed, Timestamp, &dyn Fn(Kind, &str) -> bool) -> Result<(), String>
+    dyn Fn(&Catalog, &Schedulable, Timestamp, &dyn Fn(Kind, &str) -> bool) -> Result<(), String>
         + Send
         + Sync,
 >;
@@ -56,7 +60,7 @@ pub struct AgentOptions {
     pub user: String,
     pub settings: SchedulerSettings,
     pub sinks: SinkSettings,
-    /// Asked when a feed is scheduled, and before each job. A refusal fails the job.
+    /// Asked when an entity is scheduled, and before each job. A refusal fails the job.
     pub gate: Option<Gate>,
     pub broker_gate: Option<BrokerGate>,
     /// What a callback is sent, if not the run's own JSON.
@@ -121,7 +125,10 @@ impl Agent {
     async fn begin(&self, files: EntityFiles) -> AgentResult<Vec<FileReport>> {
         let broken = self.reload(files).await?;
         self.serve_callbacks().await?;
-        self.keep_going(self.0.schedule.stop.clone(), self.clone().prune_regularly());
+        let (stop, runner) = (&self.0.schedule.stop, self.0.runner.clone());
+        self.keep_going(stop.clone(), self.clone().prune_regularly());
+        self.keep_going(stop.clone(), self.clone().pass_on_findings());
+        self.keep_going(stop.clone(), async move { runner.end_abandoned_workflows().await });
         Ok(broken)
     }
 
@@ -241,10 +248,6 @@ async fn to_the_end<T: Send + 'static>(
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         Err(Err(_)) => Err(AgentError::Draining),
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The end of a range that has `time` as its last.

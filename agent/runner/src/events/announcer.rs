@@ -2,11 +2,15 @@
 
 use jiff::Timestamp;
 use serde_json::json;
-use tiercel_entities::{Access, Catalog, Cluster, ClusterDirectory, Feed, Interface};
+use tiercel_entities::{
+    Access, Catalog, Cluster, ClusterDirectory, Feed, Interface, Metadata, Schedulable,
+};
 use tiercel_state::{JobKey, NewEvent, Series};
 
 /// The version of an event's stored data.
 pub(super) const FORMAT: u64 = 2;
+/// Falcon's word for an empty list of feeds or paths.
+pub(crate) const NO_FEED: &str = "NONE";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum EndStatus {
@@ -71,23 +75,46 @@ pub struct Announcer {
     /// The staging directory's URL, below which Falcon kept its logs.
     staging: Option<String>,
     has_broker: bool,
+    /// The feeds that a process writes.
+    outputs: Option<Box<str>>,
 }
 
 impl Announcer {
     pub fn new(catalog: &Catalog, feed: &Feed, series: &Series) -> Self {
+        Self::on_cluster(catalog, &feed.metadata, feed.notifies_broker, series)
+    }
+
+    pub(crate) fn of(catalog: &Catalog, entity: &Schedulable, series: &Series) -> Self {
+        let process = match entity {
+            Schedulable::Feed(feed) => return Self::new(catalog, feed, series),
+            Schedulable::Process(process) => process,
+        };
+        let outputs: Vec<_> = process.outputs.iter().map(|it| it.feed.as_str()).collect();
+        Self {
+            outputs: Some(outputs.join(",").into()),
+            ..Self::on_cluster(catalog, &process.metadata, process.notifies_broker, series)
+        }
+    }
+
+    fn on_cluster(catalog: &Catalog, of: &Metadata, notifies: bool, series: &Series) -> Self {
         let cluster = catalog.cluster(&series.cluster).ok();
         let messaging = cluster.and_then(|it| it.endpoint(Interface::Messaging));
         Self {
-            series: series.clone(),
-            user: catalog.owner(feed).to_owned(),
+            user: catalog.user_of(of).to_owned(),
             staging: cluster.and_then(staging),
-            has_broker: messaging.is_some() && feed.notifies_broker,
+            has_broker: messaging.is_some() && notifies,
+            ..Self::of_series(series)
         }
     }
 
     /// For work that has no entity, and so no user, logs or broker.
     pub(crate) fn of_series(series: &Series) -> Self {
-        Self { series: series.clone(), user: String::new(), staging: None, has_broker: false }
+        let series = series.clone();
+        Self { series, user: String::new(), staging: None, has_broker: false, outputs: None }
+    }
+
+    pub(crate) fn without_broker(self) -> Self {
+        Self { has_broker: false, ..self }
     }
 
     pub fn event(&self, end: JobEnd) -> NewEvent {
@@ -115,6 +142,10 @@ impl Announcer {
         });
         let key = JobKey { series: self.series.clone(), nominal_time: end.nominal_time };
         let duration = end.ended.unwrap_or(end.started).duration_since(end.started);
+        let (feeds, paths) = match self.outputs.as_deref() {
+            Some("") => (NO_FEED, NO_FEED),
+            outputs => (outputs.unwrap_or(entity_name), end.location.as_str()),
+        };
         let data = json!({
             "format": FORMAT,
             "entityName": entity_name,
@@ -123,8 +154,8 @@ impl Announcer {
             "operation": self.operation(),
             "nominalTime": nominal_time,
             "timeStamp": falcon_time(end.started),
-            "feedNames": entity_name,
-            "feedInstancePaths": end.location,
+            "feedNames": feeds,
+            "feedInstancePaths": paths,
             "status": status,
             "workflowId": key.to_string(),
             "workflowUser": self.user,
@@ -152,12 +183,12 @@ impl Announcer {
     }
 }
 
-fn staging(cluster: &Cluster) -> Option<String> {
+pub(crate) fn staging(cluster: &Cluster) -> Option<String> {
     let directory = cluster.directories.get(&ClusterDirectory::Staging)?;
     let endpoint = cluster.storage_endpoint(Access::Write).filter(|_| !directory.contains("://"));
     Some(format!("{}{directory}", endpoint.unwrap_or_default()))
 }
 
-fn falcon_time(time: Timestamp) -> String {
+pub(crate) fn falcon_time(time: Timestamp) -> String {
     time.strftime("%Y-%m-%d-%H-%M").to_string()
 }

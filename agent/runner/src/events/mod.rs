@@ -11,6 +11,7 @@ mod stream;
 pub use tiercel_notify::{BrokerSettings, CallbackSettings, WebhookSettings};
 
 pub use self::announcer::{Announcer, EndStatus, JobEnd};
+pub(crate) use self::announcer::{NO_FEED, falcon_time, staging};
 pub use self::callbacks::RunResults;
 pub use self::courier::move_sink;
 pub use self::outbox::{Outbox, SinkSettings, broker_addresses};

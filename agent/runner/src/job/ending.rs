@@ -5,7 +5,7 @@ use tiercel_core::ErrorKind;
 use tiercel_state::{AttemptResult, Availability, Ending, JobRecord, NewEvent, Request, Status};
 
 use super::Job;
-use crate::lifecycle::{Content, Moved, Outcome, Verdict};
+use crate::lifecycle::{Content, Moved, Outcome, Product, Verdict};
 use crate::{Disposition, EndStatus, JobEnd, JobResult, LifecycleKind};
 
 const INTERRUPTED: &str = "it was interrupted";
@@ -44,7 +44,8 @@ impl Job {
             }
             Err(error) if error.is(ErrorKind::Cancelled) => {
                 // The agent's check stays due, and if it had found nothing yet the success stands.
-                let is_harmless = moved == Moved::default() && self.pace.is_some();
+                let is_harmless =
+                    moved == Moved::default() && self.pace.is_some() && !self.work.is_unfinished();
                 let checked = self.finished().filter(|_| is_harmless).cloned();
                 was_tried = checked.is_none();
                 let record = checked.unwrap_or_else(|| self.record(Status::Ready, INTERRUPTED));
@@ -57,20 +58,13 @@ impl Job {
                 (self.result(Disposition::Failed, error), self.paced(failed))
             }
         };
-        let instance = self.work.instance();
         let attempt = (was_tried || news.is_some()).then(|| AttemptResult {
             source_fingerprint: news.as_ref().and_then(|it| it.fingerprint.clone()),
             files,
             bytes,
             rows,
         });
-        let published = news.as_ref().filter(|_| self.duty.kind.publishes());
-        let availability = published.map(|content| Availability {
-            instance_time: instance.time,
-            location: instance.location.clone(),
-            files: content.files,
-            bytes: content.bytes,
-        });
+        let availability = news.as_ref().map(|it| self.published(it)).unwrap_or_default();
         let result = JobResult {
             files_copied: files,
             files_deleted: deleted,
@@ -79,6 +73,25 @@ impl Job {
             ..result
         };
         (result, Ending { job, attempt, availability, events: Vec::new(), lineage: None }, news)
+    }
+
+    fn published(&self, content: &Content) -> Vec<Availability> {
+        let instance = self.work.instance();
+        let own = self.duty.kind.publishes().then(|| Product {
+            feed: self.duty.series.entity_name.clone(),
+            time: instance.time,
+            location: instance.location.clone(),
+            files: content.files,
+            bytes: content.bytes,
+        });
+        let available = |Product { feed, time, location, files, bytes }| Availability {
+            feed,
+            instance_time: time,
+            location,
+            files,
+            bytes,
+        };
+        own.into_iter().chain(self.work.products().iter().cloned()).map(available).collect()
     }
 
     /// Missing input takes nothing from an instance that was copied. It is looked for again until
@@ -94,7 +107,7 @@ impl Job {
             next_check_at: next_check.filter(|_| !self.work.is_input_expired(self.mode.now)),
             ..seen.clone()
         };
-        (self.result(Disposition::Unchanged, "already copied"), self.paced(record))
+        (self.already_done(), self.paced(record))
     }
 
     fn waiting(&self, reason: &str) -> (JobResult, JobRecord) {
@@ -154,18 +167,18 @@ impl Job {
         }
     }
 
-    /// The event of an attempt that has done its instance or failed.
-    pub(super) fn event(
+    /// The events of an attempt that has done its instance or failed: one, or one for each product.
+    pub(super) fn events(
         &self,
         result: &JobResult,
         attempt: i64,
         news: Option<Content>,
         (started, ended): (Timestamp, Timestamp),
-    ) -> Option<NewEvent> {
+    ) -> Vec<NewEvent> {
         let (status, Content { files, bytes, rows, .. }) = match news {
             Some(content) => (EndStatus::Succeeded, content),
             None if result.status == Disposition::Failed => (EndStatus::Failed, Content::default()),
-            None => return None,
+            None => return Vec::new(),
         };
         let instance = self.work.instance();
         let event = self.duty.announcer.event(JobEnd {
@@ -179,11 +192,19 @@ impl Job {
             rows,
             ..JobEnd::new(status, instance.nominal_time, started)
         });
-        let event = event.with("filesCopied", result.files_copied);
-        Some(
-            event
-                .with("bytesCopied", result.bytes_copied)
-                .with("filesDeleted", result.files_deleted),
-        )
+        let event = (event.with("filesCopied", result.files_copied))
+            .with("bytesCopied", result.bytes_copied)
+            .with("filesDeleted", result.files_deleted);
+        let about = |product: &Product| {
+            (event.clone().with("feedNames", product.feed.as_str()))
+                .with("feedInstancePaths", product.location.as_str())
+                .with("instanceTime", product.time.to_string())
+                .with("files", product.files)
+                .with("bytes", product.bytes)
+        };
+        match self.work.products() {
+            [] => vec![event],
+            products => products.iter().map(about).collect(),
+        }
     }
 }

@@ -10,9 +10,9 @@ use std::time::Duration;
 use futures::FutureExt;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_state::{Claim, Claimed, Ending, JobRecord, Status};
+use tiercel_state::{Availability, Claim, Claimed, Ending, JobRecord, Status};
 
-use crate::lifecycle::{Duty, Mode, Moved, Outcome, Readiness, Work};
+use crate::lifecycle::{Duty, Mode, Moved, Outcome, Past, Readiness, Work};
 use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
@@ -40,11 +40,12 @@ pub(crate) struct Attended {
     pub note: Option<JobRecord>,
     /// The record that its claim left.
     pub stored: Option<JobRecord>,
+    pub published: Vec<Availability>,
 }
 
 impl From<JobResult> for Attended {
     fn from(result: JobResult) -> Self {
-        Self { result, note: None, stored: None }
+        Self { result, note: None, stored: None, published: Vec::new() }
     }
 }
 
@@ -60,7 +61,7 @@ impl Job {
             readiness => readiness.err(),
         };
         if self.mode.dry_run {
-            let outcome = self.perform(self.runner.reading_context(), obstacle).await;
+            let outcome = self.perform(self.runner.reading_context(), 0, obstacle).await;
             return Ok(self.conclude(outcome).0.into());
         }
         let claimed = match self.claim().await? {
@@ -73,14 +74,18 @@ impl Job {
         let started = (self.runner.clock)();
         let context =
             self.runner.context(&claimed.key.to_string(), &claimed.lease, &claimed.journal);
-        let outcome = self.perform(context, obstacle).await;
+        let outcome = self.perform(context, claimed.attempt, obstacle).await;
         let (result, mut ending, content) = self.conclude(outcome);
         if is_announced {
             let times = (started, (self.runner.clock)());
-            ending.events.extend(self.event(&result, claimed.attempt, content, times));
+            ending.events.extend(self.events(&result, claimed.attempt, content, times));
             self.work.trace().add_to(&mut ending);
         }
-        Ok(Attended { stored: Some(self.finish(&claimed, &ending).await?), ..result.into() })
+        let stored = self.finish(&claimed, &ending).await?;
+        for Availability { feed, .. } in &ending.availability {
+            self.runner.workflows.shelves.refresh(feed, &claimed.key.series.cluster);
+        }
+        Ok(Attended { stored: Some(stored), published: ending.availability, ..result.into() })
     }
 
     /// Its record, if that shows it succeeded or skipped for the place where it now goes.
@@ -91,15 +96,28 @@ impl Job {
         })
     }
 
+    /// The result of one that needs no work.
+    pub(crate) fn already_done(&self) -> JobResult {
+        let is_run = self.duty.kind == LifecycleKind::Execution;
+        self.result(Disposition::Unchanged, if is_run { "already run" } else { "already copied" })
+    }
+
     pub(crate) fn has_succeeded(&self) -> bool {
         self.finished().is_some_and(|seen| seen.status == Status::Succeeded)
     }
 
-    async fn perform(&mut self, context: Context, obstacle: Option<Error>) -> Outcome {
+    async fn perform(
+        &mut self,
+        context: Context,
+        attempt: i64,
+        obstacle: Option<Error>,
+    ) -> Outcome {
         let failure = |error| Outcome { verdict: Err(error), moved: Moved::default() };
         if let Some(error) = obstacle {
             return failure(error);
         }
+        let has_succeeded = self.has_succeeded();
+        self.work.recall(Past { attempt, has_succeeded });
         if let Some(seen) = self.seen.as_ref().filter(|_| self.mode.is_forced) {
             self.work.resume_force(seen.since);
         }
@@ -113,6 +131,10 @@ impl Job {
         let Runner { state, clock, cancel, .. } = &self.runner;
         let key = self.duty.key(self.work.instance().nominal_time);
         let (running, mut pause) = (self.record(Status::Running, ""), FIRST_PAUSE);
+        let (doing, done) = match self.duty.kind {
+            LifecycleKind::Execution => ("running", "run"),
+            _ => ("copying", "copied"),
+        };
         let still_due = |current: Option<&JobRecord>| {
             current.is_none_or(|job| {
                 let is_over = job.status == Status::Succeeded || job.status.is_stopped();
@@ -124,11 +146,13 @@ impl Job {
                 match state.claim(&key, still_due, &running, clock()).await.map_err(state_error)? {
                     Claim::Granted(claimed) => return Ok(Ok(claimed)),
                     Claim::Changed(Some(job)) if job.status == Status::Succeeded => {
-                        (Disposition::Unchanged, "another run has just copied it")
+                        (Disposition::Unchanged, format!("another run has just {done} it"))
                     }
-                    Claim::Changed(_) => (Disposition::Skipped, "it was just stopped or asked for"),
+                    Claim::Changed(_) => {
+                        (Disposition::Skipped, "it was just stopped or asked for".into())
+                    }
                     Claim::Busy(busy) if busy.same_purpose => {
-                        (Disposition::Running, "another run is copying it")
+                        (Disposition::Running, format!("another run is {doing} it"))
                     }
                     Claim::Busy(_) => {
                         let waited = cancel.run_until_cancelled(tokio::time::sleep(pause)).await;

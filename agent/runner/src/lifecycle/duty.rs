@@ -1,11 +1,11 @@
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Catalog, Feed, Instances};
+use tiercel_entities::{Catalog, Instances, Schedulable};
 use tiercel_state::{JobKey, JobRecord, JobSpan, Request, Series, Status};
 
 use super::{Instance, Lifecycle, LifecycleKind, Timetable, shifted};
 use crate::Announcer;
 
-/// A series under one version of its feed.
+/// A series under one version of its entity.
 pub(crate) struct Duty {
     pub series: Series,
     pub kind: LifecycleKind,
@@ -19,18 +19,23 @@ pub(crate) struct Duty {
 impl Duty {
     pub(crate) fn new(
         catalog: &Catalog,
-        feed: &Feed,
+        entity: &Schedulable,
         series: Series,
         lifecycle: Box<dyn Lifecycle>,
     ) -> Self {
         Self {
             kind: LifecycleKind::of(&series),
-            announcer: Announcer::new(catalog, feed, &series),
-            definition_version: feed.metadata.version.clone(),
-            effective_from: feed.schedule.effective_from,
+            announcer: Announcer::of(catalog, entity, &series),
+            definition_version: entity.metadata().version.clone(),
+            effective_from: entity.schedule().effective_from,
             series,
             lifecycle,
         }
+    }
+
+    /// False for the stand-in of a lifecycle that could not be opened, which has no version.
+    pub(crate) fn is_usable(&self) -> bool {
+        !self.definition_version.is_empty()
     }
 
     pub(crate) fn timetable(&self) -> &Timetable {

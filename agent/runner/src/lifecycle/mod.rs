@@ -1,5 +1,5 @@
-//! What differs between replication, import, export and retention. `tiercel run` and the agent
-//! drive them all through these traits.
+//! What differs between replication, import, export, retention and processes. `tiercel run` and
+//! the agent drive them all through these traits.
 
 mod duty;
 mod kind;
@@ -7,12 +7,14 @@ mod queue;
 mod timetable;
 mod versions;
 
+use std::ops::Range;
+
 use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, Result};
-use tiercel_entities::{Catalog, Feed, Interval, Period};
-use tiercel_state::Series;
+use tiercel_entities::{Catalog, Feed, Interval, Period, Schedulable};
+use tiercel_state::{JobKey, Series};
 
 pub(crate) use self::duty::{Duty, Spans};
 pub use self::kind::LifecycleKind;
@@ -20,7 +22,7 @@ pub(crate) use self::queue::job_ahead;
 pub(crate) use self::timetable::{Timetable, shifted};
 pub(crate) use self::versions::{FeedVersions, Terms, Version, Versions};
 use crate::lineage::Trace;
-use crate::{Runner, replication};
+use crate::{Runner, process, replication};
 
 /// One series of jobs.
 #[async_trait]
@@ -48,6 +50,11 @@ pub(crate) trait Lifecycle: Send + Sync {
     fn survey(&self) -> Option<Box<dyn Survey>> {
         None
     }
+
+    /// The nominal times of the jobs that may read an instance of another entity, a feed.
+    fn runs_reading(&self, _feed: &str, _instance: Timestamp) -> Vec<Range<Timestamp>> {
+        Vec::new()
+    }
 }
 
 /// One instance of a series.
@@ -61,6 +68,14 @@ pub(crate) trait Work: Send + Sync {
     /// It follows a probe that said [`Readiness::Ready`], under the lease unless in a dry run. It
     /// must be safe to repeat after a crash or a lost state.
     async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome;
+
+    /// Comes before [`perform`](Self::perform), for work that leaves no receipt of its own.
+    fn recall(&mut self, _past: Past) {}
+
+    /// The instances of other entities that it makes. Each gets an event of its own.
+    fn products(&self) -> &[Product] {
+        &[]
+    }
 
     /// Says when the force was asked for. An attempt since then may have done the work unnoticed.
     fn resume_force(&mut self, _asked_at: Timestamp) {}
@@ -95,6 +110,11 @@ pub(crate) trait Work: Send + Sync {
         None
     }
 
+    /// Until when late data counts, where that is not the timetable's time after its own.
+    fn late_cut_off(&self) -> Option<Timestamp> {
+        None
+    }
+
     /// Whether its input may have been evicted, so that there is no use in looking for it.
     fn is_input_expired(&self, _now: Timestamp) -> bool {
         false
@@ -122,6 +142,24 @@ pub(crate) struct Instance {
     pub location: String,
     /// What the job takes a lease on.
     pub resource: String,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Past {
+    /// The number of this attempt, counted from 0.
+    pub attempt: i64,
+    /// It was found due as a success, which is to be checked again.
+    pub has_succeeded: bool,
+}
+
+/// An instance of a feed on the job's cluster.
+#[derive(Debug, Clone)]
+pub(crate) struct Product {
+    pub feed: String,
+    pub time: Timestamp,
+    pub location: String,
+    pub files: u64,
+    pub bytes: u64,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -181,13 +219,20 @@ pub(crate) struct Opened {
     pub lifecycle: Result<Box<dyn Lifecycle>>,
 }
 
-/// The series that move a feed's data on `clusters`. It contacts nobody.
+/// The series that move a feed's data, or run a process, on `clusters`. It contacts nobody.
 pub(crate) fn open_all(
     runner: &Runner,
     catalog: &Catalog,
-    feed: &Feed,
+    entity: &Schedulable,
     clusters: &[String],
 ) -> Vec<Opened> {
+    let feed = match entity {
+        Schedulable::Feed(feed) => feed,
+        Schedulable::Process(process) => {
+            let served = process.clusters.iter().filter(|it| clusters.contains(&it.name));
+            return served.map(|it| process::open(runner, catalog, process, it)).collect();
+        }
+    };
     let mut opened = Vec::new();
     for cluster in feed.clusters.iter().filter(|it| clusters.contains(&it.name)) {
         opened.extend(replication::open(runner, catalog, feed, cluster));
@@ -197,11 +242,11 @@ pub(crate) fn open_all(
 }
 
 pub(crate) fn series(feed: &Feed, kind: LifecycleKind, cluster: &str, source: &str) -> Series {
-    Series {
-        entity_kind: "feed".to_owned(),
-        entity_name: feed.name.clone(),
-        lifecycle: kind.as_str().to_owned(),
-        cluster: cluster.to_owned(),
-        source: source.to_owned(),
-    }
+    kind.series(&feed.name, cluster, source)
+}
+
+/// What a job takes a lease on if it has no one place.
+pub(crate) fn own_resource(JobKey { series, nominal_time }: &JobKey) -> String {
+    let Series { lifecycle, entity_name, cluster, source, .. } = series;
+    format!("{lifecycle} of {entity_name} on {cluster} from {source} at {nominal_time}")
 }

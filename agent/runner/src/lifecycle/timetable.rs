@@ -17,6 +17,8 @@ pub(crate) struct Timetable {
     /// Names the outside systems that it uses. Series that name the same ones hang together, so
     /// together they get only a part of the budget.
     pub stores: String,
+    /// The most jobs at once of all those series, however urgent.
+    pub group_limit: Option<usize>,
     pub order: Option<Order>,
     /// `None` leaves it to the budget.
     pub parallel: Option<NonZeroU32>,
@@ -40,6 +42,7 @@ impl Timetable {
             frequency,
             delay: SignedDuration::ZERO,
             stores,
+            group_limit: None,
             order: None,
             parallel: None,
             timeout: Some(SHORTEST_USUAL_TIMEOUT.max(frequency.duration().saturating_mul(6))),

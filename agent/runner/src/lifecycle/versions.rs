@@ -1,4 +1,4 @@
-//! The versions of a feed, and which of them answers for a series at each nominal time.
+//! The versions of a feed or a process, and which of them answers for a series at each nominal time.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -6,21 +6,21 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use tiercel_core::Error;
-use tiercel_entities::Feed;
+use tiercel_entities::{Feed, Schedulable};
 use tiercel_state::Series;
 
 use super::LifecycleKind;
 
 /// Those that govern some times, oldest first.
-#[derive(Clone, Default)]
-pub(crate) struct Versions(pub Vec<Version>);
+#[derive(Clone)]
+pub(crate) struct Versions<D = Arc<Feed>>(pub Vec<Version<D>>);
 
 /// By the feed's name. A feed that has just one version may be missing.
 pub(crate) type FeedVersions = HashMap<String, Versions>;
 
 #[derive(Clone)]
-pub(crate) struct Version {
-    pub feed: Arc<Feed>,
+pub(crate) struct Version<D = Arc<Feed>> {
+    pub definition: D,
     pub times: Range<Timestamp>,
     /// Nobody chose its first time, so a replication that it adds reaches back before that.
     backfills: bool,
@@ -31,15 +31,31 @@ pub(crate) struct Version {
 /// What does a series' work, with the times for which it does. Oldest first.
 pub(crate) type Terms<T> = Vec<(Range<Timestamp>, T)>;
 
-impl Versions {
-    pub(crate) fn only(feed: Arc<Feed>) -> Self {
-        Self::default().followed_by(feed, None, false)
+impl<D> Default for Versions<D> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl Versions<Schedulable> {
+    /// None, if they are a process's.
+    pub(crate) fn of_feed(&self) -> Versions {
+        let narrow = |Version { definition, times, backfills, refusal }: Version<Schedulable>| {
+            Some(Version { definition: definition.as_feed()?.clone(), times, backfills, refusal })
+        };
+        Versions(self.0.iter().cloned().filter_map(narrow).collect())
+    }
+}
+
+impl<D> Versions<D> {
+    pub(crate) fn only(definition: D) -> Self {
+        Self::default().followed_by(definition, None, false)
     }
 
     /// Without `from` the new version is for all times.
     pub(crate) fn followed_by(
         mut self,
-        feed: Arc<Feed>,
+        definition: D,
         from: Option<Timestamp>,
         backfills: bool,
     ) -> Self {
@@ -49,19 +65,19 @@ impl Versions {
             last.times.end = from;
         }
         self.0.reserve_exact(1);
-        self.0.push(Version { feed, times: from..Timestamp::MAX, backfills, refusal: None });
+        self.0.push(Version { definition, times: from..Timestamp::MAX, backfills, refusal: None });
         self
     }
 
-    pub(crate) fn at(&self, time: Timestamp) -> Option<&Arc<Feed>> {
-        self.0.iter().rfind(|it| it.times.start <= time).map(|it| &it.feed)
+    pub(crate) fn at(&self, time: Timestamp) -> Option<&D> {
+        self.0.iter().rfind(|it| it.times.start <= time).map(|it| &it.definition)
     }
 
     /// Every series that `open` finds in some version. One that is not usable there leaves its
     /// times to the next version, which may have mended it.
     pub(crate) fn by_series<T>(
         &self,
-        open: impl Fn(&Version) -> Vec<(Series, T)>,
+        open: impl Fn(&Version<D>) -> Vec<(Series, T)>,
         is_usable: impl Fn(&T) -> bool,
     ) -> Vec<(Series, Terms<T>)> {
         let mut all: Vec<(Series, Terms<T>)> = Vec::new();

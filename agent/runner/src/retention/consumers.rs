@@ -31,7 +31,7 @@ pub(super) fn consumers(
     }
     let mut all: Vec<Arc<dyn Consumer>> = Vec::new();
     let open_targets = |version: &Version| {
-        let (feed, here) = (&*version.feed, &at.cluster.name);
+        let (feed, here) = (&*version.definition, &at.cluster.name);
         let Some(source) = feed.cluster(here).ok().filter(|it| it.role == Some(Role::Source))
         else {
             return Vec::new();
@@ -61,7 +61,7 @@ pub(super) fn consumers(
     }
 
     let open_export = |version: &Version| {
-        let feed = &*version.feed;
+        let feed = &*version.definition;
         let Ok(cluster) = feed.cluster(&at.cluster.name) else { return Vec::new() };
         let Some(written) = &cluster.export else { return Vec::new() };
         let open = || FeedExport::new(at.catalog, at.stores, feed, cluster, written);

@@ -19,6 +19,7 @@ use super::{
     Occupants, Retaining, RetentionReporter, RetentionResult, StateLedger, Swept, feed_job, holds,
 };
 use crate::lifecycle::Versions;
+use crate::process::readers;
 use crate::{Announcer, RunOptions, Runner};
 
 const RAISE_THE_CAP: &str = "raise the feed property tiercel.retention.maxInstances";
@@ -95,7 +96,12 @@ impl<'a> FeedRetention<'a> {
             pins: pins.clone(),
             feed: Some(at.feed.name.clone()),
             consumers: match kind {
-                LocationKind::Data => consumers(at, versions, &context, options.now),
+                LocationKind::Data => {
+                    let (cluster, now) = (&at.cluster.name, options.now);
+                    let mut all = consumers(at, versions, &context, now);
+                    all.extend(readers(self.runner, at.catalog, at.feed, cluster, now));
+                    all
+                }
                 _ => Vec::new(),
             },
             ledger: ledger.clone(),

@@ -1,4 +1,4 @@
-//! The processes that still need a feed's expired instances.
+//! What processes will read of a feed's expired instances. Earlier runs are asked as consumers.
 
 use jiff::Timestamp;
 use tiercel_entities::{Input, Period, Process};
@@ -34,7 +34,7 @@ fn oldest_input(
     let reach = || {
         let run = process.calendar(cluster).ok()?.previous(now);
         let run = run.unwrap_or(cluster.validity.start());
-        let time = input.start.evaluate(run, process.zone.rules().ok()?)?;
+        let time = input.start.evaluate(run, at.feed.zone.rules().ok()?)?;
         at.feed.calendar(at.cluster).ok()?.previous(time)
     };
     (now < cluster.validity.end()).then(|| reach().unwrap_or(Timestamp::MIN))

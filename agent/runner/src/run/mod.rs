@@ -2,25 +2,27 @@
 
 mod outage;
 mod series;
+mod stages;
 mod tally;
 mod visit;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
 use jiff::Timestamp;
 use tiercel_core::{MIB, Result};
-use tiercel_entities::{Catalog, Feed, Start};
+use tiercel_entities::{Catalog, Feed, Kind, Schedulable, Start};
 use tiercel_state::Series;
 use tokio::sync::Semaphore;
 
 use self::series::SeriesRun;
-use crate::agent::{stored_versions, with_sent_entities};
-use crate::lifecycle::{Duty, FeedVersions, Opened, Version, Versions, open_all};
+use self::stages::Stages;
+use crate::agent::{StoredVersions, stored_versions, with_sent_entities};
+use crate::lifecycle::{Duty, Opened, Version, Versions, open_all};
 use crate::retention::Occupants;
-use crate::{Disposition, JobResult, LifecycleKind, RetentionReporter, Runner, state_error};
+use crate::{Disposition, JobResult, RetentionReporter, Runner, state_error};
 
 /// Series whose due instances are being looked for at once.
 const SERIES_AT_ONCE: usize = 32;
@@ -31,6 +33,7 @@ const UNTRIGGERED: &str = "it runs only when triggered, or named with --feed";
 #[derive(Debug, Clone)]
 pub struct RunOptions {
     pub clusters: Vec<String>,
+    /// Only the feed or process of this name.
     pub feed: Option<String>,
     /// Decides what is due and what has expired.
     pub now: Timestamp,
@@ -44,7 +47,11 @@ pub struct RunOptions {
 
 impl RunOptions {
     pub fn feeds<'a>(&self, catalog: &'a Catalog) -> impl Iterator<Item = &'a Feed> {
-        catalog.feeds().filter(|it| self.feed.as_ref().is_none_or(|name| *name == it.name))
+        catalog.feeds().filter(|it| self.names(&it.name))
+    }
+
+    fn names(&self, entity: &str) -> bool {
+        self.feed.as_ref().is_none_or(|name| name == entity)
     }
 }
 
@@ -60,9 +67,25 @@ struct Run {
     pub instance_slots: Semaphore,
 }
 
+impl Run {
+    /// Why an entity's jobs are not for this run, although nobody has stopped them.
+    fn passes_over(&self, entity: &Schedulable) -> Option<String> {
+        let workflows = &self.runner.workflows;
+        let is_untriggered =
+            entity.schedule().start == Start::Trigger && self.options.feed.is_none();
+        match entity
+            .as_process()
+            .filter(|it| workflows.leaves_alone(it) && self.options.feed.is_none())
+        {
+            Some(process) => workflows.refusal(process),
+            None => is_untriggered.then(|| UNTRIGGERED.to_owned()),
+        }
+    }
+}
+
 impl Runner {
-    /// Imports come first, then replication, exports and retention, so each finds what it needs.
-    /// A job that fails is reported, and the others go on.
+    /// Imports come first, then replication, processes and exports, and the same again for what
+    /// those processes write, so each finds what it needs. Retention is last. A job that fails is reported, and the others go on.
     pub async fn run(
         &self,
         catalog: &Catalog,
@@ -81,19 +104,19 @@ impl Runner {
         });
 
         let stops = self.stops(catalog, run.options.now).await;
-        let no_versions = FeedVersions::new();
+        let no_versions = StoredVersions::default();
         let versions = stops.as_ref().map_or(&no_versions, |it| &it.versions);
-        let (mut feeds, mut runs) = (Vec::new(), Vec::new());
-        for feed in run.options.feeds(catalog) {
+        let (stages, mut feeds, mut runs) = (Stages::of(catalog), Vec::new(), BTreeMap::new());
+        for entity in catalog.schedulables().filter(|it| run.options.names(it.name())) {
             let stop = match &stops {
-                Ok(stops) => stops.of(feed).map(|reason| (Disposition::Skipped, reason.to_owned())),
+                Ok(stops) => stops.of(&entity).map(|reason| (Disposition::Skipped, reason)),
                 Err(error) => Some((Disposition::Failed, error.to_string())),
             };
-            feeds.extend(stop.is_none().then_some(feed));
-            let is_untriggered =
-                feed.schedule.start == Start::Trigger && run.options.feed.is_none();
-            let stop = stop.or(is_untriggered.then(|| (Disposition::Skipped, UNTRIGGERED.into())));
-            for Opened { series, lifecycle } in open_all(self, catalog, feed, &run.options.clusters)
+            let is_retained = stop.is_none() && entity.kind() == Kind::Feed;
+            feeds.extend(catalog.feed(entity.name()).ok().filter(|_| is_retained));
+            let stop = stop.or(run.passes_over(&entity).map(|why| (Disposition::Skipped, why)));
+            for Opened { series, lifecycle } in
+                open_all(self, catalog, &entity, &run.options.clusters)
             {
                 match (&stop, lifecycle) {
                     (Some((status, reason)), _) => {
@@ -103,16 +126,17 @@ impl Runner {
                         (run.report)(JobResult::new(&series, Disposition::Failed, error))
                     }
                     (None, Ok(lifecycle)) => {
-                        let times = versions.get(&feed.name);
+                        let times = versions.of(&entity);
                         let times = times.map(|it| self.times_of(catalog, it, &series));
-                        let duty = Duty::new(catalog, feed, series, lifecycle);
-                        runs.push((duty.kind, SeriesRun::new(&run, duty, times).run_all()));
+                        let duty = Duty::new(catalog, &entity, series, lifecycle);
+                        let turn = (stages.stage(entity.kind(), entity.name()), duty.kind);
+                        let due: &mut Vec<_> = runs.entry(turn).or_default();
+                        due.push(SeriesRun::new(&run, duty, times).run_all());
                     }
                 }
             }
         }
-        for kind in LifecycleKind::ALL {
-            let due: Vec<_> = runs.extract_if(.., |(its, _)| *its == kind).map(|it| it.1).collect();
+        for due in runs.into_values() {
             stream::iter(due).buffer_unordered(SERIES_AT_ONCE).collect::<()>().await;
         }
         let known = stops.as_ref().map_or(catalog, |it| &it.catalog);
@@ -120,7 +144,7 @@ impl Runner {
             known,
             &Occupants::of(known),
             feeds,
-            versions,
+            &versions.of_feeds(),
             &run.options,
             report_retention,
         )
@@ -138,11 +162,12 @@ impl Runner {
     fn times_of(
         &self,
         catalog: &Catalog,
-        versions: &Versions,
+        versions: &Versions<Schedulable>,
         of: &Series,
     ) -> Vec<Range<Timestamp>> {
-        let open = |version: &Version| {
-            let opened = open_all(self, catalog, &version.feed, std::slice::from_ref(&of.cluster));
+        let open = |version: &Version<Schedulable>| {
+            let opened =
+                open_all(self, catalog, &version.definition, std::slice::from_ref(&of.cluster));
             opened.into_iter().filter(|it| it.series == *of).map(|it| (it.series, ())).collect()
         };
         let all = versions.by_series(open, |()| true).into_iter();
@@ -152,7 +177,8 @@ impl Runner {
     async fn stops(&self, catalog: &Catalog, now: Timestamp) -> Result<Stops> {
         Ok(Stops {
             is_in_safe_mode: self.state.is_in_safe_mode().await.map_err(state_error)?,
-            suspended: self.state.suspended("feed").await.map_err(state_error)?,
+            suspended_feeds: self.state.suspended("feed").await.map_err(state_error)?,
+            suspended_processes: self.state.suspended("process").await.map_err(state_error)?,
             catalog: with_sent_entities(catalog, &self.state, now).await.map_err(state_error)?,
             versions: stored_versions(catalog, &self.state, now).await.map_err(state_error)?,
         })
@@ -162,15 +188,22 @@ impl Runner {
 /// What an agent on the same state has been told to stop.
 struct Stops {
     is_in_safe_mode: bool,
-    suspended: HashSet<String>,
+    suspended_feeds: HashSet<String>,
+    suspended_processes: HashSet<String>,
     /// With what came over its API, which may read a feed's data or lie in its tree.
     catalog: Catalog,
-    versions: FeedVersions,
+    versions: StoredVersions,
 }
 
 impl Stops {
-    fn of(&self, feed: &Feed) -> Option<&'static str> {
-        let suspension = self.suspended.contains(&feed.name).then_some("the feed is suspended");
-        self.is_in_safe_mode.then_some("safe mode is on").or(suspension)
+    fn of(&self, entity: &Schedulable) -> Option<String> {
+        let suspended = match entity {
+            Schedulable::Feed(_) => &self.suspended_feeds,
+            Schedulable::Process(_) => &self.suspended_processes,
+        };
+        let suspension = suspended
+            .contains(entity.name())
+            .then(|| format!("the {} is suspended", entity.kind()));
+        self.is_in_safe_mode.then(|| "safe mode is on".to_owned()).or(suspension)
     }
 }

@@ -17,7 +17,7 @@ use super::tally::Tally;
 use super::visit::Visit;
 use crate::job::Job;
 use crate::lifecycle::{Duty, Mode, Readiness, Spans, Survey, Work, shifted};
-use crate::{Disposition, JobResult, Runner, state_error};
+use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
 /// Instances whose records are read, or written, at once.
 const PAGE: usize = 1000;
@@ -85,6 +85,9 @@ impl SeriesRun {
             (self.run.report)(JobResult { count: 0, ..self.result(Disposition::Skipped, reason) });
             return Ok(());
         };
+        if let Some(last_missed) = times.len().checked_sub(2).filter(|_| timetable.newest_only) {
+            times.nth(last_missed);
+        }
         self.pass_over_expired(&mut times);
         if times.len() == 0 {
             return Ok(());
@@ -125,7 +128,11 @@ impl SeriesRun {
     }
 
     fn report_tallies(&self) {
-        let gaps = self.gaps.result(self.result(Disposition::Waiting, "not on the source"));
+        let absence = match self.duty.kind {
+            LifecycleKind::Execution => "an input does not exist",
+            _ => "not on the source",
+        };
+        let gaps = self.gaps.result(self.result(Disposition::Waiting, absence));
         let untried = self.outage.cause().and_then(|cause| {
             let reason = format!("not tried, as the source does not answer: {cause}");
             self.untried.result(self.result(Disposition::Failed, reason))

@@ -96,6 +96,6 @@ impl Visit {
         // An agent spaces its checks out, but a run makes each one that is owed.
         let is_final = is_same_definition && seen.next_check_at.is_none();
         (is_final || job.work.next_check(seen.checked_at).is_none_or(|at| at > options.now))
-            .then(|| job.result(Disposition::Unchanged, "already copied"))
+            .then(|| job.already_done())
     }
 }

@@ -146,7 +146,7 @@ async fn a_definition_is_shown_without_its_secret_and_not_taken_back_so() {
 async fn the_gate_fails_the_jobs_of_a_feed_that_it_refuses() {
     let mut rig = Rig::new(&[feed("a", 12, &[])]);
     rig.gate =
-        Some(Arc::new(|_, feed, _, came_over_api| match came_over_api(Kind::Feed, &feed.name) {
+        Some(Arc::new(|_, feed, _, came_over_api| match came_over_api(Kind::Feed, feed.name()) {
             true => Err("not allowed".into()),
             false => Ok(()),
         }));

@@ -113,6 +113,7 @@ impl Rig {
             state: State::open(&self.folder.path().join("state")).await.unwrap(),
             stores: Arc::new(Stores::new(Vec::new(), RetryPolicy::default()).unwrap()),
             metastores: Arc::default(),
+            workflows: Arc::default(),
             budget: Budget::new(self.limits),
             retry: RetryPolicy::default(),
             clock: Arc::new(move || start.checked_add(started.elapsed()).unwrap()),

@@ -30,7 +30,7 @@ pub struct Ending {
     pub job: JobRecord,
     /// `None` for a look that found nothing to do, which leaves no attempt in the history.
     pub attempt: Option<AttemptResult>,
-    pub availability: Option<Availability>,
+    pub availability: Vec<Availability>,
     pub events: Vec<NewEvent>,
     /// What a success that is news read and wrote.
     pub lineage: Option<Links>,
@@ -47,6 +47,7 @@ pub struct AttemptResult {
 /// An instance, or one source's part of it, that is now whole on the job's cluster.
 #[derive(Debug)]
 pub struct Availability {
+    pub feed: String,
     pub instance_time: Timestamp,
     pub location: String,
     pub files: u64,
@@ -130,7 +131,7 @@ impl State {
                 .execute(&mut *transaction)
                 .await?;
         }
-        if let Some(availability) = &ending.availability {
+        for availability in &ending.availability {
             make_available(&mut transaction, key, availability, now).await?;
         }
         self.add_events(&mut transaction, &key.series, &ending.events, now).await?;
@@ -186,7 +187,7 @@ async fn make_available(
          ON CONFLICT (feed, cluster, source, instance_time)
          DO UPDATE SET location = $5, files = $6, bytes = $7, published_at = $8",
     )
-    .bind(&key.series.entity_name)
+    .bind(&availability.feed)
     .bind(&key.series.cluster)
     .bind(&key.series.source)
     .bind(availability.instance_time.as_millisecond())

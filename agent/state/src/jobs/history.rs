@@ -105,6 +105,16 @@ impl State {
         counts.iter().map(|(status, n)| Ok((Status::parse(status)?, n.cast_unsigned()))).collect()
     }
 
+    /// The status of the last attempt that has ended, and the fingerprint of what it read.
+    pub async fn last_ending(&self, key: &JobKey) -> Result<Option<(Status, Option<String>)>> {
+        let sql = "SELECT status, source_fingerprint FROM attempts
+                   WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
+                     AND source = $5 AND nominal_time = $6 AND ended_at IS NOT NULL
+                   ORDER BY number DESC LIMIT 1";
+        let row = keyed(sql, &key.series, key.nominal_time).fetch_optional(&self.pool).await?;
+        row.map(|row| Ok((Status::parse(row.try_get(0)?)?, row.try_get(1)?))).transpose()
+    }
+
     /// Oldest first.
     pub async fn attempts(&self, key: &JobKey) -> Result<Vec<AttemptRecord>> {
         let sql = "SELECT *, status AS attempt_status, detail AS attempt_detail FROM attempts

@@ -7,7 +7,7 @@ use tiercel_storage::{Entry, EntryKind, Location, Walk};
 use crate::{Selection, is_own};
 
 /// The selected files of a tree, as listed.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct SourceSummary {
     pub files: u64,
     pub bytes: u64,

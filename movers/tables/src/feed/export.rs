@@ -6,24 +6,19 @@
 
 use std::sync::Arc;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_database::{Database, LedgerEntry, Source, WriteMode};
-use tiercel_entities::{
-    Access, Catalog, Export, Feed, FeedCluster, Fields, Interval, LoadMode, Role,
-};
-use tiercel_feeds::{RestoreMarker, Site};
+use tiercel_entities::{Access, Catalog, Export, Feed, FeedCluster, Fields, LoadMode};
+use tiercel_feeds::{Arrival, Site};
 use tiercel_storage::Stores;
 
 use super::sent::{Records, Sent};
 use super::{Ground, IMPORTS, Order, Slot, datasource};
 use crate::export::{Begun, Job, Origin, ledger_entry, read_as_imported};
-use crate::files::{Files, SUCCESS};
 use crate::import::Receipt;
 use crate::{ExportReport, ExportRequest};
-
-const QUIET_PERIOD: SignedDuration = SignedDuration::from_mins(5);
 
 pub struct FeedExport {
     pub(super) ground: Ground,
@@ -34,8 +29,7 @@ pub struct FeedExport {
     notes: Vec<String>,
     /// Columns of the files that are not sent.
     excludes: Vec<String>,
-    /// How long an instance without its flag must have been left alone, if it may lack one.
-    quiet_period: Option<SignedDuration>,
+    arrival: Arrival,
     has_ledger: bool,
     needs_receipt: bool,
 }
@@ -69,10 +63,6 @@ impl FeedExport {
             request.mode = WriteMode::Insert;
             notes.push("without --update-key, updateonly inserts, as it did in Falcon".to_owned());
         }
-        let has_flag = feed.availability_flag.is_some()
-            || cluster.import.is_some()
-            || cluster.role == Some(Role::Target);
-        let quiet_period = feed.tables.quiet_period.map_or(QUIET_PERIOD, Interval::duration);
         let is_held = feed.eviction.holds && cluster.retention.is_some();
         Ok(Self {
             records: Records::of(&ground.site.base, &feed.name),
@@ -82,7 +72,7 @@ impl FeedExport {
             is_imported: cluster.import.is_some(),
             notes,
             excludes,
-            quiet_period: (!has_flag).then_some(quiet_period),
+            arrival: Arrival::of(catalog, feed, cluster),
             has_ledger: !feed.tables.at_least_once,
             needs_receipt: feed.tables.at_least_once || is_held,
         })
@@ -98,32 +88,7 @@ impl FeedExport {
 
     /// What the instance waits for, if it is not ready. `now` is the real time.
     pub async fn awaited(&self, slot: &Slot, now: Timestamp) -> Result<Option<String>> {
-        let flag = slot.directory.join(&self.flag);
-        let restore = RestoreMarker::new(&self.ground.site.base, &self.ground.feed, &slot.label);
-        if flag.stat().await?.is_some() {
-            return restore.awaited().await;
-        }
-        let Some(quiet_period) = self.quiet_period else {
-            return Ok(Some(format!("{flag} does not exist yet")));
-        };
-        if let Some(reason) = restore.awaited().await? {
-            return Ok(Some(reason));
-        }
-        let files = Files::of(&slot.directory, &self.flags()).await?;
-        let changed = files.data.iter().chain(&files.others).filter_map(|it| it.modified).max();
-        let is_written = |it: &tiercel_storage::Entry| {
-            it.path.segments().any(|name| name == "_temporary" || name.ends_with("._COPYING_"))
-        };
-        Ok(if files.data.is_empty() {
-            Some(format!("{} has no files yet", slot.directory))
-        } else if files.others.iter().any(is_written) {
-            Some(format!("{} is still being written", slot.directory))
-        } else {
-            let until = changed.and_then(|changed| changed.checked_add(quiet_period).ok());
-            until.filter(|until| *until > now).map(|until| {
-                format!("it has no {SUCCESS}, so it must stay unchanged until {until:.0}")
-            })
-        })
+        self.arrival.awaited(&self.ground.site, (slot.time, &slot.directory), now).await
     }
 
     /// `None` if the instance is no longer ready.

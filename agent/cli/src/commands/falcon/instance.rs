@@ -14,7 +14,7 @@ use crate::outcome::{Failure, Outcome};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Action {
-    /// List a feed's instances and their statuses
+    /// List the instances of a feed or a process, and their statuses
     Status,
     /// The same as -status
     List,
@@ -30,7 +30,7 @@ enum Action {
     Resume,
     /// Run those that have ended again
     Rerun,
-    /// List attempts by -runid; their logs are in the agent's own
+    /// Show what a process's workflow printed, by -runid
     Logs,
     /// Show what the instance at -start runs with
     Params,

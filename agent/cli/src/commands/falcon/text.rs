@@ -2,6 +2,8 @@
 
 use jiff::Timestamp;
 use serde_json::Value;
+
+use crate::terminal::printable;
 use tiercel_entities::format_time;
 
 const RULE_WIDTH: usize = 95;
@@ -166,7 +168,11 @@ pub fn instances(reply: &Value) -> String {
 
 pub fn logs(reply: &Value, run: &str) -> String {
     table(reply, "Instance\t\tCluster\t\tSourceCluster\t\tStatus\t\tRunID\t\t\tLog", |it| {
-        format!("{}\t{run}\t{}\n", leading_cells(it), cell(&it["logFile"]))
+        let row = format!("{}\t{run}\t{}\n", leading_cells(it), cell(&it["logFile"]));
+        // A workflow must not be able to steer the terminal.
+        let line =
+            |line: &str| line.split('\t').map(printable).collect::<Vec<_>>().join("\t") + "\n";
+        row + &it["output"].as_str().unwrap_or_default().lines().map(line).collect::<String>()
     })
 }
 

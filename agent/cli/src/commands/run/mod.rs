@@ -20,8 +20,8 @@ use crate::wiring::{LimitFlags, StateUse, Wiring};
 pub struct Arguments {
     #[command(flatten)]
     definitions: Definitions,
-    /// Only this feed
-    #[arg(long, value_name = "NAME")]
+    /// Only this feed or process
+    #[arg(long, visible_alias = "process", value_name = "NAME")]
     feed: Option<String>,
     /// Act as at this time, such as 2026-01-31T00:00Z; a future one needs --dry-run
     #[arg(long, value_name = "TIME", value_parser = parse_time)]

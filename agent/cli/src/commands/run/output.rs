@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde::Serialize;
 use tiercel_core::format_bytes;
 use tiercel_entities::format_time;
-use tiercel_runner::{Disposition, JobResult, RetentionResult, RunOptions};
+use tiercel_runner::{Disposition, JobResult, LifecycleKind, RetentionResult, RunOptions};
 
 use crate::commands::Common;
 use crate::commands::decisions::Decisions;
@@ -110,7 +110,12 @@ impl Output {
             count => format!(", {count} deleted"),
         };
         let reason = &result.reason;
+        let is_workflow = result.lifecycle == LifecycleKind::Execution.as_str();
         let (verb, detail) = match result.status {
+            Disposition::Copied if is_workflow && self.dry_run => ("would run", reason.clone()),
+            Disposition::Copied if is_workflow => {
+                ("ran", format!("wrote {files} ({bytes}){deleted}"))
+            }
             Disposition::Copied if result.source.is_empty() => {
                 let lifecycle = &result.lifecycle;
                 return match self.dry_run {

@@ -50,6 +50,7 @@ impl Agent {
         {
             return Err(AgentError::Invalid(problem));
         }
+        self.refresh_inputs(of.kind(), &of.feed);
         let mut lanes: Vec<_> = found.iter().map(|it| it.lane.clone()).collect();
         lanes.sort_by_key(Arc::as_ptr);
         lanes.dedup_by_key(|it| Arc::as_ptr(it));

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use tiercel_entities::Kind;
-use tiercel_state::{AttemptRecord, JobFilter, JobHistory, Status};
+use tiercel_state::{AttemptRecord, JobFilter, JobHistory, JobKey, Status};
 
 pub use self::actions::Action;
 use super::schedule::{Lane, Plan};
@@ -23,6 +23,7 @@ const DEEPEST_PAGE: usize = 100_000;
 /// An empty list selects all.
 #[derive(Debug, Clone, Default)]
 pub struct Selection {
+    /// The name of a feed, or with the lifecycle `Execution` that of a process.
     pub feed: String,
     pub lifecycles: Vec<LifecycleKind>,
     pub clusters: Vec<String>,
@@ -50,6 +51,7 @@ impl Default for Page {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct InstanceInfo {
+    /// The feed's name, or the process's.
     pub feed: String,
     pub lifecycle: LifecycleKind,
     pub cluster: String,
@@ -82,6 +84,17 @@ struct Found {
 }
 
 impl Selection {
+    /// All the instances of a feed or a process.
+    pub fn of(kind: Kind, name: &str) -> Self {
+        let lifecycles =
+            Vec::from_iter((kind == Kind::Process).then_some(LifecycleKind::Execution));
+        Self { feed: name.to_owned(), lifecycles, ..Self::default() }
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.lifecycles.first().map_or(Kind::Feed, |it| it.entity_kind())
+    }
+
     fn times(&self) -> Range<Timestamp> {
         self.start.unwrap_or(Timestamp::MIN)..self.end.unwrap_or(Timestamp::MAX)
     }
@@ -136,12 +149,12 @@ impl Agent {
     }
 
     fn select(&self, of: &Selection) -> AgentResult<Vec<Arc<Lane>>> {
-        self.snapshot().entry(Kind::Feed, &of.feed)?;
+        self.snapshot().entry(of.kind(), &of.feed)?;
         if of.times().start > of.times().end {
             return Err(AgentError::Invalid("the start is after the end; swap them".to_owned()));
         }
         let allows = |names: &[String], name: &String| names.is_empty() || names.contains(name);
-        let mut lanes = self.lanes(&of.feed);
+        let mut lanes = self.lanes(of.kind(), &of.feed);
         lanes.retain(|lane| {
             let series = lane.plan.series();
             (of.lifecycles.is_empty() || of.lifecycles.contains(&lane.plan.kind()))
@@ -211,6 +224,12 @@ impl InstanceInfo {
             next_check_at: None,
             attempts: Vec::new(),
         }
+    }
+
+    pub(super) fn key(&self) -> JobKey {
+        let source = self.source.as_deref().unwrap_or_default();
+        let series = self.lifecycle.series(&self.feed, &self.cluster, source);
+        JobKey { series, nominal_time: self.nominal_time }
     }
 
     pub(super) fn of_job(

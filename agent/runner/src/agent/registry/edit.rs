@@ -50,8 +50,8 @@ impl Edit {
         self.changes.push(EntityChange::Remove { kind: kind.word().into(), name: name.into() });
     }
 
-    /// `from` counts only for a feed that has a version already. It gets the time in the feed's own
-    /// property, and the present.
+    /// `from` counts only for a feed or process that has a version already. It gets the time in
+    /// the entity's own property, and the present.
     pub(super) fn version(
         &self,
         entity: &Entity,
@@ -70,6 +70,9 @@ impl Edit {
             effective_from: match entity {
                 Entity::Feed(feed) if self.before.catalog.feed(&feed.name).is_ok() => {
                     from(feed.schedule.effective_from, now)
+                }
+                Entity::Process(it) if self.before.catalog.process(&it.name).is_ok() => {
+                    from(it.schedule.effective_from, now)
                 }
                 _ => None,
             },
@@ -99,9 +102,8 @@ impl Edit {
                     let old = before.entries.get(&key).map(Arc::as_ref);
                     let entry = match version {
                         Some(version) => {
-                            let feed =
-                                self.catalog.shared_feed(&key.1).filter(|_| kind == Kind::Feed);
-                            Some(Entry::new(record, &version, feed, old))
+                            let entity = self.catalog.schedulable(kind, &key.1);
+                            Some(Entry::new(record, &version, entity, old))
                         }
                         None => old.map(|old| Entry { record, ..old.clone() }),
                     };

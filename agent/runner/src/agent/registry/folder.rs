@@ -65,7 +65,7 @@ impl Agent {
             file: Some(file.name.clone()),
             submitter: user.clone(),
             standing: match old.as_ref().map(|it| it.standing) {
-                _ if kind != Kind::Feed => Standing::Submitted,
+                _ if !matches!(kind, Kind::Feed | Kind::Process) => Standing::Submitted,
                 Some(Standing::Suspended) => Standing::Suspended,
                 _ => Standing::Scheduled,
             },

@@ -12,7 +12,9 @@ use tiercel_entities::{Catalog, Entity, FileReport, Keyword, Kind, SourceFile, w
 use tiercel_state::{Standing, VersionRecord};
 
 pub(super) use self::snapshot::{Entry, Snapshot};
-pub(crate) use self::snapshot::{stored_versions, with_sent_entities};
+pub(crate) use self::snapshot::{
+    StoredVersions, earlier_processes, stored_versions, with_sent_entities,
+};
 use super::{Agent, AgentError, AgentResult};
 
 /// The entities folder, as it was read.
@@ -164,8 +166,8 @@ impl Agent {
     fn describe(&self, snapshot: &Snapshot, kind: Kind, entry: &Entry) -> EntityInfo {
         let (record, now) = (&entry.record, self.now());
         let is_over = || {
-            let feed = snapshot.catalog.feed(&record.name);
-            feed.is_ok_and(|feed| feed.clusters.iter().all(|it| it.validity.end() <= now))
+            let entity = snapshot.catalog.schedulable(kind, &record.name);
+            entity.is_some_and(|it| it.validities().iter().all(|(_, its)| its.end() <= now))
         };
         EntityInfo {
             kind,

@@ -59,10 +59,12 @@ impl Agent {
             };
         }
         // What a deleted namesake copied may be gone, or from elsewhere. Copies are safe to compare
-        // again, which exports are not.
+        // again, which exports are not, and a process starts afresh as it did in Falcon.
         let state = &self.0.runner.state;
         if !state.versions(kind.word(), name, 0).await?.is_empty() {
-            state.forget_lifecycle(kind.word(), name, LifecycleKind::Replication.as_str()).await?;
+            for lifecycle in [LifecycleKind::Replication, LifecycleKind::Execution] {
+                state.forget_lifecycle(kind.word(), name, lifecycle.as_str()).await?;
+            }
         }
         let record = EntityRecord {
             kind: kind.word().to_owned(),
@@ -79,7 +81,7 @@ impl Agent {
         self.entity(kind, name)
     }
 
-    /// A scheduled feed's instances before `effective_from`, or else before now, keep the version
+    /// A scheduled entity's instances before `effective_from`, or else before now, keep the version
     /// that they have. Only a replication that is added with no time given reaches back before it.
     pub async fn update(
         &self,
@@ -118,14 +120,21 @@ impl Agent {
         edit.commit().await
     }
 
-    /// It does not resume a feed that is suspended.
+    /// It does not resume an entity that is suspended.
     pub async fn schedule(&self, kind: Kind, name: &str) -> AgentResult<EntityInfo> {
         self.check_working()?;
+        let catalog = self.catalog();
+        let process = catalog.process(name).ok().filter(|_| kind == Kind::Process);
+        let runs_here =
+            process.filter(|it| self.clusters().iter().any(|on| it.cluster(on).is_ok()));
+        if let Some(refusal) = runs_here.and_then(|it| self.0.runner.workflows.refusal(it)) {
+            return Err(AgentError::Invalid(refusal));
+        }
         let begun = |it| Some(if it == Standing::Submitted { Standing::Scheduled } else { it });
         self.set_standing(kind, name, begun).await
     }
 
-    /// Running jobs are cut off, and resume with the feed.
+    /// Running jobs are cut off, and resume with the entity.
     pub async fn suspend(&self, kind: Kind, name: &str) -> AgentResult<EntityInfo> {
         self.set_standing(kind, name, |it| {
             (it != Standing::Submitted).then_some(Standing::Suspended)
@@ -141,11 +150,12 @@ impl Agent {
         .await
     }
 
-    /// Looks at once for all that the feed lacks.
+    /// Looks at once for all that the entity lacks.
     pub async fn touch(&self, kind: Kind, name: &str) -> AgentResult<EntityInfo> {
         self.check_working()?;
         let entity = self.set_standing(kind, name, Some).await?;
-        self.lanes(name).iter().for_each(|lane| lane.look_again(self.now()));
+        self.refresh_inputs(kind, name);
+        self.lanes(kind, name).iter().for_each(|lane| lane.look_again(self.now()));
         Ok(entity)
     }
 
@@ -157,12 +167,8 @@ impl Agent {
     ) -> AgentResult<EntityInfo> {
         let mut edit = self.edit().await;
         let record = edit.before.entry(kind, name)?.record.clone();
-        match kind {
-            Kind::Feed => {}
-            Kind::Process => {
-                return Err(AgentError::Invalid("this version runs no processes".into()));
-            }
-            _ => return Err(AgentError::Invalid(format!("a {kind} has no schedule"))),
+        if !matches!(kind, Kind::Feed | Kind::Process) {
+            return Err(AgentError::Invalid(format!("a {kind} has no schedule")));
         }
         let unscheduled = || AgentError::NotScheduled { kind, name: name.to_owned() };
         let standing = change(record.standing).ok_or_else(unscheduled)?;

@@ -1,10 +1,11 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind};
 use tiercel_entities::{
-    Catalog, Feed, FileReport, Keyword, Kind, LoadOptions, Scope, SourceFile, load,
+    Catalog, FileReport, Keyword, Kind, LoadOptions, Process, Schedulable, Scope, SourceFile, load,
 };
 use tiercel_state::{EntityRecord, State, StoredEntity, VersionRecord};
 
@@ -27,28 +28,32 @@ pub(in crate::agent) struct Snapshot {
 pub(in crate::agent) struct Entry {
     pub record: EntityRecord,
     pub version: VersionInfo,
-    /// Empty unless it is a feed.
-    pub versions: Versions,
+    /// Empty unless it is a feed or a process.
+    pub versions: Versions<Schedulable>,
 }
 
 impl Entry {
-    /// `feed` is what the version defines, and `replaced` the entry before.
+    /// `entity` is what the version defines, and `replaced` the entry before.
     pub(super) fn new(
         record: EntityRecord,
         version: &VersionRecord,
-        feed: Option<Arc<Feed>>,
+        entity: Option<Schedulable>,
         replaced: Option<&Entry>,
     ) -> Self {
         let earlier = replaced.map(|it| it.versions.clone()).unwrap_or_default();
-        let versions = feed.map(|feed| extended(earlier, feed, version)).unwrap_or_default();
+        let versions = entity.map(|it| extended(earlier, it, version)).unwrap_or_default();
         Self { record, version: version.into(), versions }
     }
 }
 
 /// An update that states no time counts from the very moment at which it was made.
-fn extended(earlier: Versions, feed: Arc<Feed>, version: &VersionRecord) -> Versions {
+fn extended(
+    earlier: Versions<Schedulable>,
+    entity: Schedulable,
+    version: &VersionRecord,
+) -> Versions<Schedulable> {
     let from = version.effective_from;
-    earlier.followed_by(feed, from, from == Some(version.created_at))
+    earlier.followed_by(entity, from, from == Some(version.created_at))
 }
 
 impl Snapshot {
@@ -77,8 +82,8 @@ impl Snapshot {
                     continue;
                 };
                 catalog.insert(entity);
-                let feed = catalog.shared_feed(&record.name).filter(|_| kind == Kind::Feed);
-                entry = Some(Entry::new(record.clone(), &version, feed, entry.as_ref()));
+                let entity = catalog.schedulable(kind, &record.name);
+                entry = Some(Entry::new(record.clone(), &version, entity, entry.as_ref()));
             }
             entries.extend(entry.map(|entry| ((kind, record.name), Arc::new(entry))));
         }
@@ -100,68 +105,106 @@ impl Snapshot {
         self.entry(kind, name).ok().is_none_or(|it| it.record.file.is_none())
     }
 
-    /// The version of a feed that governs a nominal time.
-    pub(in crate::agent) fn feed_at(&self, name: &str, time: Timestamp) -> Option<Arc<Feed>> {
-        self.entry(Kind::Feed, name).ok()?.versions.at(time).cloned()
+    /// The version of a feed or a process that governs a nominal time.
+    pub(in crate::agent) fn entity_at(
+        &self,
+        kind: Kind,
+        name: &str,
+        time: Timestamp,
+    ) -> Option<&Schedulable> {
+        self.entry(kind, name).ok()?.versions.at(time)
     }
 
     pub(in crate::agent) fn pass(
         &self,
         gate: Option<&Gate>,
-        feed: &Feed,
+        entity: &Schedulable,
         time: Timestamp,
     ) -> tiercel_core::Result<()> {
         let Some(gate) = gate else { return Ok(()) };
-        gate(&self.catalog, feed, time, &|kind, name| self.came_over_api(kind, name))
+        gate(&self.catalog, entity, time, &|kind, name| self.came_over_api(kind, name))
             .map_err(|why| Error::new(ErrorKind::Config, why))
     }
 
-    /// A feed's versions, each with what the gate says of it.
+    /// An entity's versions, each with what the gate says of it.
     pub(in crate::agent) fn versions(
         &self,
-        name: &str,
+        entity: &Schedulable,
         gate: Option<&Gate>,
         now: Timestamp,
-    ) -> Versions {
-        let entry = self.entry(Kind::Feed, name);
+    ) -> Versions<Schedulable> {
+        let entry = self.entry(entity.kind(), entity.name());
         let mut versions = entry.map(|it| it.versions.clone()).unwrap_or_default();
         for version in &mut versions.0 {
-            version.refusal = self.pass(gate, &version.feed, now).err();
+            version.refusal = self.pass(gate, &version.definition, now).err();
         }
         versions
     }
 }
 
-/// The feeds that count only from some time on, after the versions that an agent has stored.
+/// The entities that count only from some time on, after the versions that an agent has stored.
+#[derive(Default)]
+pub(crate) struct StoredVersions(HashMap<(Kind, String), Versions<Schedulable>>);
+
+impl StoredVersions {
+    pub(crate) fn of(&self, entity: &Schedulable) -> Option<&Versions<Schedulable>> {
+        self.0.get(&(entity.kind(), entity.name().to_owned()))
+    }
+
+    pub(crate) fn of_feeds(&self) -> FeedVersions {
+        let feeds = self.0.iter().filter(|((kind, _), _)| *kind == Kind::Feed);
+        feeds.map(|((_, name), versions)| (name.clone(), versions.of_feed())).collect()
+    }
+}
+
 pub(crate) async fn stored_versions(
     catalog: &Catalog,
     state: &State,
     now: Timestamp,
-) -> tiercel_state::Result<FeedVersions> {
-    let (mut all, options) =
-        (FeedVersions::new(), LoadOptions { user: "", now, scope: Scope::Alone });
-    for StoredEntity { record, versions } in state.entities().await? {
-        let feed = catalog.shared_feed(&record.name).filter(|_| record.kind == Kind::Feed.word());
-        let Some(feed) = feed else { continue };
+) -> tiercel_state::Result<StoredVersions> {
+    let mut all = StoredVersions::default();
+    for stored in state.entities().await? {
+        let StoredEntity { record, versions } = &stored;
+        let kind = Kind::ALL.iter().copied().find(|it| it.word() == record.kind);
+        let Some(entity) = kind.and_then(|it| catalog.schedulable(it, &record.name)) else {
+            continue;
+        };
         let is_stored = record.file.is_none()
-            && versions.last().is_some_and(|it| it.hash == feed.metadata.version);
-        let from = feed.schedule.effective_from.filter(|_| !is_stored);
+            && versions.last().is_some_and(|it| it.hash == entity.metadata().version);
+        let from = entity.schedule().effective_from.filter(|_| !is_stored);
         if from.is_none() && !(is_stored && versions.len() > 1) {
             continue;
         }
-        let mut earlier = Versions::default();
-        for version in &versions {
-            let loaded = load(&[source_file(&record, version)], &options);
-            if let Some(older) = loaded.catalog.shared_feed(&record.name) {
-                earlier = extended(earlier, older, version);
-            }
-        }
+        let (key, mut earlier) =
+            ((entity.kind(), record.name.clone()), parsed(entity.kind(), &stored, now));
         if !is_stored {
-            earlier = earlier.followed_by(feed, from, false);
+            earlier = earlier.followed_by(entity, from, false);
         }
-        all.insert(record.name, earlier);
+        all.0.insert(key, earlier);
     }
     Ok(all)
+}
+
+/// The versions of processes that an update has replaced, with the times for which they still count.
+pub(crate) async fn earlier_processes(
+    state: &State,
+    now: Timestamp,
+) -> tiercel_state::Result<Vec<(Range<Timestamp>, Arc<Process>)>> {
+    let revised = state.revised_entities(Kind::Process.word()).await?;
+    let versions = revised.iter().flat_map(|it| parsed(Kind::Process, it, now).0);
+    let earlier = versions.filter(|it| it.times.end < Timestamp::MAX);
+    Ok(earlier.filter_map(|it| Some((it.times, it.definition.as_process()?.clone()))).collect())
+}
+
+fn parsed(kind: Kind, stored: &StoredEntity, now: Timestamp) -> Versions<Schedulable> {
+    let options = LoadOptions { user: "", now, scope: Scope::Alone };
+    stored.versions.iter().fold(Versions::default(), |earlier, version| {
+        let loaded = load(&[source_file(&stored.record, version)], &options);
+        match loaded.catalog.schedulable(kind, &stored.record.name) {
+            Some(entity) => extended(earlier, entity, version),
+            None => earlier,
+        }
+    })
 }
 
 /// Adds the newest versions of the entities that came over an agent's API and have no namesake.

@@ -10,7 +10,7 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind};
-use tiercel_state::{JobFilter, JobKey, RunRecord, Series, State, Status};
+use tiercel_state::{JobFilter, JobKey, RunRecord, State, Status};
 use tokio::sync::watch;
 
 pub use self::trigger::{Trigger, Triggered};
@@ -37,6 +37,7 @@ const PRECEDENCE: [Status; 9] = [
 #[derive(Debug, Clone, Serialize)]
 pub struct RunInfo {
     pub id: String,
+    /// The feed's name, or the process's.
     pub feed: String,
     pub lifecycle: LifecycleKind,
     pub instance: Timestamp,
@@ -67,7 +68,7 @@ impl OpenRuns {
     pub(super) async fn restore(state: &State) -> AgentResult<Self> {
         let mut jobs = HashMap::new();
         for run in state.open_runs().await? {
-            jobs.insert(run.id.clone(), decode(&run)?.iter().map(key).collect());
+            jobs.insert(run.id.clone(), decode(&run)?.iter().map(InstanceInfo::key).collect());
         }
         Ok(Self {
             jobs: Mutex::new(jobs),
@@ -161,10 +162,10 @@ impl Agent {
 
     async fn refresh(&self, jobs: &mut [InstanceInfo]) -> AgentResult<()> {
         for job in jobs {
-            let JobKey { series, nominal_time: time } = key(job);
+            let JobKey { series, nominal_time: time } = job.key();
             let Some(lane) = self.lane(&series) else {
                 (job.status, job.detail) =
-                    (Status::Killed, "the feed no longer has this job".to_owned());
+                    (Status::Killed, format!("the {} no longer has this job", series.entity_kind));
                 continue;
             };
             let filter =
@@ -194,17 +195,6 @@ impl RunResults for Results {
             Err(error) => Err(Error::new(ErrorKind::Other, error.to_string())),
         }
     }
-}
-
-fn key(job: &InstanceInfo) -> JobKey {
-    let series = Series {
-        entity_kind: "feed".to_owned(),
-        entity_name: job.feed.clone(),
-        lifecycle: job.lifecycle.to_string(),
-        cluster: job.cluster.clone(),
-        source: job.source.clone().unwrap_or_default(),
-    };
-    JobKey { series, nominal_time: job.nominal_time }
 }
 
 fn encode(jobs: Vec<InstanceInfo>) -> AgentResult<String> {

@@ -4,13 +4,14 @@ use jiff::Timestamp;
 use tiercel_entities::{Kind, format_time};
 use tiercel_state::{JobRecord, RunRecord, Standing, Status};
 
-use super::{RunInfo, encode, key};
+use super::{RunInfo, encode};
 use crate::LifecycleKind;
 use crate::agent::schedule::Lane;
 use crate::agent::{Agent, AgentError, AgentResult, InstanceInfo, just_after, lock, to_the_end};
 
 #[derive(Debug, Clone)]
 pub struct Trigger {
+    /// A feed's name, or a process's.
     pub feed: String,
     /// Without the source's delay. For retention any time will do: it only names the run.
     pub instance: Timestamp,
@@ -30,6 +31,17 @@ pub struct Triggered {
 }
 
 impl Agent {
+    /// The lifecycle tells a feed from a process of the same name. Without one, the feed is meant.
+    pub fn triggered_kind(&self, Trigger { feed, lifecycle, .. }: &Trigger) -> Kind {
+        let catalog = self.catalog();
+        let is_process = || catalog.feed(feed).is_err() && catalog.process(feed).is_ok();
+        match lifecycle {
+            Some(lifecycle) => lifecycle.entity_kind(),
+            None if is_process() => Kind::Process,
+            None => Kind::Feed,
+        }
+    }
+
     /// A repeat gives the same run, unless it is forced or retries that run, that run failed and
     /// the agent has since done its work, or the feed now asks for other work.
     pub async fn trigger(&self, trigger: Trigger) -> AgentResult<Triggered> {
@@ -41,6 +53,7 @@ impl Agent {
         let _turn = self.0.runs.beginning.lock().await;
         self.check_working()?;
         let (lifecycle, wanted) = self.jobs_for(&trigger)?;
+        self.refresh_inputs(lifecycle.entity_kind(), &trigger.feed);
         let (Trigger { feed, instance, force, retry, author, .. }, state) =
             (trigger, &self.0.runner.state);
         if !force && let Some(last) = state.latest_run(&feed, lifecycle.as_str(), instance).await? {
@@ -100,7 +113,7 @@ impl Agent {
             created_at: now,
             ended_at: None,
         };
-        let keys: Vec<_> = jobs.iter().map(key).collect();
+        let keys: Vec<_> = jobs.iter().map(InstanceInfo::key).collect();
         state.begin_run(&run, &keys, request).await?;
         lock(&self.0.runs.jobs).insert(run.id.clone(), keys);
         wanted.iter().for_each(|(lane, _)| lane.wake());
@@ -110,19 +123,20 @@ impl Agent {
     /// The lanes that have the instance, each with its nominal time there.
     fn jobs_for(&self, trigger: &Trigger) -> AgentResult<(LifecycleKind, Vec<Wanted>)> {
         let (Trigger { feed, instance, .. }, now) = (trigger, self.now());
-        match self.snapshot().entry(Kind::Feed, feed)?.record.standing {
+        let kind = self.triggered_kind(trigger);
+        match self.snapshot().entry(kind, feed)?.record.standing {
             Standing::Submitted => {
-                return Err(AgentError::NotScheduled { kind: Kind::Feed, name: feed.clone() });
+                return Err(AgentError::NotScheduled { kind, name: feed.clone() });
             }
             Standing::Suspended => {
                 return Err(AgentError::Conflict(format!(
-                    "the feed `{feed}` is suspended; resume it first"
+                    "the {kind} `{feed}` is suspended; resume it first"
                 )));
             }
             Standing::Scheduled => {}
         }
-        let lifecycle = self.choose_lifecycle(trigger)?;
-        let mut lanes = self.lanes(feed);
+        let lifecycle = self.choose_lifecycle(kind, trigger)?;
+        let mut lanes = self.lanes(kind, feed);
         lanes.retain(|lane| lane.plan.kind() == lifecycle);
         let time_in = |lane: &Arc<Lane>| {
             let plan = &lane.plan;
@@ -165,15 +179,18 @@ impl Agent {
     /// one that has the instance goes first.
     fn choose_lifecycle(
         &self,
+        kind: Kind,
         Trigger { feed, lifecycle, instance, .. }: &Trigger,
     ) -> AgentResult<LifecycleKind> {
-        let its = self.lifecycles(feed);
+        let its = self.lifecycles(kind, feed);
         let fits = |it: &LifecycleKind| {
             lifecycle.map_or(*it != LifecycleKind::Retention, |named| named == *it)
         };
-        let having = self.lanes(feed).into_iter().filter(|it| it.plan.time_of(*instance).is_some());
+        let having =
+            self.lanes(kind, feed).into_iter().filter(|it| it.plan.time_of(*instance).is_some());
         having.map(|it| it.plan.kind()).chain(its.iter().copied()).find(fits).ok_or_else(|| {
-            let wanted = lifecycle.map_or("import, replication or export", LifecycleKind::as_str);
+            let usual = if kind == Kind::Feed { "import, replication or export" } else { "runs" };
+            let wanted = lifecycle.map_or(usual, LifecycleKind::as_str);
             let names: Vec<_> = its.iter().map(|it| it.as_str()).collect();
             let has = if its.is_empty() { "no jobs".to_owned() } else { names.join(" and ") };
             let clusters = self.clusters().join(", ");

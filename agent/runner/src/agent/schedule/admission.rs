@@ -54,7 +54,7 @@ impl Admission {
         let most_of = |budget: &Budget| (budget.limits().transfers * 3 / 4).max(1);
         let jobs = match plan.kind() {
             LifecycleKind::Retention => EVICTIONS_AT_ONCE,
-            _ => most_of(&self.slots),
+            _ => most_of(&self.slots).min(plan.timetable().group_limit.unwrap_or(usize::MAX)),
         };
         let mut groups = lock(&self.groups);
         let group = groups.entry(plan.timetable().stores.clone()).or_insert_with(|| Share {

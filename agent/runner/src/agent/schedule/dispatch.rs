@@ -35,9 +35,11 @@ impl Agent {
                         || (lane.plan.kind() != LifecycleKind::Retention
                             && is_recent(lane.plan.timetable(), time, self.now()));
                     let has_express = lock(&lane.activity.running).values().any(|it| it.is_express);
+                    let may_be_express =
+                        is_urgent && !has_express && lane.plan.timetable().group_limit.is_none();
                     tokio::select! {
                         biased;
-                        ticket = Box::pin(lane.share.admit(is_urgent && !has_express)) => {
+                        ticket = Box::pin(lane.share.admit(may_be_express)) => {
                             let now = self.now();
                             if is_requested || lane.plan.opening(now) == Some(now) {
                                 self.launch(lane, time, ticket);

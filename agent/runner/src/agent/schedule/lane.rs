@@ -15,7 +15,7 @@ use crate::agent::lock;
 
 const PAUSE_AFTER_TROUBLE: Duration = Duration::from_secs(5);
 
-/// One series on the schedule, until its feed changes.
+/// One series on the schedule, until its entity changes.
 pub(in crate::agent) struct Lane {
     pub plan: Plan,
     pub(super) share: Share,

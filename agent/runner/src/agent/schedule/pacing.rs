@@ -42,11 +42,12 @@ impl Pacing {
         }
     }
 
-    /// Sets the next check of the job at `time`, which has just had its turn.
+    /// Sets the next check of the job at `time`, which has just had its turn. `cut_off` is its own,
+    /// if it has one.
     pub(super) fn apply(
         &self,
         of: &Timetable,
-        time: Timestamp,
+        (time, cut_off): (Timestamp, Option<Timestamp>),
         job: JobRecord,
         now: Timestamp,
     ) -> JobRecord {
@@ -57,8 +58,8 @@ impl Pacing {
                 self.retry(job.failures).or(slowly).map(|pause| shifted(now, pause))
             }
             Status::Succeeded => job.next_check_at.map(|owed| {
-                match of.late_cut_off.map(|it| shifted(time, it)).filter(|it| job.checked_at <= *it)
-                {
+                let cut_off = cut_off.or(of.late_cut_off.map(|it| shifted(time, it)));
+                match cut_off.filter(|it| job.checked_at <= *it) {
                     Some(cut_off) if now <= cut_off => self.late_check(job.since, cut_off, now),
                     cut_off => self.unhurried(cut_off.unwrap_or(owed), now),
                 }

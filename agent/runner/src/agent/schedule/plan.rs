@@ -1,11 +1,11 @@
-//! A series across the versions of its feed. All times here are nominal.
+//! A series across the versions of its entity. All times here are nominal.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use tiercel_entities::{CronMinutes, Feed, Instances, Start, format_time};
+use tiercel_entities::{CronMinutes, Instances, Schedulable, Start, format_time};
 use tiercel_state::{JobRecord, Request, Series, State, Status};
 
 use super::Pacing;
@@ -31,7 +31,7 @@ pub(in crate::agent) struct Plan {
 pub(super) struct Era {
     pub times: Range<Timestamp>,
     pub duty: Arc<Duty>,
-    pub feed: Arc<Feed>,
+    pub entity: Schedulable,
 }
 
 impl Era {
@@ -53,15 +53,15 @@ impl Plan {
     pub(super) fn new(
         earlier: Vec<Era>,
         newest: Era,
-        feed: &Feed,
+        entity: &Schedulable,
         pacing: Pacing,
         scheduled_at: Option<Timestamp>,
     ) -> Self {
-        let zone = feed.zone.rules().cloned().unwrap_or(TimeZone::UTC);
+        let zone = entity.zone().rules().cloned().unwrap_or(TimeZone::UTC);
         Self {
-            has_timer: feed.schedule.start == Start::Timer
+            has_timer: entity.schedule().start == Start::Timer
                 || newest.duty.kind == LifecycleKind::Retention,
-            cron: feed.schedule.cron.clone().map(|cron| (cron, zone)),
+            cron: entity.schedule().cron.clone().map(|cron| (cron, zone)),
             earlier,
             newest,
             pacing,
@@ -79,6 +79,10 @@ impl Plan {
 
     pub(in crate::agent) fn timetable(&self) -> &Timetable {
         self.newest.duty.timetable()
+    }
+
+    pub(in crate::agent) fn is_usable(&self) -> bool {
+        self.newest.duty.is_usable()
     }
 
     /// Otherwise no order is promised, or the newest go first.
@@ -173,7 +177,7 @@ impl Plan {
         is_requested: bool,
     ) -> Result<Box<dyn Work>, String> {
         if !self.has(time) {
-            return Err("the feed no longer has this instance".to_owned());
+            return Err(format!("the {} no longer has this instance", self.series().entity_kind));
         }
         let (duty, instance) = (self.duty_at(time), self.instance_time(time));
         let mut judges = [duty, self.duty_at(now)].into_iter();

@@ -8,7 +8,9 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result, format_bytes};
-use tiercel_entities::{Calendar, Feed, FeedCluster, Frequency, Retention, Validity};
+use tiercel_entities::{
+    Calendar, Feed, FeedCluster, Frequency, Kind, Retention, Schedulable, Validity,
+};
 use tiercel_retention::{Decision, Status};
 use tokio::sync::watch;
 
@@ -108,7 +110,7 @@ impl Work for Evicting {
         let Place { runner, snapshot, gate, feed, cluster } = &*self.place;
         let snapshot = snapshot.borrow().clone();
         let tally = Arc::new(Mutex::new(Tally::default()));
-        if let Some(feed) = snapshot.feed_at(feed, now) {
+        if let Some(entity @ Schedulable::Feed(feed)) = snapshot.entity_at(Kind::Feed, feed, now) {
             let (budget, cancel) = (context.budget.clone(), context.cancel.clone());
             let runner = Runner { budget, cancel, ..runner.clone() };
             let (clusters, unloaded) = (vec![cluster.clone()], snapshot.unloaded.clone());
@@ -117,10 +119,10 @@ impl Work for Evicting {
             let occupants = snapshot.occupants.get_or_init(|| Occupants::of(&snapshot.catalog));
             let tally = tally.clone();
             let report = Arc::new(move |it: RetentionResult| lock(&tally).add(it.decision));
-            let versions = snapshot.versions(&feed.name, gate.as_ref(), now);
+            let versions = snapshot.versions(entity, gate.as_ref(), now).of_feed();
             let (catalog, versions) =
                 (&snapshot.catalog, FeedVersions::from([(feed.name.clone(), versions)]));
-            runner.retain_feeds(catalog, occupants, vec![&feed], &versions, &options, report).await;
+            runner.retain_feeds(catalog, occupants, vec![feed], &versions, &options, report).await;
         }
         let Tally { evicted, files, bytes, first_failure } = std::mem::take(&mut *lock(&tally));
         if evicted > 0 {

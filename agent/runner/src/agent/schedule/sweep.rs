@@ -12,6 +12,7 @@ use tiercel_state::{JobFilter, JobRecord, Result, Status};
 use super::findings::{BATCH, Finding};
 use super::plan::Era;
 use super::{Lane, Plan};
+use crate::LifecycleKind;
 use crate::agent::{Agent, just_after};
 use crate::lifecycle::{Spans, Survey, shifted};
 
@@ -106,7 +107,11 @@ impl Agent {
                     // Retries that were spent on the old definition say nothing of the new one.
                     job.next_check_at.is_some() || plan.work(time, now, false).is_ok()
                 }
-                status => status == Status::Succeeded && Some(time) == newest,
+                // A workflow that has succeeded is not run again unasked.
+                Status::Succeeded => {
+                    Some(time) == newest && plan.kind() != LifecycleKind::Execution
+                }
+                _ => false,
             };
             (is_owed && plan.has_timer).then(|| (plan.resumed(time, job, now), None))
         };

@@ -74,6 +74,7 @@ impl Agent {
 
         let (duty, pacing, clock) =
             (plan.duty_at(time).clone(), plan.pacing, self.0.runner.clock.clone());
+        let times = (time, work.late_cut_off());
         let mut job = Job {
             runner: Runner {
                 budget: lane.share.data.clone(),
@@ -89,7 +90,7 @@ impl Agent {
                 is_forced: seen.request == Request::Forced,
                 is_overtaken: !is_requested && self.is_overtaken(plan, time).await?,
             },
-            pace: Some(Box::new(move |job| pacing.apply(duty.timetable(), time, job, clock()))),
+            pace: Some(Box::new(move |job| pacing.apply(duty.timetable(), times, job, clock()))),
         };
         let readiness = self.probe(plan, &mut job).await;
         if let Err(error) = &readiness
@@ -104,24 +105,28 @@ impl Agent {
             let next_check_at = Some(pacing.unhurried(now, now));
             return note(JobRecord { next_check_at, ..seen.clone() }).await.map(|()| None);
         }
-        let Attended { result, note: noted, stored } = job.attend(readiness).await?;
+        let Attended { result, note: noted, stored, published } = job.attend(readiness).await?;
         if let Some(record) = noted.clone() {
             note(record).await?;
         }
         if let Some(record) = stored.or(noted) {
             self.follow_up(lane, time, &record, &result);
         }
+        for it in published {
+            self.data_arrived(&it.feed, &plan.series().cluster, it.instance_time);
+        }
         Ok(Some(result))
     }
 
     async fn probe(&self, plan: &Plan, job: &mut Job) -> Result<Readiness> {
         let (snapshot, instance) = (self.snapshot(), job.work.instance());
-        let feed = match job.duty.timetable().newest_only {
-            true => snapshot.feed_at(&job.duty.series.entity_name, self.now()),
-            false => Some(plan.era_at(instance.nominal_time).feed.clone()),
+        let (kind, name) = (plan.kind().entity_kind(), &plan.series().entity_name);
+        let entity = match job.duty.timetable().newest_only {
+            true => snapshot.entity_at(kind, name, self.now()),
+            false => Some(&plan.era_at(instance.nominal_time).entity),
         };
-        if let Some(feed) = feed {
-            snapshot.pass(self.0.options.gate.as_ref(), &feed, instance.time)?;
+        if let Some(entity) = entity {
+            snapshot.pass(self.0.options.gate.as_ref(), entity, instance.time)?;
         }
         drop(snapshot);
         job.runner.reading_context().unless_cancelled(job.work.probe()).await
@@ -169,14 +174,6 @@ impl Agent {
                 tracing::info!(feed, lifecycle, files, "{} succeeded: {size}", subject());
             }
             _ => tracing::debug!(feed, lifecycle, "{}: {reason}", subject()),
-        }
-        if let Some(instance) = result.instance.filter(|_| result.status == Disposition::Copied) {
-            let is_after =
-                |it: &Arc<Lane>| it.plan.kind() > plan.kind() && !it.plan.timetable().newest_only;
-            self.lanes(feed)
-                .into_iter()
-                .filter(is_after)
-                .for_each(|it| it.expect(instance, self.now()));
         }
     }
 }

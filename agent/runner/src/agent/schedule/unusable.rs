@@ -5,31 +5,34 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use tiercel_copy::Context;
 use tiercel_core::{Error, Result};
-use tiercel_entities::{Calendar, Catalog, Feed};
-use tiercel_state::Series;
+use tiercel_entities::{Calendar, Catalog, Schedulable};
+use tiercel_state::{JobKey, Series};
 
 use crate::lifecycle::{
-    Duty, Instance, Lifecycle, Mode, Moved, Outcome, Readiness, Timetable, Work,
+    Duty, Instance, Lifecycle, Mode, Moved, Outcome, Readiness, Timetable, Work, own_resource,
 };
 
 pub(super) struct Unusable {
     timetable: Timetable,
-    name: String,
+    series: Series,
     error: Error,
 }
 
 impl Unusable {
-    pub(super) fn duty(catalog: &Catalog, feed: &Feed, series: Series, error: Error) -> Duty {
-        let zone = feed.zone.rules().cloned().unwrap_or(TimeZone::UTC);
-        let cluster = feed.cluster(&series.cluster).ok();
-        let calendar = cluster.map(|it| Calendar::new(it.validity, feed.frequency, zone));
-        let usual = Timetable::new(calendar, feed.frequency, String::new());
+    pub(super) fn duty(
+        catalog: &Catalog,
+        entity: &Schedulable,
+        series: Series,
+        error: Error,
+    ) -> Duty {
+        let (zone, frequency) = (entity.zone().rules().cloned(), entity.frequency());
+        let validity = entity.validities().into_iter().find(|(it, _)| *it == series.cluster);
+        let calendar =
+            validity.map(|(_, it)| Calendar::new(it, frequency, zone.unwrap_or(TimeZone::UTC)));
+        let usual = Timetable::new(calendar, frequency, String::new());
         let timetable = Timetable { newest_only: true, persists: true, ..usual };
-        let name = format!(
-            "{} of {} on {} from {}",
-            series.lifecycle, feed.name, series.cluster, series.source
-        );
-        let duty = Duty::new(catalog, feed, series, Box::new(Self { timetable, name, error }));
+        let stand_in = Self { timetable, series: series.clone(), error };
+        let duty = Duty::new(catalog, entity, series, Box::new(stand_in));
         // Whatever mends it then counts as a new definition, and has the job retried at once.
         Duty { definition_version: String::new(), ..duty }
     }
@@ -41,7 +44,7 @@ impl Lifecycle for Unusable {
     }
 
     fn work(&self, time: Timestamp, _: Timestamp) -> Option<Box<dyn Work>> {
-        let resource = format!("{} at {time}", self.name);
+        let resource = own_resource(&JobKey { series: self.series.clone(), nominal_time: time });
         let instance = Instance { nominal_time: time, time, location: String::new(), resource };
         Some(Box::new(Failing(instance, self.error.clone())))
     }

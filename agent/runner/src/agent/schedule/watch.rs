@@ -1,6 +1,7 @@
 //! Polls the instances that are waiting. A look that learns nothing does not touch the state.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use jiff::Timestamp;
 use tiercel_state::{JobFilter, JobRecord, Request, Result, Status};
@@ -44,13 +45,17 @@ impl Lane {
         }
     }
 
-    /// Call when another of the feed's lanes has published the instance.
-    pub(super) fn expect(&self, instance: Timestamp, now: Timestamp) {
-        let plan = &self.plan;
-        let time = plan.time_of(instance);
-        let Some(time) = time.filter(|it| *it <= now) else { return };
-        self.watch_new(plan.has_timer.then_some(time).into_iter(), now);
-        lock(&self.activity.watched).entry(time).and_modify(|it| it.look_at = now);
+    /// Call when the input of the jobs at these times has been published.
+    pub(super) fn expect(&self, times: impl Iterator<Item = Timestamp>, now: Timestamp) {
+        for time in times {
+            self.watch_new(self.plan.has_timer.then_some(time).into_iter(), now);
+            self.hasten(&(time..just_after(time)), now);
+        }
+    }
+
+    /// Has those of the `times` that are watched looked at now.
+    pub(super) fn hasten(&self, times: &Range<Timestamp>, now: Timestamp) {
+        lock(&self.activity.watched).range_mut(times.clone()).for_each(|(_, it)| it.look_at = now);
         self.activity.watch_changed.notify_one();
     }
 

@@ -1,0 +1,186 @@
+//! Oozie's web services, version 1.
+//!
+//! A job is submitted, written down and only then started, so none runs that a later attempt does
+//! not know of. A submission whose reply is lost leaves a job in `PREP`, which never starts.
+
+use std::time::Duration;
+
+use quick_xml::escape::escape;
+use reqwest::header::CONTENT_TYPE;
+use reqwest::{Method, Response, StatusCode};
+use serde_json::Value;
+use tiercel_core::{Error, ErrorKind, MIB, Result, RetryPolicy};
+use tiercel_notify::HttpUrl;
+use tokio_util::sync::CancellationToken;
+use url::Url;
+
+use crate::seat::Remote;
+use crate::{Job, LaunchSettings, Log, Seat, failed, misconfigured};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+const LARGEST_REPLY: usize = 16 * MIB as usize;
+const NO_SUCH_JOB: &str = "E0604";
+const ENDED: [&str; 3] = ["SUCCEEDED", "KILLED", "FAILED"];
+
+pub(crate) struct Server {
+    client: reqwest::Client,
+    base: Url,
+    user: String,
+    retry: RetryPolicy,
+}
+
+pub(super) fn configuration(job: &Job, application: &str, libraries: &[String]) -> String {
+    let libraries = libraries.join(",");
+    let mut all = job.hadoop_settings(&[""]);
+    all.entry("oozie.use.system.libpath").or_insert("true");
+    all.extend((!libraries.is_empty()).then_some(("oozie.libpath", libraries.as_str())));
+    all.extend([("user.name", job.user.as_str()), ("oozie.wf.application.path", application)]);
+    let property = |(name, value): (&str, &str)| {
+        format!(
+            "<property><name>{}</name><value>{}</value></property>",
+            escape(name),
+            escape(value)
+        )
+    };
+    format!("<configuration>{}</configuration>", all.into_iter().map(property).collect::<String>())
+}
+
+impl Server {
+    pub(crate) fn new(settings: &LaunchSettings, endpoint: &str, user: &str) -> Result<Self> {
+        let fix = "the workflow endpoint is not Oozie's; write it like http://host:11000/oozie";
+        let origin = HttpUrl::parse(endpoint).map_err(|_| misconfigured(fix))?;
+        let base = Url::parse(endpoint).map_err(|_| misconfigured(fix))?;
+        let client = origin.client(None, None)?;
+        Ok(Self { client, base, user: user.to_owned(), retry: settings.retry })
+    }
+
+    /// Unless this succeeds, the seat still has the job to kill.
+    pub(super) async fn run(
+        &self,
+        seat: &Seat<'_>,
+        configuration: String,
+        log: &mut Log,
+        cancel: &CancellationToken,
+    ) -> Result<()> {
+        let work = async {
+            let submit = || self.send(Method::POST, &["jobs"], None, &configuration);
+            let reply = json(self.retry.run(submit).await?).await?;
+            let id = reply["id"].as_str().ok_or_else(|| failed("Oozie gave the job no id"))?;
+            let (server, user) = (self.base.to_string(), self.user.clone());
+            seat.note_remote(Remote::Oozie { server, user, job: id.to_owned() })?;
+            log.add(format!("Oozie job {id}\n").as_bytes()).await;
+            self.retry.run(|| self.change(id, "start", |status| status == "PREP")).await?;
+            let job = self.follow(id).await?;
+            seat.forget_remote()?;
+            if let Ok(mut reply) = self.send(Method::GET, &["job", id], Some("show=log"), "").await
+            {
+                while let Ok(Some(chunk)) = reply.chunk().await {
+                    log.add(&chunk).await;
+                }
+            }
+            verdict(id, &job)
+        };
+        cancel.run_until_cancelled(work).await.unwrap_or_else(|| Err(Error::cancelled()))
+    }
+
+    /// One that has ended, or that Oozie has forgotten, is no error.
+    pub(crate) async fn kill(&self, id: &str) -> Result<()> {
+        match self.retry.run(|| self.change(id, "kill", |status| !ENDED.contains(&status))).await {
+            Err(error) if error.is(ErrorKind::NotFound) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// It looks first, so that it can be repeated.
+    async fn change(&self, id: &str, action: &str, applies: impl Fn(&str) -> bool) -> Result<()> {
+        if applies(status(&self.describe(id).await?)) {
+            self.send(Method::PUT, &["job", id], Some(&format!("action={action}")), "").await?;
+        }
+        Ok(())
+    }
+
+    /// The job goes on while Oozie is down, so that is waited out.
+    async fn follow(&self, id: &str) -> Result<Value> {
+        let (mut pause, mut was_reached) = (FIRST_PAUSE, true);
+        loop {
+            match self.describe(id).await {
+                Ok(job) if ENDED.contains(&status(&job)) => return Ok(job),
+                Ok(_) => was_reached = true,
+                Err(error) if !error.is_transient() => return Err(error),
+                Err(error) if std::mem::take(&mut was_reached) => {
+                    tracing::warn!("Oozie job {id} cannot be followed for now: {error}");
+                }
+                Err(_) => {}
+            }
+            tokio::time::sleep(pause).await;
+            pause = LONGEST_PAUSE.min(pause.mul_f64(1.25));
+        }
+    }
+
+    async fn describe(&self, id: &str) -> Result<Value> {
+        json(self.send(Method::GET, &["job", id], Some("show=info"), "").await?).await
+    }
+
+    async fn send(
+        &self,
+        method: Method,
+        path: &[&str],
+        query: Option<&str>,
+        body: &str,
+    ) -> Result<Response> {
+        let mut url = self.base.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop_if_empty().push("v1").extend(path);
+        }
+        url.set_query(query);
+        url.query_pairs_mut().append_pair("user.name", &self.user);
+        let request = self.client.request(method, url).body(body.to_owned());
+        let request = request.header(CONTENT_TYPE, "application/xml;charset=UTF-8");
+        let outcome = request.send().await.map_err(unreachable).and_then(accepted);
+        outcome.map_err(|it| it.during("ask Oozie at", self.base.origin().ascii_serialization()))
+    }
+}
+
+fn accepted(reply: Response) -> Result<Response> {
+    let header = |name| reply.headers().get(name).and_then(|it| it.to_str().ok());
+    let (status, why) = (reply.status(), header("oozie-error-message").unwrap_or_default());
+    let kind = match status {
+        _ if status.is_success() => return Ok(reply),
+        _ if header("oozie-error-code") == Some(NO_SUCH_JOB) => ErrorKind::NotFound,
+        StatusCode::UNAUTHORIZED => ErrorKind::Unauthenticated,
+        _ if status.is_server_error() => ErrorKind::Unavailable,
+        _ => ErrorKind::Config,
+    };
+    Err(Error::new(kind, format!("it answered {status} {why}").trim_end()))
+}
+
+fn unreachable(error: reqwest::Error) -> Error {
+    Error::caused_by(ErrorKind::Unavailable, &error.without_url())
+}
+
+async fn json(mut reply: Response) -> Result<Value> {
+    let mut body = Vec::new();
+    while let Some(chunk) = reply.chunk().await.map_err(unreachable)? {
+        body.extend_from_slice(&chunk);
+        if body.len() > LARGEST_REPLY {
+            return Err(failed("Oozie's reply is over 16 MiB"));
+        }
+    }
+    serde_json::from_slice(&body).map_err(|_| failed("the workflow endpoint does not speak JSON"))
+}
+
+fn status(job: &Value) -> &str {
+    job["status"].as_str().unwrap_or_default()
+}
+
+fn verdict(id: &str, job: &Value) -> Result<()> {
+    if status(job) == "SUCCEEDED" {
+        return Ok(());
+    }
+    let mut actions = job["actions"].as_array().into_iter().flatten();
+    let cause = actions.find_map(|action| {
+        Some(format!(" at `{}`: {}", action["name"].as_str()?, action["errorMessage"].as_str()?))
+    });
+    Err(failed(format!("Oozie job {id} ended as {}{}", status(job), cause.unwrap_or_default())))
+}
