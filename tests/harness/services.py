@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 
-from harness import secure, table_tools, tools
+from harness import openlineage, secure, table_tools, tools
 from harness.servers import activemq, azurite, hdfs, hsqldb, kms, mariadb, metastore, mysql
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
@@ -107,6 +107,10 @@ def _falcon(_: Group) -> dict[str, str]:
     }
 
 
+def _openlineage(_: Group) -> dict[str, str]:
+    return openlineage.variables()
+
+
 KINDS = {
     "s3": _s3,
     "activemq": _activemq,
@@ -119,6 +123,7 @@ KINDS = {
     "jdbc": _jdbc,
     "table-tools": _table_tools,
     "falcon": _falcon,
+    "openlineage": _openlineage,
     "metastore": metastore.pair,
     **secure.KINDS,
 }

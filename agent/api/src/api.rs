@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::auth::Authenticator;
+use crate::federation::Federation;
 use crate::gate::Limits;
 use crate::{AllowList, ApiSettings, StartError, TokenFiles, audited};
 
@@ -69,6 +70,7 @@ pub struct Shared {
     pub(crate) allow: Arc<AllowList>,
     pub(crate) authenticator: Authenticator,
     pub(crate) limits: Limits,
+    pub(crate) federation: Federation,
     /// Held from the checks of a change of entities until it is made.
     pub(crate) editing: Mutex<()>,
     pub(crate) handlers: TaskTracker,
@@ -80,6 +82,7 @@ impl Api {
         let state = agent.runner().state.clone();
         let (editing, handlers, closing) = Default::default();
         Self(Arc::new(Shared {
+            federation: Federation::new(agent.runner().peers.clone()),
             agent,
             state,
             allow,

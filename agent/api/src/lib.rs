@@ -9,6 +9,7 @@ mod audit;
 mod auth;
 mod error;
 mod falcon;
+mod federation;
 mod gate;
 mod guard;
 mod private_file;

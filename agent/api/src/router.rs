@@ -5,7 +5,7 @@ use axum::response::{IntoResponse, Response};
 use axum::{Router, middleware};
 use http::{Method, Uri};
 
-use crate::{Api, ApiError, Refusal, falcon, gate, v1};
+use crate::{Api, ApiError, Refusal, falcon, federation, gate, v1};
 
 pub(crate) fn new(api: Api) -> Router {
     v1::routes()
@@ -14,6 +14,7 @@ pub(crate) fn new(api: Api) -> Router {
         .method_not_allowed_fallback(wrong_method)
         // The gate has limits of its own.
         .layer(DefaultBodyLimit::disable())
+        .layer(middleware::from_fn_with_state(api.clone(), federation::pass))
         .layer(middleware::from_fn_with_state(api.clone(), gate::pass))
         .with_state(api)
 }

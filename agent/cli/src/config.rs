@@ -9,7 +9,8 @@ use tiercel_api::ApiSettings;
 use tiercel_catalog::CatalogSettings;
 use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
 use tiercel_runner::{
-    BrokerSettings, CallbackSettings, ProcessSettings, SchedulerSettings, WebhookSettings,
+    BrokerSettings, CallbackSettings, PeerSettings, ProcessSettings, SchedulerSettings,
+    WebhookSettings,
 };
 use tiercel_storage::StoreSettings;
 
@@ -33,6 +34,7 @@ pub struct Config {
     pub retries: Option<u16>,
     pub store: Vec<StoreSettings>,
     pub catalog: Vec<CatalogSettings>,
+    pub peer: Vec<PeerSettings>,
     pub webhook: Vec<WebhookSettings>,
     pub broker: Vec<BrokerSettings>,
     pub brokers: Option<bool>,
@@ -129,7 +131,7 @@ fn lone_table(text: &str, line: usize) -> Option<String> {
     let start = text.lines().nth(line - 1)?.split(['=', ']']).next()?.trim();
     let name = start.strip_prefix('[').unwrap_or(start).trim();
     let fix = || format!("write [[{name}]] on a line of its own above each {name}");
-    ["webhook", "broker", "catalog"].contains(&name).then(fix)
+    ["webhook", "broker", "catalog", "peer"].contains(&name).then(fix)
 }
 
 const UNKNOWN_KEY: &str = "unknown field ";

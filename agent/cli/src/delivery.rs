@@ -27,7 +27,12 @@ impl Config {
         let of_brokers = (self.broker.iter_mut())
             .flat_map(|it| [&mut it.ca_bundle, &mut it.client_certificate, &mut it.client_key]);
         let of_webhooks = self.webhook.iter_mut().map(|it| &mut it.ca_bundle);
-        of_brokers.chain(of_webhooks).chain([&mut self.callback.ca_bundle]).flatten()
+        let of_peers = self.peer.iter_mut().map(|it| &mut it.ca_bundle);
+        of_brokers
+            .chain(of_webhooks)
+            .chain(of_peers)
+            .chain([&mut self.callback.ca_bundle])
+            .flatten()
     }
 
     /// Two webhooks of one name would share one place in the events, and each miss some.

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use tiercel_catalog::Metastores;
 use tiercel_copy::{Context, Progress};
 use tiercel_core::{Budget, Limits, MIB, RetryPolicy, parse_bytes, parse_rate};
-use tiercel_runner::{Runner, Workflows};
+use tiercel_runner::{Peers, Runner, Workflows};
 use tiercel_state::State;
 use tiercel_storage::Stores;
 use tokio_util::sync::CancellationToken;
@@ -41,6 +41,7 @@ pub struct Wiring {
     pub metastores: Arc<Metastores>,
     /// The `url` of each `[[store]]`.
     pub store_urls: Vec<String>,
+    peers: Peers,
     budget: Budget,
     retry: RetryPolicy,
     state_folder: Option<PathBuf>,
@@ -79,6 +80,7 @@ impl Wiring {
         let metastores = Metastores::new(config.catalog.clone(), retry).map_err(in_file)?;
         let state_folder = named_state_folder(common, &config)?;
         Ok(Self {
+            peers: Peers::new(&config.peer).map_err(in_file)?,
             config,
             stores: Arc::new(stores),
             metastores: Arc::new(metastores),
@@ -119,6 +121,7 @@ impl Wiring {
                 &self.config.scheduler,
                 retry,
             )),
+            peers: self.peers.clone(),
             budget,
             retry,
             clock,

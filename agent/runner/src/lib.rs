@@ -8,6 +8,7 @@ mod job;
 mod journal;
 mod lifecycle;
 mod lineage;
+mod peers;
 mod process;
 mod replication;
 mod result;
@@ -32,6 +33,11 @@ pub use self::agent::*;
 pub use self::events::*;
 use self::journal::StoredJournal;
 pub use self::lifecycle::LifecycleKind;
+use self::peers::Witness;
+pub use self::peers::{
+    PEER_HEADER, Peer, PeerReply, PeerRequest, PeerSettings, Peers, ReceiptAnswer, ReceiptQuery,
+    answer_in, peer_of,
+};
 pub use self::process::{Awaited, ProcessSettings, Workflows};
 pub use self::result::{Disposition, JobResult};
 pub use self::retention::{
@@ -48,6 +54,7 @@ pub struct Runner {
     pub stores: Arc<Stores>,
     pub metastores: Arc<Metastores>,
     pub workflows: Arc<Workflows>,
+    pub peers: Peers,
     pub budget: Budget,
     pub retry: RetryPolicy,
     pub clock: Clock,

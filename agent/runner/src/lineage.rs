@@ -9,6 +9,8 @@ use tiercel_state::{DataRef, Ending, Event, Links, Status};
 
 /// The key of a stored event's [`Outline`]. Subscribers do not see it.
 pub(crate) const EVENT_KEY: &str = "lineage";
+/// The key of the feed's base in an eviction's event, which they do not see either.
+pub(crate) const ROOT_KEY: &str = "root";
 /// An event names no locations of a feed that has more.
 const MOST_LOCATIONS: usize = 100;
 

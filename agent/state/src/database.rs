@@ -20,9 +20,9 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("outbox", include_str!("../migrations/0003_outbox.sql")),
     ("scheduler", include_str!("../migrations/0004_scheduler.sql")),
     ("audit", include_str!("../migrations/0005_audit.sql")),
-    ("lineage", include_str!("../migrations/0007_lineage.sql")),
-    ("peers", include_str!("../migrations/0008_peers.sql")),
-    ("extensions", include_str!("../migrations/0009_extensions.sql")),
+    ("lineage", include_str!("../migrations/0006_lineage.sql")),
+    ("peers", include_str!("../migrations/0007_peers.sql")),
+    ("extensions", include_str!("../migrations/0008_extensions.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

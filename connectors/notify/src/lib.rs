@@ -1,4 +1,4 @@
-//! Sends messages to brokers and webhooks.
+//! Sends messages to brokers and webhooks, and requests to other agents.
 //!
 //! A [`Sink`] makes one attempt, within its timeout, and succeeds only once the other side has
 //! acknowledged the message. Keeping the order and trying again are the caller's work. No error
@@ -7,6 +7,7 @@
 mod broker;
 mod endpoint;
 mod openwire;
+mod peer;
 mod seal;
 mod settings;
 mod stomp;
@@ -18,9 +19,10 @@ use tiercel_core::{Error, ErrorKind, Result};
 
 pub use self::broker::Broker;
 pub use self::endpoint::{Address, Endpoint};
+pub use self::peer::{PEER_HEADER, Peer, PeerReply, PeerRequest, PeerSettings, Peers};
 pub use self::seal::Seal;
-pub use self::settings::{BrokerSettings, CallbackSettings, WebhookSettings};
-pub use self::webhook::{HttpUrl, Poster, Webhook};
+pub use self::settings::{BrokerSettings, CallbackSettings, WebhookFormat, WebhookSettings};
+pub use self::webhook::{HttpUrl, Poster, Webhook, digest};
 
 /// One event, in each form that a sink may want.
 #[derive(Debug, Clone)]
@@ -30,7 +32,7 @@ pub struct Message {
     pub topic: String,
     /// The entries of a JMS `MapMessage`.
     pub fields: Vec<(&'static str, String)>,
-    /// A CloudEvent.
+    /// A CloudEvent, or what else a webhook's format asks for.
     pub json: String,
 }
 

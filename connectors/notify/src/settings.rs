@@ -29,6 +29,18 @@ pub struct WebhookSettings {
     pub ca_bundle: Option<PathBuf>,
     /// Seconds.
     pub timeout: Option<NonZeroU16>,
+    #[serde(default)]
+    pub format: WebhookFormat,
+    /// That of OpenLineage's jobs.
+    pub namespace: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum WebhookFormat {
+    #[default]
+    CloudEvents,
+    OpenLineage,
 }
 
 impl WebhookSettings {

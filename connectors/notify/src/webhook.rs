@@ -11,7 +11,9 @@ use tiercel_core::{Error, ErrorKind, Result, Secret};
 use url::{Host, Url};
 
 use crate::transport::certificates;
-use crate::{CallbackSettings, Message, Sink, WebhookSettings, misconfigured, settings};
+use crate::{
+    CallbackSettings, Message, Sink, WebhookFormat, WebhookSettings, misconfigured, settings,
+};
 
 const SIGNATURE: &str = "x-tiercel-signature";
 const LONGEST_URL: usize = 8192;
@@ -40,30 +42,25 @@ impl HttpUrl {
         ca_bundle: Option<&Path>,
         timeout: Option<NonZeroU16>,
     ) -> Result<reqwest::Client> {
-        let unusable = |error: reqwest::Error| Error::caused_by(ErrorKind::Config, &error);
-        // It fails only when a provider is already installed.
-        #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let mut builder = reqwest::Client::builder()
-            .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
-            .redirect(reqwest::redirect::Policy::none())
-            .retry(reqwest::retry::never())
-            .timeout(settings::timeout(timeout));
-        if self.is_loopback() {
-            builder = builder.no_proxy();
-        }
-        if self.0.scheme() == "http" {
-            // Loading the system's certificates would take longer than the request.
-            builder = builder.tls_certs_only([]);
-        }
-        for root in ca_bundle.map(certificates).transpose()?.unwrap_or_default() {
-            let root = reqwest::Certificate::from_der(&root).map_err(unusable)?;
-            builder = builder.tls_certs_merge([root]);
-        }
-        builder.build().map_err(unusable)
+        client_for(self, ca_bundle)?.timeout(settings::timeout(timeout)).build().map_err(unusable)
     }
 
-    fn is_loopback(&self) -> bool {
+    pub(crate) fn is_plain(&self) -> bool {
+        self.0.scheme() == "http"
+    }
+
+    /// Whether it has no login, query or fragment.
+    pub(crate) fn is_bare(&self) -> bool {
+        let Self(url) = self;
+        url.username().is_empty()
+            && (url.password(), url.query(), url.fragment()) == (None, None, None)
+    }
+
+    pub(crate) fn followed_by(&self, path: &str) -> String {
+        format!("{}{path}", self.0.as_str().trim_end_matches('/'))
+    }
+
+    pub(crate) fn is_loopback(&self) -> bool {
         match self.0.host() {
             Some(Host::Ipv4(address)) => address.is_loopback(),
             Some(Host::Ipv6(address)) => address.is_loopback(),
@@ -108,12 +105,8 @@ impl Poster {
             request = request.header(SIGNATURE, signature(&secret.reveal()?, body));
         }
         let failed = |kind, why: &dyn fmt::Display| Error::new(kind, format!("{url}: {why}"));
-        let response = request.body(body.to_owned()).send().await.map_err(|error| {
-            match error.is_timeout() {
-                true => failed(ErrorKind::TimedOut, &"no answer in time"),
-                false => failed(ErrorKind::Unavailable, root_cause(&error.without_url())),
-            }
-        })?;
+        let sent = request.body(body.to_owned()).send().await;
+        let response = sent.map_err(|error| unanswered(url, error))?;
         match response.status() {
             status if status.is_success() => Ok(()),
             status if status.is_redirection() => Err(failed(
@@ -125,7 +118,46 @@ impl Poster {
     }
 }
 
-/// A sink that posts each message as a CloudEvent.
+pub(crate) fn client_for(
+    origin: &HttpUrl,
+    ca_bundle: Option<&Path>,
+) -> Result<reqwest::ClientBuilder> {
+    // It fails only when a provider is already installed.
+    #[allow(deprecated, reason = "the post-quantum provider needs a second crypto library")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let mut builder = reqwest::Client::builder()
+        .user_agent(concat!("tiercel/", env!("CARGO_PKG_VERSION")))
+        .redirect(reqwest::redirect::Policy::none())
+        .retry(reqwest::retry::never());
+    if origin.is_loopback() {
+        builder = builder.no_proxy();
+    }
+    if origin.is_plain() {
+        // Loading the system's certificates would take longer than the request.
+        builder = builder.tls_certs_only([]);
+    }
+    for root in ca_bundle.map(certificates).transpose()?.unwrap_or_default() {
+        let root = reqwest::Certificate::from_der(&root).map_err(unusable)?;
+        builder = builder.tls_certs_merge([root]);
+    }
+    Ok(builder)
+}
+
+pub(crate) fn unusable(error: reqwest::Error) -> Error {
+    Error::caused_by(ErrorKind::Config, &error)
+}
+
+pub(crate) fn unanswered(url: &HttpUrl, error: reqwest::Error) -> Error {
+    match error.is_timeout() {
+        true => Error::new(ErrorKind::TimedOut, format!("{url}: no answer in time")),
+        false => Error::new(
+            ErrorKind::Unavailable,
+            format!("{url}: {}", root_cause(&error.without_url())),
+        ),
+    }
+}
+
+/// A sink that posts each message's JSON.
 pub struct Webhook {
     settings: WebhookSettings,
     poster: Option<Poster>,
@@ -166,7 +198,11 @@ impl Sink for Webhook {
             Some(poster) => poster,
             None => Poster::new(&url, secret, ca_bundle.as_deref(), *timeout)?,
         };
-        poster.post(&url, "application/cloudevents+json", headers, &message.json).await?;
+        let media = match self.settings.format {
+            WebhookFormat::CloudEvents => "application/cloudevents+json",
+            WebhookFormat::OpenLineage => "application/json",
+        };
+        poster.post(&url, media, headers, &message.json).await?;
         self.poster = Some(poster);
         Ok(())
     }
@@ -181,7 +217,8 @@ pub(crate) fn header_name(name: &str) -> Result<HeaderName> {
     name.parse().map_err(|_| misconfigured(format!("a header's name is not valid; {fix}")))
 }
 
-pub(crate) fn digest(text: &str) -> String {
+/// SHA-256, in hex.
+pub fn digest(text: &str) -> String {
     hex::encode(ring::digest::digest(&ring::digest::SHA256, text.as_bytes()))
 }
 

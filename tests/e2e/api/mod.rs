@@ -9,7 +9,7 @@ mod openapi;
 mod process;
 mod runs;
 mod simple;
-mod tls;
+pub mod tls;
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;

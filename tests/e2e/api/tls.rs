@@ -8,11 +8,11 @@ use super::*;
 
 const KEYS: &str = "tls_certificate = 'agent.pem'\ntls_key = 'agent.key'";
 
-/// A self-signed `NAME.pem` for 127.0.0.1, and its `NAME.key`.
-fn certify(sandbox: &Sandbox, name: &str) {
+/// A self-signed `NAME.pem` for 127.0.0.1 and 127.0.0.2, and its `NAME.key`.
+pub fn certify(sandbox: &Sandbox, name: &str) {
     let arguments = format!(
         "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN={name} \
-         -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE \
+         -addext subjectAltName=IP:127.0.0.1,IP:127.0.0.2 -addext basicConstraints=critical,CA:FALSE \
          -out {name}.pem -keyout {name}.key"
     );
     let mut openssl = Command::new("openssl");

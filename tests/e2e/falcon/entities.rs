@@ -117,7 +117,6 @@ fn what_this_version_lacks_says_so() {
     server.get("entities/status/process/sum").is(200).says("SUBMITTED");
     server.post("entities/schedule/process/sum", "").is(400).says("does not run them");
     server.get("instance/status/process/sum").is(400).says("does not run them");
-    server.get("metadata/lineage/vertices/all").is(404).says("lineage");
 }
 
 #[test]

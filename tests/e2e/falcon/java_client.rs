@@ -56,6 +56,7 @@ fn falcons_client_and_ours_print_the_same() {
         &format!("instance -summary -type feed -name clicks -start {start} -end {}", server.day(2)),
         &format!("instance -dependency -type process -name sum -instanceTime {start}"),
         &format!("instance -triage -type feed -name totals -start {end}"),
+        "metadata -lineage -pipeline daily",
         "admin -version",
     ] {
         let (theirs, ours) = (java(&server, line).exits(0), server.falcon(line).exits(0));

@@ -168,7 +168,7 @@ impl Server {
 }
 
 /// One field of each row. As in Falcon's JSON, one row may stand alone, and none be absent.
-fn column(rows: &Value, field: &str) -> Vec<String> {
+pub fn column(rows: &Value, field: &str) -> Vec<String> {
     let rows = rows.as_array().map_or(std::slice::from_ref(rows), Vec::as_slice);
     let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     rows.iter().filter(|row| !row.is_null()).map(|row| text(&row[field])).collect()

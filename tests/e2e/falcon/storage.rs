@@ -67,12 +67,13 @@ fn dependencies_and_triage_follow_a_process_to_its_inputs() {
 
     let triage = server.json(&format!("instance/triage/feed/totals?start={}", server.day(2)));
     let edges = &triage["triageGraphs"][1]["edges"];
-    assert_eq!(column(edges, "label"), ["produces", "consumed by", "consumed by"]);
+    let labels = ["produces", "replicated to", "consumed by", "consumed by", "replicated to"];
+    assert_eq!(column(edges, "label"), labels);
     let cause = |day, status| {
         let time = server.day(day);
         format!(
             "name: clicks, type: FEED, cluster: backup, instanceTime: {time}, tags: Input[{status}]"
         )
     };
-    assert_eq!(column(edges, "from")[1..], [cause(1, "AVAILABLE"), cause(2, "MISSING")]);
+    assert_eq!(column(edges, "from")[2..4], [cause(1, "AVAILABLE"), cause(2, "MISSING")]);
 }

@@ -42,13 +42,7 @@ impl Database {
         if self.folder.is_none() {
             return self.psql(sql).finish().exits(0).stdout.lines().map(str::to_owned).collect();
         }
-        RUNTIME.block_on(async {
-            let url = format!("{}?mode=rwc", self.url);
-            let mut connection = SqliteConnection::connect(&url).await.unwrap();
-            let rows = sqlx::raw_sql(AssertSqlSafe(sql)).fetch_all(&mut connection).await.unwrap();
-            connection.close().await.unwrap();
-            rows.iter().map(|row| row.get(0)).collect()
-        })
+        sqlite_texts(&self.url, sql)
     }
 
     #[track_caller]
@@ -66,6 +60,17 @@ impl Database {
         command.args(["-XqAt", "-v", "ON_ERROR_STOP=1", "-c", sql, &self.url]);
         Running::start(command)
     }
+}
+
+/// As [`Database::texts`], for any SQLite file.
+pub fn sqlite_texts(url: &str, sql: &str) -> Vec<String> {
+    RUNTIME.block_on(async {
+        let url = format!("{url}?mode=rwc");
+        let mut connection = SqliteConnection::connect(&url).await.unwrap();
+        let rows = sqlx::raw_sql(AssertSqlSafe(sql)).fetch_all(&mut connection).await.unwrap();
+        connection.close().await.unwrap();
+        rows.iter().map(|row| row.get(0)).collect()
+    })
 }
 
 /// A database and a place to run commands on it.

@@ -2,7 +2,7 @@
 
 mod agent;
 mod credentials;
-mod database;
+pub mod database;
 mod drivers;
 mod export;
 mod feed_export;

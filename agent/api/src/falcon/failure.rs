@@ -20,6 +20,10 @@ impl Failure {
     pub fn new(status: StatusCode, message: impl ToString) -> Self {
         Self { status, message: message.to_string() }
     }
+
+    pub fn into_message(self) -> String {
+        self.message
+    }
 }
 
 pub fn bad(message: impl ToString) -> Failure {

@@ -1,11 +1,12 @@
-//! Which process instances write and read which feed instances, from their calendars alone.
+//! Which process instances write and read which feed instances: by their calendars, and by what
+//! the runs recorded.
 
 use std::collections::BTreeSet;
 use std::fmt;
-use std::ops::Range;
 
-use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Calendar, Catalog, Expression, Feed, Kind, Process, format_time};
+use jiff::Timestamp;
+use tiercel_entities::{Catalog, Direction, Kind, Period, Port, Process, format_time};
+use tiercel_state::{DataRef, Derivation, LineageFilter};
 
 use super::failure::{Failure, bad};
 use super::parameters::Parameters;
@@ -17,7 +18,6 @@ use crate::Guard;
 pub const INPUT: &str = "Input";
 pub const OUTPUT: &str = "Output";
 const MOST_LINKS: usize = 10_000;
-const INSTANT: SignedDuration = SignedDuration::from_secs(1);
 
 /// An instance of a feed or a process, and why it is listed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,10 +30,19 @@ pub struct Tagged<'a> {
 }
 
 pub async fn dependencies(guard: Guard, given: Parameters, accept: Accept) -> Answer {
-    let catalog = guard.catalog()?;
+    let (catalog, time) = (guard.catalog()?, given.required_time("instanceTime")?);
+    let instances = Tagged::named(&catalog, &given, time)?;
+    let (name, mut filter) = (Some(given.name()?.to_owned()), LineageFilter::default());
+    match given.kind()? {
+        Kind::Feed => filter.data = name,
+        _ => filter.process = name,
+    }
+    let recorded = guard.lineage(&LineageFilter { instance: Some(time), ..filter }).await?;
     let mut linked = BTreeSet::new();
-    for instance in Tagged::named(&catalog, &given, given.required_time("instanceTime")?)? {
-        linked.extend(instance.links(&catalog, true)?);
+    for instance in instances {
+        // Only a run can tell which instances `latest` and `future` stood for.
+        linked.extend(instance.links(&catalog, |port| !port.counts_available())?);
+        linked.extend(recorded.derivations.iter().flat_map(|run| instance.links_in(run)));
     }
     let rows = linked.into_iter().map(Tagged::record);
     let result = Message::new("Success!").succeeded().list("dependencies", rows);
@@ -71,31 +80,67 @@ impl<'a> Tagged<'a> {
     }
 
     /// The feed instances of a process's instance, or the process instances of a feed's.
-    pub fn links(self, catalog: &'a Catalog, with_optional: bool) -> Result<Vec<Self>, Failure> {
+    pub fn links(
+        self,
+        catalog: &'a Catalog,
+        is_wanted: impl Fn(&Port) -> bool,
+    ) -> Result<Vec<Self>, Failure> {
+        let is_concerned = |process: &&Process| match self.kind {
+            Kind::Feed => process.references().contains(&(Kind::Feed, self.name)),
+            _ => process.name == self.name,
+        };
+        let runs_here = |process: &&Process| process.cluster(self.cluster).is_ok();
         let mut links = Vec::new();
-        for process in catalog.processes() {
-            for port in Port::all(process, with_optional) {
-                let (kind, own, other) = match self.kind {
-                    Kind::Feed => (Kind::Process, port.feed, process.name.as_str()),
-                    _ => (Kind::Feed, process.name.as_str(), port.feed),
+        for process in catalog.processes().filter(runs_here).filter(is_concerned) {
+            for port in catalog.ports(process, self.cluster)?.iter().filter(|it| is_wanted(it)) {
+                let (kind, name, times) = match self.kind {
+                    Kind::Feed if port.feed.name != self.name => continue,
+                    Kind::Feed => {
+                        let runs = port.runs(Period::at(self.time));
+                        (
+                            Kind::Process,
+                            &process.name,
+                            port.all_runs().between(runs.start, runs.end),
+                        )
+                    }
+                    _ => (
+                        Kind::Feed,
+                        &catalog.feed(&port.feed.name)?.name,
+                        port.instances(self.time),
+                    ),
                 };
-                let feed = catalog.feed(port.feed)?;
-                let runs = process.clusters.iter().find(|it| it.name == self.cluster);
-                let Some(runs) = runs.filter(|_| own == self.name) else { continue };
-                let instances = feed.calendar(feed.cluster(self.cluster)?)?;
-                let times = match self.kind {
-                    Kind::Feed => port
-                        .runs_using(&process.calendar(runs)?, period(feed, &instances, self.time)),
-                    _ => port.instances_used(feed, &instances, self.time),
-                };
-                let link = |time| Self { kind, name: other, time, tag: port.tag, ..self };
-                links.extend(times.into_iter().map(link));
+                let tag = if port.direction == Direction::Input { INPUT } else { OUTPUT };
+                let link = |time| Self { kind, name, time, tag, ..self };
+                links.extend(times.take(MOST_LINKS + 1).map(link));
                 if links.len() > MOST_LINKS {
                     return Err(bad(format_args!("It has more than {MOST_LINKS} dependencies")));
                 }
             }
         }
         Ok(links)
+    }
+
+    /// As [`links`](Self::links), but those that one run of a process really had.
+    fn links_in(self, run: &'a Derivation) -> Vec<Self> {
+        if run.kind != "process" || run.cluster != self.cluster {
+            return Vec::new();
+        }
+        let link = |data: &'a DataRef, tag| {
+            let time = data.instance?;
+            match self.kind {
+                Kind::Feed if (data.name.as_str(), time) != (self.name, self.time) => None,
+                Kind::Feed => Some(Self {
+                    kind: Kind::Process,
+                    name: &run.name,
+                    time: run.nominal_time,
+                    tag,
+                    ..self
+                }),
+                _ => Some(Self { kind: Kind::Feed, name: &data.name, time, tag, ..self }),
+            }
+        };
+        let inputs = run.links.inputs.iter().filter_map(|it| link(it, INPUT));
+        inputs.chain(run.links.outputs.iter().filter_map(|it| link(it, OUTPUT))).collect()
     }
 
     pub fn record(self) -> Record {
@@ -116,67 +161,5 @@ impl fmt::Display for Tagged<'_> {
             f,
             "name: {name}, type: {kind}, cluster: {cluster}, instanceTime: {time}, tags: {tag}"
         )
-    }
-}
-
-/// The times that mean the feed's instance at `time`.
-fn period(feed: &Feed, instances: &Calendar, time: Timestamp) -> Range<Timestamp> {
-    let after = |length| time.checked_add(length).unwrap_or(Timestamp::MAX);
-    time..instances.next(after(INSTANT)).unwrap_or(after(feed.frequency.duration()))
-}
-
-/// An input or an output of a process.
-struct Port<'a> {
-    process: &'a Process,
-    feed: &'a str,
-    first: &'a Expression,
-    last: &'a Expression,
-    tag: &'static str,
-}
-
-impl<'a> Port<'a> {
-    fn all(process: &'a Process, with_optional: bool) -> impl Iterator<Item = Self> {
-        let inputs = process.inputs.iter().filter(move |it| with_optional || !it.optional);
-        let inputs = inputs.map(|it| (&it.feed, &it.start, &it.end, INPUT));
-        let outputs =
-            process.outputs.iter().map(|it| (&it.feed, &it.instance, &it.instance, OUTPUT));
-        inputs.chain(outputs).map(move |(feed, first, last, tag)| Self {
-            process,
-            feed,
-            first,
-            last,
-            tag,
-        })
-    }
-
-    /// The first and last times that the run at `time` names.
-    fn span(&self, time: Timestamp) -> Option<(Timestamp, Timestamp)> {
-        let zone = self.process.zone.rules().ok()?;
-        self.first.evaluate(time, zone).zip(self.last.evaluate(time, zone))
-    }
-
-    fn instances_used(&self, feed: &Feed, instances: &Calendar, run: Timestamp) -> Vec<Timestamp> {
-        let Some((first, last)) = self.span(run) else { return Vec::new() };
-        let from = instances.previous(first).unwrap_or(first);
-        let named = instances.between(from, Timestamp::MAX).take_while(|time| *time <= last);
-        named
-            .filter(|time| first < period(feed, instances, *time).end)
-            .take(MOST_LINKS + 1)
-            .collect()
-    }
-
-    fn runs_using(&self, runs: &Calendar, period: Range<Timestamp>) -> Vec<Timestamp> {
-        // Later runs name later times, so the first one is found by halving.
-        let (mut low, mut high) = (0_usize, runs.instances().len());
-        while low < high {
-            let middle = low.midpoint(high);
-            match runs.nth(middle as u64).and_then(|run| self.span(run)) {
-                Some((_, last)) if last < period.start => low = middle + 1,
-                _ => high = middle,
-            }
-        }
-        let reaches =
-            |run: &Timestamp| self.span(*run).is_some_and(|(first, _)| first < period.end);
-        runs.instances().skip(low).take_while(reaches).take(MOST_LINKS + 1).collect()
     }
 }

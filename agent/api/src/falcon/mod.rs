@@ -11,20 +11,24 @@ mod failure;
 mod finding;
 mod instances;
 mod lineage;
+mod metadata;
 mod parameters;
+mod prism;
 mod query;
 mod reply;
 mod rows;
 mod shape;
 mod storage;
+mod triage;
 mod window;
 
 use axum::Router;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{any, delete, get, post};
-use http::StatusCode;
+use axum::routing::{delete, get, post};
 
 use self::failure::Failure;
+pub(crate) use self::prism::federated;
+pub(crate) use self::reply::COLO;
 use crate::{Api, ApiError};
 
 type Answer = Result<Response, Failure>;
@@ -62,7 +66,7 @@ pub(crate) fn routes() -> Router<Api> {
         .route("/resume/{type}/{name}", post(instances::resume))
         .route("/rerun/{type}/{name}", post(instances::rerun))
         .route("/listing/{type}/{name}", get(storage::listing))
-        .route("/triage/{type}/{name}", get(storage::triage))
+        .route("/triage/{type}/{name}", get(triage::triage))
         .route("/dependencies/{type}/{name}", get(lineage::dependencies));
     let admin = Router::new()
         .route("/version", get(admin::version))
@@ -76,17 +80,12 @@ pub(crate) fn routes() -> Router<Api> {
         .nest("/api/instance", instance)
         .nest("/api/admin", admin)
         .nest("/api/extension", extensions::routes())
-        .route("/api/metadata/{*rest}", any(|| async { absent("metadata or lineage graph") }))
+        .nest("/api/metadata", metadata::routes())
 }
 
 /// A refusal from before the route, in Falcon's envelope.
 pub(crate) fn refusal(error: &ApiError) -> Response {
     Failure::new(error.status(), error).into_response()
-}
-
-/// With the status that Falcon gave when such a service was switched off.
-fn absent(service: &str) -> Failure {
-    Failure::new(StatusCode::NOT_FOUND, format!("This version of tiercel has no {service}"))
 }
 
 /// `FEED`, as most of Falcon's replies spell a kind.

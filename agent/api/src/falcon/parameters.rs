@@ -9,12 +9,16 @@ use tiercel_entities::{Keyword, Kind, parse_time};
 
 use super::failure::{Failure, bad};
 use super::reply::COLO;
+use crate::federation::Reach;
 
 const USUAL_PAGE: usize = 10;
 
 /// The path's variables, then the query's pairs. A blank one counts as absent.
 #[derive(Debug, Default)]
-pub struct Parameters(Vec<(String, String)>);
+pub struct Parameters {
+    pairs: Vec<(String, String)>,
+    is_merged: bool,
+}
 
 impl<S: Send + Sync> FromRequestParts<S> for Parameters {
     type Rejection = Failure;
@@ -23,8 +27,9 @@ impl<S: Send + Sync> FromRequestParts<S> for Parameters {
         let Path(mut pairs) = Path::<Vec<(String, String)>>::from_request_parts(parts, state)
             .await
             .map_err(|rejection| bad(rejection.body_text()))?;
-        pairs.extend(Self::of_query(parts.uri.query().unwrap_or_default()).0);
-        let given = Self(pairs);
+        pairs.extend(Self::of_query(parts.uri.query().unwrap_or_default()).pairs);
+        let is_merged = parts.extensions.get::<Reach>().is_some_and(|it| it.is_merged);
+        let given = Self { pairs, is_merged };
         match given.list("colo").iter().all(|colo| ["*", COLO].contains(colo)) {
             true => Ok(given),
             false => Err(bad("Given colos not applicable for entity operation")),
@@ -34,11 +39,12 @@ impl<S: Send + Sync> FromRequestParts<S> for Parameters {
 
 impl Parameters {
     pub fn of_query(query: &str) -> Self {
-        Self(url::form_urlencoded::parse(query.as_bytes()).into_owned().collect())
+        let pairs = url::form_urlencoded::parse(query.as_bytes()).into_owned().collect();
+        Self { pairs, is_merged: false }
     }
 
     fn all(&self, name: &'static str) -> impl Iterator<Item = &str> {
-        let values = self.0.iter().filter(move |(key, _)| key == name);
+        let values = self.pairs.iter().filter(move |(key, _)| key == name);
         values.map(|(_, value)| value.trim()).filter(|value| !value.is_empty())
     }
 
@@ -89,7 +95,7 @@ impl Parameters {
         if size == 0 {
             return Err(bad("Value for param numResults should be > than 0  : 0"));
         }
-        Ok(Page { offset: self.number("offset")?.unwrap_or(0), size })
+        Ok(Page { offset: self.number("offset")?.unwrap_or(0), size, is_merged: self.is_merged })
     }
 
     pub fn order_by(&self) -> String {
@@ -144,11 +150,14 @@ pub fn kind(text: &str) -> Result<Kind, Failure> {
 pub struct Page {
     pub offset: usize,
     pub size: usize,
+    /// Rows are skipped only once those of all agents are in order.
+    is_merged: bool,
 }
 
 impl Page {
     pub fn of<T>(self, items: Vec<T>) -> Vec<T> {
-        items.into_iter().skip(self.offset).take(self.size).collect()
+        let leading = items.into_iter().take(self.offset.saturating_add(self.size));
+        leading.skip(if self.is_merged { 0 } else { self.offset }).collect()
     }
 }
 

@@ -9,6 +9,7 @@ use jiff::Timestamp;
 
 use super::failure::Failure;
 use super::shape::{Dialect, Record};
+use crate::federation::PeerOutcome;
 
 /// The one colo of a Falcon in embedded mode.
 pub const COLO: &str = "default";
@@ -37,11 +38,17 @@ impl Format {
         }
     }
 
-    /// A result with nothing but its message.
+    /// A result with nothing but its message. It carries both, to be made again with the peers' lines.
     pub fn message(self, message: Message) -> Response {
+        let mut response = self.outcome(message.clone(), &[]);
+        response.extensions_mut().insert((self, message));
+        response
+    }
+
+    pub fn outcome(self, message: Message, peers: &[PeerOutcome]) -> Response {
         match self {
-            Self::Text => self.reply(message.text),
-            _ => self.record("result", Dialect::Natural, message.succeeded()),
+            Self::Text => self.reply(message.with_lines(peers).text),
+            _ => self.record("result", Dialect::Natural, message.beside(peers)),
         }
     }
 
@@ -107,6 +114,10 @@ pub struct Message {
 }
 
 impl Message {
+    pub fn empty() -> Self {
+        Self { text: String::new(), request_id: String::new() }
+    }
+
     pub fn bare(text: impl ToString) -> Self {
         let request_id = format!("{:x}", Timestamp::now().as_nanosecond());
         Self { text: text.to_string(), request_id }
@@ -124,6 +135,38 @@ impl Message {
 
     pub fn then(self, next: Self) -> Self {
         Self { text: self.text + &next.text, request_id: self.request_id + &next.request_id }
+    }
+
+    /// With the colo's own name where an agent that is alone says `default`.
+    pub fn of_colo(self, colo: &str) -> Self {
+        let rename = |text: String| {
+            let layers = text.split_inclusive(['/', '\n']);
+            layers
+                .map(|it| {
+                    if it.strip_suffix('/') == Some(COLO) { format!("{colo}/") } else { it.into() }
+                })
+                .collect()
+        };
+        Self { text: rename(self.text), request_id: rename(self.request_id) }
+    }
+
+    /// One agent's message, as its line among those of the others.
+    pub fn told_by(colo: &str, text: &str) -> Self {
+        let line = text.split_once(&format!("{COLO}/")).map_or(text, |(_, line)| line);
+        Self::bare(line.trim_end()).via(colo)
+    }
+
+    /// A success here, which is `PARTIAL` unless it is one on each of these peers too.
+    pub fn beside(self, peers: &[PeerOutcome]) -> Record {
+        self.with_lines(peers).with_status(PeerOutcome::overall(peers))
+    }
+
+    fn with_lines(mut self, peers: &[PeerOutcome]) -> Self {
+        if !peers.is_empty() && !self.text.is_empty() && !self.text.ends_with('\n') {
+            self.text.push('\n');
+        }
+        self.text.extend(peers.iter().map(PeerOutcome::line));
+        self
     }
 
     pub fn succeeded(self) -> Record {

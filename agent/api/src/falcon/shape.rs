@@ -1,5 +1,7 @@
 //! One tree for each reply, written as XML or as either of Falcon's two JSON dialects.
 
+use std::borrow::Cow;
+
 use serde::ser::{Serialize, Serializer};
 
 const DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8" standalone="yes"?>"#;
@@ -24,7 +26,7 @@ pub enum Value {
 
 /// Fields in the order that they were added, which scripts that cut up the text rely on.
 #[derive(Debug, Clone, Default)]
-pub struct Record(Vec<(&'static str, Value)>);
+pub struct Record(pub(super) Vec<(Cow<'static, str>, Value)>);
 
 impl Record {
     pub fn new() -> Self {
@@ -58,8 +60,14 @@ impl Record {
         if items.is_empty() { self } else { self.record(outer, Self::new().list(inner, items)) }
     }
 
+    /// A list of the metadata routes, which is there even when it is empty.
+    pub fn results(rows: Vec<Self>) -> Self {
+        let (count, rows) = (rows.len(), rows.into_iter().map(Value::Record).collect());
+        Self::new().with("results", Value::List(rows)).number("totalSize", count)
+    }
+
     fn with(mut self, name: &'static str, value: Value) -> Self {
-        self.0.push((name, value));
+        self.0.push((name.into(), value));
         self
     }
 

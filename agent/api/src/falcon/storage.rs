@@ -1,6 +1,5 @@
-//! The routes that look into storage: `listing`, `sla-alert` and `triage`.
+//! The routes that look into storage: `listing` and `sla-alert`.
 
-use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
@@ -9,7 +8,7 @@ use tiercel_runner::{Availability, EntityStatus, Stock, StockRequest};
 
 use super::deadlines::overdue_runs;
 use super::failure::{Failure, bad};
-use super::lineage::{INPUT, OUTPUT, Tagged};
+use super::lineage::Tagged;
 use super::parameters::Parameters;
 use super::reply::Format::{Json, Xml};
 use super::reply::{Accept, Message};
@@ -22,7 +21,7 @@ const MOST_LOOKS: usize = 10_000;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Looks into storage for one request, within its limits.
-struct Inspector<'a> {
+pub struct Inspector<'a> {
     guard: &'a Guard,
     catalog: &'a Catalog,
     with_sizes: bool,
@@ -31,12 +30,12 @@ struct Inspector<'a> {
 }
 
 impl<'a> Inspector<'a> {
-    fn new(guard: &'a Guard, catalog: &'a Catalog) -> Self {
+    pub fn new(guard: &'a Guard, catalog: &'a Catalog) -> Self {
         let deadline = tokio::time::Instant::now() + PATIENCE;
         Self { guard, catalog, with_sizes: false, looks: 0, deadline }
     }
 
-    async fn look(
+    pub async fn look(
         &mut self,
         feed: &Feed,
         cluster: &str,
@@ -65,7 +64,7 @@ fn times(
     Ok(feed.calendar(cluster)?.between(start, end).take(MOST_LOOKS + 1).collect())
 }
 
-fn word(availability: Availability) -> &'static str {
+pub fn word(availability: Availability) -> &'static str {
     match availability {
         Availability::Missing => "MISSING",
         Availability::Partial => "PARTIAL",
@@ -157,48 +156,4 @@ pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answ
     }
     let result = Message::new(message).succeeded().list("instances", rows);
     Ok(format.record("instances", Dialect::Mapped, result))
-}
-
-pub async fn triage(guard: Guard, given: Parameters, accept: Accept) -> Answer {
-    let (format, catalog) = (accept.choose(&[Json])?, guard.catalog()?);
-    let (mut inspector, mut graphs) = (Inspector::new(&guard, &catalog), Vec::new());
-    for root in Tagged::named(&catalog, &given, given.required_time("start")?)? {
-        graphs.push(causes(&mut inspector, root).await?);
-    }
-    let result = Message::new("Success").succeeded().list("triageGraphs", graphs);
-    Ok(format.record("result", Dialect::Natural, result))
-}
-
-/// The graph from an instance back to the data that is there, or that nothing writes.
-async fn causes<'a>(inspector: &mut Inspector<'a>, root: Tagged<'a>) -> Result<Record, Failure> {
-    let catalog = inspector.catalog;
-    let (mut labels, mut edges) = (BTreeMap::new(), Vec::new());
-    let mut pending = VecDeque::from([root]);
-    while let Some(vertex) = pending.pop_front() {
-        if labels.contains_key(&vertex) {
-            continue;
-        }
-        let (status, cause, verb) = if vertex.kind == Kind::Feed {
-            let feed = catalog.feed(vertex.name)?;
-            let stock = inspector.look(feed, vertex.cluster, vec![vertex.time]).await?;
-            let availability = stock.first().map_or(Availability::Missing, |it| it.availability);
-            let cause = (availability != Availability::Available).then_some(OUTPUT);
-            (word(availability), cause, "produces")
-        } else {
-            (" Not Available ", Some(INPUT), "consumed by")
-        };
-        labels.insert(vertex, format!("{vertex}[{status}]"));
-        for link in vertex.links(catalog, false)?.into_iter().filter(|it| Some(it.tag) == cause) {
-            edges.push((link, vertex, verb));
-            pending.push_back(link);
-        }
-        if edges.len() > MOST_LOOKS {
-            return Err(bad(format_args!("The graph has more than {MOST_LOOKS} edges")));
-        }
-    }
-    let edges = edges.iter().map(|(from, to, verb)| {
-        let edge = Record::new().text_if("from", labels.get(from)).text_if("to", labels.get(to));
-        edge.text("label", verb)
-    });
-    Ok(Record::new().list("vertices", labels.values().cloned()).list("edges", edges))
 }

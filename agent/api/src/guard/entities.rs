@@ -1,12 +1,15 @@
 //! Changes to entities. One is made at a time, so that what was checked is what is changed.
 
+use futures::TryFutureExt;
 use jiff::Timestamp;
 use tiercel_entities::{Entity, Keyword, Kind, format_time};
-use tiercel_runner::{AgentResult, Checked, EntityInfo, Submission};
+use tiercel_runner::{Checked, EntityInfo, Submission};
 use tiercel_state::Change;
 
+use super::outbound::Intent;
 use super::{Answer, Guard, change};
 use crate::ApiError;
+use crate::federation::Verb;
 
 impl Guard {
     /// `kind` refuses a document with another root.
@@ -28,8 +31,10 @@ impl Guard {
         let _editing = self.api.editing.lock().await;
         let parsed = self.parse(&submission).await;
         self.audited(described("submit", &submission, &parsed), async {
-            self.admit(parsed?).await?;
-            Ok(self.api.agent.submit(submission).await?)
+            let (checked, agent) = (self.admit(parsed?).await?, &self.api.agent);
+            let intent = Intent::to_define(Verb::Submit, &checked, &submission, None);
+            self.spread(intent, |_| agent.submit(submission.clone()).map_ok(drop)).await?;
+            Ok(agent.entity(checked.entity.kind(), checked.entity.name())?)
         })
         .await
     }
@@ -46,48 +51,59 @@ impl Guard {
         let mut change = described("update", &submission, &parsed);
         change.detail.extend(effective_from.map(|time| format!(" from {}", format_time(time))));
         self.audited(change, async {
-            let entity = self.admit(parsed?).await?.entity;
+            let (checked, agent) = (self.admit(parsed?).await?, &self.api.agent);
+            let entity = &checked.entity;
             if entity.name() != name {
                 let why = format!("the definition is named `{}`, not `{name}`", entity.name());
                 return Err(ApiError::invalid(why));
             }
             self.require_control(entity.kind(), name).await?;
-            Ok(self.api.agent.update(submission, effective_from).await?)
+            let intent = Intent::to_define(Verb::Update, &checked, &submission, effective_from);
+            let update =
+                |at| agent.update_as_of(submission.clone(), effective_from, at).map_ok(drop);
+            self.spread(intent, update).await?;
+            Ok(agent.entity(entity.kind(), name)?)
         })
         .await
     }
 
     pub(crate) async fn delete(&self, kind: Kind, name: &str) -> Answer<()> {
-        self.control("delete", kind, name, self.api.agent.delete(kind, name)).await
+        self.control(Verb::Delete, kind, name).await
     }
 
     pub(crate) async fn schedule(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
-        self.control("schedule", kind, name, self.api.agent.schedule(kind, name)).await
+        self.control(Verb::Schedule, kind, name).await.and_then(|()| self.entity(kind, name))
     }
 
     pub(crate) async fn suspend(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
-        self.control("suspend", kind, name, self.api.agent.suspend(kind, name)).await
+        self.control(Verb::Suspend, kind, name).await.and_then(|()| self.entity(kind, name))
     }
 
     pub(crate) async fn resume(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
-        self.control("resume", kind, name, self.api.agent.resume(kind, name)).await
+        self.control(Verb::Resume, kind, name).await.and_then(|()| self.entity(kind, name))
     }
 
     pub(crate) async fn touch(&self, kind: Kind, name: &str) -> Answer<EntityInfo> {
-        self.control("touch", kind, name, self.api.agent.touch(kind, name)).await
+        self.control(Verb::Touch, kind, name).await.and_then(|()| self.entity(kind, name))
     }
 
-    async fn control<T>(
-        &self,
-        action: &str,
-        kind: Kind,
-        name: &str,
-        work: impl Future<Output = AgentResult<T>>,
-    ) -> Answer<T> {
-        let _editing = self.api.editing.lock().await;
-        self.audited(change(action, kind, name, ""), async {
+    /// For the verbs that bring no definition.
+    pub(super) async fn control(&self, verb: Verb, kind: Kind, name: &str) -> Answer<()> {
+        let (agent, _editing) = (&self.api.agent, self.api.editing.lock().await);
+        let work = |_| async move {
+            match verb {
+                Verb::Delete => agent.delete(kind, name).await,
+                Verb::Schedule => agent.schedule(kind, name).await.map(drop),
+                Verb::Suspend => agent.suspend(kind, name).await.map(drop),
+                Verb::Resume => agent.resume(kind, name).await.map(drop),
+                _ => agent.touch(kind, name).await.map(drop),
+            }
+        };
+        self.audited(change(verb.word(), kind, name, ""), async {
             self.require_control(kind, name).await?;
-            Ok(work.await?)
+            let intent =
+                Intent { verb, subject: (kind, name), definition: None, effective_from: None };
+            self.spread(intent, work).await
         })
         .await
     }

@@ -3,6 +3,10 @@
 mod changes;
 mod entities;
 mod extensions;
+mod inbound;
+mod lineage;
+mod outbound;
+mod peers;
 mod processes;
 mod reads;
 mod storage;
@@ -16,17 +20,21 @@ use tiercel_runner::{Agent, AgentError};
 use tiercel_state::{AuditOutcome, Author, Change};
 
 pub(crate) use self::extensions::ExtensionJob;
+pub(crate) use self::peers::PeersReport;
 use crate::auth::{CSRF_HEADER, Caller, Credential, Member};
+use crate::federation::Reach;
 use crate::server::Peer;
 use crate::{Api, ApiError, Refusal, Role, audit};
 
 pub(crate) type Answer<T> = Result<T, ApiError>;
 
 /// The agent as one caller may use it.
+#[derive(Clone)]
 pub(crate) struct Guard {
     api: Api,
     caller: Caller,
     peer: Arc<Peer>,
+    reach: Reach,
 }
 
 impl FromRequestParts<Api> for Guard {
@@ -36,7 +44,13 @@ impl FromRequestParts<Api> for Guard {
         let found = request.extensions.get().cloned().zip(request.extensions.get().cloned());
         let (caller, peer) =
             found.ok_or_else(|| ApiError::new(Refusal::Unauthenticated, "no caller is known"))?;
-        Ok(Self { api: api.clone(), caller, peer })
+        let mut reach = request.extensions.get::<Reach>().cloned().unwrap_or_default();
+        let principal = reach.principal.take();
+        let guard = Self { api: api.clone(), caller, peer, reach };
+        match principal {
+            Some(principal) => guard.acting_for(&principal).await,
+            None => Ok(guard),
+        }
     }
 }
 
@@ -50,11 +64,17 @@ impl Guard {
     }
 
     pub(crate) async fn require_superuser(&self) -> Answer<()> {
-        if self.api.authenticator.is_superuser(&self.admin().await?) {
+        if self.is_superuser(&self.admin().await?) {
             return Ok(());
         }
         let user = self.user();
         Err(ApiError::forbidden(format_args!("{user} is not among [api] superusers")))
+    }
+
+    /// Whom a peer asks for must be one at that peer too.
+    fn is_superuser(&self, member: &Member) -> bool {
+        self.api.authenticator.is_superuser(member)
+            && self.reach.principal.as_ref().is_none_or(|it| it.is_superuser)
     }
 
     /// False once the caller's token has been revoked.
@@ -107,7 +127,7 @@ impl Guard {
         let (owner, group) = (acl.owner.as_deref().or(submitter), acl.group.as_deref());
         if owner == Some(self.user())
             || group.is_some_and(|group| member.is_in(group))
-            || self.api.authenticator.is_superuser(member)
+            || self.is_superuser(member)
         {
             return Ok(());
         }

@@ -24,7 +24,7 @@ impl Guard {
         let member = self.admin().await?;
         if matches!(self.caller.credential, Credential::Token { .. })
             || process.mirror.is_some()
-            || self.api.authenticator.is_superuser(&member)
+            || self.is_superuser(&member)
         {
             return Ok(());
         }

@@ -61,7 +61,10 @@ impl Guard {
     }
 
     pub(crate) async fn instances(&self, of: &Selection, page: &Page) -> Answer<Vec<InstanceInfo>> {
-        Ok(self.reader()?.instances(of, page).await?)
+        // Rows are skipped only once those of all agents are in order.
+        let skipped = if self.reach.is_merged { page.offset } else { 0 };
+        let (offset, limit) = (page.offset - skipped, page.limit.saturating_add(skipped));
+        Ok(self.reader()?.instances(of, &Page { offset, limit, ..page.clone() }).await?)
     }
 
     pub(crate) async fn summary(&self, of: &Selection) -> Answer<Vec<ClusterSummary>> {

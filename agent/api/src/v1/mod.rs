@@ -5,6 +5,9 @@ mod entities;
 mod events;
 mod input;
 mod instances;
+mod lineage;
+mod merge;
+mod peers;
 mod problem;
 mod processes;
 mod runs;
@@ -16,6 +19,7 @@ use utoipa::openapi::{Ref, RefOr};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+pub(crate) use self::merge::federated;
 pub use self::runs::callback_body;
 use crate::Api;
 
@@ -55,7 +59,14 @@ pub(crate) fn routes() -> Router<Api> {
         .routes(routes!(runs::notify))
         .routes(routes!(events::list_events))
         .routes(routes!(events::stream_events))
+        .routes(routes!(lineage::lineage))
+        .routes(routes!(peers::list_peers))
+        .routes(routes!(peers::drop_queue))
+        .routes(routes!(peers::take_change))
+        .routes(routes!(peers::take_ready))
+        .routes(routes!(peers::vouch))
         .split_for_parts();
+    merge::describe(&mut document);
 
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     document.components.get_or_insert_default().add_security_scheme("token", bearer);

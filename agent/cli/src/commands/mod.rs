@@ -8,6 +8,7 @@ mod evict;
 pub mod falcon;
 mod hold;
 mod json_lists;
+mod peers;
 mod restore;
 mod run;
 mod tables;
@@ -90,6 +91,10 @@ enum Command {
     Instance(falcon::instance::Arguments),
     /// Submit, schedule and list mirroring jobs, with Falcon's flags
     Extension(falcon::extension::Arguments),
+    /// Walk the graph of entities and instances, with Falcon's flags
+    Metadata(falcon::metadata::Arguments),
+    /// Show how an agent's peers are, and where they differ from it
+    Peers(peers::Arguments),
     /// Show an agent's status or set its safe mode, with Falcon's flags
     Admin(falcon::admin::Arguments),
     /// Check entity files, contacting no host
@@ -133,6 +138,10 @@ impl Cli {
             Command::Extension(arguments) => {
                 process::block_on(falcon::extension::run(common, arguments))
             }
+            Command::Metadata(arguments) => {
+                process::block_on(falcon::metadata::run(common, arguments))
+            }
+            Command::Peers(arguments) => process::block_on(peers::run(common, arguments)),
             Command::Admin(arguments) => process::block_on(falcon::admin::run(common, arguments)),
             Command::Validate(arguments) => validate::run(&common, arguments),
         }

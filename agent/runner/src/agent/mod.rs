@@ -4,6 +4,7 @@
 //! stores, so it may be killed at any moment.
 
 mod error;
+mod herald;
 mod history;
 mod instances;
 mod processes;
@@ -11,6 +12,7 @@ mod registry;
 mod runs;
 mod schedule;
 mod settings;
+mod vouch;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -24,6 +26,7 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 pub use self::error::{AgentError, AgentResult};
+pub use self::herald::Readied;
 pub use self::instances::{Action, ClusterSummary, InstanceInfo, Page, Selection};
 pub use self::processes::AttemptLog;
 use self::registry::Snapshot;
@@ -129,6 +132,7 @@ impl Agent {
         self.keep_going(stop.clone(), self.clone().prune_regularly());
         self.keep_going(stop.clone(), self.clone().pass_on_findings());
         self.keep_going(stop.clone(), async move { runner.end_abandoned_workflows().await });
+        self.start_heralds();
         Ok(broken)
     }
 

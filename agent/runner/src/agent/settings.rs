@@ -12,6 +12,9 @@ pub struct SchedulerSettings {
     /// Between looks for a recent instance.
     #[serde(deserialize_with = "pause")]
     pub poll: Pause,
+    /// Between a source's looks for instances to tell its targets' agents of.
+    #[serde(deserialize_with = "pause")]
+    pub source_poll: Pause,
     /// The most of those looks in a second, over all feeds.
     pub polls_per_second: NonZeroU32,
     /// Between looks for instances that timed out, and before the first slow retry.
@@ -36,6 +39,7 @@ impl Default for SchedulerSettings {
     fn default() -> Self {
         Self {
             poll: Pause::from_secs(2),
+            source_poll: Pause::from_secs(2),
             polls_per_second: NonZeroU32::MIN.saturating_add(79),
             revisit: Pause::from_secs(3600),
             history: Pause::from_secs(90 * 24 * 3600),

@@ -7,6 +7,8 @@ use tiercel_entities::{
 };
 use tiercel_state::{JobKey, NewEvent, Series};
 
+use crate::lineage::ROOT_KEY;
+
 /// The version of an event's stored data.
 pub(super) const FORMAT: u64 = 2;
 /// Falcon's word for an empty list of feeds or paths.
@@ -77,6 +79,8 @@ pub struct Announcer {
     has_broker: bool,
     /// The feeds that a process writes.
     outputs: Option<Box<str>>,
+    /// The base of the feed that is evicted from.
+    root: Option<Box<str>>,
 }
 
 impl Announcer {
@@ -110,11 +114,22 @@ impl Announcer {
     /// For work that has no entity, and so no user, logs or broker.
     pub(crate) fn of_series(series: &Series) -> Self {
         let series = series.clone();
-        Self { series, user: String::new(), staging: None, has_broker: false, outputs: None }
+        Self {
+            series,
+            user: String::new(),
+            staging: None,
+            has_broker: false,
+            outputs: None,
+            root: None,
+        }
     }
 
     pub(crate) fn without_broker(self) -> Self {
         Self { has_broker: false, ..self }
+    }
+
+    pub(crate) fn evicting_below(self, root: Option<String>) -> Self {
+        Self { root: root.map(Into::into), ..self }
     }
 
     pub fn event(&self, end: JobEnd) -> NewEvent {
@@ -168,7 +183,8 @@ impl Announcer {
             "rows": end.rows,
             "duration": duration.as_millis().max(0) as f64 / 1000.0,
         });
-        NewEvent { kind: kind.to_owned(), data, broker: None }
+        let event = NewEvent { kind: kind.to_owned(), data, broker: None };
+        self.root.iter().fold(event, |event, root| event.with(ROOT_KEY, &**root))
     }
 
     fn operation(&self) -> &'static str {

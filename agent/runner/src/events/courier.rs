@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep};
 
 use super::pace::{News, POLL, Stop, delay_after};
 use super::stream::PAGE;
-use super::{CloudEvent, Start};
+use super::{CloudEvent, Start, openlineage};
 use crate::state_error;
 
 const LONGEST_DELAY: Duration = Duration::from_secs(10);
@@ -34,6 +34,8 @@ pub(super) struct Courier {
     pub name: String,
     /// The cluster, if the sink is its broker.
     pub broker: Option<String>,
+    /// The namespace of its jobs, if the sink takes OpenLineage.
+    pub lineage: Option<String>,
     pub sink: Box<dyn Sink>,
     pub lease: Option<Lease>,
 }
@@ -109,8 +111,17 @@ impl Courier {
         for event in self.owed(PAGE).await? {
             lease.check().map_err(state_error)?;
             let number = event.number;
-            let message = CloudEvent::new(&self.state, event).message();
-            let sent = self.stop.now.run_until_cancelled(self.sink.send(&message)).await;
+            let messages = match &self.lineage {
+                Some(namespace) => openlineage::messages(&event, namespace),
+                None => vec![CloudEvent::new(&self.state, event).message()],
+            };
+            let sending = async {
+                for message in &messages {
+                    self.sink.send(message).await?;
+                }
+                Ok::<_, Error>(())
+            };
+            let sent = self.stop.now.run_until_cancelled(sending).await;
             let (name, now) = (&self.name, (self.clock)());
             if let Err(error) = sent.ok_or_else(Error::cancelled)? {
                 let failure = error.to_string();

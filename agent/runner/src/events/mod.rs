@@ -3,12 +3,14 @@
 mod announcer;
 mod callbacks;
 mod courier;
+mod dataset_names;
+mod openlineage;
 mod outbox;
 mod pace;
 mod shapes;
 mod stream;
 
-pub use tiercel_notify::{BrokerSettings, CallbackSettings, WebhookSettings};
+pub use tiercel_notify::{BrokerSettings, CallbackSettings, WebhookFormat, WebhookSettings};
 
 pub use self::announcer::{Announcer, EndStatus, JobEnd};
 pub(crate) use self::announcer::{NO_FEED, falcon_time, staging};

@@ -17,7 +17,7 @@ use tokio_util::task::TaskTracker;
 use super::callbacks::Callbacks;
 use super::courier::Courier;
 use super::pace::Stop;
-use super::{BrokerSettings, CallbackSettings, RunResults, WebhookSettings};
+use super::{BrokerSettings, CallbackSettings, RunResults, WebhookFormat, WebhookSettings};
 use crate::state_error;
 
 #[derive(Debug, Clone, Default)]
@@ -68,7 +68,9 @@ impl Outbox {
             if let Err(error) = webhook.check() {
                 tracing::warn!("{name} cannot be used: {error}");
             }
-            shared.dispatch(name, None, Box::new(webhook)).await?;
+            let namespace = || settings.namespace.as_deref().unwrap_or("tiercel").to_owned();
+            let lineage = (settings.format == WebhookFormat::OpenLineage).then(namespace);
+            shared.dispatch(name, None, lineage, Box::new(webhook)).await?;
         }
         Ok(Self(Arc::new(shared)))
     }
@@ -137,7 +139,7 @@ impl Shared {
         let courier = match Endpoint::parse(endpoint) {
             Ok(endpoint) => {
                 let broker = Box::new(Broker::new(&endpoint, &self.settings.brokers));
-                Some(self.dispatch(broker_name(cluster), Some(cluster), broker).await?)
+                Some(self.dispatch(broker_name(cluster), Some(cluster), None, broker).await?)
             }
             Err(error) => {
                 tracing::warn!("the messaging endpoint of `{cluster}` gets no events: {error}");
@@ -151,6 +153,7 @@ impl Shared {
         &self,
         name: String,
         broker: Option<&str>,
+        lineage: Option<String>,
         sink: Box<dyn Sink>,
     ) -> Result<(CancellationToken, JoinHandle<()>)> {
         let (state, clock, stop) = (self.state.clone(), self.clock.clone(), self.stop.child());
@@ -161,7 +164,7 @@ impl Shared {
         };
         state.add_sink(&name, broker, delivered, clock()).await.map_err(state_error)?;
         let (cancel, broker) = (stop.now.clone(), broker.map(str::to_owned));
-        let courier = Courier { state, clock, stop, name, broker, sink, lease: None };
+        let courier = Courier { state, clock, stop, name, broker, lineage, sink, lease: None };
         Ok((cancel, self.tasks.spawn(courier.run())))
     }
 }

@@ -8,6 +8,8 @@ use serde_json::Value;
 use tiercel_notify::Message;
 use tiercel_state::{Event, State};
 
+use crate::lineage::{EVENT_KEY, ROOT_KEY};
+
 const FALCON_KEYS: [&str; 13] = [
     "entityName",
     "entityType",
@@ -43,7 +45,8 @@ impl CloudEvent {
     pub(super) fn new(state: &State, mut event: Event) -> Self {
         if let Value::Object(data) = &mut event.data {
             data.remove("format");
-            data.remove(crate::lineage::EVENT_KEY);
+            data.remove(EVENT_KEY);
+            data.remove(ROOT_KEY);
         }
         Self {
             specversion: "1.0",

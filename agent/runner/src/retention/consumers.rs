@@ -14,13 +14,14 @@ use tiercel_retention::{Consumer, Contents, Instance};
 use tiercel_tables::{ExportHold, FeedExport};
 
 use super::stored::Residence;
-use crate::LifecycleKind;
 use crate::lifecycle::{Version, Versions, series, shifted};
+use crate::{LifecycleKind, Runner, Witness};
 
 const EARLIER_VERSION: &str = "an earlier version of the feed asks for that; an update that counts \
                                from before this instance ends it";
 
 pub(super) fn consumers(
+    runner: &Runner,
     at: Residence<'_>,
     versions: &Versions,
     context: &Context,
@@ -50,6 +51,17 @@ pub(super) fn consumers(
             let in_force = (is_past && is_current).then(|| route(at, at.feed, &series.cluster));
             all.push(Arc::new(Target {
                 name: series.cluster.clone(),
+                witness: versions.at(shifted(times.end, SignedDuration::from_nanos(-1))).and_then(
+                    |feed| {
+                        Witness::of(
+                            &runner.peers,
+                            at.catalog,
+                            feed,
+                            (&series.source, &series.cluster),
+                            now,
+                        )
+                    },
+                ),
                 term: Term::new(times, delay, now),
                 route: its,
                 in_force: in_force.and_then(Result::ok),
@@ -110,6 +122,8 @@ impl Term {
 }
 
 struct Target {
+    /// Its agent, which is asked if its storage cannot be seen.
+    witness: Option<Witness>,
     name: String,
     term: Term,
     route: Result<Arc<Route>>,
@@ -140,12 +154,19 @@ impl Consumer for Target {
     async fn awaits(&self, instance: &Instance, contents: &Contents) -> Option<String> {
         use ErrorKind::{TimedOut, Unauthenticated, Unavailable};
         let period = self.term.part_of(instance.period)?;
-        let lack = self.lack(period, contents).await.unwrap_or_else(|error| {
+        let seen = self.lack(period, contents).await;
+        let error = seen.as_ref().err().cloned();
+        let mut lack = seen.unwrap_or_else(|error| {
             if matches!(error.kind(), TimedOut | Unauthenticated | Unavailable) {
                 self.outage.get_or_init(|| error.clone());
             }
             Some(format!("cannot be asked: {error}"))
         })?;
+        if let Some(witness) = &self.witness
+            && witness.is_needed(self.route.as_deref().ok(), error.as_ref()).await
+        {
+            lack = witness.lack(period, contents.files()).await?;
+        }
         Some(self.term.explain(format!("awaits target `{}`, which {lack}", self.name)))
     }
 }

@@ -73,7 +73,13 @@ impl<'a> FeedRetention<'a> {
     fn ledger(&self) -> StateLedger {
         let job = feed_job(self.at.feed, self.at.cluster);
         let announcer = Announcer::new(self.at.catalog, self.at.feed, &job.series);
-        StateLedger { runner: self.runner.clone(), job, announcer }
+        let data = self.at.template(LocationKind::Data, Access::Write);
+        let root = data.and_then(|it| self.at.base_of(&it)).map(|it| it.to_string());
+        StateLedger {
+            runner: self.runner.clone(),
+            job,
+            announcer: announcer.evicting_below(root.ok()),
+        }
     }
 
     async fn evict_all(
@@ -98,7 +104,7 @@ impl<'a> FeedRetention<'a> {
             consumers: match kind {
                 LocationKind::Data => {
                     let (cluster, now) = (&at.cluster.name, options.now);
-                    let mut all = consumers(at, versions, &context, now);
+                    let mut all = consumers(self.runner, at, versions, &context, now);
                     all.extend(readers(self.runner, at.catalog, at.feed, cluster, now));
                     all
                 }

@@ -114,6 +114,7 @@ impl Rig {
             stores: Arc::new(Stores::new(Vec::new(), RetryPolicy::default()).unwrap()),
             metastores: Arc::default(),
             workflows: Arc::default(),
+            peers: Default::default(),
             budget: Budget::new(self.limits),
             retry: RetryPolicy::default(),
             clock: Arc::new(move || start.checked_add(started.elapsed()).unwrap()),

@@ -91,11 +91,12 @@ async fn serve(
     folder::report(&agent, &broken);
 
     let api = Api::new(rules, agent.clone());
-    let mut server = match listener.serve(api.clone()) {
+    let federated = api.federate().await.map_err(Failure::work);
+    let mut server = match federated.and_then(|()| Ok(listener.serve(api.clone())?)) {
         Ok(server) => server,
         Err(error) => {
             agent.drain(Duration::ZERO).await;
-            return Err(error.into());
+            return Err(error);
         }
     };
     tracing::info!("listening on {}", server.url());

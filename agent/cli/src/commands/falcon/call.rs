@@ -13,6 +13,7 @@ use tiercel_entities::MAX_FILE_BYTES;
 use crate::client::{Client, Reach};
 use crate::commands::Common;
 use crate::outcome::{Failure, Outcome, diagnose, print, print_json};
+use crate::terminal::printable;
 
 #[derive(Debug, clap::Args)]
 #[command(rename_all = "camelCase")]
@@ -143,13 +144,21 @@ impl Server {
         })
     }
 
-    /// Prints `reply` with `--json`, and `text` without.
+    /// Prints `reply` with `--json`, and `text` without. A reply that lacks some peer is a failure.
     pub fn show(&self, reply: &Value, text: &str) -> Outcome {
-        if self.prints_json {
-            return print_json(reply);
+        match self.prints_json {
+            true => print_json(reply)?,
+            false => print(text),
         }
-        print(text);
-        Ok(())
+        if reply["status"] != "PARTIAL" {
+            return Ok(());
+        }
+        let is_trouble = |line: &&str| line.contains("/FAILED: ") || line.contains("/QUEUED: ");
+        let lines = reply["message"].as_str().unwrap_or_default().lines().filter(is_trouble);
+        Err(Failure::work(format_args!(
+            "PARTIAL: {}",
+            Vec::from_iter(lines.map(printable)).join("; ")
+        )))
     }
 }
 
@@ -159,6 +168,7 @@ fn refusal(status: StatusCode, body: &str) -> Failure {
         message: String,
     }
     let refused = quick_xml::de::from_str::<Refused>(body);
+    let refused = refused.or_else(|_| serde_json::from_str(body));
     let message = refused.map_or_else(|_| body.chars().take(500).collect(), |it| it.message);
     let message = format!("{};{message}", status.canonical_reason().unwrap_or(status.as_str()));
     match status {

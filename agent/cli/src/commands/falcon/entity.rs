@@ -103,7 +103,7 @@ struct Parameters {
     /// Name the scheduler in the status
     #[arg(long)]
     show_scheduler: bool,
-    /// * or default: an agent is one colo
+    /// The agents to ask, if this one has peers [default: all]
     #[arg(long)]
     colo: Option<String>,
     /// Accepted, with no effect

@@ -10,7 +10,7 @@ use super::call::{Call, Connection, ListFlags, Server, read_file, required};
 use super::flags::OneOf;
 use super::text;
 use crate::commands::Common;
-use crate::outcome::{Failure, Outcome};
+use crate::outcome::{Failure, Outcome, diagnose};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Action {
@@ -38,7 +38,7 @@ enum Action {
     Listing,
     /// Show the processes that write and read the instance at -instanceTime
     Dependency,
-    /// Draw whether the instance at -start is there, as DOT
+    /// Draw the way upstream from the instance at -start as DOT, and name what is missing
     Triage,
     /// List the instances of many feeds
     Search,
@@ -101,7 +101,7 @@ struct Parameters {
     /// The status to search for
     #[arg(long, value_name = "STATUS")]
     instance_status: Option<String>,
-    /// * or default: an agent is one colo
+    /// The agents to ask, if this one has peers [default: all]
     #[arg(long)]
     colo: Option<String>,
 }
@@ -183,5 +183,7 @@ pub async fn run(common: Common, arguments: Arguments) -> Outcome {
         }
         _ => text::instances(&reply),
     };
-    server.show(&reply, &text)
+    let shown = server.show(&reply, &text);
+    text::causes(&reply).into_iter().for_each(diagnose);
+    shown
 }

@@ -6,6 +6,7 @@ pub mod entity;
 pub mod extension;
 mod flags;
 pub mod instance;
+pub mod metadata;
 mod text;
 
 use std::ffi::OsString;
@@ -13,10 +14,11 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
+pub use self::call::{Call, Connection, Server};
 use super::Cli;
 use crate::outcome::{Failure, Outcome, diagnose, print};
 
-const COMMANDS: [&str; 4] = ["entity", "instance", "extension", "admin"];
+const COMMANDS: [&str; 5] = ["entity", "instance", "extension", "metadata", "admin"];
 const ANY_ERROR: u8 = 255;
 
 /// The program's arguments, with Falcon's flags spelt as the parser knows them.
@@ -38,9 +40,6 @@ fn run_as_falcon(arguments: Vec<OsString>) -> Outcome {
         Some("version") => {
             print(concat!("tiercel ", env!("CARGO_PKG_VERSION")));
             Ok(())
-        }
-        Some(command @ "metadata") => {
-            Err(Failure::usage(format_args!("this version of tiercel has no {command} command")))
         }
         _ => match Cli::try_parse_from(arguments) {
             Ok(cli) => cli.run(),

@@ -1,5 +1,7 @@
 //! Replies as Falcon's command printed them, to the tab: scripts cut these lines up.
 
+use std::collections::BTreeSet;
+
 use jiff::Timestamp;
 use serde_json::Value;
 
@@ -67,7 +69,8 @@ fn findings(reply: &Value, lines: &str, if_none: &str) -> String {
 }
 
 pub fn message(reply: &Value) -> String {
-    plain(&reply["message"])
+    let status = if reply["status"] == "PARTIAL" { "Consolidated Status: PARTIAL\n" } else { "" };
+    plain(&reply["message"]) + status
 }
 
 pub fn extension_jobs(reply: &Value) -> String {
@@ -201,12 +204,26 @@ pub fn instance_summary(reply: &Value) -> String {
 }
 
 /// Graphviz's DOT.
+pub fn dot(graph: &Value) -> String {
+    let vertices = each(&graph["vertices"], |vertex| format!("{vertex}\n"));
+    let edges = each(&graph["edges"], |edge| {
+        format!("{} -> {} [ label = {} ] \n", edge["from"], edge["to"], edge["label"])
+    });
+    format!("digraph g{{ \n{vertices}{edges}}}\n")
+}
+
 pub fn triage(reply: &Value) -> String {
-    each(&reply["triageGraphs"], |graph| {
-        let vertices = each(&graph["vertices"], |vertex| format!("{vertex}\n"));
-        let edges = each(&graph["edges"], |edge| {
-            format!("{} -> {} [ label = {} ] \n", edge["from"], edge["to"], edge["label"])
-        });
-        format!("digraph g{{ \n{vertices}{edges}}}\n\n\n")
-    })
+    each(&reply["triageGraphs"], |graph| dot(graph) + "\n\n")
+}
+
+/// Where the trouble starts, in one line each.
+pub fn causes(reply: &Value) -> BTreeSet<String> {
+    let all = items(&reply["triageGraphs"]).iter().flat_map(|graph| items(&graph["causes"]));
+    let line = |it: &Value| {
+        let [kind, name, cluster, reason] =
+            ["entityType", "entityName", "cluster", "reason"].map(|key| cell(&it[key]));
+        let (kind, time) = (kind.to_lowercase(), time_cell(time(&it["instanceTime"])));
+        format!("cause: {kind} {name} at {time} on {cluster}: {reason}")
+    };
+    all.map(line).collect()
 }

@@ -88,6 +88,16 @@ impl Agent {
         submission: Submission,
         effective_from: Option<Timestamp>,
     ) -> AgentResult<EntityInfo> {
+        self.update_as_of(submission, effective_from, self.now()).await
+    }
+
+    /// The same with `made_at` for now, so that an update counts from one time on every agent.
+    pub async fn update_as_of(
+        &self,
+        submission: Submission,
+        effective_from: Option<Timestamp>,
+        made_at: Timestamp,
+    ) -> AgentResult<EntityInfo> {
         let mut edit = self.edit().await;
         let Checked { entity, catalog, .. } = self.check(&submission)?;
         let (kind, name) = (entity.kind(), entity.name());
@@ -98,8 +108,9 @@ impl Agent {
         let record = changeable(&edit, kind, name)?;
         self.check_dependents(&edit, &catalog, kind, name).await?;
         let is_scheduled = record.standing != Standing::Submitted;
-        let from = |stated, now| effective_from.or(stated).or(is_scheduled.then_some(now));
-        let version = edit.version(&entity, submission.file(), &submission.author, from);
+        let from = |stated, _| effective_from.or(stated).or(is_scheduled.then_some(made_at));
+        let mut version = edit.version(&entity, submission.file(), &submission.author, from);
+        version.created_at = made_at;
         edit.catalog = catalog;
         edit.put(kind, record, Some(version));
         edit.commit().await?;
