@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use futures::{Stream, StreamExt, TryStreamExt};
-use tiercel_copy::{Context, Request, copy_file, verify};
+use tiercel_copy::{
+    AttributeReport, Context, Loss, Report, Request, copy_file_preserving, preserve_directories,
+    verify,
+};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Entry, EntryKind, Location, Walk};
+use tiercel_storage::{Entry, EntryKind, Location, Metadata, Preserve, Removal, Walk};
 use tokio_util::task::AbortOnDropHandle;
 
 const FILES_AT_ONCE: usize = 32;
@@ -23,46 +27,86 @@ impl std::ops::AddAssign for Deposited {
     }
 }
 
-/// Makes sure that each of `files`, listed below `from` in key order, is durably below `to`.
+/// Makes sure that each of `files`, listed below the source in key order, is durably below the target.
 /// A file that is there already is compared by content, and it is a `Conflict` if they differ.
 pub(crate) async fn deposit(
     context: &Context,
-    (from, to): (&Location, &Location),
+    trees: &Request,
     files: impl Stream<Item = Result<Entry>> + Send,
-    dry_run: bool,
 ) -> Result<Deposited> {
-    Request::new(from.clone(), to.clone())?;
-    let paired = futures::stream::try_unfold((files.boxed(), None), |(mut files, there)| async {
-        let Some(file) = files.try_next().await? else { return Ok(None) };
-        let mut there = there.unwrap_or_else(|| Walk::sorting(to.clone(), Arc::new(|_| true)));
-        let existing = match file.path.is_root() {
-            true => to.stat().await?,
-            false => find(&mut there, &file).await?,
-        };
-        // A file system's version tells one file from its copy, whichever link, mount or address
-        // it is reached by.
-        if to.store.capabilities().real_directories
-            && existing.as_ref().is_some_and(|existing| existing.version == file.version)
-        {
-            let problem =
-                format!("{to} seems to be another way to {from}; choose a separate place");
-            return Err(Error::new(ErrorKind::Conflict, problem));
-        }
-        Ok(Some(((file, existing.is_some()), (files, Some(there)))))
-    });
+    let Request { source: from, target: to, .. } = trees;
+    let paired = futures::stream::try_unfold(
+        (files.boxed(), None, None),
+        move |(mut files, there, mut apart)| async move {
+            let Some(file) = files.try_next().await? else { return Ok(None) };
+            let mut there = there.unwrap_or_else(|| Walk::sorting(to.clone(), Arc::new(|_| true)));
+            let existing = match file.path.is_root() {
+                true => to.stat().await?,
+                false => find(&mut there, &file).await?,
+            };
+            // A file system's version tells one file from its copy, whichever link, mount or address
+            // it is reached by.
+            if to.store.capabilities().real_directories
+                && existing.as_ref().is_some_and(|existing| existing.version == file.version)
+                && apart.replace(file.path.parent()) != Some(file.path.parent())
+                && !is_proved_apart(context, trees, &file).await?
+            {
+                let problem =
+                    format!("{to} seems to be another way to {from}; choose a separate place");
+                return Err(Error::new(ErrorKind::Conflict, problem));
+            }
+            Ok(Some(((file, existing.is_some()), (files, Some(there), apart))))
+        },
+    );
     let start = |(file, exists): (Entry, bool)| {
-        let request = Request::unchecked(from.join(&file.path), to.join(&file.path));
-        let task = tokio::spawn(deposit_one(context.clone(), request, file, exists, dry_run));
+        let request =
+            Request { source: from.join(&file.path), target: to.join(&file.path), ..trees.clone() };
+        let task = tokio::spawn(deposit_one(context.clone(), request, file, exists));
         let task = AbortOnDropHandle::new(task);
         async { task.await.map_err(|error| Error::caused_by(ErrorKind::Other, &error))? }
     };
     let mut copies = paired.map_ok(start).try_buffer_unordered(FILES_AT_ONCE).boxed();
-    let mut total = Deposited::default();
-    while let Some(copied) = copies.try_next().await? {
+    let (mut total, mut attributes) = (Deposited::default(), AttributeReport::default());
+    while let Some((copied, losses)) = copies.try_next().await? {
+        attributes.add(losses);
         total += copied;
     }
     to.store.sync().await?;
     Ok(total)
+}
+
+/// Gives the directories their attributes, once every file is in.
+pub(crate) async fn finish_directories(context: &Context, trees: &Request) -> Result<()> {
+    if trees.preserve.is_empty()
+        || trees.dry_run
+        || !trees.source.stat().await?.is_some_and(|it| it.is_directory())
+    {
+        return Ok(());
+    }
+    preserve_directories(context, trees, &mut Report::default()).await
+}
+
+/// On HDFS a copy that keeps its time has its source's version too. Then the two are told apart by
+/// a file that is put beside one, and does not show beside the other.
+async fn is_proved_apart(context: &Context, trees: &Request, file: &Entry) -> Result<bool> {
+    if !trees.preserve.contains(Preserve::TIMES) || trees.dry_run {
+        return Ok(trees.preserve.contains(Preserve::TIMES));
+    }
+    let beside = |root: &Location| {
+        let directory = root.path.join(&file.path).parent().unwrap_or_default();
+        root.at(context.owner.staging_path(&directory.join("probe")))
+    };
+    let (probe, options) = (beside(&trees.target), context.write_options(Metadata::default()));
+    context.may_change()?;
+    probe.store.put(&probe.path, Bytes::new().into(), &options).await?;
+    let echo = beside(&trees.source).stat().await;
+    probe
+        .store
+        .delete(&[Removal::File(probe.path.clone())])
+        .await?
+        .into_iter()
+        .collect::<Result<()>>()?;
+    Ok(echo?.is_none())
 }
 
 /// Moves the walk on to `file`. What cannot be seen into may hide a file, so it is an error.
@@ -93,17 +137,17 @@ async fn deposit_one(
     request: Request,
     file: Entry,
     exists: bool,
-    dry_run: bool,
-) -> Result<Deposited> {
+) -> Result<(Deposited, Vec<Loss>)> {
     if !exists {
-        if !dry_run {
-            copy_file(&context, &request.source, &request.target).await?;
-        }
-        return Ok(Deposited { files: 1, bytes: file.size });
+        let losses = match request.dry_run {
+            true => Vec::new(),
+            false => copy_file_preserving(&context, &request).await?,
+        };
+        return Ok((Deposited { files: 1, bytes: file.size }, losses));
     }
     let verdict = verify(&context, &request, file).await?;
     let problem = match verdict.differences.first() {
-        None => return Ok(Deposited::default()),
+        None => return Ok(Default::default()),
         Some(difference) if verdict.files_failed > 0 => difference.detail.clone(),
         Some(_) => format!(
             "{} differs from {} and is never overwritten; move one of them away",

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use futures::{Stream, TryStreamExt, stream};
-use tiercel_copy::{Context, Selection, is_own, summarise};
+use tiercel_copy::{Context, Request, Selection, is_own, summarise};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::Partition;
-use tiercel_storage::{Entry, EntryKind, Location, Metadata, StorePath, Walk};
+use tiercel_storage::{Entry, EntryKind, Location, Metadata, Preserve, StorePath, Walk};
 
+use crate::deposit::finish_directories;
 use crate::plan::{SUCCESS_MARKER, is_flag};
 use crate::{Deposited, deposit};
 
@@ -19,6 +20,7 @@ pub struct Restoration {
     pub needs_flag: bool,
     /// `None` for the whole instance, with the flags that it has.
     pub part: Option<Share>,
+    pub preserve: Preserve,
 }
 
 /// One source's partition of an instance, whose flags lie elsewhere on each side.
@@ -50,36 +52,55 @@ impl Selection for Restoration {
 }
 
 impl Restoration {
-    /// `found` is what `stat` said of the origin.
+    /// `base` is that of the feed at `to`, and `found` what `stat` said of the origin.
     pub async fn run(
         self: &Arc<Self>,
         context: &Context,
-        ends @ (from, to): (&Location, &Location),
+        (from, to): (&Location, &Location),
+        base: &Location,
         found: Entry,
         dry_run: bool,
     ) -> Result<Deposited> {
+        let trees = Request {
+            selection: self.clone(),
+            dry_run,
+            preserve: self.preserve,
+            own_base: Some(base.clone()),
+            ..Request::new(from.clone(), to.clone())?
+        };
+        let total = self.copy_files(context, &trees, found).await?;
+        finish_directories(context, &trees).await.map(|()| total)
+    }
+
+    async fn copy_files(
+        self: &Arc<Self>,
+        context: &Context,
+        trees: &Request,
+        found: Entry,
+    ) -> Result<Deposited> {
+        let &Request { source: ref from, target: ref to, dry_run, .. } = trees;
         if found.is_file() {
             let file = stream::iter([Ok(Entry { path: StorePath::root(), ..found })]);
-            return deposit(context, ends, file, dry_run).await;
+            return deposit(context, trees, file).await;
         }
         let selection: Arc<dyn Selection> = self.clone();
         let (before, was_flagged) = (summarise(from, &selection).await?, self.vouched(from).await?);
-        let mut total = deposit(context, ends, self.files(from, Turn::Data), dry_run).await?;
+        let mut total = deposit(context, trees, self.files(from, Turn::Data)).await?;
         if summarise(from, &selection).await? != before {
             let problem = "it changed meanwhile, so the copy has no flag; try again";
             return Err(Error::new(ErrorKind::Changed, problem).during("restore", from));
         }
         if self.flag != SUCCESS_MARKER {
-            total += deposit(context, ends, self.files(from, Turn::Markers), dry_run).await?;
+            total += deposit(context, trees, self.files(from, Turn::Markers)).await?;
         }
         let Some(part) = &self.part else {
-            total += deposit(context, ends, self.files(from, Turn::Flags), dry_run).await?;
+            total += deposit(context, trees, self.files(from, Turn::Flags)).await?;
             return Ok(total);
         };
         if was_flagged {
             // Empty flags lie elsewhere on each side, but one with content is also data.
             let full = self.files(from, Turn::Flags).try_filter(|flag| ready(flag.size > 0));
-            total += deposit(context, ends, full, dry_run).await?;
+            total += deposit(context, trees, full).await?;
         }
         for directory in part.flags_in.iter().filter(|_| was_flagged && !dry_run) {
             let flag = to.join(directory.join(&self.flag));

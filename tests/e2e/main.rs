@@ -3,7 +3,9 @@
 #![allow(clippy::unwrap_used)]
 
 mod api;
+mod attributes;
 mod copy;
+mod distcp;
 mod events;
 mod falcon;
 mod federation;

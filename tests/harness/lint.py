@@ -18,6 +18,7 @@ JAVA_CLASSPATHS: dict[str, Callable[[], Path]] = {
     "Subscriber.java": activemq.jars,
     "AnyBucket.java": lambda: tools.hadoop(*hdfs.MODULES),
     "OpenWriter.java": lambda: tools.hadoop(*hdfs.MODULES),
+    "RunAll.java": lambda: tools.hadoop(*hdfs.MODULES),
 }
 
 

@@ -18,7 +18,7 @@ use clap::Parser;
 fn main() -> ExitCode {
     match program_name().as_deref() {
         Some("falcon") => commands::falcon::main(),
-        Some(name @ ("sqoop" | "sqoop-import" | "sqoop-export" | "sqoop-job")) => {
+        Some(name @ ("distcp" | "sqoop" | "sqoop-import" | "sqoop-export" | "sqoop-job")) => {
             let command = ["tiercel"].into_iter().chain(name.split('-')).map(Into::into);
             let words = command.chain(std::env::args_os().skip(1));
             outcome::exit_code(commands::Cli::parse_from(words).run())

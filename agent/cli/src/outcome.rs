@@ -33,6 +33,11 @@ impl Failure {
         &self.message
     }
 
+    /// Says first where the input was that led to it.
+    pub fn at(self, origin: impl Display) -> Self {
+        Self { message: format!("{origin}: {}", self.message), ..self }
+    }
+
     /// Hands the message to `report` in place of stderr, and keeps the exit code.
     pub fn reported_by(self, report: impl FnOnce(&str)) -> Self {
         report(&self.message);

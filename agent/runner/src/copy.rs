@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tiercel_copy::{Deletion, Report, Request};
+use tiercel_copy::{Context, Deletion, Report, Request};
 use tiercel_core::{Error, Result};
 use tiercel_state::Lease;
 use tiercel_storage::Entry;
@@ -20,16 +20,29 @@ impl Runner {
         source: Entry,
         deletion: Deletion,
     ) -> Result<Report> {
-        let scope = format!("copy {} to {}", request.source.place(), request.target.place());
-        let lease = self.wait_for_lease(&scope, &scope, "is making this same copy").await?;
-        let journal = self.state.journal(&lease, &scope, (self.clock)()).await;
-        let context = self.context(&scope, &lease, &journal.map_err(state_error)?);
-        let report = tiercel_copy::copy(&context, request, source, deletion).await;
-        self.let_go(&lease).await;
+        let copy = |context: Context| async move {
+            tiercel_copy::copy(&context, request, source, deletion).await
+        };
+        let report = self.copying(request, copy).await?;
         if report.is_success() && !request.dry_run {
             self.sweep().await;
         }
         Ok(report)
+    }
+
+    /// Runs `work` with the lease and the journal of a copy between the two ends of `request`.
+    pub async fn copying<T, F: Future<Output = T>>(
+        &self,
+        request: &Request,
+        work: impl FnOnce(Context) -> F,
+    ) -> Result<T> {
+        let scope = format!("copy {} to {}", request.source.place(), request.target.place());
+        let lease = self.wait_for_lease(&scope, &scope, "is making this same copy").await?;
+        let journal = self.state.journal(&lease, &scope, (self.clock)()).await;
+        let context = self.context(&scope, &lease, &journal.map_err(state_error)?);
+        let outcome = work(context).await;
+        self.let_go(&lease).await;
+        Ok(outcome)
     }
 
     pub(crate) async fn let_go(&self, lease: &Lease) {

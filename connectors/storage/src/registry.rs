@@ -58,6 +58,11 @@ impl Stores {
         self.locate_as(StoreUrl::parse(text)?, &[], None)
     }
 
+    /// As [`locate`](Self::locate), with a command line's properties laid over Hadoop's files.
+    pub fn locate_typed(&self, text: &str, properties: &[(String, String)]) -> Result<Location> {
+        self.locate_as(StoreUrl::parse(text)?, properties, None)
+    }
+
     /// As [`locate_for`](Self::locate_for), for an entity that has no owner.
     pub fn locate_with(&self, text: &str, properties: &[(String, String)]) -> Result<Location> {
         self.locate_for(text, properties, None)

@@ -87,6 +87,7 @@ pub struct ReplicationOptions {
     pub max_maps: Option<NonZeroU32>,
     /// Megabytes a second for each map.
     pub map_bandwidth: Option<NonZeroU32>,
+    /// `tdeEncryptionEnabled` cancels it, as in Falcon.
     pub overwrite: Option<bool>,
     /// Falcon's default is true. A value that is not understood counts as false, as it did there.
     pub remove_deleted_files: Option<bool>,
@@ -97,6 +98,27 @@ pub struct ReplicationOptions {
     pub timeout: Option<Frequency>,
     /// How long the files of a replaced partition stay, for queries that are still reading them.
     pub keep_replaced: Option<Frequency>,
+    /// Whether each of [`PRESERVING`](Self::PRESERVING) is true.
+    pub preserved: [bool; 8],
+}
+
+impl ReplicationOptions {
+    /// The properties that each keep an attribute.
+    pub const PRESERVING: [&str; 8] = [
+        "preserveBlockSize",
+        "preserveReplicationNumber",
+        "preservePermission",
+        "preserveUser",
+        "preserveGroup",
+        "preserveAcl",
+        "preserveXattr",
+        "preserveTimes",
+    ];
+
+    /// Whether the feed sets that one of them.
+    pub fn preserves(&self, property: &str) -> bool {
+        Self::PRESERVING.into_iter().zip(self.preserved).any(|it| it == (property, true))
+    }
 }
 
 /// The properties that steer retention. A value that is not understood counts as the one that

@@ -87,7 +87,10 @@ pub(super) fn known() -> impl Iterator<Item = &'static str> {
 pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOptions {
     let count = "write a whole number, 1 or more";
     let length = "write a length of time, such as hours(6)";
+    let is_encrypted = switch(root, "tdeEncryptionEnabled", problems) == Some(true);
     ReplicationOptions {
+        preserved: ReplicationOptions::PRESERVING
+            .map(|it| switch(root, it, problems) == Some(true)),
         parallel: option(root, "parallel", parsed, count, problems),
         order: option(root, "order", Value::as_keyword, "write FIFO, LIFO or LAST_ONLY", problems),
         max_maps: option(root, "maxMaps", parsed, count, problems),
@@ -98,7 +101,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOption
             "write whole megabytes a second, such as 100",
             problems,
         ),
-        overwrite: switch(root, "overwrite", problems),
+        overwrite: switch(root, "overwrite", problems).filter(|_| !is_encrypted),
         remove_deleted_files: switch(root, "removeDeletedFiles", problems),
         skip_checksum: switch(root, "skipChecksum", problems),
         ignore_errors: switch(root, "ignoreErrors", problems),

@@ -53,7 +53,7 @@ impl Comparer<'_> {
         let mut sums = Sums::default();
         if store.capabilities().stored_checksums {
             sums.of_content = store.details(path, &file.version).await?.checksums;
-        } else if self.spares_reads || file.size > SOONER_READ {
+        } else if self.computes_sums() {
             match store.computed_sum(path, &file.version).await? {
                 Some(ComputedSum::OfContent(sum)) => sums.of_content.push(sum),
                 Some(ComputedSum::OfBlocks(sum)) => sums.of_blocks = Some(sum),
@@ -61,6 +61,13 @@ impl Comparer<'_> {
             }
         }
         Ok(sums)
+    }
+
+    /// An object's checksum is of another kind, and the object the dearer one to read.
+    fn computes_sums(&self) -> bool {
+        let is_stored = |side: &&Side<'_>| side.location.store.capabilities().stored_checksums;
+        (self.spares_reads || self.source.file.size > SOONER_READ)
+            && ![&self.source, &self.target].iter().any(is_stored)
     }
 
     async fn matches_sum(&self, side: &Side<'_>, sums: &[Checksum]) -> Result<bool> {

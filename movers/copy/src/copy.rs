@@ -4,8 +4,8 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, EntryKind};
 
 use crate::{
-    Context, Doubt, Extras, Listing, Plan, Report, Request, backup, nesting, preserve_directories,
-    remove_extras, transfer,
+    Context, Doubt, Extras, Listing, Plan, Report, Request, backup, nesting, open_directories,
+    preserve_directories, remove_extras, transfer,
 };
 
 /// What to do with files that only the target has.
@@ -108,6 +108,9 @@ async fn delete(
         _ => {
             let is_all = report.is_success() || request.dry_run;
             let extras = if is_all { extras } else { extras.in_the_way().await? };
+            if count > 0 {
+                open_directories(context, request).await?;
+            }
             let extras = backup::keep_extras(context, request, extras, report).await?;
             return remove_extras(context, target, extras, request.dry_run, report).await;
         }

@@ -36,7 +36,10 @@ pub use file::{
 pub use journal::{Journal, NoJournal, Pair, UploadRecord};
 pub use leftovers::abandon_upload;
 pub use plan::{Listing, Plan, Records, SourceSummary, Step, summarise};
-pub use preserve::{AttributeReport, Loss, preserve_directories, preserve_directory};
+pub use preserve::{
+    AttributeReport, Loss, open_directories, open_directory, preserve_directories,
+    preserve_directory,
+};
 pub use progress::{Notice, Observer, Progress};
 pub use report::{Failure, Report};
 pub use request::{Comparison, Doubt, Request};

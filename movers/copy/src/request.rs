@@ -21,6 +21,8 @@ pub enum Doubt {
     Compare,
     /// Take it for equal, unless a record shows that one side has changed.
     TrustSize,
+    /// As `TrustSize`, but compare it if the source has the later time.
+    TrustSizeUnlessNewer,
     Copy,
     /// Leave it as it is, whatever its size.
     Leave,

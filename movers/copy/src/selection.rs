@@ -27,6 +27,11 @@ pub trait Selection: Send + Sync {
 
     /// False if nothing below `directory` can be included, so it need not be listed.
     fn may_contain(&self, directory: &StorePath) -> bool;
+
+    /// Whether a directory is made even if nothing in it is included.
+    fn keeps_emptied_directories(&self) -> bool {
+        false
+    }
 }
 
 /// `--include` and `--exclude` globs. `*` also matches `/`, a glob that matches a directory covers

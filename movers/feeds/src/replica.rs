@@ -4,7 +4,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use tiercel_copy::{Context, Request, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Location, Version};
+use tiercel_storage::{Location, Preserve, Version};
 
 use crate::flags::Flags;
 use crate::lines::LineWriter;
@@ -163,6 +163,10 @@ impl Publication for Replica {
 
     fn receipt_file(&self) -> Location {
         self.receipt()
+    }
+
+    fn preserve(&self) -> Preserve {
+        self.route.preserve()
     }
 
     async fn retract(&self, context: &Context) -> Result<()> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Access, Calendar, Catalog, Feed, FeedCluster, ReplicationOptions, Segment};
-use tiercel_storage::Stores;
+use tiercel_storage::{Preserve, Stores};
 
 use crate::own::OwnFiles;
 use crate::part::Part;
@@ -32,6 +32,10 @@ pub struct Route {
 }
 
 impl Route {
+    pub fn preserve(&self) -> Preserve {
+        Preserve::of_falcon(|property| self.options.preserves(property))
+    }
+
     /// It contacts nobody. It fails on what loaded with a warning, such as an unknown variable.
     pub fn new(
         catalog: &Catalog,

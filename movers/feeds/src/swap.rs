@@ -7,9 +7,9 @@ use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tiercel_copy::{Context, Extras, Pair, Report, Settled, move_file, remove_extras};
+use tiercel_copy::{Context, Extras, Pair, Report, Settled, move_file_preserving, remove_extras};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Entry, Location, Sorted, StorePath, Version, Walk};
+use tiercel_storage::{Entry, Location, Preserve, Sorted, StorePath, Version, Walk};
 
 use crate::flags::remove_file;
 use crate::lines::{LineReader, LineWriter};
@@ -48,6 +48,11 @@ pub trait Publication: Sync {
     fn stage_root(&self) -> Location;
 
     fn receipt_file(&self) -> Location;
+
+    /// What a staged file keeps if it cannot be renamed into place.
+    fn preserve(&self) -> Preserve {
+        Preserve::NONE
+    }
 
     async fn retract(&self, context: &Context) -> Result<()>;
 
@@ -230,7 +235,7 @@ impl<'a, P: Publication> Stage<'a, P> {
             (self.files().join(&file.path), self.of.directory().join(&file.path));
         match staged.stat().await? {
             Some(found) if found.version == file.target => {
-                move_file(context, &staged, &target).await
+                move_file_preserving(context, &staged, &target, self.of.preserve()).await
             }
             Some(_) => Err(tampered(&staged)),
             None => match target.stat().await? {

@@ -1,11 +1,13 @@
 use futures::stream;
 use jiff::tz::TimeZone;
+use tiercel_copy::Request;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{PathTemplate, Period};
-use tiercel_storage::Location;
+use tiercel_storage::{Location, Preserve};
 
 use super::Eviction;
 use crate::contents::Part;
+use crate::deposit::finish_directories;
 use crate::{Contents, Instance, deposit};
 
 /// Where expired instances are copied before they go.
@@ -14,6 +16,7 @@ pub struct Archive {
     base: Location,
     template: PathTemplate,
     zone: TimeZone,
+    preserve: Preserve,
 }
 
 impl Archive {
@@ -23,6 +26,7 @@ impl Archive {
         template: PathTemplate,
         data: &PathTemplate,
         zone: TimeZone,
+        preserve: Preserve,
     ) -> Result<Self> {
         template.check().map_err(config)?;
         let fields = template.date_fields();
@@ -30,7 +34,7 @@ impl Archive {
             Some(field) => Err(config(format_args!(
                 "instances would share a path in the archive {template}; add {field} to it"
             ))),
-            None => Ok(Self { base, template, zone }),
+            None => Ok(Self { base, template, zone, preserve }),
         }
     }
 
@@ -41,6 +45,7 @@ impl Archive {
             base: self.base.join(format!("_{name}")),
             template: PathTemplate::new(&label.join("-")),
             zone: self.zone.clone(),
+            preserve: self.preserve,
         }
     }
 
@@ -56,11 +61,16 @@ impl Archive {
         contents: &Contents,
     ) -> Result<()> {
         let (from, to) = (of.base.join(&instance.path), self.location(instance.period)?);
+        let trees = Request {
+            preserve: self.preserve,
+            own_base: Some(self.base.clone()),
+            ..Request::new(from, to)?
+        };
         for wanted in [Part::Data, Part::Flag] {
             let files = contents.files_that(move |part| part == wanted);
-            deposit(&of.context, (&from, &to), stream::iter(files), false).await?;
+            deposit(&of.context, &trees, stream::iter(files)).await?;
         }
-        Ok(())
+        finish_directories(&of.context, &trees).await
     }
 }
 

@@ -31,6 +31,9 @@ pub enum Kind {
     Azure,
     Hdfs,
     WebHdfs,
+    /// Another cluster, with blocks of 2 MiB and a KMS.
+    OtherHdfs,
+    OtherWebHdfs,
 }
 
 impl Kind {
@@ -42,13 +45,35 @@ impl Kind {
             Self::Azure => "AZURE",
             Self::Hdfs => "HDFS",
             Self::WebHdfs => "WEBHDFS",
+            Self::OtherHdfs => "HDFS_OTHER",
+            Self::OtherWebHdfs => "WEBHDFS_OTHER",
         };
         service(&format!("TIERCEL_TEST_{server}{suffix}"))
     }
 
+    /// The RPC and the WebHDFS kind of its cluster, if it is on HDFS.
+    fn cluster(self) -> Option<(Self, Self)> {
+        match self {
+            Self::Hdfs | Self::WebHdfs => Some((Self::Hdfs, Self::WebHdfs)),
+            Self::OtherHdfs | Self::OtherWebHdfs => Some((Self::OtherHdfs, Self::OtherWebHdfs)),
+            _ => None,
+        }
+    }
+
+    /// The `http://` URL of its cluster's NameNode.
+    pub fn web_endpoint(self) -> String {
+        self.cluster().unwrap().1.variable("").replace("webhdfs:", "http:")
+    }
+
     fn table(self, url: &str, endpoint: Option<&str>) -> String {
         let keys = match self {
-            Self::Local | Self::Hdfs | Self::WebHdfs => return String::new(),
+            Self::Local | Self::WebHdfs | Self::OtherWebHdfs => return String::new(),
+            Self::Hdfs | Self::OtherHdfs => {
+                return format!(
+                    "[[store]]\nurl = {url:?}\nweb_endpoint = {:?}\n",
+                    self.web_endpoint()
+                );
+            }
             Self::Azure => format!("account_key = {:?}", self.variable("_KEY")),
             Self::S3 | Self::OtherS3 => format!(
                 "access_key_id = {:?}\nsecret_access_key = {:?}",
@@ -84,7 +109,7 @@ impl Site {
             Kind::Local => scratch.path().join("site").to_str().unwrap().to_owned(),
             Kind::S3 | Kind::OtherS3 => format!("s3://one/{name}"),
             Kind::Azure => format!("wasb://one@tiercel.blob.core.windows.net/{name}"),
-            Kind::Hdfs | Kind::WebHdfs => format!("{}/{name}", kind.variable("")),
+            _ => format!("{}/{name}", kind.variable("")),
         };
         let table = kind.table(&url, None);
         let settings = table.strip_prefix("[[store]]").map(toml::from_str::<StoreSettings>);
@@ -128,7 +153,7 @@ impl Site {
         // sign of a same-size rewrite.
         static WRITES: AtomicU64 = AtomicU64::new(0);
         let time = UNIX_EPOCH + Duration::from_secs(1_700_000_000 + WRITES.fetch_add(1, Relaxed));
-        for name in tree.0.keys().filter(|_| matches!(self.kind, Kind::Hdfs | Kind::WebHdfs)) {
+        for name in tree.0.keys().filter(|_| self.kind.cluster().is_some()) {
             std::fs::File::open(folder.path().join(name)).unwrap().set_modified(time).unwrap();
         }
         self.rclone(&["copy", "--ignore-times", folder.path().to_str().unwrap(), &self.remote("")]);
@@ -220,7 +245,7 @@ impl Site {
     }
 
     fn remote(&self, name: &str) -> String {
-        let bucket = if matches!(self.kind, Kind::Hdfs | Kind::WebHdfs) { "" } else { "one" };
+        let bucket = if self.kind.cluster().is_some() { "" } else { "one" };
         format!("site:{bucket}{}", self.path(name).display())
     }
 
@@ -241,9 +266,9 @@ impl Site {
                 ("ACCOUNT", "tiercel".to_owned()),
                 ("KEY", of("_KEY")),
             ],
-            Kind::Hdfs | Kind::WebHdfs => vec![
+            on_hdfs => vec![
                 ("TYPE", "hdfs".to_owned()),
-                ("NAMENODE", Kind::Hdfs.variable("").replace("hdfs://", "")),
+                ("NAMENODE", on_hdfs.cluster().unwrap().0.variable("").replace("hdfs://", "")),
                 ("USERNAME", login_name()),
             ],
         };

@@ -35,7 +35,7 @@ def launch(
 ) -> dict[str, str]:
     """Returns `rpc` and `http` (each host:port) and `classpath`.
 
-    `settings` are added to core-site.xml, and `trust` is the content of ssl-client.xml.
+    `settings` are added to both site files, and `trust` is the content of ssl-client.xml.
     """
     jars = tools.hadoop(*MODULES)
     rpc, http = (f"{LOOPBACK}:{port}" for port in free_ports(2))
@@ -97,7 +97,7 @@ def _configure(folder: Path, rpc: str, http: str, settings: Mapping[str, str]) -
         "dfs.datanode.ipc.address": f"{LOOPBACK}:0",
     }
     (conf / "core-site.xml").write_text(site_xml(core))
-    (conf / "hdfs-site.xml").write_text(site_xml(hdfs))
+    (conf / "hdfs-site.xml").write_text(site_xml({**hdfs, **settings}))
     return conf
 
 

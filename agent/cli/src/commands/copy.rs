@@ -4,14 +4,16 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
-use tiercel_copy::{Backup, Comparison, Deletion, Notice, Progress, Report, Request};
+use tiercel_copy::{
+    AttributeReport, Backup, Comparison, Deletion, Notice, Progress, Report, Request,
+};
 use tiercel_core::format_bytes;
 use tiercel_entities::PathTemplate;
-use tiercel_storage::{Location, Stores};
+use tiercel_storage::{Location, Preserve, Stores};
 use tokio_util::sync::CancellationToken;
 
 use super::Common;
-use super::trees::{Resolved, Trees, state_location};
+use super::trees::{Resolved, Trees, refuse_state_as_tree};
 use crate::outcome::{Failure, Outcome, counted, print, print_json};
 use crate::terminal::{printable, with_progress};
 use crate::wiring::{LimitFlags, StateUse, Wiring};
@@ -38,6 +40,10 @@ pub struct Arguments {
     /// Take files of one size for equal
     #[arg(long, group = "comparison")]
     size_only: bool,
+    /// Keep these attributes: all, or some of times, owner, group, permissions, acls, xattrs,
+    /// block-size and replication, with commas between them
+    #[arg(long, value_name = "LIST")]
+    preserve: Vec<Preserve>,
     /// Show what would be copied and deleted, and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -64,8 +70,15 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
         refuse_state_as_tree(&wiring, [&source, &target])?;
         let comparison = arguments.comparison();
         let backup = arguments.backup(&wiring.stores, [&source, &target])?;
-        let request =
-            Request { selection, comparison, dry_run, backup, ..Request::new(source, target)? };
+        let preserve = arguments.preserve.iter().fold(Preserve::NONE, |all, more| all | *more);
+        let request = Request {
+            selection,
+            comparison,
+            dry_run,
+            backup,
+            preserve,
+            ..Request::new(source, target)?
+        };
         let deletion = match arguments.delete {
             true => Deletion::Delete { most: arguments.max_delete },
             false => Deletion::Keep,
@@ -74,37 +87,59 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
             async |runner: tiercel_runner::Runner| runner.copy(&request, found, deletion).await;
         Ok(wiring.with_runner(state_use, cancel, progress.clone(), copy).await??)
     };
-    let outcome: Outcome<Report> = with_progress(progress.clone(), work).await;
-    let report = match outcome {
-        Ok(report) => report,
-        Err(failure) => Report { error: Some(failure.into_work_error()?), ..Report::default() },
-    };
+    let outcome = with_progress(progress.clone(), work).await;
+    Ending { common: &common, started, dry_run, deletes: arguments.delete }.show(outcome)
+}
 
-    let elapsed = started.elapsed();
-    if common.json {
-        print_json(&Summary { report: &report, dry_run, seconds: elapsed.as_secs_f64() })?;
-    } else {
-        print(summary_line(&report, dry_run, elapsed));
+/// How a copy's report becomes its output and exit code.
+pub(super) struct Ending<'a> {
+    pub common: &'a Common,
+    pub started: Instant,
+    pub dry_run: bool,
+    pub deletes: bool,
+}
+
+impl Ending<'_> {
+    pub(super) fn show(self, outcome: Outcome<Report>) -> Outcome {
+        let report = match outcome {
+            Ok(report) => report,
+            Err(failure) => Report { error: Some(failure.into_work_error()?), ..Report::default() },
+        };
+        let (elapsed, dry_run) = (self.started.elapsed(), self.dry_run);
+        if self.common.json {
+            print_json(&Summary { report: &report, dry_run, seconds: elapsed.as_secs_f64() })?;
+        } else {
+            print(summary_line(&report, dry_run, elapsed));
+        }
+        for failure in &report.failures {
+            tracing::error!("{}", failure.error);
+        }
+        match (&report.error, report.files_failed) {
+            (Some(error), _) => Err(Failure::work(printable(error))),
+            (None, 0) => check_attributes(&report.attributes),
+            (None, failed) => {
+                let more = match failed - report.failures.len() as u64 {
+                    0 => String::new(),
+                    unnamed => format!(", {unnamed} of them not named above"),
+                };
+                let spared = self.deletes && report.files_deleted == 0;
+                let kept = if spared { "; nothing was deleted" } else { "" };
+                Err(Failure::work(format_args!("{} failed{more}{kept}", counted(failed, "file"))))
+            }
+        }
     }
-    for failure in &report.failures {
-        tracing::error!("{}", failure.error);
-    }
-    match (&report.error, report.files_failed) {
-        (Some(error), _) => Err(Failure::work(printable(error))),
-        (None, 0) => Ok(()),
-        (None, failed) => {
-            let unnamed = failed - report.failures.len() as u64;
-            let more = if unnamed > 0 {
-                format!(", {unnamed} of them not named above")
-            } else {
-                String::new()
-            };
-            let kept = if arguments.delete && report.files_deleted == 0 {
-                "; nothing was deleted"
-            } else {
-                ""
-            };
-            Err(Failure::work(format_args!("{} failed{more}{kept}", counted(failed, "file"))))
+}
+
+/// An attribute for which the target has no place is no failure.
+fn check_attributes(report: &AttributeReport) -> Outcome {
+    let refused = report.attributes_not_kept.iter().filter(|loss| loss.refused);
+    match &Vec::from_iter(
+        refused.map(|it| format!("{} ({})", it.attribute, counted(it.count, "path"))),
+    )[..]
+    {
+        [] => Ok(()),
+        refused => {
+            Err(Failure::work(format_args!("the data was copied, but not: {}", refused.join(", "))))
         }
     }
 }
@@ -135,22 +170,18 @@ impl Arguments {
     }
 }
 
-fn refuse_state_as_tree(wiring: &Wiring, trees: [&Location; 2]) -> Outcome {
-    match state_location(wiring) {
-        Some(state) if trees.iter().any(|tree| state.relative_to(tree) == Some("")) => Err(
-            Failure::usage(format_args!("{state} is the state folder; give another with --state")),
-        ),
-        _ => Ok(()),
-    }
-}
-
-fn observer(common: &Common, dry_run: bool) -> tiercel_copy::Observer {
+pub(super) fn observer(common: &Common, dry_run: bool) -> tiercel_copy::Observer {
     let lists_files = !common.json && (dry_run || common.verbose);
-    let (copied, deleted) =
-        if dry_run { ("would copy", "would delete") } else { ("copied", "deleted") };
+    let [copied, updated, deleted] = match dry_run {
+        true => ["would copy", "would set the attributes of", "would delete"],
+        false => ["copied", "set the attributes of", "deleted"],
+    };
     Box::new(move |notice| match notice {
         Notice::Copied(path) if lists_files && !path.is_root() => {
             print(format_args!("{copied} {}", printable(path)));
+        }
+        Notice::Updated(path) if lists_files && !path.is_root() => {
+            print(format_args!("{updated} {}", printable(path)));
         }
         Notice::Deleted(path) if lists_files => {
             print(format_args!("{deleted} {}", printable(path)))
@@ -164,16 +195,20 @@ fn observer(common: &Common, dry_run: bool) -> tiercel_copy::Observer {
 fn summary_line(report: &Report, dry_run: bool, elapsed: Duration) -> String {
     let Report { files_skipped, files_deleted, files_failed, bytes_copied, .. } = *report;
     let (files, bytes) = (counted(report.files_copied, "file"), format_bytes(bytes_copied));
+    let unchanged = match report.attributes.attributes_updated {
+        0 => format!("{files_skipped} unchanged"),
+        updated => format!("{files_skipped} unchanged ({updated} with new attributes)"),
+    };
     if dry_run {
         return format!(
             "Dry run: would copy {files} ({bytes}) and delete {files_deleted}; \
-             {files_skipped} unchanged, {files_failed} failed."
+             {unchanged}, {files_failed} failed."
         );
     }
     let seconds = elapsed.as_secs_f64();
     let rate = format_bytes((bytes_copied as f64 / seconds) as u64);
     format!(
         "Copied {files} ({bytes}) in {seconds:.1} s at {rate}/s; \
-         {files_skipped} unchanged, {files_deleted} deleted, {files_failed} failed."
+         {unchanged}, {files_deleted} deleted, {files_failed} failed."
     )
 }

@@ -7,7 +7,7 @@ use tiercel_copy::Progress;
 use tiercel_entities::{Expiry, Interval, PathTemplate, Unit, Zone, parse_time};
 use tiercel_retention::Decision;
 use tiercel_runner::{EvictRequest, Runner};
-use tiercel_storage::{Family, StoreUrl};
+use tiercel_storage::{Family, Preserve, StoreUrl};
 use tokio_util::sync::CancellationToken;
 
 use super::Common;
@@ -29,6 +29,9 @@ pub struct Arguments {
     /// Copy each instance here, verified, before it is deleted
     #[arg(long, value_name = "TEMPLATE")]
     archive: Option<String>,
+    /// With --archive: keep these attributes, as `copy --preserve` does
+    #[arg(long, value_name = "LIST", requires = "archive")]
+    preserve: Option<Preserve>,
     /// On HDFS, move files to the trash
     #[arg(long)]
     trash: bool,
@@ -114,6 +117,7 @@ impl Arguments {
             expiry: Expiry::new(self.keep, zone),
             now: acting_time(self.now, self.dry_run)?,
             archive: self.archive.as_deref().map(PathTemplate::new),
+            preserve: self.preserve.unwrap_or_default(),
             flag: self.flag,
             trash: self.trash,
             max_instances: self.max_instances,

@@ -3,6 +3,7 @@ mod audit;
 mod copy;
 mod decisions;
 mod definitions;
+mod distcp;
 mod events;
 mod evict;
 pub mod falcon;
@@ -61,6 +62,9 @@ pub struct Common {
 enum Command {
     /// Copy a directory's contents or a file, verified, sending only what differs
     Copy(copy::Arguments),
+    /// Run a DistCp command line, with its flags and defaults
+    #[command(override_help = distcp::HELP, disable_help_flag = true)]
+    Distcp(distcp::Words),
     /// Compare two trees by content
     Verify(verify::Arguments),
     #[command(flatten)]
@@ -105,11 +109,13 @@ impl Cli {
     pub fn run(self) -> Outcome {
         let Self { mut common, command } = self;
         common.verbose |= matches!(&command, Command::Tables(command) if command.is_verbose());
+        common.verbose |= matches!(&command, Command::Distcp(words) if words.is_verbose());
         if !matches!(command, Command::Agent(_)) {
             terminal::start_log(common.verbose);
         }
         match command {
             Command::Copy(arguments) => process::run(|cancel| copy::run(common, arguments, cancel)),
+            Command::Distcp(words) => process::run(|cancel| distcp::run(common, words, cancel)),
             Command::Verify(arguments) => {
                 process::run(|cancel| verify::run(common, arguments, cancel))
             }

@@ -49,18 +49,8 @@ impl Trees {
         if found.is_file() && self.goes_inside(&target).await? {
             target = target.join(self.name_as_typed().unwrap_or(source.path.name()));
         }
-        if let Some(state) = state_location(wiring).filter(|_| found.is_directory()) {
-            let inside = |tree| state.relative_to(tree).filter(|path| !path.is_empty());
-            if let Some(path) = inside(&source) {
-                filter.leave_out(path.into());
-            }
-            if let Some(path) = inside(&target) {
-                filter.leave_out(path.into());
-                let displaced = source.join(path);
-                if displaced.stat().await.is_ok_and(|found| found.is_some()) {
-                    tracing::warn!("left out {displaced}, since {state} is the state folder");
-                }
-            }
+        if found.is_directory() {
+            leave_out_state(wiring, [&source, &target], &mut filter).await;
         }
         Ok(Resolved { source, target, found, selection: Arc::new(filter) })
     }
@@ -79,6 +69,35 @@ impl Trees {
     }
 }
 
-pub fn state_location(wiring: &Wiring) -> Option<Location> {
+/// Keeps the state folder out of a copy between two directories that may hold it.
+pub async fn leave_out_state(
+    wiring: &Wiring,
+    [source, target]: [&Location; 2],
+    filter: &mut Filter,
+) {
+    let Some(state) = state_location(wiring) else { return };
+    let inside = |tree| state.relative_to(tree).filter(|path| !path.is_empty());
+    if let Some(path) = inside(source) {
+        filter.leave_out(path.into());
+    }
+    if let Some(path) = inside(target).filter(|path| inside(source) != Some(path)) {
+        filter.leave_out(path.into());
+        let displaced = source.join(path);
+        if displaced.stat().await.is_ok_and(|found| found.is_some()) {
+            tracing::warn!("left out {displaced}, since {state} is the state folder");
+        }
+    }
+}
+
+pub fn refuse_state_as_tree(wiring: &Wiring, trees: [&Location; 2]) -> Outcome {
+    match state_location(wiring) {
+        Some(state) if trees.iter().any(|tree| state.relative_to(tree) == Some("")) => Err(
+            Failure::usage(format_args!("{state} is the state folder; give another with --state")),
+        ),
+        _ => Ok(()),
+    }
+}
+
+fn state_location(wiring: &Wiring) -> Option<Location> {
     Location::on_disk(&wiring.state_folder().ok()?).ok()
 }

@@ -118,7 +118,12 @@ impl Runner {
 }
 
 fn whole(at: Residence<'_>) -> Restoration {
-    Restoration { flag: at.feed.flag_name().to_owned(), needs_flag: false, part: None }
+    Restoration {
+        flag: at.feed.flag_name().to_owned(),
+        needs_flag: false,
+        part: None,
+        preserve: at.preserve(),
+    }
 }
 
 fn on_cluster(at: Residence<'_>, name: &str) -> Result<(Copies, Restoration)> {
@@ -223,7 +228,11 @@ impl Restore<'_> {
         if self.request.dry_run {
             *is_pinned = has_expired;
             let context = runner.reading_context();
-            return self.restoration.run(&context, (from, to), found, true).await.map(Some);
+            return self
+                .restoration
+                .run(&context, (from, to), &self.data.base, found, true)
+                .await
+                .map(Some);
         }
 
         let scope = format!("restore {}", to.place());
@@ -264,7 +273,7 @@ impl Restore<'_> {
             before = summarise(to, &everything).await.ok();
             marker.set(context).await?;
         }
-        let restored = self.restoration.run(context, ends, found, false).await;
+        let restored = self.restoration.run(context, ends, &self.data.base, found, false).await;
         let is_refused = restored.as_ref().is_err_and(|error| error.is(ErrorKind::Conflict));
         if restored.is_ok()
             || (is_refused && before.is_some() && summarise(to, &everything).await.ok() == before)

@@ -7,7 +7,7 @@ use tiercel_entities::{
     Access, Catalog, Expiry, Feed, FeedCluster, LocationKind, PathTemplate, Period,
 };
 use tiercel_retention::Archive;
-use tiercel_storage::{Location, Stores};
+use tiercel_storage::{Location, Preserve, Stores};
 
 use super::invalid;
 
@@ -70,7 +70,11 @@ impl<'a> Residence<'a> {
         })?;
         let template = self.catalog.resolve(self.feed, &self.cluster.name, written, Access::Write);
         let Stored { base, template, zone } = self.open(template.map_err(invalid)?)?;
-        Archive::new(base, template, data, zone)
+        Archive::new(base, template, data, zone, self.preserve())
+    }
+
+    pub(super) fn preserve(self) -> Preserve {
+        Preserve::of_falcon(|property| self.feed.replication.preserves(property))
     }
 
     /// The limit with the end of validity applied. That only ever spares instances, so whatever is

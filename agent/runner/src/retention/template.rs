@@ -7,6 +7,7 @@ use tiercel_core::Result;
 use tiercel_entities::{Expiry, PathTemplate};
 use tiercel_retention::{Archive, Eviction, Holds, Listener, Neighbour, Pins, Policy};
 use tiercel_state::RetentionJob;
+use tiercel_storage::Preserve;
 
 use super::{Retaining, StateLedger, invalid, series};
 use crate::{Announcer, Runner};
@@ -16,6 +17,8 @@ pub struct EvictRequest {
     pub expiry: Expiry,
     pub now: Timestamp,
     pub archive: Option<PathTemplate>,
+    /// What the archive keeps.
+    pub preserve: Preserve,
     pub flag: String,
     pub trash: bool,
     pub max_instances: Option<u64>,
@@ -25,8 +28,17 @@ pub struct EvictRequest {
 impl Runner {
     /// An error is one of the request. What fails in the work is a decision.
     pub async fn evict(&self, request: EvictRequest, listener: Listener) -> Result<()> {
-        let EvictRequest { template, expiry, now, archive, flag, trash, max_instances, dry_run } =
-            request;
+        let EvictRequest {
+            template,
+            expiry,
+            now,
+            archive,
+            preserve,
+            flag,
+            trash,
+            max_instances,
+            dry_run,
+        } = request;
         template.check().map_err(invalid)?;
         if !template.is_datable() {
             return Err(invalid(format_args!(
@@ -42,7 +54,7 @@ impl Runner {
                 let owner = "the archive".to_owned();
                 neighbours.extend(Neighbour::new(owner, &there.path, theirs.levels(), &base.path));
             }
-            Archive::new(there, theirs, &template, expiry.zone().clone())
+            Archive::new(there, theirs, &template, expiry.zone().clone(), preserve)
         };
         let archive = archive.map(open_archive).transpose()?;
 

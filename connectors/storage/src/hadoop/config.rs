@@ -30,6 +30,11 @@ impl HadoopConfig {
         Ok(config)
     }
 
+    /// Lays another file of the same kind over these.
+    pub fn add_file(&mut self, file: &Path) -> Result<()> {
+        self.read_file(file, 0)
+    }
+
     pub fn set(&mut self, name: &str, value: &str) {
         self.0.insert(name.trim().to_owned(), value.trim().to_owned());
     }

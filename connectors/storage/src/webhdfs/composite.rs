@@ -3,6 +3,7 @@
 //! A DataNode's WebHDFS answers only with an MD5 that depends on the block size, whatever the
 //! cluster's settings. So WebHDFS says where the blocks are, and each DataNode is asked directly.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,7 @@ use serde::Deserialize;
 use tiercel_core::{Error, ErrorKind, Result};
 
 use super::client::{Client, Operation};
-use super::datanode::{self, LocatedBlock};
+use super::datanode::{self, LocatedBlock, Manner};
 use super::json;
 use super::web::Web;
 use crate::hadoop::Status;
@@ -27,6 +28,7 @@ const RESPITE: Duration = Duration::from_secs(600);
 pub(super) struct Respite {
     of_datanodes: Pause,
     of_webhdfs: Pause,
+    is_plain: AtomicBool,
 }
 
 #[derive(Debug, Default)]
@@ -55,14 +57,15 @@ impl Pause {
 impl Web {
     /// `None` if the cluster gives no sum of the file's own bytes. The caller checks the version.
     pub(crate) async fn sum(&self, path: &StorePath, stall: Duration) -> Option<ComputedSum> {
-        let Respite { of_datanodes, of_webhdfs } = &self.composites;
+        let Respite { of_datanodes, of_webhdfs, is_plain } = &self.composites;
         let status = of_webhdfs.attempt(async { self.client()?.status(path).await }).await?;
         // The blocks of an encrypted file hold other bytes.
         let client = self.client().ok().filter(|_| !status.enc_bit)?;
+        let manner = Manner { is_private: client.tls, is_plain, stall };
         if !status.ec_bit
-            && let Some(sum) = of_datanodes.attempt(compose(client, path, &status, stall)).await
+            && let Some(sum) = of_datanodes.attempt(compose(client, path, &status, &manner)).await
         {
-            return Some(ComputedSum::OfContent(sum));
+            return sum.map(ComputedSum::OfContent);
         }
         let reply = of_webhdfs.attempt(client.json(Operation::get("GETFILECHECKSUM", path)));
         let json::Sum { file_checksum: json::FileChecksum { algorithm, bytes } } = reply.await?;
@@ -74,12 +77,13 @@ impl Web {
     }
 }
 
+/// `None` if a block is known to have decayed, for its stored CRCs would hide that.
 async fn compose(
     client: &Client,
     path: &StorePath,
     status: &json::FileStatus,
-    stall: Duration,
-) -> Result<Checksum> {
+    manner: &Manner<'_>,
+) -> Result<Option<Checksum>> {
     let Status { len, block_size, .. } = Status::from(status);
     let (mut offset, mut whole) = (0, None);
     while offset < len {
@@ -90,11 +94,14 @@ async fn compose(
         if located.is_under_construction || located.located_blocks.is_empty() {
             return Err(changed());
         }
+        if located.located_blocks.iter().any(|block| block.is_corrupt) {
+            return Ok(None);
+        }
         let ask = |mut block: LocatedBlock| async move {
             // A snapshot's last block may have grown since.
             block.block.num_bytes =
                 block.block.num_bytes.min(len.saturating_sub(block.start_offset));
-            datanode::block_crc(&block, stall).await.map(|crc| (block, crc))
+            datanode::block_crc(&block, manner).await.map(|crc| (block, crc))
         };
         let mut sums =
             stream::iter(located.located_blocks).map(ask).buffered(BLOCKS_AT_ONCE).boxed();
@@ -106,7 +113,7 @@ async fn compose(
             offset += block.num_bytes;
         }
     }
-    Ok(whole.unwrap_or(Checksum::Crc32C(0)))
+    Ok(Some(whole.unwrap_or(Checksum::Crc32C(0))))
 }
 
 fn joined(head: Checksum, tail: Checksum, tail_len: u64) -> Result<Checksum> {

@@ -1,5 +1,6 @@
 //! The one call of a DataNode's transfer protocol that gives a block's CRC, since Hadoop 3.1.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
@@ -10,6 +11,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
+use super::sasl::Session;
 use crate::Checksum;
 
 /// The protocol's version, 28, and the operation `BLOCK_CHECKSUM`.
@@ -18,7 +20,7 @@ const COMPOSITE_CRC: i32 = 2;
 const SUCCESS: i32 = 0;
 const CRC32: i32 = 1;
 const CRC32C: i32 = 2;
-const LONGEST_REPLY: usize = 16 * 1024;
+pub(super) const LONGEST_REPLY: usize = 16 * 1024;
 /// Behind a gateway, DataNodes often cannot be reached at all.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -28,6 +30,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 pub(super) struct LocatedBlock {
     pub block: Block,
     pub start_offset: u64,
+    pub is_corrupt: bool,
     block_token: Option<EncodedToken>,
     locations: Vec<Node>,
 }
@@ -54,8 +57,17 @@ struct Node {
     xfer_port: u16,
 }
 
+/// How one cluster's DataNodes are asked.
+pub(super) struct Manner<'a> {
+    /// The tokens came to us encrypted, so they must not be sent on in the clear.
+    pub is_private: bool,
+    /// Set once a DataNode has turned out to take tokens without SASL.
+    pub is_plain: &'a AtomicBool,
+    pub stall: Duration,
+}
+
 /// From the first replica that gives it.
-pub(super) async fn block_crc(located: &LocatedBlock, stall: Duration) -> Result<Checksum> {
+pub(super) async fn block_crc(located: &LocatedBlock, manner: &Manner<'_>) -> Result<Checksum> {
     let LocatedBlock { block, block_token, locations, .. } = located;
     let block = ExtendedBlock {
         pool: block.block_pool_id.clone(),
@@ -66,10 +78,10 @@ pub(super) async fn block_crc(located: &LocatedBlock, stall: Duration) -> Result
     let token = block_token.as_ref().and_then(|it| decode_token(&it.url_string));
     let header = Header { block, token: token.unwrap_or_default() };
     let request = Request { header, options: Options { kind: COMPOSITE_CRC } };
-    let request = [&OPENING[..], &request.encode_length_delimited_to_vec()].concat();
     let mut outcome = Err(Error::new(ErrorKind::NotFound, "a block has no replica"));
     for node in locations {
-        outcome = timeout(stall, ask(node, &request)).await.unwrap_or_else(|_| Err(silent()));
+        let reply = timeout(manner.stall, ask(node, &request, manner)).await;
+        outcome = reply.unwrap_or_else(|_| Err(silent())).and_then(crc_in);
         if outcome.is_ok() {
             break;
         }
@@ -77,20 +89,41 @@ pub(super) async fn block_crc(located: &LocatedBlock, stall: Duration) -> Result
     outcome
 }
 
-async fn ask(node: &Node, request: &[u8]) -> Result<Checksum> {
-    let connect = TcpStream::connect((node.ip_addr.as_str(), node.xfer_port));
-    let mut socket = timeout(CONNECT_TIMEOUT, connect).await.map_err(|_| silent())??;
-    socket.write_all(request).await?;
-    let mut bytes = Vec::new();
-    let reply = loop {
-        // One that wants SASL hangs up, or answers in another form.
-        if socket.read_buf(&mut bytes).await? == 0 || bytes.len() > LONGEST_REPLY {
-            return Err(declined());
-        }
-        if let Ok(reply) = Reply::decode_length_delimited(&bytes[..]) {
-            break reply;
-        }
+async fn ask(node: &Node, request: &Request, manner: &Manner<'_>) -> Result<Reply> {
+    let connect = async || -> Result<TcpStream> {
+        let connecting = TcpStream::connect((node.ip_addr.as_str(), node.xfer_port));
+        Ok(timeout(CONNECT_TIMEOUT, connecting).await.map_err(|_| silent())??)
     };
+    let bytes = [&OPENING[..], &request.encode_length_delimited_to_vec()].concat();
+    let Token { identifier, password, .. } = &request.header.token;
+    // As for Hadoop's client, a privileged port stands in for SASL.
+    if !identifier.is_empty() && node.xfer_port >= 1024 && !manner.is_plain.load(Relaxed) {
+        let mut socket = connect().await?;
+        match Session::open(&mut socket, [identifier, password]).await? {
+            Some(session) => return session.ask(&mut socket, &bytes).await,
+            None if manner.is_private => return Err(declined()),
+            None => {}
+        }
+    }
+    let mut socket = connect().await?;
+    socket.write_all(&bytes).await?;
+    let reply: Reply = read_message(&mut socket).await?;
+    manner.is_plain.fetch_or(reply.sum.is_some() && !manner.is_private, Relaxed);
+    Ok(reply)
+}
+
+/// The one message that the DataNode sends before it waits for us.
+pub(super) async fn read_message<T: Message + Default>(socket: &mut TcpStream) -> Result<T> {
+    let mut bytes = Vec::new();
+    while socket.read_buf(&mut bytes).await? > 0 && bytes.len() <= LONGEST_REPLY {
+        if let Ok(message) = T::decode_length_delimited(&bytes[..]) {
+            return Ok(message);
+        }
+    }
+    Err(declined())
+}
+
+fn crc_in(reply: Reply) -> Result<Checksum> {
     // An older DataNode ignores the options, and sends an MD5.
     let is_composite = |sum: &Sum| sum.options.as_ref().is_some_and(|it| it.kind == COMPOSITE_CRC);
     let sum = reply.sum.filter(|sum| reply.status == SUCCESS && is_composite(sum));
@@ -106,7 +139,7 @@ fn silent() -> Error {
     Error::new(ErrorKind::TimedOut, "a DataNode does not answer")
 }
 
-fn declined() -> Error {
+pub(super) fn declined() -> Error {
     Error::new(ErrorKind::Unsupported, "a DataNode gives no composite CRC")
 }
 

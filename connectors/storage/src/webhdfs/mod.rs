@@ -9,6 +9,7 @@ mod list;
 mod login;
 mod read;
 mod rest;
+mod sasl;
 mod sum;
 mod target;
 mod web;

@@ -67,10 +67,12 @@ impl Web {
         self.client()?.call(operation).await?.bytes().await.map(drop)
     }
 
-    /// The user's trash for `path`, which inside an encryption zone lies in that zone.
+    /// The user's trash for what lies in `path`, which inside an encryption zone lies in that zone.
     pub(crate) async fn trash_root(&self, path: &StorePath) -> Result<StorePath> {
         let client = self.client()?;
-        let root = client.json::<json::Path>(Operation::get("GETTRASHROOT", path)).await?;
+        // The server goes by the parent of the path that it is given, which may be a zone's top.
+        let inside = path.join("any");
+        let root = client.json::<json::Path>(Operation::get("GETTRASHROOT", &inside)).await?;
         let root = StorePath::new(root.path.trim_matches('/'));
         let make = Operation::new(Method::PUT, "MKDIRS", &root).with("permission", "700");
         client.json::<json::Boolean>(make).await?;

@@ -132,6 +132,11 @@ impl Merge {
             self.known.advance_to(Some(&entry.path), steps).await?;
         }
         if is_own(&entry) || !matters(&*self.selection, &entry) {
+            if self.selection.keeps_emptied_directories()
+                && self.target_links.above(&entry).is_none()
+            {
+                self.hollows.note_link();
+            }
             return Ok(None);
         }
         let step = match &entry.kind {

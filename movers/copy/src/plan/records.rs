@@ -107,6 +107,11 @@ impl Known {
             _ if records().any(|pair| pair.describes(&file, &existing)) => false,
             Doubt::Copy => return Step::Copy { file, replaces: Some(existing) },
             Doubt::TrustSize if records().next().is_none() => false,
+            Doubt::TrustSizeUnlessNewer
+                if records().next().is_none() && file.modified <= existing.modified =>
+            {
+                false
+            }
             _ if is_proved => true,
             _ => return Step::Compare { file, existing },
         };

@@ -1,8 +1,9 @@
 use futures::{StreamExt, stream};
 use tiercel_core::{ErrorKind, Result};
-use tiercel_storage::{Entry, Location, Sorter, StorePath, Walk};
+use tiercel_storage::{Entry, Location, Preserve, Setting, Sorter, StorePath, Walk};
 
 use super::Loss;
+use super::shield::{OWNER_ONLY, may_have_closed};
 use crate::plan::descend;
 use crate::{Context, Report, Request, is_own};
 
@@ -50,6 +51,36 @@ pub async fn preserve_directory(
         && request.target.join(path).stat().await?.is_some_and(|found| found.is_directory())
     {
         report.attributes.add(keep(context, request, path).await?);
+    }
+    Ok(())
+}
+
+/// Lets us change the target's directories that an earlier copy made read-only, until
+/// [`preserve_directories`] closes them again.
+pub async fn open_directories(context: &Context, request: &Request) -> Result<()> {
+    if !may_have_closed(request) {
+        return Ok(());
+    }
+    open_directory(context, request, &StorePath::root()).await?;
+    let mut walk = Walk::sorting(request.target.clone(), descend(&request.selection));
+    while let Some(entry) = walk.next().await? {
+        if entry.is_directory() && !is_own(&entry) && request.selection.may_contain(&entry.path) {
+            open_directory(context, request, &entry.path).await?;
+        }
+    }
+    Ok(())
+}
+
+/// As [`open_directories`], for the one at `path`. If it stays closed, the next write says so.
+pub async fn open_directory(context: &Context, request: &Request, path: &StorePath) -> Result<()> {
+    let Location { store, path: at } = request.target.join(path);
+    if may_have_closed(request)
+        && (request.preserves_root || !path.is_root())
+        && let Ok(found) = store.attributes(&at, Preserve::PERMISSIONS).await
+        && let Some(mode) = found.permissions.filter(|mode| mode & OWNER_ONLY != OWNER_ONLY)
+    {
+        context.may_change()?;
+        let _ = store.set_attribute(&at, &Setting::Permissions(mode | OWNER_ONLY)).await;
     }
     Ok(())
 }

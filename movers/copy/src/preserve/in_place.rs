@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Attributes, Entry, Location, Preserve, Setting, Version};
+use tiercel_storage::{AclEntry, AclKind, Attributes, Entry, Location, Preserve, Setting, Version};
 
 use super::{Keeper, Loss, Mended, is_lasting};
 
@@ -85,11 +85,13 @@ impl Keeper<'_> {
             match at.store.set_attribute(&at.path, &setting).await {
                 Ok(()) => is_changed = true,
                 Err(error) if is_lasting(&error) => {
-                    match setting {
+                    match &setting {
                         Setting::Owner(_) => unsafe_bits |= SET_USER,
                         Setting::Group(_) => unsafe_bits |= SET_GROUP,
                         // The group's bits are the ACL's mask, which would go to the whole group.
-                        Setting::Acl(_) => unsafe_bits |= 0o070,
+                        Setting::Acl(entries) => {
+                            unsafe_bits |= 0o070 & !(group_rights(entries) << 3)
+                        }
                         _ => {}
                     }
                     self.losses.push(Loss::of(setting.attribute(), error));
@@ -111,6 +113,12 @@ impl Keeper<'_> {
             );
         }
     }
+}
+
+fn group_rights(acl: &[AclEntry]) -> u32 {
+    let is_group =
+        |it: &&AclEntry| !it.is_default && it.kind == AclKind::Group && it.name.is_empty();
+    acl.iter().find(is_group).map_or(0, |entry| entry.rights.into())
 }
 
 /// With its source's time, a file that somebody has written to would pass for the copy.

@@ -12,10 +12,13 @@ mod shield;
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Attributes, Entry, Location, Metadata, Preserve, Version, WriteOptions};
 
-pub use self::directories::{preserve_directories, preserve_directory};
+pub use self::directories::{
+    open_directories, open_directory, preserve_directories, preserve_directory,
+};
 pub use self::losses::{AttributeReport, Loss};
 pub(crate) use self::shield::Shield;
 use crate::Context;
@@ -74,7 +77,9 @@ impl Keeper<'_> {
             }
             recorded => recorded?,
         };
-        let own_time = entry.modified.filter(|_| entry.is_file());
+        // A listing may give a fraction of a second, which a look at the object does not.
+        let seconds = entry.modified.filter(|_| entry.is_file()).map(|time| time.as_second());
+        let own_time = seconds.and_then(|seconds| Timestamp::from_second(seconds).ok());
         let plain = Attributes { modified: own_time, ..Attributes::default() };
         Ok(recorded.unwrap_or(plain).only(self.preserve))
     }

@@ -6,7 +6,14 @@ use tiercel_storage::{Entry, Location, Preserve, Setting, StorePath};
 use super::Keeper;
 use crate::{Context, Request, Step};
 
-const OWNER_ONLY: u32 = 0o700;
+pub(super) const OWNER_ONLY: u32 = 0o700;
+
+/// Whether the request sets the permissions of directories.
+pub(super) fn may_have_closed(request: &Request) -> bool {
+    request.preserve.has_mode()
+        && !request.dry_run
+        && request.target.store.capabilities().real_directories
+}
 
 /// Closes each new directory to others, and opens a read-only one to its owner.
 pub(crate) struct Shield<'a> {
@@ -20,16 +27,14 @@ pub(crate) struct Shield<'a> {
 
 impl<'a> Shield<'a> {
     pub(crate) fn of(context: &'a Context, request: &'a Request) -> Option<Self> {
-        let is_needed = request.preserve.has_mode()
-            && !request.dry_run
-            && request.target.store.capabilities().real_directories;
-        is_needed.then_some(Self { context, request, last: None, closed: None })
+        may_have_closed(request).then_some(Self { context, request, last: None, closed: None })
     }
 
     /// What fails here fails again in the step itself, which reports it.
     pub(crate) async fn prepare(&mut self, step: &Step) {
         let directory = match step {
             Step::Copy { file, .. } | Step::Compare { file, .. } => file.path.parent(),
+            Step::CreateDirectory(path) => path.parent(),
             _ => None,
         };
         let Some(directory) = directory else { return };

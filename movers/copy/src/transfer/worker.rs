@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use tiercel_core::ErrorKind::{Changed, Corrupt, PermissionDenied};
+use tiercel_core::ErrorKind::{Changed, Corrupt, NotFound, PermissionDenied};
 use tiercel_core::{Error, Result};
 use tiercel_storage::{Entry, Location, Preserve, StorePath, Version};
 
@@ -75,7 +75,15 @@ impl Worker {
                         self.context.progress.plan(file.size);
                         (file, existing, false)
                     }
-                    Err(error) => return Done::Failed { path, error, bytes: 0 },
+                    Err(error) => {
+                        // It was there when it was listed.
+                        let kind = if error.is(NotFound) { Changed } else { error.kind() };
+                        return Done::Failed {
+                            path,
+                            error: Error::new(kind, error.to_string()),
+                            bytes: 0,
+                        };
+                    }
                 }
             }
             step => return Done::Nothing(step),

@@ -1,5 +1,6 @@
 //! One attempt at making a target instance equal to its source.
 
+mod attributes;
 mod flag_content;
 mod round;
 

@@ -2,7 +2,7 @@
 
 use tiercel_copy::{
     Comparison, Doubt, Extras, Listing, Plan, Records, Report, Request, Settled, SourceSummary,
-    Transferred, remove_extras, summarise, transfer,
+    Transferred, open_directories, preserve_directories, remove_extras, summarise, transfer,
 };
 use tiercel_core::{ErrorKind, Result};
 use tiercel_storage::Sorted;
@@ -97,19 +97,23 @@ impl Replication<'_> {
                 return self.remember(manifest).await.map(|()| None);
             }
         }
+        if is_swap || (self.target_exists && extras.files() > 0) {
+            open_directories(context, &request).await?;
+        }
         let header = ReceiptHeader { flag, ..replica.receipt_header(context, &source) };
         if is_swap {
             let has_strays = has_foreign || self.spared > 0;
             self.stage.commit(context, &header, manifest, extras, has_strays).await?;
             let swapped = self.stage.roll_forward(context, &mut self.report).await?;
             (self.has_stage, self.may_be_mixed) = (false, true);
+            preserve_directories(context, &request, &mut self.report).await?;
             self.swapped = swapped.map(|_| source);
             return Ok(self.swapped.clone().filter(|_| !owes_directories).map(Verdict::Published));
         }
         self.remove(&request, extras).await?;
         Receipt::write(context, &replica.receipt(), &header, manifest, receipt).await?;
         let content = parked.as_ref().map(|it| &it.file);
-        let has_flagged = self.flags.publish(context, is_flagged, content).await?;
+        let has_flagged = self.publish(&request, is_flagged, content).await?;
         Ok(Some(verdict(is_changed || has_flagged || !is_published, source)))
     }
 
@@ -144,6 +148,8 @@ impl Replication<'_> {
             file_bandwidth: file_bandwidth(&options),
             stage: (is_published && !self.mode.dry_run).then(|| self.stage.files()),
             keep_manifest: true,
+            preserve: route.preserve(),
+            own_base: Some(route.target.base.clone()),
             marker: route.flag.rsplit('/').next().map(str::to_owned),
             ..Request::new(self.replica.source_part(), self.replica.target_part())?
         })

@@ -9,6 +9,7 @@ use tiercel_copy::{Context, Report};
 use tiercel_core::Result;
 use tiercel_entities::{Feed, FeedCluster, Order, Period, ReplicationOptions};
 use tiercel_storage::Location;
+use tiercel_storage::Preserve;
 use tokio::sync::Mutex;
 
 use super::copy::{Mapped, location};
@@ -41,6 +42,7 @@ impl TableRoute {
             job: feed.name.clone(),
             file_bandwidth: crate::replicate::file_bandwidth(&feed.replication),
             skip_links: feed.replication.skip_links,
+            preserve: Preserve::of_falcon(|property| feed.replication.preserves(property)),
             keep_replaced: keep_replaced(feed),
             ..CopyOptions::default()
         };
