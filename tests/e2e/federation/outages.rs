@@ -81,6 +81,10 @@ fn a_change_that_waited_does_not_undo_a_newer_one_and_none_is_made_twice() {
         assert_eq!(fleet.post("north", &format!("{again}{user}"), "")["applied"], true);
     }
     assert_eq!(fleet.done_to("north", "feed/clicks"), ["submit", "schedule", "update", "suspend"]);
+
+    // Its sender's clock is years ahead, and yet what is done after it counts as newer.
+    fleet.post("west", &format!("{again}{user}"), "");
+    succeeded(&fleet.post("north", "entities/resume/feed/clicks", ""));
 }
 
 #[test]

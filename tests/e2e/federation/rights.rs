@@ -42,6 +42,13 @@ fn a_change_is_made_on_a_peer_as_its_caller_and_judged_there_again() {
     refused.is(403).says("west/FAILED: bob may not change");
     assert_eq!(fleet.done_to("west", "feed/clicks"), ["submit", "schedule"]);
 
+    let posing = "v1/peer/changes?id=1&origin=o&made_at=2026-01-01T00:00:00Z&action=submit&kind=feed\
+                  &name=ads&superuser=true";
+    for whom in ["user=alice", "user=bob&submitter=alice"] {
+        let (route, ads) = (format!("{posing}&{whom}"), fleet.feed("ads", &["backup"], ""));
+        fleet.send_with(&bob, "east", "POST", &route, &ads).says("bob may not act as alice");
+    }
+
     let reader = fleet.token("north", "viewer", "read-only");
     fleet
         .send_with(&reader, "north", "GET", "entities/status/feed/clicks", "")

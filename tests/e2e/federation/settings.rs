@@ -61,6 +61,6 @@ fn a_peers_certificate_is_verified() {
     fleet.wait_until_sent("east");
     assert_eq!(
         succeeded(&fleet.get("east", "entities/status/cluster/backup")),
-        "east/SUBMITTED\nwest/SUBMITTED\n"
+        "default/SUBMITTED\nwest/SUBMITTED\n"
     );
 }

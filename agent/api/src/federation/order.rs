@@ -59,6 +59,9 @@ pub(crate) struct Notice {
     pub origin: String,
     #[param(value_type = String, format = DateTime)]
     pub made_at: Timestamp,
+    /// Its place among the entity's changes, if the sender's clock is behind that of an earlier one.
+    #[param(value_type = Option<String>, format = DateTime)]
+    pub ordered_at: Option<Timestamp>,
     #[param(inline)]
     pub action: Verb,
     pub kind: String,
@@ -124,7 +127,7 @@ impl Notice {
             id: self.id.clone(),
             origin: self.origin.clone(),
             subject: format!("{}/{} {aspect}", self.kind, self.name),
-            made_at: self.made_at,
+            made_at: self.ordered_at.unwrap_or(self.made_at),
         })
     }
 

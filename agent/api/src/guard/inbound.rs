@@ -69,8 +69,10 @@ impl Guard {
                 guard.update(name, submission, notice.effective_from).await?;
             }
             Verb::Provide | Verb::Submit | Verb::Update => {
-                let author = notice.submitter.clone().filter(|it| is_user_name(it));
-                let author = author.unwrap_or_else(|| submission.author.clone());
+                // Only a token that may act for a user may make that user an owner.
+                let user = notice.submitter.as_ref().unwrap_or(&notice.user).clone();
+                let owner = self.acting_for(&Principal { user, is_superuser: false }).await?;
+                let author = owner.user().to_owned();
                 guard.submit(Submission { author, ..submission }).await.map_err(as_difference)?;
             }
             Verb::Delete if !is_known => {}

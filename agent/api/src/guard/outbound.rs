@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use jiff::Timestamp;
-use tiercel_entities::{Catalog, Keyword, Kind};
-use tiercel_runner::{AgentError, AgentResult, Checked, Peer, Submission, peer_of};
+use jiff::{SignedDuration, Timestamp};
+use tiercel_entities::{Catalog, Entity, Keyword, Kind};
+use tiercel_runner::{AgentError, AgentResult, Checked, EntityInfo, Peer, Submission, peer_of};
+use tiercel_state::Novelty;
 
 use super::{Answer, Guard, change};
 use crate::auth::Member;
@@ -204,16 +205,22 @@ impl Guard {
             origin: origin.to_owned(),
             // As the state will keep it.
             made_at: Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now),
+            ordered_at: None,
             action: verb,
             kind: kind.word().to_owned(),
             name: name.to_owned(),
             user: self.user().to_owned(),
             superuser: is_sent && self.principal().await.is_superuser,
-            submitter: known.as_ref().map(|it| it.submitter.clone()),
+            submitter: None,
             folder: None,
             effective_from: intent.effective_from,
             status: known.as_ref().map(|it| it.status.as_str().to_owned()),
         };
+        if let Some(arrival) = notice.arrival()
+            && let Novelty::Overtaken(seen) = self.api.state.novelty(&arrival).await?
+        {
+            notice.ordered_at = seen.checked_add(SignedDuration::from_millis(1)).ok();
+        }
         let Some((checked, submission)) = intent.definition.filter(|_| is_sent) else {
             return Ok(Order::new(Vec::new(), Step::new(notice, "", &[])));
         };
@@ -225,6 +232,7 @@ impl Guard {
         for (kind, name) in needed(&checked.catalog, kind, name) {
             needs.push(self.provision(&notice, (kind, &name)).await?);
         }
+        notice.submitter = known.and_then(|it| owner_by_default(&checked.entity, it));
         notice.folder = Some(submission.folder.clone());
         let hash = &checked.entity.metadata().version;
         Ok(Order::new(needs, Step::new(notice, hash, &submission.definition)))
@@ -243,7 +251,13 @@ impl Guard {
             name: name.to_owned(),
             superuser: self.api.authenticator.is_superuser(&Member::look_up(&version.author).await),
             user: version.author,
-            submitter: Some(info.submitter),
+            submitter: self
+                .api
+                .agent
+                .catalog()
+                .entity(kind, name)
+                .ok()
+                .and_then(|it| owner_by_default(&it, info)),
             folder: Some(version.folder),
             effective_from: None,
             status: None,
@@ -251,6 +265,11 @@ impl Guard {
         };
         Ok(Step::new(notice, &version.hash, &version.definition))
     }
+}
+
+/// Its submitter, if its ACL names no owner.
+fn owner_by_default(entity: &Entity, info: EntityInfo) -> Option<String> {
+    entity.metadata().acl.owner.is_none().then_some(info.submitter)
 }
 
 fn references(catalog: &Catalog, kind: Kind, name: &str) -> Vec<(Kind, String)> {
