@@ -4,8 +4,9 @@
 
 use jiff::Timestamp;
 use tiercel_state::{
-    AttemptResult, Availability, Busy, Claim, Claimed, Ending, Error, EvictionRecord, JobKey,
-    JobRecord, NewEvent, PairRow, Request, RetentionJob, Series, State, Status,
+    AttemptResult, Availability, Busy, Claim, Claimed, DataRef, Ending, Error, EvictionRecord,
+    JobKey, JobRecord, LineageFilter, Links, NewEvent, PairRow, Request, RetentionJob, Series,
+    State, Status,
 };
 
 const NOW: Timestamp = Timestamp::constant(1_700_000_000, 0);
@@ -235,4 +236,31 @@ async fn a_state_has_one_agent_at_a_time() {
     granted(&second).await;
     drop(tenure);
     second.take_tenure().unwrap();
+}
+
+#[tokio::test]
+async fn lineage_commits_with_its_result_is_read_within_a_limit_and_is_pruned() {
+    let folder = tempfile::tempdir().unwrap();
+    let state = State::open(folder.path()).await.unwrap();
+    let table = |number| DataRef {
+        name: "shop".into(),
+        cluster: None,
+        instance: None,
+        location: format!("t'{number}"),
+    };
+    let links = Links { inputs: (0..1500).map(table).collect(), outputs: vec![table(0)] };
+    let ending = Ending { lineage: Some(links.clone()), ..success() };
+    let read = async |most| state.lineage(&LineageFilter::default(), most).await.unwrap();
+
+    let stale = granted(&state).await;
+    state.release(&stale.lease).await.unwrap();
+    state.finish(&stale, &ending, NOW).await.unwrap_err();
+    assert_eq!(read(1501).await, Some(Vec::new()));
+    state.finish(&*granted(&state).await, &ending, NOW).await.unwrap();
+    assert_eq!((&read(1501).await.unwrap()[0].links, read(1500).await), (&links, None));
+
+    while state.prune_history(NOW).await.unwrap() > 0 {}
+    assert_eq!(read(1501).await.unwrap().len(), 1);
+    while state.prune_history(Timestamp::MAX).await.unwrap() > 0 {}
+    assert_eq!(read(1501).await, Some(Vec::new()));
 }

@@ -84,6 +84,22 @@ fn a_process_brings_its_feeds_and_their_clusters_and_datasources() {
 }
 
 #[test]
+fn a_mirror_runs_on_the_agent_of_its_cluster() {
+    let fleet = Fleet::new();
+    fleet.sandbox.write("data/primary/logs/a", "12345");
+    let properties = format!(
+        "jobName=logs\njobClusterName=backup\njobFrequency=days(1)\njobValidityStart={}\n\
+         jobValidityEnd=2098-01-01T00:00Z\nsourceCluster=primary\nsourceDir=/logs\n\
+         targetCluster=backup\ntargetDir=/logs\n",
+        fleet.day(0)
+    );
+    fleet.sandbox.write("logs.properties", properties);
+    let line = "extension -submitAndSchedule -extensionName hdfs-mirroring -file logs.properties";
+    assert!(fleet.tiercel("east", line).exits(0).stdout.contains("\nwest/logs(process) scheduled"));
+    wait_until("west mirrors it", || fleet.sandbox.path("data/backup/logs/a").exists());
+}
+
+#[test]
 fn colo_selects_and_an_agent_manages_what_only_its_peers_have() {
     let fleet = Fleet::new();
     fleet.post("east", "entities/submit/feed", &fleet.feed("clicks", &["backup"], ""));
