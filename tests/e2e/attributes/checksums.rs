@@ -1,6 +1,7 @@
 use tiercel_storage::{Checksum, ComputedSum};
 
 use super::*;
+use crate::support::{Running, service};
 
 fn sum(site: &Site, name: &str) -> Option<ComputedSum> {
     let version = site.stat(name).unwrap().version;
@@ -30,4 +31,26 @@ fn clusters_with_other_block_sizes_are_compared_with_no_data_read() {
     // With no WebHDFS to ask, the data is read.
     let unaided = copy(&Sandbox::new(), &from.url, &to.url, &["--checksum"]);
     assert_eq!(changes(unaided), [1, 0]);
+}
+
+#[test]
+#[ignore = "needs the KDC and the secure HDFS"]
+fn datanodes_that_demand_sasl_give_their_crcs_too() {
+    let (realm, conf) =
+        (service("TIERCEL_TEST_KERBEROS"), service("TIERCEL_TEST_SECURE_HDFS_CONF"));
+    let (sandbox, root) = (Sandbox::new(), format!("hdfs://secure/e2e-{:016x}", fastrand::u64(..)));
+    let keys = format!("hadoop_conf_dir = '{conf}'\nkeytab = '{realm}/tiercel.keytab'");
+    sandbox.configure(&format!("[[store]]\nurl = '{root}'\n{keys}"), &[]);
+    sandbox.write("in/a", noise(1, 3 * MIB));
+    let tiercel = |line: String| {
+        let mut command = sandbox.command(&Vec::from_iter(line.split(' ')));
+        command.env("KRB5_CONFIG", format!("{realm}/krb5.conf"));
+        changes(Running::start(command).finish())
+    };
+    tiercel(format!("distcp --json -Ddfs.blocksize=1m in {root}/one"));
+    tiercel(format!("copy --json --preserve permissions,xattrs in {root}/two"));
+    assert_eq!(
+        tiercel(format!("copy --json --checksum --bandwidth 1kB/s {root}/one {root}/two")),
+        [0, 0]
+    );
 }

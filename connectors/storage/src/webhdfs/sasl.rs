@@ -1,5 +1,5 @@
 //! One request to a DataNode that has `dfs.data.transfer.protection`: DIGEST-MD5 (RFC 2831) with
-//! the block's token for a password, and then one protected message each way.
+//! the block's token for a password, and then a protected request and its reply.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use cbc::cipher::block_padding::NoPadding;
@@ -18,8 +18,9 @@ const MAGIC: [u8; 4] = 0xdead_beef_u32.to_be_bytes();
 /// Hadoop gives every DataNode the server name `0`.
 const REALM: &str = "0";
 const SERVICE: &str = "hdfs/0";
-/// The message type, and the sequence number of a first message.
-const TRAILER: [u8; 6] = [0, 1, 0, 0, 0, 0];
+const FROM_US: &str = "client-to-server";
+const TO_US: &str = "server-to-client";
+const MOST_PIECES: u32 = 64;
 const MAC_LENGTH: usize = 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -104,45 +105,57 @@ impl Session {
         }
         let wrapped = self.wrap(request).ok_or_else(declined)?;
         socket.write_all(&[&(wrapped.len() as u32).to_be_bytes()[..], &wrapped].concat()).await?;
-        let mut frame = vec![0; (socket.read_u32().await? as usize).min(LONGEST_REPLY)];
-        socket.read_exact(&mut frame).await?;
-        let reply = self.unwrap(&frame).ok_or_else(declined)?;
-        T::decode_length_delimited(&reply[..]).map_err(|_| declined())
+        // A reply comes in pieces, and the cipher's chain runs on through them.
+        let ((key, mut vector), mut reply) = (self.sealing(TO_US), Vec::new());
+        for number in 0..MOST_PIECES {
+            let mut frame = vec![0; (socket.read_u32().await? as usize).min(LONGEST_REPLY)];
+            socket.read_exact(&mut frame).await?;
+            reply.extend(self.unwrap(&frame, number, &key, &mut vector).ok_or_else(declined)?);
+            if let Ok(whole) = T::decode_length_delimited(&reply[..]) {
+                return Ok(whole);
+            }
+        }
+        Err(declined())
     }
 
     fn wrap(&self, message: &[u8]) -> Option<Vec<u8>> {
-        let mac = self.signer("client-to-server", message)?.finalize().into_bytes();
-        let mut body = message.to_vec();
+        let mac = self.signer(FROM_US, 0, message)?.finalize().into_bytes();
+        let mac = &mac[..MAC_LENGTH];
         if self.protection == Protection::Integrity {
-            return Some([&body, &mac[..MAC_LENGTH], &TRAILER].concat());
+            return Some([message, mac, &trailer(0)].concat());
         }
         let padding = 8 - (message.len() + MAC_LENGTH) % 8;
-        body.extend(
-            std::iter::repeat_n(padding as u8, padding).chain(mac[..MAC_LENGTH].iter().copied()),
-        );
-        let (key, vector) = self.sealing("client-to-server");
+        let body = [message, &vec![padding as u8; padding], mac].concat();
+        let (key, vector) = self.sealing(FROM_US);
         let cipher = cbc::Encryptor::<des::TdesEde2>::new_from_slices(&key, &vector).ok()?;
-        Some([&cipher.encrypt_padded_vec::<NoPadding>(&body)[..], &TRAILER].concat())
+        Some([cipher.encrypt_padded_vec::<NoPadding>(&body), trailer(0)].concat())
     }
 
-    fn unwrap(&self, frame: &[u8]) -> Option<Vec<u8>> {
-        let (mut body, is_sealed) =
-            (frame.strip_suffix(&TRAILER)?.to_vec(), self.protection == Protection::Privacy);
+    fn unwrap(
+        &self,
+        frame: &[u8],
+        number: u32,
+        key: &[u8],
+        vector: &mut Vec<u8>,
+    ) -> Option<Vec<u8>> {
+        let mut body = frame.strip_suffix(&trailer(number)[..])?.to_vec();
+        let is_sealed = self.protection == Protection::Privacy;
         if is_sealed {
-            let (key, vector) = self.sealing("server-to-client");
-            let cipher = cbc::Decryptor::<des::TdesEde2>::new_from_slices(&key, &vector).ok()?;
+            let cipher = cbc::Decryptor::<des::TdesEde2>::new_from_slices(key, vector).ok()?;
+            *vector = body.last_chunk::<8>()?.to_vec();
             body = cipher.decrypt_padded_vec::<NoPadding>(&body).ok()?;
         }
         let mac = body.split_off(body.len().checked_sub(MAC_LENGTH)?);
         if is_sealed {
             body.truncate(body.len().checked_sub((*body.last()?).into())?);
         }
-        self.signer("server-to-client", &body)?.verify_truncated_left(&mac).ok().map(|()| body)
+        self.signer(TO_US, number, &body)?.verify_truncated_left(&mac).ok().map(|()| body)
     }
 
-    fn signer(&self, way: &str, message: &[u8]) -> Option<Hmac<Md5>> {
+    fn signer(&self, way: &str, number: u32, message: &[u8]) -> Option<Hmac<Md5>> {
         let key = self.derive(&format!("Digest session key to {way} signing key magic constant"));
-        Some(Hmac::<Md5>::new_from_slice(&key).ok()?.chain_update([0; 4]).chain_update(message))
+        let signer = Hmac::<Md5>::new_from_slice(&key).ok()?;
+        Some(signer.chain_update(number.to_be_bytes()).chain_update(message))
     }
 
     /// Two DES keys, each of seven bytes spread over eight, and the first vector.
@@ -155,6 +168,11 @@ impl Session {
     fn derive(&self, purpose: &str) -> [u8; 16] {
         Md5::new().chain_update(self.secret).chain_update(purpose).finalize().into()
     }
+}
+
+/// The message type, and the message's place in its direction.
+fn trailer(number: u32) -> Vec<u8> {
+    [&[0, 1][..], &number.to_be_bytes()].concat()
 }
 
 async fn read_step(socket: &mut TcpStream) -> Result<String> {
