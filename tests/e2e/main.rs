@@ -10,6 +10,7 @@ mod events;
 mod falcon;
 mod federation;
 mod formats;
+mod kerberos;
 mod lineage;
 mod operations;
 mod replication;

@@ -4,6 +4,7 @@ import argparse
 import shlex
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from harness import openlineage, secure, table_tools, tools
 from harness.servers import activemq, azurite, hdfs, hsqldb, kms, mariadb, metastore, mysql
@@ -41,7 +42,15 @@ def _azure(group: Group) -> dict[str, str]:
 
 
 def _hdfs(group: Group) -> dict[str, str]:
-    cluster = group.ensure("hdfs", hdfs.launch)
+    return _hdfs_variables(group.ensure("hdfs", hdfs.launch))
+
+
+def _hadoop_2(group: Group) -> dict[str, str]:
+    launch = partial(hdfs.launch, jvm=hdfs.FRUGAL, is_hadoop_2=True)
+    return _hdfs_variables(group.ensure("hadoop-2", launch))
+
+
+def _hdfs_variables(cluster: dict[str, str]) -> dict[str, str]:
     return {
         "TIERCEL_TEST_HDFS": f"hdfs://{cluster['rpc']}",
         "TIERCEL_TEST_WEBHDFS": f"webhdfs://{cluster['http']}",
@@ -127,13 +136,15 @@ KINDS = {
     "metastore": metastore.pair,
     **secure.KINDS,
 }
+# Started only by name. It takes the place of `hdfs`.
+EVERY_KIND = {**KINDS, "hadoop-2": _hadoop_2}
 
 
 def up(group: Group, kinds: Iterable[str]) -> dict[str, str]:
     """Starts whichever of these servers are not running, and returns the variables of them all."""
     variables = {"AWS_EC2_METADATA_DISABLED": "true", "TIERCEL_TEST_RCLONE": str(tools.rclone())}
     for kind in kinds:
-        variables |= KINDS[kind](group)
+        variables |= EVERY_KIND[kind](group)
     return variables
 
 
@@ -144,11 +155,12 @@ def main() -> int:
     )
     actions = parser.add_subparsers(dest="action", required=True)
     starting = actions.add_parser("up", help="start servers, and print `export` lines for them")
-    starting.add_argument("kinds", nargs="*", help=f"any of {', '.join(KINDS)} (default: all)")
+    names = ", ".join(EVERY_KIND)
+    starting.add_argument("kinds", nargs="*", help=f"any of {names} (default: all but hadoop-2)")
     actions.add_parser("down", help="stop the servers and remove their data")
     options = parser.parse_args()
-    if options.action == "up" and (unknown := set(options.kinds) - set(KINDS)):
-        starting.error(f"no server is called {min(unknown)}: choose from {', '.join(KINDS)}")
+    if options.action == "up" and (unknown := set(options.kinds) - set(EVERY_KIND)):
+        starting.error(f"no server is called {min(unknown)}: choose from {names}")
 
     with claim("services") as group:
         if options.action == "down":

@@ -32,7 +32,8 @@ impl Rules {
         state: &Path,
         own_files: &[PathBuf],
     ) -> Result<Self, StartError> {
-        let reserved = own_files.iter().chain(&settings.tls_key).cloned().chain([state.into()]);
+        let keys = settings.tls_key.iter().chain(settings.kerberos.as_ref().map(|it| &it.keytab));
+        let reserved = own_files.iter().chain(keys).cloned().chain([state.into()]);
         let allow = AllowList::new(&settings.allow, &reserved.collect::<Vec<_>>())
             .map_err(|error| StartError::Settings(error.to_string()))?;
         Ok(Self {

@@ -8,15 +8,16 @@ use axum::body::Body;
 use axum::extract::{Extension, Request, State};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use http::{HeaderValue, Method, StatusCode, header};
+use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Body as _;
 use tiercel_core::format_bytes;
+use tiercel_kerberos::NEGOTIATE;
 
 use crate::auth::{Caller, Credential};
 use crate::rate::RateLimit;
 use crate::server::Peer;
-use crate::{Api, ApiError, ApiSettings, Refusal, Role, router};
+use crate::{Api, ApiError, ApiSettings, Auth, Refusal, Role, router};
 
 const LARGEST_BODY: usize = 1024 * 1024;
 /// For callers who can send no entity.
@@ -54,15 +55,17 @@ pub(crate) async fn pass(
 ) -> Response {
     let (method, path) = (request.method().clone(), request.uri().path().to_owned());
     let cookie = api.authenticator.cookie_for(request.uri(), request.headers());
-    let mut response = match answer(&api, &peer, request, next).await {
+    let mut earned = HeaderMap::from_iter(cookie.map(|cookie| (header::SET_COOKIE, cookie)));
+    let mut response = match answer(&api, &peer, request, next, &mut earned).await {
         Ok(response) => response,
         Err(error) => router::refusal(&path, error),
     };
     // The query is left out: it may hold a token.
     tracing::debug!(from = %peer.address, status = response.status().as_u16(), "{method} {path}");
 
+    let scheme = if api.authenticator.auth == Auth::Kerberos { NEGOTIATE } else { "Bearer" };
     let challenge = match response.status() {
-        StatusCode::UNAUTHORIZED => Some((header::WWW_AUTHENTICATE, "Bearer")),
+        StatusCode::UNAUTHORIZED => Some((header::WWW_AUTHENTICATE, scheme)),
         StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
             Some((header::RETRY_AFTER, "1"))
         }
@@ -76,7 +79,9 @@ pub(crate) async fn pass(
     ];
     let fixed = always.into_iter().chain(challenge);
     let fixed = fixed.map(|(name, value)| (name, HeaderValue::from_static(value)));
-    for (name, value) in fixed.chain(cookie.map(|cookie| (header::SET_COOKIE, cookie))) {
+    for (name, value) in
+        fixed.chain(earned.iter().map(|(name, value)| (name.clone(), value.clone())))
+    {
         response.headers_mut().entry(name).or_insert(value);
     }
     response
@@ -87,26 +92,35 @@ async fn answer(
     peer: &Peer,
     request: Request,
     next: Next,
+    earned: &mut HeaderMap,
 ) -> Result<Response, ApiError> {
     let Limits { tokens, addresses, failures, patience } = &api.limits;
     let is_greeting = request.method() == Method::OPTIONS;
-    if is_greeting || OPEN_PATHS.contains(&request.uri().path()) {
+    let is_open_greeting = is_greeting && api.authenticator.auth != Auth::Kerberos;
+    if is_open_greeting || OPEN_PATHS.contains(&request.uri().path()) {
         within_rate(addresses.admits(peer.address))?;
         // Falcon's client opens with OPTIONS, for the cookie.
         return Ok(if is_greeting { ().into_response() } else { next.run(request).await });
     }
 
     let (mut head, body) = request.into_parts();
-    let mut caller =
-        api.authenticator.identify(&head).map_err(|error| match failures.admits(peer.address) {
+    let caller = api.authenticator.identify(&head, earned).await;
+    let mut caller = caller.map_err(|error| {
+        let limit = if api.authenticator.only_asks(&head) { addresses } else { failures };
+        match limit.admits(peer.address) {
             true => error,
             false => ApiError::new(Refusal::TooMany, "too many requests without a valid token"),
-        })?;
+        }
+    })?;
     peer.mark_authenticated();
     within_rate(match &caller.credential {
         Credential::Token { name, .. } => tokens.admits(name.clone()),
         Credential::Claim { .. } => addresses.admits(peer.address),
+        Credential::Ticket { principal, .. } => tokens.admits(principal.clone()),
     })?;
+    if is_greeting {
+        return Ok(().into_response());
+    }
     api.authenticator.impersonate(&mut caller, &head.uri).await?;
     let body = read(body, &caller, *patience).await?;
     head.extensions.insert(caller);

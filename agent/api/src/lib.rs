@@ -23,7 +23,7 @@ mod v1;
 pub(crate) use allow::AllowList;
 pub use api::{Api, Rules};
 pub use audit::{AuditEntry, audited};
-pub use auth::{is_user_name, own_user};
+pub use auth::{KerberosSettings, is_user_name, own_user};
 pub use error::StartError;
 pub(crate) use error::{ApiError, Refusal};
 pub(crate) use guard::Guard;

@@ -8,6 +8,8 @@ use std::time::Duration;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 
+use crate::KerberosSettings;
+
 const USUAL_PORT: u16 = 15000;
 
 /// The `[api]` table.
@@ -17,6 +19,7 @@ pub struct ApiSettings {
     #[serde(deserialize_with = "listen")]
     pub listen: Option<SocketAddr>,
     pub auth: Auth,
+    pub kerberos: Option<KerberosSettings>,
     /// What entities and callbacks that arrive over the API may reach.
     pub allow: List,
     pub tls_certificate: Option<PathBuf>,
@@ -39,6 +42,8 @@ pub enum Auth {
     Token,
     /// Also believes whoever names a user, as Hadoop's simple authentication does.
     Simple,
+    /// Also takes a Kerberos ticket, by SPNEGO.
+    Kerberos,
 }
 
 /// A list of texts, with an error that says how to write one.
@@ -65,6 +70,7 @@ impl Default for ApiSettings {
         Self {
             listen: None,
             auth: Auth::Token,
+            kerberos: None,
             allow: List::default(),
             tls_certificate: None,
             tls_key: None,
@@ -93,6 +99,7 @@ impl Auth {
         match self {
             Self::Token => "token",
             Self::Simple => "simple",
+            Self::Kerberos => "kerberos",
         }
     }
 }

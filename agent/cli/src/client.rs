@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
-use reqwest::{Certificate, ClientBuilder, Method, RequestBuilder, Response, Url};
+use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue, WWW_AUTHENTICATE};
+use reqwest::{Certificate, ClientBuilder, Method, RequestBuilder, Response, StatusCode, Url};
 use tiercel_api::{LocalAgent, TokenFiles};
 use tiercel_core::{Error, ErrorKind, Secret};
+use tiercel_kerberos::{Credentials, Login, asks_to_negotiate};
 
 use crate::commands::Common;
 use crate::outcome::{Failure, Outcome};
@@ -84,8 +85,23 @@ impl Client {
         self.http.request(method, format!("{}{path_and_query}", self.url))
     }
 
-    /// A reply of any status is `Ok`.
+    /// A reply of any status is `Ok`. Without a token, an agent that asks is shown the user's
+    /// Kerberos ticket.
     pub async fn send(&self, request: RequestBuilder) -> Outcome<Response> {
+        let again = request.try_clone().filter(|_| !self.has_token);
+        let reply = self.send_once(request).await?;
+        let mut challenges = reply.headers().get_all(WWW_AUTHENTICATE).into_iter();
+        let wants_ticket = reply.status() == StatusCode::UNAUTHORIZED
+            && challenges.any(|it| asks_to_negotiate(it.as_bytes()));
+        let Some(request) = again.filter(|_| wants_ticket) else { return Ok(reply) };
+        let host = reply.url().host_str().unwrap_or_default();
+        let ticket = Credentials::of(Login::default()).negotiate(host).await.map_err(|error| {
+            Failure::work(format_args!("{} wants a token or a Kerberos ticket: {error}", self.url))
+        })?;
+        self.send_once(request.header(AUTHORIZATION, ticket)).await
+    }
+
+    async fn send_once(&self, request: RequestBuilder) -> Outcome<Response> {
         request.send().await.map_err(|error| {
             Failure::work(format_args!("cannot reach the agent at {}: {}", self.url, causes(error)))
         })

@@ -85,6 +85,9 @@ impl Config {
             }
         }
         config.process.anchor_programs(folder);
+        let keytabs = config.catalog.iter_mut().filter_map(|catalog| catalog.keytab.as_mut());
+        let keytabs = keytabs.chain(config.api.kerberos.as_mut().map(|it| &mut it.keytab));
+        keytabs.for_each(|file| *file = folder.join(&file));
         config.sink_paths().for_each(|path| *path = folder.join(&path));
         config.check_webhooks().map_err(|why| Failure::usage(format_args!("{name}: {why}")))?;
         Ok(config)

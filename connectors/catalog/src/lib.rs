@@ -19,6 +19,7 @@ mod hive;
 mod metastore;
 mod model;
 mod registry;
+mod sasl;
 mod settings;
 mod thrift;
 mod transport;

@@ -1,7 +1,9 @@
 use std::num::NonZeroU16;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::Deserialize;
+use tiercel_kerberos::{Login, Protection};
 
 /// A `[[catalog]]` table of the configuration.
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -9,8 +11,17 @@ use serde::Deserialize;
 pub struct CatalogSettings {
     /// One URI or several, with commas. It serves any list that shares a server with it.
     pub url: String,
-    /// Who we say we are to a Metastore without Kerberos.
+    /// Who we say we are. With Kerberos, whom we act for.
     pub user: Option<String>,
+    /// The Metastore's own principal, which turns Kerberos on.
+    pub server_principal: Option<String>,
+    /// Ours, in place of those of the cluster's `[[store]]`.
+    pub principal: Option<String>,
+    pub keytab: Option<PathBuf>,
+    /// Whether to refuse a cluster that does not act as the entity's owner.
+    pub act_as_owner: bool,
+    /// The least that we accept.
+    pub protection: Protection,
     /// Seconds to wait for an answer.
     pub timeout: Option<NonZeroU16>,
     /// Seconds to wait for one server to accept and greet us.
@@ -22,6 +33,10 @@ pub struct CatalogSettings {
 }
 
 impl CatalogSettings {
+    pub fn login(&self) -> Login {
+        Login { principal: self.principal.clone(), keytab: self.keytab.clone(), ticket_cache: None }
+    }
+
     pub(crate) fn timeout(&self) -> Duration {
         Duration::from_secs(self.timeout.map_or(60, NonZeroU16::get).into())
     }

@@ -3,9 +3,11 @@
 use async_trait::async_trait;
 use bytes::{Bytes, BytesMut};
 use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_kerberos::{Account, Credentials, Service};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
+use crate::sasl::Sasl;
 use crate::{Address, CatalogSettings};
 
 const READ_SIZE: usize = 32 * 1024;
@@ -21,30 +23,71 @@ pub(crate) trait Channel: Send {
 }
 
 #[derive(Debug)]
-pub(crate) struct Transport {
-    user: Option<String>,
+pub(crate) enum Transport {
+    /// With the name that we claim.
+    Plain(Option<String>),
+    Kerberos(Sasl),
 }
 
 impl Transport {
-    /// It contacts nobody.
-    pub(crate) fn new(settings: &CatalogSettings, _cluster: &[(String, String)]) -> Result<Self> {
-        let from_environment = || std::env::var("HADOOP_USER_NAME").ok().filter(|u| !u.is_empty());
-        let user = settings.user.clone().or_else(from_environment);
-        Ok(Self { user: user.or_else(|| whoami::username().ok()) })
+    /// `cluster` and `account` are those of the cluster whose Metastore it is. It contacts nobody.
+    pub(crate) fn new(
+        settings: &CatalogSettings,
+        cluster: &[(String, String)],
+        account: Account,
+    ) -> Result<Self> {
+        let property = |name| cluster.iter().find(|it| it.0 == name).map(|it| it.1.trim());
+        let is_off = property("hive.metastore.sasl.enabled").is_some_and(|it| it == "false");
+        let named = property("hive.metastore.kerberos.principal").filter(|it| !it.is_empty());
+        let acting_as = account.acting_as.or_else(|| settings.user.clone());
+        let Some(server) = settings.server_principal.as_deref().or(named.filter(|_| !is_off))
+        else {
+            if settings.login().is_set() || settings.protection != Default::default() {
+                let url = &settings.url;
+                let fix =
+                    format!("the [[catalog]] for {url} needs `server_principal` for Kerberos");
+                return Err(Error::new(ErrorKind::Config, fix));
+            }
+            let usual = || std::env::var("HADOOP_USER_NAME").ok().filter(|u| !u.is_empty());
+            return Ok(Self::Plain(acting_as.or_else(usual).or_else(|| whoami::username().ok())));
+        };
+        Service::from_principal(server, "")?;
+        let own = Some(settings.login()).filter(|login| login.is_set()).map(Credentials::of);
+        let account = Account { credentials: own.unwrap_or(account.credentials), acting_as };
+        let (server_principal, least) = (server.to_owned(), settings.protection);
+        Ok(Self::Kerberos(Sasl { account, server_principal, least }))
     }
 
     /// The name to give with `set_ugi`, so that the server makes directories as that user.
     pub(crate) fn claimed_user(&self) -> Option<&str> {
-        self.user.as_deref()
+        match self {
+            Self::Plain(user) => user.as_deref(),
+            Self::Kerberos(_) => None,
+        }
+    }
+
+    /// Gets what connecting needs from others than the server.
+    pub(crate) async fn prepare(&self, address: &Address) -> Result<()> {
+        match self {
+            Self::Plain(_) => Ok(()),
+            Self::Kerberos(sasl) => sasl.prepare(address).await.map(drop),
+        }
     }
 
     pub(crate) async fn connect(&self, address: &Address) -> Result<Box<dyn Channel>> {
-        let socket = TcpStream::connect((address.host.as_str(), address.port)).await;
-        // A name that does not resolve has no kind of its own.
-        let socket = socket.map_err(|error| Error::caused_by(ErrorKind::Unavailable, &error))?;
-        socket.set_nodelay(true)?;
-        Ok(Box::new(socket))
+        match self {
+            Self::Plain(_) => Ok(Box::new(open_socket(address).await?)),
+            Self::Kerberos(sasl) => sasl.connect(address).await,
+        }
     }
+}
+
+pub(crate) async fn open_socket(address: &Address) -> Result<TcpStream> {
+    let socket = TcpStream::connect((address.host.as_str(), address.port)).await;
+    // A name that does not resolve has no kind of its own.
+    let socket = socket.map_err(|error| Error::caused_by(ErrorKind::Unavailable, &error))?;
+    socket.set_nodelay(true)?;
+    Ok(socket)
 }
 
 #[async_trait]

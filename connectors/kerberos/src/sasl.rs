@@ -1,5 +1,6 @@
 //! The client's side of SASL's GSSAPI mechanism (RFC 4752).
 
+use serde::Deserialize;
 use tiercel_core::{Error, ErrorKind, Result};
 
 use crate::library::{Context, Mechanism};
@@ -9,7 +10,8 @@ use crate::{Credentials, Service};
 const LARGEST_MESSAGE: [u8; 3] = [0xff; 3];
 
 /// How messages are guarded after authentication, weakest first, by Hadoop's names.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Protection {
     #[default]
     Authentication = 1,
@@ -18,9 +20,9 @@ pub enum Protection {
 }
 
 impl Protection {
-    pub const ALL: [Self; 3] = [Self::Authentication, Self::Integrity, Self::Privacy];
+    const ALL: [Self; 3] = [Self::Authentication, Self::Integrity, Self::Privacy];
 
-    pub fn word(self) -> &'static str {
+    fn word(self) -> &'static str {
         match self {
             Self::Authentication => "authentication",
             Self::Integrity => "integrity",
@@ -56,8 +58,6 @@ pub enum SaslStep {
 pub struct SaslLayer {
     context: Context,
     encrypts: bool,
-    /// The longest wrapped message that the server takes.
-    pub largest: usize,
 }
 
 impl SaslClient {
@@ -77,15 +77,14 @@ impl SaslClient {
             return Ok(SaslStep::Continue(self, response));
         }
         let Self { mut context, least } = self;
-        let [offered, a, b, c] = context.unwrap(challenge, false)?[..] else {
+        let [offered, _, _, _] = context.unwrap(challenge, false)?[..] else {
             return Err(Error::new(ErrorKind::Unauthenticated, "the server's offer is malformed"));
         };
         let chosen = Protection::choose(least, |protection| offered & protection as u8 != 0)?;
         let wraps = chosen != Protection::Authentication;
         let ours = if wraps { LARGEST_MESSAGE } else { [0; 3] };
         let response = context.wrap(&[&[chosen as u8], &ours[..]].concat(), false)?;
-        let largest = u32::from_be_bytes([0, a, b, c]) as usize;
-        let layer = SaslLayer { context, encrypts: chosen == Protection::Privacy, largest };
+        let layer = SaslLayer { context, encrypts: chosen == Protection::Privacy };
         Ok(SaslStep::Last(wraps.then_some(layer), response))
     }
 }

@@ -12,6 +12,8 @@ mod entry;
 mod hadoop;
 mod hdfs;
 mod http;
+#[cfg(feature = "libhdfs")]
+mod libhdfs;
 mod local;
 mod location;
 mod path;
@@ -40,7 +42,7 @@ pub use path::StorePath;
 pub use queue::{QueueReader, QueueWriter, queue};
 pub use registry::Stores;
 pub use remove::remove_all;
-pub use settings::{CredentialSource, StoreSettings};
+pub use settings::{CredentialSource, HdfsClient, StoreSettings};
 pub use snapshot::{Change, Snapshot};
 pub use sort::{Sorted, Sorter};
 pub use staging::{Owner, StagingName};

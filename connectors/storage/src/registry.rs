@@ -84,7 +84,8 @@ impl Stores {
     /// Who an entity of `owner` is to the other servers of the cluster whose storage is at `text`.
     pub fn account_for(&self, text: &str, owner: Option<&str>) -> Result<Account> {
         let url = StoreUrl::parse(text)?;
-        Ok(self.settings_as(self.serving(&url), self.owner_at(&url, owner)?).account())
+        let own = self.settings_as(self.serving(&url), None).account();
+        Ok(Account { acting_as: self.owner_at(&url, owner)?, ..own })
     }
 
     fn serving(&self, url: &StoreUrl) -> Option<usize> {
@@ -190,9 +191,9 @@ mod tests {
         };
         let settings = vec![store("hdfs://a", true), store("hdfs://b", false)];
         let stores = Stores::new(settings, RetryPolicy::default()).unwrap();
-        let user = |url, owner| stores.account_for(url, owner).map(|it| it.acting_as.unwrap());
-        assert_eq!(user("hdfs://a/x", Some("alice")).unwrap(), "alice");
-        assert_eq!(user("hdfs://b/x", Some("alice")).unwrap(), "agent");
+        let user = |url, owner| stores.account_for(url, owner).map(|it| it.acting_as);
+        assert_eq!(user("hdfs://a/x", Some("alice")).unwrap().unwrap(), "alice");
+        assert_eq!(user("hdfs://b/x", Some("alice")).unwrap(), None);
         assert!(user("hdfs://a/x", None).is_err() && user("hdfs://a/x", Some("*")).is_err());
         assert!(stores.locate_with("hdfs://a/x", &[]).is_err());
         assert!(stores.locate("hdfs://a/x").is_ok());

@@ -66,6 +66,7 @@ pub struct StoreSettings {
     pub ticket_cache: Option<PathBuf>,
     /// Whether an entity's work is done as its ACL's owner, in place of `user`.
     pub act_as_owner: bool,
+    pub client: HdfsClient,
 }
 
 impl StoreSettings {
@@ -112,4 +113,14 @@ pub enum CredentialSource {
     Instance,
     /// Unsigned requests, for public data.
     Anonymous,
+}
+
+/// What speaks to `hdfs://`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum HdfsClient {
+    #[default]
+    Native,
+    /// Hadoop's own, in a build with the feature of that name.
+    Libhdfs,
 }

@@ -13,7 +13,7 @@ fn a_bad_setting_stops_the_start_and_names_its_fix() {
         ("[api]\nalow = []", "did you mean `allow`"),
         ("[api]\nallow = '/data'", "expected a list"),
         ("[api]\nallow = ['data']", "entry 1 of [api] allow"),
-        ("[api]\nauth = 'none'", "`token` or `simple`"),
+        ("[api]\nauth = 'none'", "`token`, `simple`, `kerberos`"),
         ("auth = 'simple'", "belongs in the [api] table"),
         ("entities = 'entitties'", "entitties"),
     ] {

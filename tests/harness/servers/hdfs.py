@@ -32,20 +32,21 @@ def launch(
     settings: Mapping[str, str] | None = None,
     trust: Mapping[str, str] | None = None,
     jvm: Sequence[str] = ("-Xmx1g",),
+    is_hadoop_2: bool = False,
 ) -> dict[str, str]:
     """Returns `rpc` and `http` (each host:port) and `classpath`.
 
     `settings` are added to both site files, and `trust` is the content of ssl-client.xml.
     """
-    jars = tools.hadoop(*MODULES)
+    jars = _hadoop_2() if is_hadoop_2 else tools.hadoop(*MODULES)
     rpc, http = (f"{LOOPBACK}:{port}" for port in free_ports(2))
     conf = _configure(service.folder, rpc, http, settings or {})
     if trust:
         (conf / "ssl-client.xml").write_text(site_xml(trust))
     classpath = f"{conf}:{jars}/*"
     # Without the --add-opens, WebHDFS answers 500 on JDK 17.
-    options = [*jvm, "--add-opens", "java.base/java.lang=ALL-UNNAMED", "-cp", classpath]
-    java = [str(tools.prerequisite("java")), *options]
+    modern = [str(tools.prerequisite("java")), "--add-opens", "java.base/java.lang=ALL-UNNAMED"]
+    java = [*([str(tools.java_8())] if is_hadoop_2 else modern), *jvm, "-cp", classpath]
     namenode = [*java, "org.apache.hadoop.hdfs.server.namenode.NameNode"]
     output([*namenode, "-format", "-force", "-nonInteractive"], isolated(), service.folder)
     service.spawn("namenode", namenode)
@@ -58,6 +59,12 @@ def launch(
     service.wait_until(ready)
     webhdfs(http, "PUT", "/?op=SETPERMISSION&permission=777")
     return {"rpc": rpc, "http": http, "classpath": classpath}
+
+
+def _hadoop_2() -> Path:
+    modules = (f"org.apache.hadoop:hadoop-{each}:2.10.2" for each in ("common", "hdfs", "client"))
+    # Beside the ASM that Jersey needs, this one breaks WebHDFS.
+    return tools.maven_jars("hadoop-2", *modules, without=("org.ow2.asm:asm",))
 
 
 def _namenode_state(http: str) -> dict[str, object]:
@@ -89,7 +96,7 @@ def _configure(folder: Path, rpc: str, http: str, settings: Mapping[str, str]) -
         "dfs.namenode.safemode.extension": "0",
         "dfs.namenode.acls.enabled": "true",
         # Deleted blocks leave the disk in a second or two, instead of six.
-        "dfs.heartbeat.interval": "1s",
+        "dfs.heartbeat.interval": "1",
         "dfs.namenode.redundancy.interval.seconds": "1s",
         "dfs.datanode.hostname": LOOPBACK,
         "dfs.datanode.address": f"{LOOPBACK}:0",

@@ -35,6 +35,7 @@ class Metastore:
     version: str
     settings: Mapping[str, str] = field(default_factory=dict)
     java_options: Sequence[str] = ()
+    hadoop_conf: Path | None = None
 
     def launch(self, service: Service) -> dict[str, str]:
         """Returns `uri`. Before Hive 4 a Metastore listens on every interface, whatever we say."""
@@ -70,6 +71,8 @@ class Metastore:
     def _configure(self, folder: Path) -> Path:
         conf = folder / "conf"
         conf.mkdir()
+        for site in self.hadoop_conf.glob("*-site.xml") if self.hadoop_conf else ():
+            (conf / site.name).symlink_to(site)
         settings = {
             "javax.jdo.option.ConnectionURL": f"jdbc:derby:{folder / 'derby'};create=true",
             "datanucleus.schema.autoCreateAll": "true",

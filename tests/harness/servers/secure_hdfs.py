@@ -20,6 +20,8 @@ SECURITY = {
     "hadoop.rpc.protection": "privacy",
     "hadoop.proxyuser.tiercel.hosts": "*",
     "hadoop.proxyuser.tiercel.users": "alice",
+    "hadoop.proxyuser.hive.hosts": "*",
+    "hadoop.proxyuser.hive.users": "*",
     "hadoop.security.group.mapping": "org.apache.hadoop.security.NullGroupsMapping",
 }
 
@@ -60,13 +62,13 @@ def _is_ready(port: int) -> bool:
 
 
 def _admin_script(folder: Path, realm: Realm, java: list[str]) -> Path:
-    cache = f"FILE:{folder / 'admin.cache'}"
-    kinit = [realm.kinit, "-c", cache, "-kt", str(realm.keytab("hdfs")), f"hdfs/{HOST}"]
+    kinit = [realm.kinit, "-kt", str(realm.keytab("hdfs")), f"hdfs/{HOST}"]
     script = folder / "admin"
-    script.write_text(
-        f"#!/bin/sh\nexport KRB5_CONFIG={quoted([realm.folder / 'krb5.conf'])}\n"
-        f'{quoted(kinit)} && KRB5CCNAME={quoted([cache])} exec {quoted(java)} "$@"\n'
-    )
+    script.write_text(f"""\
+#!/bin/sh
+export KRB5_CONFIG={quoted([realm.folder / "krb5.conf"])} KRB5CCNAME={quoted([script])}.$$
+{quoted(kinit)} && exec {quoted(java)} "$@"
+""")
     script.chmod(0o755)
     return script
 

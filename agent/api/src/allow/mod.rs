@@ -111,7 +111,8 @@ impl AllowList {
             return Err(outside(what, text));
         }
         if self.reserved.iter().any(|own| extent.touches(&url, own)) {
-            let why = "holds the agent's own state, entities or configuration; choose another";
+            let why =
+                "holds the agent's own state, entities, configuration or keys; choose another";
             return Err(NotAllowed(format!("{what}, {text}, {why}")));
         }
         Ok(())

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use http::uri::Authority;
 use http::{HeaderMap, Uri, header};
 
-use crate::{ApiError, Refusal};
+use crate::ApiError;
 
 pub(crate) const CSRF_HEADER: &str = "FALCON-CSRF-FILTER";
 
@@ -23,24 +23,11 @@ impl OwnNames {
 
     /// Refuses a request that was sent under a foreign name, or by a page of another site.
     pub(crate) fn check(&self, headers: &HeaderMap) -> Result<(), ApiError> {
-        let refused = |why: &str| Err(ApiError::new(Refusal::Forbidden, why));
-        let host = text(headers, header::HOST.as_str());
-        if host.is_some_and(|host| !self.has(host)) {
-            return refused("the agent is not known by this host name; add it to [api] hosts");
+        if text(headers, header::HOST.as_str()).is_some_and(|host| !self.has(host)) {
+            let fix = "the agent is not known by this host name; add it to [api] hosts";
+            return Err(ApiError::forbidden(fix));
         }
-        let is_foreign = |name: &str| {
-            text(headers, name).is_some_and(|page| {
-                let page = page.parse::<Uri>().ok();
-                let theirs = page.as_ref().and_then(Uri::authority);
-                !theirs.zip(host).is_some_and(|(theirs, ours)| theirs == ours)
-            })
-        };
-        let site = text(headers, "sec-fetch-site").unwrap_or("none");
-        if is_foreign("origin") || is_foreign("referer") || !matches!(site, "none" | "same-origin")
-        {
-            return refused("requests from another site's pages are refused");
-        }
-        Ok(())
+        check_site(headers)
     }
 
     fn has(&self, host: &str) -> bool {
@@ -50,6 +37,23 @@ impl OwnNames {
                 || self.0.iter().any(|own| own.eq_ignore_ascii_case(name))
         })
     }
+}
+
+/// Refuses a request that was sent by a page of another site.
+pub(crate) fn check_site(headers: &HeaderMap) -> Result<(), ApiError> {
+    let host = text(headers, header::HOST.as_str());
+    let is_foreign = |name: &str| {
+        text(headers, name).is_some_and(|page| {
+            let page = page.parse::<Uri>().ok();
+            let theirs = page.as_ref().and_then(Uri::authority);
+            !theirs.zip(host).is_some_and(|(theirs, ours)| theirs == ours)
+        })
+    };
+    let site = text(headers, "sec-fetch-site").unwrap_or("none");
+    if is_foreign("origin") || is_foreign("referer") || !matches!(site, "none" | "same-origin") {
+        return Err(ApiError::forbidden("requests from another site's pages are refused"));
+    }
+    Ok(())
 }
 
 /// Over plain HTTP a page can make a browser send a GET that does not say where it came from, and

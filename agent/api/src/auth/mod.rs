@@ -2,9 +2,12 @@
 
 mod browsers;
 mod cookie;
+mod kerberos;
+mod tickets;
 mod users;
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Uri, header};
@@ -12,12 +15,14 @@ use jiff::Timestamp;
 
 pub(crate) use self::browsers::CSRF_HEADER;
 use self::browsers::OwnNames;
-use self::cookie::Cookies;
+use self::cookie::{Cookies, Session};
+use self::kerberos::Kerberos;
+pub use self::kerberos::KerberosSettings;
 pub(crate) use self::users::Member;
 pub use self::users::{is_user_name, own_user};
 use crate::settings::List;
 use crate::tokens::{Keyring, fingerprint};
-use crate::{ApiError, ApiSettings, Auth, Refusal, Role, TokenError, TokenFiles};
+use crate::{ApiError, ApiSettings, Auth, Refusal, Role, StartError, TokenFiles};
 
 /// The only routes that take a token from the URL, for callers that can send no header.
 const NOTIFY_ROUTES: &str = "/api/v1/notify/";
@@ -42,11 +47,18 @@ pub(crate) enum Credential {
     Claim {
         is_deliberate: bool,
     },
+    /// A Kerberos ticket or its cookie, which a browser too may send unasked.
+    Ticket {
+        principal: String,
+        until: Timestamp,
+        is_deliberate: bool,
+    },
 }
 
 pub(crate) struct Authenticator {
     pub auth: Auth,
     keyring: Keyring,
+    kerberos: Option<Kerberos>,
     cookies: Cookies,
     own_names: OwnNames,
     superusers: Vec<String>,
@@ -54,12 +66,19 @@ pub(crate) struct Authenticator {
 }
 
 impl Authenticator {
-    pub(crate) fn new(settings: &ApiSettings, files: TokenFiles) -> Result<Self, TokenError> {
+    pub(crate) fn new(settings: &ApiSettings, files: TokenFiles) -> Result<Self, StartError> {
+        let kerberos = match (settings.auth == Auth::Kerberos, &settings.kerberos) {
+            (true, Some(settings)) => Kerberos::new(settings).map(Some),
+            (false, None) => Ok(None),
+            _ => Err("auth = \"kerberos\" and an [api.kerberos] table need each other".to_owned()),
+        };
+        let kerberos = kerberos.map_err(StartError::Settings)?;
         // Signed by the first token, cookies outlive a restart.
         let cookies = Cookies::new(&files.ensure_first()?, settings.tls_key.is_some());
         Ok(Self {
             auth: settings.auth,
             keyring: Keyring::new(files, own_user()),
+            kerberos,
             cookies,
             own_names: OwnNames::new(&settings.hosts),
             superusers: settings.superusers.iter().cloned().chain([own_user()]).collect(),
@@ -67,10 +86,14 @@ impl Authenticator {
         })
     }
 
-    /// The caller, before `doAs`.
-    pub(crate) fn identify(&self, request: &Parts) -> Result<Caller, ApiError> {
+    /// The caller, before `doAs`. `reply` gets the headers that must go back to it.
+    pub(crate) async fn identify(
+        &self,
+        request: &Parts,
+        reply: &mut HeaderMap,
+    ) -> Result<Caller, ApiError> {
         let in_url = || parameter(&request.uri, "token");
-        if let Some(token) = bearer(request) {
+        if let Some(token) = authorization(request, "Bearer") {
             self.holder_of(token)
         } else if let Some(token) =
             request.uri.path().starts_with(NOTIFY_ROUTES).then(in_url).flatten()
@@ -81,6 +104,8 @@ impl Authenticator {
                 Role::Trigger { .. } => Ok(caller),
                 _ => Err(ApiError::new(Refusal::Forbidden, fix)),
             }
+        } else if let Some(kerberos) = &self.kerberos {
+            self.ticket_holder(kerberos, request, reply).await
         } else if self.auth == Auth::Simple {
             self.claimant(request)
         } else {
@@ -116,11 +141,12 @@ impl Authenticator {
         member.is_among(&self.superusers)
     }
 
-    /// False once the caller's token has been removed.
+    /// False once the caller's token has been removed, or its ticket has ended.
     pub(crate) fn still_knows(&self, caller: &Caller) -> bool {
         match &caller.credential {
             Credential::Token { sha256, .. } => self.keyring.find(sha256).is_some(),
             Credential::Claim { .. } => true,
+            Credential::Ticket { until, .. } => Timestamp::now() < *until,
         }
     }
 
@@ -128,7 +154,9 @@ impl Authenticator {
     pub(crate) fn cookie_for(&self, uri: &Uri, headers: &HeaderMap) -> Option<HeaderValue> {
         let user = parameter(uri, "user.name").filter(|_| self.auth == Auth::Simple)?;
         self.own_names.check(headers).ok()?;
-        self.cookies.issue(&checked_name(user).ok()?, Timestamp::now())
+        let user = checked_name(user).ok()?;
+        let session = Session::new(user.clone(), user, Timestamp::now(), Duration::MAX);
+        self.cookies.issue(&session, Auth::Simple)
     }
 
     fn holder_of(&self, text: &str) -> Result<Caller, ApiError> {
@@ -143,7 +171,7 @@ impl Authenticator {
     fn claimant(&self, Parts { uri, headers, .. }: &Parts) -> Result<Caller, ApiError> {
         self.own_names.check(headers)?;
         let user = parameter(uri, "user.name")
-            .or_else(|| self.cookies.user(headers, Timestamp::now()))
+            .or_else(|| Some(self.cookies.session(headers, Auth::Simple, Timestamp::now())?.user))
             .or_else(|| Some(headers.get("remote-user")?.to_str().ok()?.to_owned()))
             .ok_or_else(|| ApiError::new(Refusal::NoUser, "Param user.name can't be empty"))?;
         let credential = Credential::Claim { is_deliberate: browsers::is_deliberate(headers) };
@@ -156,10 +184,10 @@ pub(crate) fn expired_cookie() -> HeaderValue {
     HeaderValue::from_static("hadoop.auth=; Path=/; Max-Age=0; HttpOnly; SameSite=Strict")
 }
 
-fn bearer(request: &Parts) -> Option<&str> {
+fn authorization<'a>(request: &'a Parts, wanted: &str) -> Option<&'a str> {
     let (scheme, token) =
         request.headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
+    scheme.eq_ignore_ascii_case(wanted).then_some(token.trim())
 }
 
 fn parameter(uri: &Uri, name: &str) -> Option<String> {

@@ -117,7 +117,9 @@ impl Guard {
     async fn admit(&self, checked: Checked) -> Answer<Checked> {
         let Checked { entity, catalog, .. } = &checked;
         let key = (entity.kind(), entity.name());
-        self.check_acl(&self.admin().await?, &entity.metadata().acl, Some(self.user()), key)?;
+        let member = self.admin().await?;
+        self.check_acl(&member, &entity.metadata().acl, Some(self.user()), key)?;
+        self.check_owners(&member, catalog, entity)?;
         if let Entity::Process(process) = entity {
             self.require_right_to_run(process).await?;
             // It reaches nothing while its engine is off, and is checked before each run.

@@ -6,6 +6,7 @@ mod extensions;
 mod inbound;
 mod lineage;
 mod outbound;
+mod owners;
 mod peers;
 mod processes;
 mod reads;
@@ -103,7 +104,7 @@ impl Guard {
 
     fn outside_role(&self) -> ApiError {
         let role = &self.caller.role;
-        ApiError::forbidden(format_args!("this token's role, `{role}`, does not allow that"))
+        ApiError::forbidden(format_args!("the caller's role, `{role}`, does not allow that"))
     }
 
     /// Refuses a caller who may not change an entity that exists, or its instances.
@@ -145,6 +146,7 @@ impl Guard {
         let (token, is_deliberate) = match credential {
             Credential::Token { name, .. } => (Some(name), true),
             Credential::Claim { is_deliberate } => (None, is_deliberate),
+            Credential::Ticket { principal, is_deliberate, .. } => (Some(principal), is_deliberate),
         };
         let author = Author { user, proxy, token, address: Some(self.peer.address.to_string()) };
         let work = async {

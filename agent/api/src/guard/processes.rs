@@ -18,11 +18,11 @@ impl Guard {
         Ok(self.reader()?.parameters(of)?)
     }
 
-    /// A token is given the role `admin` on purpose. Callers without one all have that role, so of
-    /// them only superusers count. A mirror runs no code.
+    /// A token or a ticket is given the role `admin` on purpose. Callers who only name themselves
+    /// all have that role, so of them only superusers count. A mirror runs no code.
     pub(super) async fn require_right_to_run(&self, process: &Process) -> Answer<()> {
         let member = self.admin().await?;
-        if matches!(self.caller.credential, Credential::Token { .. })
+        if !matches!(self.caller.credential, Credential::Claim { .. })
             || process.mirror.is_some()
             || self.is_superuser(&member)
         {

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use reqwest::header::CONTENT_TYPE;
-use reqwest::{Method, RequestBuilder, StatusCode};
+use reqwest::{Method, RequestBuilder};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tiercel_entities::parse_time;
@@ -153,6 +153,7 @@ async fn find_again(common: &Common, reach: &Reach) -> Outcome<Client> {
 async fn ask(client: &Client, request: RequestBuilder) -> Result<Run, Miss> {
     let response = client.send(request).await.map_err(Miss::Passing)?;
     let status = response.status();
+    let wants_token = response.headers().get("www-authenticate").is_some_and(|it| it == "Bearer");
     let body =
         response.bytes().await.map_err(|it| Miss::Passing(Failure::work(it.without_url())))?;
     let whole: Value = serde_json::from_slice(&body).unwrap_or_default();
@@ -160,7 +161,7 @@ async fn ask(client: &Client, request: RequestBuilder) -> Result<Run, Miss> {
         return Ok(Run { whole, ..run });
     }
     let message = match whole["message"].as_str() {
-        _ if status == StatusCode::UNAUTHORIZED && !client.has_token() => {
+        _ if wants_token && !client.has_token() => {
             format!("{} wants a token; give --token-file, or set TIERCEL_TOKEN", client.url())
         }
         Some(message) => printable(message),

@@ -48,6 +48,9 @@ pub(super) const DROP_PARTITIONS: Method =
     method("drop_partitions_req", "drop partitions of", &[NotFound]);
 pub(super) const LAST_EVENT: Method = method("get_current_notificationEventId", "read", &[]);
 pub(super) const EVENTS: Method = method("get_next_notification", "read", &[]);
+pub(super) const GET_TOKEN: Method =
+    method("get_delegation_token", "log in to", &[ErrorKind::PermissionDenied]);
+pub(super) const CANCEL_TOKEN: Method = method("cancel_delegation_token", "log in to", &[]);
 
 impl Method {
     /// The result, if the method has one. `Unsupported` means that the server lacks the method.

@@ -2,6 +2,7 @@
 
 mod methods;
 mod servers;
+mod tokens;
 mod wire;
 
 use std::fmt::{self, Display};
@@ -12,6 +13,7 @@ use tiercel_core::{Error, ErrorKind, Result, RetryPolicy};
 
 use self::methods::*;
 use self::servers::Servers;
+pub(crate) use self::tokens::{cancel_token, delegation_token};
 use crate::thrift::{Fields, Value};
 use crate::transport::Transport;
 use crate::{

@@ -14,6 +14,9 @@ use crate::{Address, CatalogSettings};
 
 /// A firewall may forget a quiet connection without a word, which would cost a whole time-out.
 const LONGEST_IDLE: Duration = Duration::from_secs(60);
+/// Such a server hangs up without a word.
+const IF_SECURE: &str = "; if it wants Kerberos, set hive.metastore.kerberos.principal on the \
+                         cluster, or `server_principal` in a [[catalog]]";
 
 pub(super) struct Servers {
     addresses: Vec<Address>,
@@ -90,7 +93,13 @@ impl Servers {
         let (first, count) = (self.preferred.load(Relaxed), self.addresses.len());
         let (mut problems, mut kind) = (Vec::new(), ErrorKind::Unavailable);
         for server in (first..count).chain(0..first) {
-            match within(self.connect_timeout, "connect_timeout", self.greet(server)).await {
+            // The KDC has a time limit and an error of its own.
+            let greeting = match self.transport.prepare(&self.addresses[server]).await {
+                Ok(()) => within(self.connect_timeout, "connect_timeout", self.greet(server)).await,
+                Err(error) if error.is_transient() => return Err(error),
+                Err(error) => Err(error),
+            };
+            match greeting {
                 Ok(channel) => {
                     if !problems.is_empty() {
                         let now = &self.addresses[server];
@@ -117,7 +126,10 @@ impl Servers {
             let message =
                 thrift::call("set_ugi", &Fields::default().with(1, user).with(2, no_groups));
             // As Hive's own client does, we go on if it is refused.
-            ask(&mut *channel, "set_ugi", &message).await?;
+            ask(&mut *channel, "set_ugi", &message).await.map_err(|error| match error.kind() {
+                kind @ ErrorKind::Unavailable => Error::new(kind, format!("{error}{IF_SECURE}")),
+                _ => error,
+            })?;
         }
         Ok(channel)
     }
@@ -141,7 +153,7 @@ impl Servers {
     }
 }
 
-async fn ask(channel: &mut dyn Channel, method: &str, message: &[u8]) -> Result<Reply> {
+pub(super) async fn ask(channel: &mut dyn Channel, method: &str, message: &[u8]) -> Result<Reply> {
     channel.send(message).await?;
     thrift::read_reply(channel, method).await
 }

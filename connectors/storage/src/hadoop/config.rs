@@ -55,6 +55,11 @@ impl HadoopConfig {
         Some(value).filter(|value| !value.is_empty())
     }
 
+    pub(crate) fn is_secure(&self) -> bool {
+        let method = self.get("hadoop.security.authentication");
+        method.is_some_and(|method| !method.eq_ignore_ascii_case("simple"))
+    }
+
     /// Every non-empty property, as [`get`](Self::get) gives it.
     pub fn properties(&self) -> impl Iterator<Item = (&str, String)> {
         self.0.keys().filter_map(|name| Some((name.as_str(), self.get(name)?)))

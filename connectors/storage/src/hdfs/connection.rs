@@ -15,7 +15,6 @@ use crate::{HadoopConfig, StorePath, StoreSettings};
 
 /// Hadoop advises at most five NameNodes in a name service.
 const MOST_FAILOVERS_BY_DNS: usize = 4;
-const AUTHENTICATION: &str = "hadoop.security.authentication";
 
 /// The way to one name space's active NameNode.
 pub(super) struct Connection {
@@ -57,9 +56,7 @@ impl Connection {
         let stall = settings.stall_timeout();
         properties.insert("dfs.client.socket-timeout".into(), (stall / 2).as_millis().to_string());
 
-        let is_secure =
-            hadoop.get(AUTHENTICATION).is_some_and(|it| !it.eq_ignore_ascii_case("simple"));
-        let has_login = settings.login().is_set();
+        let (is_secure, has_login) = (hadoop.is_secure(), settings.login().is_set());
         if has_login && !is_secure {
             // The files are not this cluster's. Any value makes the client ask each DataNode.
             properties.entry("dfs.data.transfer.protection".into()).or_insert("privacy".into());
@@ -68,7 +65,7 @@ impl Connection {
             true => ("kerberos", settings.account().acting_as),
             false => ("simple", Some(user(settings)?)),
         };
-        properties.insert(AUTHENTICATION.into(), method.into());
+        properties.insert("hadoop.security.authentication".into(), method.into());
         // In a container of YARN's there are no tickets, and the client reads this file itself.
         let has_tokens = std::env::var_os("HADOOP_TOKEN_FILE_LOCATION").is_some();
         let needs_tickets = has_login || (is_secure && !has_tokens);

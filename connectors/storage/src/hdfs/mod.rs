@@ -18,7 +18,7 @@ use tiercel_core::Result;
 use self::mounts::MountTable;
 use self::native::Native;
 use crate::hadoop::{Cluster, HadoopStore, Port, Protocol, default_authority};
-use crate::{HadoopConfig, Store, StoreSettings, StoreUrl};
+use crate::{HadoopConfig, HdfsClient, Store, StoreSettings, StoreUrl};
 
 pub(crate) fn open(
     url: &StoreUrl,
@@ -36,7 +36,17 @@ pub(crate) fn open(
     let connect = |authority: &str| -> Result<(Arc<dyn Protocol>, String)> {
         let cluster = Cluster::find(authority, Port::Rpc, hadoop)?;
         let place = cluster.place.clone();
-        Ok((Arc::new(Native::new(cluster, settings, hadoop)?), place))
+        let protocol: Arc<dyn Protocol> = match settings.client {
+            HdfsClient::Native => Arc::new(Native::new(cluster, settings, hadoop)?),
+            #[cfg(feature = "libhdfs")]
+            HdfsClient::Libhdfs => crate::libhdfs::open(&cluster, settings, hadoop)?,
+            #[cfg(not(feature = "libhdfs"))]
+            HdfsClient::Libhdfs => {
+                let fix = "client = \"libhdfs\" needs a tiercel built with `--features libhdfs`";
+                return Err(tiercel_core::Error::new(tiercel_core::ErrorKind::Config, fix));
+            }
+        };
+        Ok((protocol, place))
     };
     let (protocol, place) = match (scheme, &settings.endpoint) {
         ("viewfs", _) => MountTable::open(&authority, hadoop, connect)?,

@@ -115,3 +115,30 @@ impl fmt::Debug for Login {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_token_is_fetched_on_a_challenge_and_again_only_when_it_is_refused() {
+        let settings = StoreSettings { user: Some("etl".into()), ..StoreSettings::default() };
+        let login = Login::new(&settings).unwrap();
+        let proof = async |next: &str| login.proof(async |_| Ok(next.to_owned())).await.unwrap();
+        let [refused, denied] = [ErrorKind::Unauthenticated, ErrorKind::PermissionDenied]
+            .map(|kind| Error::new(kind, "no"));
+
+        let name = proof("unused").await;
+        assert_eq!(name.parameter(), Some(("user.name", "etl")));
+        assert!(!login.improve(&name, &refused, false).await);
+        assert!(login.improve(&name, &refused, true).await);
+        let first = proof("first").await;
+        assert!(!login.improve(&first, &denied, false).await);
+        assert_eq!(proof("unused").await.parameter(), Some(("delegation", "first")));
+        // Two requests that were refused the same token cause one new one.
+        for next in ["second", "unused"] {
+            assert!(login.improve(&first, &refused, false).await);
+            assert_eq!(proof(next).await.parameter(), Some(("delegation", "second")));
+        }
+    }
+}

@@ -50,6 +50,9 @@ mod uploads;
 
 mod azure;
 mod hdfs;
+#[cfg(feature = "libhdfs")]
+mod libhdfs;
 mod local;
 mod s3;
+mod secure;
 mod webhdfs;

@@ -62,7 +62,9 @@ impl Warehouse {
         })?;
         let view = View::new(catalog, cluster, tenant, access)?;
         addresses(uris)?.iter().try_for_each(|server| view.check(&server.to_string()))?;
-        let metastore = metastores.open(uris, &view.properties)?;
+        let storage = cluster.storage_endpoint(Access::Write).unwrap_or("/");
+        let account = stores.account_for(storage, tenant.owner)?;
+        let metastore = metastores.open_as(uris, &view.properties, account)?;
         Ok(Self { metastore, stores: stores.clone(), view: Some(Arc::new(view)) })
     }
 

@@ -1,0 +1,87 @@
+//! No KDC, a silent one, no library, and no credentials.
+
+use std::net::TcpListener;
+
+use super::*;
+
+/// A scene whose krb5.conf names `kdc`, and which tries each request once.
+fn with_kdc(kdc: &str) -> Scene {
+    let scene = Scene::new();
+    scene.point_at_kdc(kdc);
+    scene.configure("retries = 1", "alice", "");
+    scene.sandbox.write("target/kept", "rows");
+    scene
+}
+
+fn mirrors_fail(scene: &Scene, complaint: &str) {
+    let mirror = |way: &str| {
+        let arguments = ["copy", &scene.url(way, ""), "target", "--delete", "--state", &way[..4]];
+        Running::start(scene.command(&arguments))
+    };
+    for running in BOTH_WAYS.map(mirror) {
+        running.finish().exits(1).complains_of(complaint);
+    }
+    assert!(scene.sandbox.path("target/kept").exists());
+}
+
+#[test]
+#[ignore = "needs HDFS with Kerberos"]
+fn a_dead_or_silent_kdc_is_named_and_nothing_is_deleted() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    let (scene, kdc) = (with_kdc(&address), format!("the KDC of TIERCEL.TEST ({address})"));
+    mirrors_fail(&scene, &format!("{kdc} gave no ticket within 10 s"));
+    drop(listener);
+    mirrors_fail(&scene, &format!("{kdc} gave no ticket for alice@TIERCEL.TEST"));
+}
+
+#[test]
+#[ignore = "needs HDFS with Kerberos"]
+fn without_the_library_all_but_kerberos_works() {
+    let scene = Scene::new();
+    scene.configure("", "alice", "");
+    scene.sandbox.write("source/f", "rows");
+    for library in ["libgssapi_krb5.so.2", "libkrb5.so.3"] {
+        scene.sandbox.write(&format!("unloadable/{library}"), "");
+    }
+    let copy = |target: &str| {
+        let mut command = scene.command(&["copy", "source", target]);
+        command.env("LD_LIBRARY_PATH", scene.sandbox.path("unloadable"));
+        Running::start(command).finish()
+    };
+    copy("target").exits(0);
+    for way in BOTH_WAYS {
+        assert_ne!(
+            copy(&scene.url(way, "")).complains_of("install libgssapi-krb5-2").code,
+            Some(0)
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs HDFS with Kerberos"]
+fn a_keytab_does_without_hadoops_files_and_its_absence_is_guessed() {
+    let conf = std::path::PathBuf::from(service("TIERCEL_TEST_SECURE_HDFS_CONF"));
+    let conf = tiercel_storage::HadoopConfig::load(&conf).unwrap();
+    let address = |node| conf.get(&format!("dfs.namenode.rpc-address.secure.{node}")).unwrap();
+    let scene = Scene::new();
+    let pair = [
+        ("dfs.ha.namenodes.secure", "a,b".to_owned()),
+        ("dfs.namenode.rpc-address.secure.a", address("nn1")),
+        ("dfs.namenode.rpc-address.secure.b", address("nn2")),
+    ];
+    let pair = pair.map(|(name, value)| format!("<property name='{name}' value='{value}'/>"));
+    scene
+        .sandbox
+        .write("conf/hdfs-site.xml", format!("<configuration>{}</configuration>", pair.concat()));
+    scene.sandbox.write("source/f", "rows");
+    let copy = |top: &str, keys: &str| {
+        let store = "[[store]]\nurl = 'hdfs://secure'\nhadoop_conf_dir = 'conf'";
+        scene.sandbox.configure(&format!("{top}\n{store}\n{keys}"), &[]);
+        scene.tiercel(&["copy", "source", &scene.url("hdfs://secure", "")])
+    };
+    copy("retries = 1", "").exits(1).complains_of("Kerberos");
+    copy("", "keytab = 'a'\nticket_cache = 'b'").exits(2).complains_of("remove one");
+    scene.sandbox.write("alice.keytab", std::fs::read(keytab("alice")).unwrap());
+    copy("", "keytab = 'alice.keytab'").exits(0);
+}
