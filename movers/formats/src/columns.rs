@@ -42,6 +42,7 @@ impl Mapping {
                 (Some(target), Some(wanted)) if wanted.contains(&target) => target,
                 (_, Some(_)) => continue,
                 (Some(target), None) => target,
+                (None, None) if options.hive.is_some() => continue,
                 (None, None) => {
                     return Err(Error::File(format!(
                         "the file's column {} is not in the table, which has {}; \

@@ -1,8 +1,10 @@
-//! Arrow batches as Parquet, Avro, CSV and Sqoop's text.
+//! Arrow batches as Parquet, ORC, Avro, CSV, and the text of Sqoop and Hive.
 //!
 //! Everything here is synchronous and does no I/O of its own: a [`Writer`] hands back bytes and a
 //! [`Reader`] asks an [`Input`] for ranges. Memory is bounded in bytes, whatever the size of a
-//! file. A reader gives its rows the types of the table they are bound for, exactly or with an
+//! file, but for an ORC stripe, which is held as it is stored.
+//!
+//! A reader gives its rows the types of the table they are bound for, exactly or with an
 //! error that names the line and column.
 //!
 //! ```
@@ -27,8 +29,10 @@ mod codec;
 mod columns;
 mod delimited;
 mod error;
+mod hive;
 mod input;
 mod options;
+mod orc;
 mod parquet;
 mod place;
 mod reader;
@@ -39,6 +43,7 @@ mod writer;
 pub use codec::Codec;
 pub use delimited::{Clashes, Encoding};
 pub use error::Error;
+pub use hive::{HiveColumn, HiveLayout, HiveText, HiveType, partition_values};
 pub use input::Input;
 pub use options::{CsvOptions, Format, Quoting, ReadOptions, TextOptions, WriteOptions, Zone};
 pub use place::{Place, Places};

@@ -3,18 +3,19 @@
 use std::fmt;
 
 use arrow_schema::Schema;
-use jiff::tz::TimeZone;
+use jiff::tz::{Offset, TimeZone};
 
 use crate::columns::find;
-use crate::{Codec, Encoding, Error};
+use crate::{Codec, Encoding, Error, HiveLayout};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Format {
     #[default]
     Parquet,
+    Orc,
     Avro,
     Csv,
-    /// Sqoop's delimited text.
+    /// Sqoop's delimited text, or a Hive table's.
     Text,
 }
 
@@ -22,6 +23,7 @@ impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Parquet => "parquet",
+            Self::Orc => "orc",
             Self::Avro => "avro",
             Self::Csv => "csv",
             Self::Text => "text",
@@ -37,6 +39,21 @@ pub struct Zone(pub TimeZone);
 impl Default for Zone {
     fn default() -> Self {
         Self(TimeZone::UTC)
+    }
+}
+
+impl Zone {
+    /// Takes `Europe/Paris`, `+08:00` and Java's `GMT+08:00`.
+    pub fn named(name: &str) -> Option<Self> {
+        let offset = name.trim_start_matches("GMT").trim_start_matches("UTC");
+        if !offset.starts_with(['+', '-']) {
+            return TimeZone::get(name).ok().map(Self);
+        }
+        let (hours, minutes) = offset[1..].split_once(':').unwrap_or((&offset[1..], "0"));
+        let (hours, minutes): (u8, u8) = (hours.parse().ok()?, minutes.parse().ok()?);
+        let seconds = (i32::from(hours) * 60 + i32::from(minutes)) * 60;
+        let signed = if offset.starts_with('-') { -seconds } else { seconds };
+        Offset::from_seconds(signed).ok().map(TimeZone::fixed).map(Self)
     }
 }
 
@@ -141,7 +158,7 @@ impl CsvOptions {
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct WriteOptions {
     pub format: Format,
-    /// By default Snappy for Parquet, and none for the others.
+    /// By default Snappy for Parquet, deflate for ORC, and none for the others.
     pub codec: Option<Codec>,
     pub text: TextOptions,
     pub csv: CsvOptions,
@@ -150,12 +167,16 @@ pub struct WriteOptions {
     /// Times of day in Parquet's or Avro's own type, and not as text.
     pub native_time: bool,
     pub zone: Zone,
+    /// The files are a Hive table's. Rows get its columns, by name, and its types. Of `text`, only
+    /// the replacement of delimiters then counts.
+    pub hive: Option<HiveLayout>,
 }
 
 impl WriteOptions {
     pub(crate) fn chosen_codec(&self) -> Codec {
         self.codec.unwrap_or(match self.format {
             Format::Parquet => Codec::Snappy,
+            Format::Orc => Codec::Deflate,
             _ => Codec::None,
         })
     }
@@ -163,6 +184,7 @@ impl WriteOptions {
     pub fn check(&self) -> Result<(), Error> {
         match self.format {
             Format::Parquet => crate::parquet::compression(self.chosen_codec()).map(drop),
+            Format::Orc => crate::orc::compression(self.chosen_codec()).map(drop),
             Format::Avro => crate::avro::compression(self.chosen_codec()).map(drop),
             Format::Csv => self.csv.check(),
             Format::Text => self.text.check(),
@@ -174,6 +196,7 @@ impl WriteOptions {
         let codec = self.chosen_codec().extension();
         match self.format {
             Format::Parquet => ".parquet".into(),
+            Format::Orc => ".orc".into(),
             Format::Avro => ".avro".into(),
             Format::Csv => format!(".csv{codec}"),
             Format::Text => codec.into(),
@@ -195,13 +218,14 @@ impl WriteOptions {
             encoding: Some(Encoding::UTF_8),
             columns: None,
             may_lack: Vec::new(),
+            hive: self.hive.clone(),
         }
     }
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ReadOptions {
-    /// Parquet and Avro are known by their first bytes whatever this says. By default, a file is
+    /// Parquet, ORC and Avro are known by their first bytes whatever this says. By default, a file is
     /// CSV if it is named so or starts with the table's column names, and else Sqoop's text.
     pub format: Option<Format>,
     pub text: TextOptions,
@@ -213,6 +237,8 @@ pub struct ReadOptions {
     pub columns: Option<Vec<String>>,
     /// The table's names of columns that the caller can fill if the file does not.
     pub may_lack: Vec<String>,
+    /// The file is a Hive table's. Its columns that the table here lacks are left out.
+    pub hive: Option<HiveLayout>,
 }
 
 impl ReadOptions {

@@ -11,7 +11,7 @@ use crate::batches::pieces;
 use crate::columns::Mapping;
 use crate::input::Source;
 use crate::values::{Conversion, convert_batch};
-use crate::{Error, Format, Input, Places, ReadOptions, avro, delimited, parquet};
+use crate::{Error, Format, Input, Places, ReadOptions, avro, delimited, orc, parquet};
 
 #[derive(Debug, Clone)]
 pub struct Rows {
@@ -55,9 +55,18 @@ impl Reader {
                     let (decoder, mapping) = parquet::Decoder::open(&source, table, options)?;
                     Converting::start(Format::Parquet, decoder, mapping, options)
                 }
+                Some(Format::Orc) => {
+                    let (decoder, mapping) = orc::Decoder::open(&source, table, options)?;
+                    Converting::start(Format::Orc, decoder, mapping, options)
+                }
                 Some(_) => {
                     let (decoder, mapping) = avro::Decoder::open(&source, table, options)?;
                     Converting::start(Format::Avro, decoder, mapping, options)
+                }
+                None if let Some(hive) = &options.hive => {
+                    let decoder =
+                        delimited::HiveDecoder::open(&source, &name, table, (options, hive))?;
+                    (Format::Text, decoder.schema(), Box::new(decoder) as Box<dyn Decoder>)
                 }
                 None => {
                     let decoder = delimited::Decoder::open(&source, &name, table, options)?;
@@ -91,7 +100,7 @@ impl Iterator for Reader {
     }
 }
 
-/// The Parquet and Avro libraries panic on some damaged files.
+/// The Parquet, ORC and Avro libraries panic on some damaged files.
 fn guarded<T>(source: &Source, work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
     catch_unwind(AssertUnwindSafe(work))
         .unwrap_or_else(|_| Err(Error::damaged("it could not be decoded")))
@@ -116,8 +125,15 @@ fn binary_format(
         [0xd0, 0xcf, 0x11, 0xe0, ..] => return unsupported("it is an Excel workbook"),
         [0xfd, b'7', b'z', b'X', b'Z', ..] => return unsupported("it is compressed with xz"),
         [0x89, b'L', b'Z', b'O', ..] => return unsupported("it is compressed with LZO"),
-        [b'O', b'R', b'C', next, ..] if binary(next) => return unsupported("it is ORC"),
-        _ if name.ends_with(".orc") => return unsupported("it is ORC"),
+        [b'O', b'R', b'C', next, ..]
+            if binary(next)
+                || name.ends_with(".orc")
+                || options.format == Some(Format::Orc)
+                || orc::ends_as_orc(source)? =>
+        {
+            return Ok(Some(Format::Orc));
+        }
+        _ if name.ends_with(".orc") => Some(Format::Orc),
         [b'P', b'A', b'R', b'1', ..] if name.ends_with(".parquet") => {
             return Ok(Some(Format::Parquet));
         }
@@ -126,7 +142,7 @@ fn binary_format(
         _ => None,
     };
     match claimed.or(options.format) {
-        Some(format @ (Format::Parquet | Format::Avro)) => {
+        Some(format @ (Format::Parquet | Format::Orc | Format::Avro)) => {
             Err(Error::File(format!("it does not start as a {format} file does")))
         }
         _ => Ok(None),
@@ -149,8 +165,8 @@ impl<D: TypedDecoder + 'static> Converting<D> {
         Mapping { schema, .. }: Mapping,
         options: &ReadOptions,
     ) -> (Format, SchemaRef, Box<dyn Decoder>) {
-        let conversion =
-            Conversion { zone: options.zone.clone(), sqoop_millis: decoder.is_from_sqoop() };
+        let sqoop_millis = decoder.is_from_sqoop() || options.hive.is_some();
+        let conversion = Conversion { zone: options.zone.clone(), sqoop_millis };
         let waiting = VecDeque::new();
         let converting =
             Self { decoder, schema: schema.clone(), conversion, waiting, rows_given: 0 };

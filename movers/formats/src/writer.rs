@@ -7,7 +7,8 @@ use arrow_schema::{DataType, SchemaRef};
 use bytes::Bytes;
 
 use crate::batches::pieces;
-use crate::{Clashes, Error, Format, WriteOptions, avro, delimited, parquet};
+use crate::hive::Fitting;
+use crate::{Clashes, Error, Format, HiveLayout, WriteOptions, avro, delimited, orc, parquet};
 
 /// About the most that a writer holds, besides the batch that it is given.
 pub const WRITER_MEMORY: usize = 2 * parquet::ROW_GROUP_BYTES + (8 << 20);
@@ -31,25 +32,34 @@ pub(crate) trait Encoder: Send {
 pub struct Writer {
     encoder: Box<dyn Encoder>,
     schema: SchemaRef,
+    fitting: Option<Fitting>,
     handed_back: u64,
 }
 
 impl Writer {
     pub fn new(schema: SchemaRef, options: &WriteOptions) -> Result<Self, Error> {
         options.check()?;
+        let hive = options.hive.clone().unwrap_or_else(|| HiveLayout::holding(&schema));
+        let is_fitted = options.hive.is_some() || options.format == Format::Orc;
+        let fitting = is_fitted.then(|| Fitting::new(&schema, &hive.columns, options));
+        let fitting = fitting.transpose()?;
+        let stored = fitting.as_ref().map_or(&schema, |fitting| &fitting.schema);
         let encoder: Box<dyn Encoder> = match options.format {
-            Format::Parquet => Box::new(parquet::Encoder::new(&schema, options)?),
-            Format::Avro => Box::new(avro::Encoder::new(&schema, options)?),
-            Format::Csv | Format::Text => Box::new(delimited::Encoder::new(&schema, options)?),
+            Format::Parquet => Box::new(parquet::Encoder::new(stored, options)?),
+            Format::Orc => Box::new(orc::Encoder::new(&hive.columns, options)?),
+            Format::Avro => Box::new(avro::Encoder::new(stored, options)?),
+            Format::Text if is_fitted => Box::new(delimited::HiveEncoder::new(&hive, options)?),
+            Format::Csv | Format::Text => Box::new(delimited::Encoder::new(stored, options)?),
         };
-        Ok(Self { encoder, schema, handed_back: 0 })
+        Ok(Self { encoder, schema, fitting, handed_back: 0 })
     }
 
     /// Returns the file's next bytes, of which there are often none yet.
     pub fn write(&mut self, batch: &RecordBatch) -> Result<Bytes, Error> {
         self.check(batch)?;
         for piece in pieces(batch) {
-            self.encoder.encode(&piece)?;
+            let fitted = self.fitting.as_ref().map(|it| it.apply(&piece)).transpose()?;
+            self.encoder.encode(&fitted.unwrap_or(piece))?;
         }
         let bytes = self.encoder.take();
         self.handed_back += bytes.len() as u64;

@@ -5,6 +5,8 @@ pub(crate) enum Clash {
     Delimiter,
     Quote,
     NullMarker,
+    /// The marker is a Hive table's.
+    TableNull,
     Fraction,
     ByteOrderMark,
 }
@@ -37,7 +39,14 @@ impl Clashes {
 
     pub fn warnings(&self) -> Vec<String> {
         let warning = |((column, clash), count): (&(String, Clash), &u64)| {
+            let values = if *count == 1 { "value" } else { "values" };
             let (fault, fix) = match clash {
+                Clash::TableNull => {
+                    return format!(
+                        "column {column} has {count} {values} equal to the table's \
+                         serialization.null.format, which reads back as NULL"
+                    );
+                }
                 Clash::Delimiter => (
                     "with a delimiter or line break, which breaks the row",
                     "add --escaped-by '\\', or use",
@@ -56,7 +65,6 @@ impl Clashes {
                     ("that starts a file with U+FEFF, which readers drop", "use")
                 }
             };
-            let values = if *count == 1 { "value" } else { "values" };
             format!(
                 "column {column} has {count} {values} {fault}; {fix} --as-csv or --as-parquetfile"
             )

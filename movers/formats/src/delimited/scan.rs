@@ -79,6 +79,13 @@ impl Syntax {
         Self { csv: true, ..syntax }
     }
 
+    /// Each line is one field. Lines end as in CSV.
+    pub fn lines() -> Self {
+        let mut syntax = Self { quote: None, ..Self::csv('\0') };
+        syntax.roles[0] = Role::Plain;
+        syntax
+    }
+
     /// The options have been checked, so their marks are ASCII.
     pub fn text(options: &TextOptions, crlf: bool) -> Self {
         let quote = options.quoting.map(|quoting| Quoting::mark(quoting) as u8);

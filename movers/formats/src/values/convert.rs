@@ -51,6 +51,23 @@ pub(crate) fn convert_batch(
     })
 }
 
+pub(crate) fn as_kind(column: &ArrayRef, kind: Kind, zone: &Zone) -> Result<ArrayRef, Fault> {
+    let conversion = Conversion { zone: zone.clone(), sqoop_millis: false };
+    convert(column, &Field::new("", kind.data_type(), true), &conversion)
+}
+
+/// Dates or timestamps as milliseconds from 1970, which is how Sqoop puts them in a `bigint`.
+pub(crate) fn as_millis(column: &ArrayRef, zone: &Zone) -> Result<ArrayRef, String> {
+    let millis = |micros: i64| match micros % 1000 {
+        _ if from_java_calendar(micros) != Some(micros) => Err("is from before 1582"),
+        0 => Ok(micros / 1000),
+        _ => Err("has microseconds, and the column holds milliseconds"),
+    };
+    as_kind(column, Kind::Instant, zone)
+        .and_then(|instants| map::<Micros, Int64Type>(&instants, DataType::Int64, millis))
+        .map_err(|fault| fault.problem)
+}
+
 fn convert(column: &ArrayRef, field: &Field, conversion: &Conversion) -> Result<ArrayRef, Fault> {
     let (to, zone) = (field.data_type().clone(), &conversion.zone);
     if column.logical_null_count() == column.len() {

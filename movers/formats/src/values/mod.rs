@@ -9,15 +9,16 @@ mod zones;
 
 use arrow_schema::Schema;
 
-pub(crate) use convert::{Conversion, convert_batch};
-pub(crate) use spell::{Speller, Spelling, as_text};
+pub(crate) use convert::{Conversion, as_kind, as_millis, convert_batch};
+pub(crate) use spell::{Speller, Spelling, as_text, spelt};
+pub(crate) use zones::from_java_calendar;
 
 use crate::{Error, Places};
 
 /// Why the value in this row of a column was refused.
-struct Fault {
+pub(crate) struct Fault {
     row: usize,
-    problem: String,
+    pub problem: String,
 }
 
 impl Fault {

@@ -164,7 +164,11 @@ pub(super) fn write_hex(bytes: &[u8], between: Option<u8>, out: &mut Vec<u8>) {
 
 /// The column in its ISO spelling.
 pub(crate) fn as_text(column: &dyn Array) -> Result<ArrayRef, Error> {
-    let speller = Speller::new(column, Spelling::Iso)?;
+    spelt(column, Spelling::Iso)
+}
+
+pub(crate) fn spelt(column: &dyn Array, spelling: Spelling) -> Result<ArrayRef, Error> {
+    let speller = Speller::new(column, spelling)?;
     let (mut texts, mut value) = (StringBuilder::new(), Vec::new());
     for row in 0..column.len() {
         value.clear();

@@ -17,7 +17,7 @@ fn nearest(micros: i64) -> Timestamp {
 }
 
 impl Zone {
-    pub(super) fn wall_clock(&self, instant: i64) -> i64 {
+    pub(crate) fn wall_clock(&self, instant: i64) -> i64 {
         let offset = self.0.to_offset(nearest(instant));
         instant.saturating_add(i64::from(offset.seconds()) * SECOND)
     }
@@ -42,7 +42,7 @@ pub(super) fn at_offset(wall_clock: i64, seconds: i32) -> Result<i64, &'static s
 }
 
 /// The time that has the same name in our calendar as `micros` has in `java.sql`'s.
-pub(super) fn from_java_calendar(micros: i64) -> Option<i64> {
+pub(crate) fn from_java_calendar(micros: i64) -> Option<i64> {
     let day = micros.div_euclid(DAY_MICROS);
     if day >= FIRST_GREGORIAN_DAY {
         return Some(micros);

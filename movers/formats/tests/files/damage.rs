@@ -13,8 +13,8 @@ fn a_file_that_is_cut_short_never_gives_some_of_its_rows() {
     use Codec::{Bzip2, Deflate, Gzip, Lz4, Snappy, Zstd};
     let rows = all_types();
     let text = [Gzip, Deflate, Bzip2, Snappy, Lz4, Zstd].map(|codec| (Format::Text, codec));
-    for (format, codec) in text.into_iter().chain([(Format::Parquet, Snappy), (Format::Avro, Zstd)])
-    {
+    let typed = [(Format::Parquet, Snappy), (Format::Orc, Deflate), (Format::Avro, Zstd)];
+    for (format, codec) in text.into_iter().chain(typed) {
         let options = WriteOptions { codec: Some(codec), ..as_format(format) };
         let (name, file) = (format!("part{}", options.extension()), write(&rows, &options).0);
         for missing in [1, 5, 20, 100] {

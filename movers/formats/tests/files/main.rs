@@ -5,7 +5,9 @@
 mod conversions;
 mod csv;
 mod damage;
+mod hive;
 mod layout;
+mod orc;
 mod round_trips;
 mod sqoop_text;
 mod support;

@@ -15,7 +15,10 @@ fn every_type_survives_every_format_and_codec() {
     for format in FORMATS {
         for codec in [Codec::None, Gzip, Deflate, Bzip2, Snappy, Lz4, Zstd] {
             let options = WriteOptions { codec: Some(codec), ..as_format(format) };
-            if matches!((format, codec), (Format::Parquet, Bzip2) | (Format::Avro, Lz4)) {
+            if matches!(
+                (format, codec),
+                (Format::Parquet | Format::Orc, Bzip2) | (Format::Avro, Lz4)
+            ) {
                 assert!(options.check().is_err());
                 continue;
             }
@@ -50,7 +53,7 @@ fn a_file_without_rows_keeps_its_columns() {
 fn fault_19_null_and_its_lookalikes_stay_distinct() {
     let values = StringArray::from(vec![None, Some(""), Some("null"), Some("\\N")]);
     let rows = batch(&table(&[("v", Kind::Text)]), vec![Arc::new(values)]);
-    for format in [Format::Parquet, Format::Avro, Format::Csv] {
+    for format in [Format::Parquet, Format::Orc, Format::Avro, Format::Csv] {
         assert_eq!(round_trip(&rows, &as_format(format)), rows, "{format}");
     }
     let warnings = write(&rows, &as_format(Format::Text)).1.warnings();

@@ -10,7 +10,8 @@ use tiercel_formats::{
 };
 
 pub const MONEY: Kind = Kind::Decimal { precision: 12, scale: 2 };
-pub const FORMATS: [Format; 4] = [Format::Parquet, Format::Avro, Format::Csv, Format::Text];
+pub const FORMATS: [Format; 5] =
+    [Format::Parquet, Format::Orc, Format::Avro, Format::Csv, Format::Text];
 
 pub fn table(columns: &[(&str, Kind)]) -> SchemaRef {
     let field = |&(name, kind): &(&str, Kind)| Column::new(name, kind, kind.to_string()).field();
