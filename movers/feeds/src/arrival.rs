@@ -23,12 +23,16 @@ pub struct Arrival {
 
 impl Arrival {
     pub fn of(catalog: &Catalog, feed: &Feed, cluster: &FeedCluster) -> Self {
-        let quiet_period = feed.tables.quiet_period.map_or(QUIET_PERIOD, Interval::duration);
+        let quiet_period = Self::quiet_period(feed);
         Self {
             feed: feed.name.clone(),
             flag: feed.flag_name().to_owned(),
             quiet_period: (!catalog.is_flagged(feed, cluster)).then_some(quiet_period),
         }
+    }
+
+    pub fn quiet_period(feed: &Feed) -> SignedDuration {
+        feed.tables.quiet_period.map_or(QUIET_PERIOD, Interval::duration)
     }
 
     pub fn flag_in(&self, instance: &Location) -> Location {

@@ -89,7 +89,7 @@ impl Mapping {
 
 /// The column that `name` means: by that exact name, or else the only one that differs from it in
 /// case, or in the punctuation that Sqoop and Avro replace.
-pub(crate) fn find(table: &Schema, name: &str) -> Option<usize> {
+pub fn find(table: &Schema, name: &str) -> Option<usize> {
     let spellings: [fn(&str) -> String; 3] = [str::to_owned, str::to_lowercase, letters];
     spellings.into_iter().find_map(|spell| {
         let wanted = spell(name);

@@ -41,6 +41,7 @@ mod values;
 mod writer;
 
 pub use codec::Codec;
+pub use columns::find as find_column;
 pub use delimited::{Clashes, Encoding};
 pub use error::Error;
 pub use hive::{HiveColumn, HiveLayout, HiveText, HiveType, partition_values};

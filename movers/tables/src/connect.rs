@@ -4,11 +4,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use tempfile::TempDir;
+use tiercel_catalog::Metastores;
 use tiercel_copy::{Context, copy_file, read_range};
 use tiercel_core::{Error, ErrorKind, KIB, Result, Secret, format_bytes};
 use tiercel_database::{ConnectOptions, Database, jceks};
+use tiercel_feeds::table::Warehouse;
 use tiercel_storage::{Entry, HadoopConfig, Location, Stores};
 
+use crate::HiveTable;
 use crate::tasks::blocking;
 
 const LARGEST_PASSWORD_FILE: u64 = 64 * KIB;
@@ -43,6 +46,7 @@ pub enum Password {
 #[derive(Clone)]
 pub struct Lookup {
     stores: Arc<Stores>,
+    metastores: Option<Arc<Metastores>>,
     /// Where a plain path is looked for before local disk, as Falcon did.
     endpoint: Option<String>,
     properties: Vec<(String, String)>,
@@ -156,7 +160,28 @@ fn password_in(file: &[u8]) -> Option<String> {
 impl Lookup {
     /// Plain paths are on local disk.
     pub fn new(stores: Arc<Stores>) -> Self {
-        Self { stores, endpoint: None, properties: Vec::new(), acl: None }
+        Self { stores, metastores: None, endpoint: None, properties: Vec::new(), acl: None }
+    }
+
+    /// For a command, which may name a Hive table.
+    pub fn with_metastores(self, metastores: Arc<Metastores>) -> Self {
+        Self { metastores: Some(metastores), ..self }
+    }
+
+    pub(crate) fn warehouse(&self, table: &HiveTable) -> Result<Warehouse> {
+        let metastores = self.metastores.clone().unwrap_or_default();
+        let site = table.properties.iter().find(|it| it.0 == "hive.metastore.uris");
+        let site = site.map(|it| it.1.as_str());
+        let uris = table.metastore.as_deref().or(metastores.configured()).or(site);
+        let uris = uris.ok_or_else(|| {
+            misconfigured(
+                "no Metastore is known; pass --metastore thrift://HOST:9083, add a [[catalog]] to \
+                 the configuration, or set HIVE_CONF_DIR to the folder of hive-site.xml",
+            )
+        })?;
+        let is_another = table.metastore.is_none() && site != Some(uris);
+        let properties = if is_another { &[] } else { &table.properties[..] };
+        Ok(Warehouse::new(metastores.open(uris, properties)?, self.stores.clone()))
     }
 
     pub(crate) fn on_cluster(self, cluster: &tiercel_entities::Cluster) -> Self {

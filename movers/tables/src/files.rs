@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures::{StreamExt, TryStreamExt, stream};
 use tiercel_copy::{OWN_DIRECTORY, Pair, is_own};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_feeds::is_hidden;
@@ -9,7 +10,8 @@ use tiercel_storage::{Entry, EntryKind, Location, StorePath, Version, Walk};
 
 pub(crate) const SUCCESS: &str = "_SUCCESS";
 /// The listing is held in memory.
-const MOST_FILES: usize = 200_000;
+pub(crate) const MOST_FILES: usize = 200_000;
+pub(crate) const LISTED_AT_ONCE: usize = 16;
 
 /// A directory's entries in the order of their paths, without our own.
 #[derive(Debug, Default)]
@@ -50,6 +52,33 @@ impl Files {
 
     pub(crate) fn has(&self, flag: &str) -> bool {
         self.data.iter().chain(&self.others).any(|it| it.path.as_str() == flag)
+    }
+
+    /// Whether a writer has been here, even one with no rows.
+    pub(crate) fn is_filled(&self) -> bool {
+        !self.data.is_empty() || self.others.iter().any(|it| it.path.name() == SUCCESS)
+    }
+
+    /// The files of several directories, each under its name.
+    pub(crate) async fn of_all(directories: Vec<(String, Location)>) -> Result<Self> {
+        let list = |(name, directory): (String, Location)| async move {
+            Self::of(&directory, &[]).await.map(|files| (StorePath::new(name), directory, files))
+        };
+        let listings = Vec::from_iter(directories.into_iter().map(list));
+        let (mut listings, mut all) =
+            (stream::iter(listings).buffered(LISTED_AT_ONCE), Self::default());
+        while let Some((name, directory, files)) = listings.try_next().await? {
+            let named = |file: Entry| Entry { path: name.join(&file.path), ..file };
+            all.data.extend(files.data.into_iter().map(named));
+            all.others.extend(files.others.into_iter().map(named));
+            if all.data.len() + all.others.len() > MOST_FILES {
+                let problem =
+                    format!("with it there are over {MOST_FILES} files; take fewer partitions");
+                return Err(Error::new(ErrorKind::Other, problem).during("list", directory));
+            }
+        }
+        all.data.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(all)
     }
 
     pub(crate) fn pairs(&self) -> Vec<Pair> {

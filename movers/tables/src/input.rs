@@ -28,8 +28,12 @@ pub(crate) struct Stored {
 
 impl Stored {
     pub(crate) fn new(context: &Context, directory: &Location, file: &Entry) -> Self {
+        Self::at(context, directory.join(&file.path), file)
+    }
+
+    pub(crate) fn at(context: &Context, at: Location, file: &Entry) -> Self {
         Self {
-            at: directory.join(&file.path),
+            at,
             file: file.clone(),
             context: context.clone(),
             runtime: Handle::current(),

@@ -6,7 +6,7 @@ use tiercel_core::{MIB, Result};
 use tiercel_database::{IncrementalMode, ReadRequest, Source, WriteMode};
 use tiercel_formats::{ReadOptions, WriteOptions};
 
-use crate::Connect;
+use crate::{Connect, HiveImport, HiveTable};
 
 #[derive(Debug, Clone)]
 pub struct ImportRequest {
@@ -15,6 +15,8 @@ pub struct ImportRequest {
     pub read: ReadRequest,
     /// The directory's URL or path.
     pub target: String,
+    /// The table whose directory is meant. `target` is then only its name.
+    pub hive: Option<HiveImport>,
     pub existing: Existing,
     pub output: WriteOptions,
     /// A new file is begun once one has this many bytes.
@@ -31,6 +33,7 @@ impl ImportRequest {
             connect,
             read,
             target: target.into(),
+            hive: None,
             existing: Existing::ReplaceOwn,
             output: WriteOptions::default(),
             file_size: 256 * MIB,
@@ -46,6 +49,13 @@ impl ImportRequest {
             Source::Table(name) => format!("table {name}"),
             Source::Query(sql) => format!("query {sql}"),
         }
+    }
+
+    /// What tells a rerun from another import of the same source. Receipts keep this text.
+    pub(crate) fn selection(&self) -> String {
+        let filter = self.read.filter.as_ref().map(|filter| format!(" where {filter}"));
+        let table = self.hive.as_ref().map(|hive| format!(" into {}", hive.table));
+        filter.unwrap_or_default() + &table.unwrap_or_default()
     }
 
     /// What a watermark is a value of. Receipts keep this text.
@@ -112,6 +122,8 @@ pub struct ExportRequest {
     pub table: String,
     /// The URL or path of a directory or of one file.
     pub source: String,
+    /// The table whose files are meant. `source` is then only its name.
+    pub hive: Option<HiveTable>,
     pub input: ReadOptions,
     /// Whether an argument says how the files are laid out. If none does, an import's receipt may.
     pub is_layout_given: bool,
@@ -130,6 +142,7 @@ impl ExportRequest {
             connect,
             table: table.into(),
             source: source.into(),
+            hive: None,
             input: ReadOptions::default(),
             is_layout_given: false,
             mode: WriteMode::Insert,

@@ -1,6 +1,7 @@
 //! The `import`, `export` and `sqoop` commands, and their files as other programs see them.
 
 mod commands;
+mod hive;
 mod jobs;
 mod mariadb;
 mod postgres;

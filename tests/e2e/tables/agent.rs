@@ -6,7 +6,7 @@ use super::interruptions::{SLOW_TO_COMMIT, wait_for_commit};
 use crate::support::{Agent, Running, wait_until};
 
 /// Leaves the feed one instance.
-fn end_after_a_day(lake: &Lake) {
+pub fn end_after_a_day(lake: &Lake) {
     let xml = std::fs::read_to_string(lake.sandbox.path("entities/sales.xml")).unwrap();
     lake.sandbox.write("entities/sales.xml", xml.replace("2099-01-01", "2020-01-02"));
 }
@@ -15,11 +15,11 @@ fn retrying(xml: &str) -> Feed<'_> {
     Feed { property: Some(("tiercel.retry.delay", "seconds(1)")), ..on_cluster(xml) }
 }
 
-fn agent(lake: &Lake) -> Agent {
+pub fn agent(lake: &Lake) -> Agent {
     lake.sandbox.agent(&["--entities", "entities", "--state", "state", "--cluster", "lake"])
 }
 
-fn trigger(lake: &Lake, more: &[&str]) -> Running {
+pub fn trigger(lake: &Lake, more: &[&str]) -> Running {
     let fixed =
         ["trigger", "sales", "--instance", "2020-01-01T00:00Z", "--state", "state", "--wait"];
     lake.sandbox.start(&[&fixed, more].concat())

@@ -8,6 +8,7 @@ mod export;
 mod feed_export;
 mod feed_import;
 mod feeds;
+mod hive;
 mod import;
 mod incremental;
 mod interruptions;

@@ -76,7 +76,8 @@ pub(super) fn consumers(
         let feed = &*version.definition;
         let Ok(cluster) = feed.cluster(&at.cluster.name) else { return Vec::new() };
         let Some(written) = &cluster.export else { return Vec::new() };
-        let open = || FeedExport::new(at.catalog, at.stores, feed, cluster, written);
+        let open =
+            || FeedExport::new(at.catalog, (at.stores, &runner.metastores), feed, cluster, written);
         let hold = unless_refused(version, open).map(|it| ExportHold::new(it, context.clone()));
         let destination = format!("{} in `{}`", written.target.table, written.target.datasource);
         vec![(series(feed, LifecycleKind::Export, &cluster.name, ""), (hold, destination))]

@@ -17,12 +17,13 @@ impl Runner {
         request: &ImportRequest,
         progress: Arc<TableProgress>,
     ) -> Result<ImportReport> {
-        let lookup = Lookup::new(self.stores.clone());
+        let lookup = self.lookup();
         if request.dry_run {
             return tiercel_tables::import(&self.reading_context(), &lookup, request, progress)
                 .await;
         }
-        let place = self.stores.locate(&request.target)?.place();
+        let finding = tiercel_tables::directory_of(&lookup, request);
+        let place = self.reading_context().unless_cancelled(finding).await?.place();
         let scope = format!("import to {place}");
         let lease = self.wait_for_lease(&place, &scope, "is at work in this directory").await?;
         let journal = self.state.journal(&lease, &scope, (self.clock)()).await;
@@ -39,13 +40,17 @@ impl Runner {
         progress: Arc<TableProgress>,
     ) -> Result<ExportReport> {
         let context = Context { fence: Arc::new(|| Ok(())), ..self.reading_context() };
-        let lookup = Lookup::new(self.stores.clone());
+        let lookup = self.lookup();
         Box::pin(tiercel_tables::export(&context, &lookup, request, progress)).await
     }
 
     /// The watermark that the request's directory has for it.
     pub async fn last_value(&self, request: &ImportRequest) -> Result<Option<String>> {
-        let lookup = Lookup::new(self.stores.clone());
+        let lookup = self.lookup();
         tiercel_tables::last_value(&self.reading_context(), &lookup, request).await
+    }
+
+    fn lookup(&self) -> Lookup {
+        Lookup::new(self.stores.clone()).with_metastores(self.metastores.clone())
     }
 }

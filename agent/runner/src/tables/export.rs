@@ -8,7 +8,9 @@ use tiercel_copy::{Clock, Context};
 use tiercel_core::Result;
 use tiercel_entities::{Access, Catalog, Export, Feed, FeedCluster, Frequency, LoadMode, Period};
 use tiercel_feeds::Presence;
-use tiercel_tables::{ExportReport, FeedExport};
+use tiercel_feeds::table::TableSite;
+use tiercel_tables::{ExportReport, FeedExport, Seat};
+use tokio::sync::OnceCell;
 
 use super::{Ends, Turn, timetable};
 use crate::Runner;
@@ -33,6 +35,9 @@ struct Exporting {
 
 struct Gaps(Presence);
 
+/// With the periods of its instances, if they can be listed.
+struct TableGaps(Arc<TableSite>, OnceCell<Option<Vec<Period>>>);
+
 pub(super) fn open(
     runner: &Runner,
     catalog: &Catalog,
@@ -40,7 +45,8 @@ pub(super) fn open(
     cluster: &FeedCluster,
     written: &Export,
 ) -> Result<Box<dyn Lifecycle>> {
-    let export = Arc::new(FeedExport::new(catalog, &runner.stores, feed, cluster, written)?);
+    let stores = (&runner.stores, &*runner.metastores);
+    let export = Arc::new(FeedExport::new(catalog, stores, feed, cluster, written)?);
     let usual = timetable(feed, export.site(), &written.target.datasource);
     let timetable = Timetable {
         timeout: feed.replication.timeout.map(Frequency::duration).or(usual.timeout),
@@ -77,7 +83,10 @@ impl Lifecycle for Exports {
     }
 
     fn survey(&self) -> Option<Box<dyn Survey>> {
-        Some(Box::new(Gaps(Presence::at(self.export.site().clone()))))
+        Some(match self.export.site() {
+            Seat::Files(site) => Box::new(Gaps(Presence::at(site.clone()))),
+            Seat::Table(site) => Box::new(TableGaps(site.clone(), OnceCell::new())),
+        })
     }
 }
 
@@ -85,6 +94,17 @@ impl Lifecycle for Exports {
 impl Survey for Gaps {
     async fn gap(&self, time: Timestamp) -> Option<Period> {
         self.0.gap(time).await
+    }
+}
+
+#[async_trait]
+impl Survey for TableGaps {
+    async fn gap(&self, time: Timestamp) -> Option<Period> {
+        let list = || async { self.0.periods().await.ok().flatten() };
+        let present = self.1.get_or_init(list).await.as_ref()?;
+        let next = present.get(present.partition_point(|period| period.end <= time));
+        let end = next.map_or(Timestamp::MAX, |period| period.start);
+        (end > time).then_some(Period { start: time, end })
     }
 }
 

@@ -42,7 +42,8 @@ pub(super) fn open(
     cluster: &FeedCluster,
     written: &Import,
 ) -> Result<Box<dyn Lifecycle>> {
-    let import = Arc::new(FeedImport::new(catalog, &runner.stores, feed, cluster, written)?);
+    let stores = (&runner.stores, &*runner.metastores);
+    let import = Arc::new(FeedImport::new(catalog, stores, feed, cluster, written)?);
     let timetable =
         Timetable { timeout: None, ..timetable(feed, import.site(), &written.source.datasource) };
     let table = Dataset::table(catalog, &written.source, Access::Read);
@@ -75,11 +76,10 @@ impl Importing {
     /// Two processes at two instances would otherwise go on from the same watermark.
     async fn run_alone(&self, context: &Context, mode: Mode) -> Result<Imported> {
         let running = Box::pin(self.import.run(context, &self.turn.slot, self.turn.order(mode)));
-        let Some(chain) = self.import.chain().filter(|_| !mode.dry_run) else {
+        let Some(place) = self.import.chain().filter(|_| !mode.dry_run) else {
             return running.await;
         };
-        let (runner, place) =
-            (Runner { cancel: context.cancel.clone(), ..self.runner.clone() }, chain.place());
+        let runner = Runner { cancel: context.cancel.clone(), ..self.runner.clone() };
         let lease = runner.wait_for_lease(&place, &place, "is importing this feed").await?;
         // The lease would outlast a panic.
         let imported = AssertUnwindSafe(running).catch_unwind().await;

@@ -8,8 +8,7 @@ use std::num::NonZeroU32;
 
 use jiff::Timestamp;
 use tiercel_entities::{Catalog, Feed, FeedCluster};
-use tiercel_feeds::Site;
-use tiercel_tables::{Order, Slot};
+use tiercel_tables::{Order, Seat, Slot};
 
 use crate::lifecycle::{Instance, Mode, Opened, Timetable, series};
 use crate::lineage::Dataset;
@@ -30,8 +29,8 @@ pub(crate) fn open(
 }
 
 /// One instance at a time and oldest first: a watermark and an upsert both depend on the order.
-fn timetable(feed: &Feed, site: &Site, datasource: &str) -> Timetable {
-    let stores = format!("datasource {datasource} and {}", site.base.store.identity().place);
+fn timetable(feed: &Feed, site: &Seat, datasource: &str) -> Timetable {
+    let stores = format!("datasource {datasource} and {}", site.server());
     Timetable {
         order: Some(tiercel_entities::Order::Fifo),
         parallel: Some(NonZeroU32::MIN),
@@ -47,8 +46,12 @@ struct Ends {
 
 impl Ends {
     /// The table, and the feed's instance.
-    fn at(&self, site: &Site, Instance { time, location, .. }: &Instance) -> (Dataset, Dataset) {
-        let instance = Dataset::instance(&self.feed, &site.cluster, *time, location, &site.base);
+    fn at(&self, site: &Seat, Instance { time, location, .. }: &Instance) -> (Dataset, Dataset) {
+        let root = match site {
+            Seat::Files(site) => site.base.to_string(),
+            Seat::Table(site) => crate::table_feeds::lineage_root(site),
+        };
+        let instance = Dataset::instance(&self.feed, site.cluster(), *time, location, root);
         (self.table.clone(), instance)
     }
 }
@@ -66,8 +69,8 @@ impl Turn {
         let instance = Instance {
             nominal_time: slot.time,
             time: slot.time,
-            location: slot.directory.to_string(),
-            resource: slot.directory.place(),
+            location: slot.location.clone(),
+            resource: slot.resource.clone(),
         };
         Self { slot, instance, forced_since: None, remarks: None }
     }

@@ -43,6 +43,8 @@ impl writer::Encoder for Encoder {
             let needs_care = bytes.is_some() || speller.may_hold(&marks);
             spellers.push((&column.name, speller, bytes, needs_care));
         }
+        // Hive takes the escapes out of strings only.
+        let is_string = |index| batch.column(index).as_string_opt::<i32>().is_some();
         let mut out = Vec::new();
         for row in 0..batch.num_rows() {
             for (index, (name, speller, bytes, needs_care)) in spellers.iter().enumerate() {
@@ -56,7 +58,8 @@ impl writer::Encoder for Encoder {
                     }
                     if *needs_care && out[start..].iter().any(|byte| marks.contains(byte)) {
                         let value = out.split_off(start);
-                        protect(&value, text, is_last, &mut out).map_err(|problem| {
+                        let escape = text.escape.filter(|_| is_string(index));
+                        protect(&value, (text, escape), is_last, &mut out).map_err(|problem| {
                             Error::Write(format!("column {name}: {} {problem}", excerpt(&value)))
                         })?;
                     }
@@ -84,12 +87,12 @@ impl writer::Encoder for Encoder {
 /// The error is a phrase that follows the value.
 fn protect(
     value: &[u8],
-    text: &HiveText,
+    (text, escape): (&HiveText, Option<u8>),
     is_last: bool,
     out: &mut Vec<u8>,
 ) -> Result<(), &'static str> {
     for &byte in value {
-        match (byte, text.escape) {
+        match (byte, escape) {
             (b'\n', Some(escape)) if text.escapes_line_breaks => out.extend([escape, b'n']),
             (b'\r', Some(escape)) if text.escapes_line_breaks => out.extend([escape, b'r']),
             (b'\n' | b'\r', _) => {
@@ -101,8 +104,8 @@ fn protect(
                 out.extend([escape, byte]);
             }
             _ if byte == text.delimiter && !(is_last && text.last_takes_rest) => {
-                return Err("has the table's delimiter, which would split the value; give the \
-                            table an escape.delim, or use ORC or Parquet");
+                return Err("has the table's delimiter, which would split the value; use ORC or \
+                            Parquet, or for a string give the table an escape.delim");
             }
             _ => out.push(byte),
         }

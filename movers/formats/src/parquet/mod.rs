@@ -1,5 +1,6 @@
 //! Parquet, in the subset that Spark, DuckDB and pyarrow all read.
 
+mod calendar;
 mod old_hive;
 mod pages;
 mod read;

@@ -14,6 +14,7 @@ use parquet::basic::Type as Physical;
 use parquet::errors::ParquetError;
 use parquet::schema::types::Type;
 
+use super::calendar;
 use super::pages::Pages;
 use crate::avro::is_sqoop_schema;
 use crate::batches::{BATCH_BYTES, BATCH_ROWS};
@@ -31,6 +32,7 @@ pub(crate) struct Decoder {
     groups: Range<usize>,
     batches: Option<ParquetRecordBatchReader>,
     rows_owed: i64,
+    is_julian: bool,
 }
 
 impl Decoder {
@@ -49,6 +51,7 @@ impl Decoder {
             order: sources.iter().map(|a| sources.iter().filter(|b| *b < a).count()).collect(),
             groups: 0..metadata.metadata().num_row_groups(),
             batches: None,
+            is_julian: calendar::is_julian(metadata.metadata().file_metadata()),
             rows_owed: metadata.metadata().row_groups().iter().map(|group| group.num_rows()).sum(),
             metadata,
         };
@@ -86,7 +89,7 @@ impl TypedDecoder for Decoder {
             if let Some(batch) = self.batches.as_mut().and_then(Iterator::next) {
                 let batch = batch.and_then(|b| b.project(&self.order)).map_err(Error::damaged)?;
                 self.rows_owed -= batch.num_rows() as i64;
-                return Ok(Some(batch));
+                return if self.is_julian { calendar::shifted(batch) } else { Ok(batch) }.map(Some);
             }
             match self.groups.next() {
                 Some(index) => self.batches = Some(self.open_group(index).map_err(Error::damaged)?),

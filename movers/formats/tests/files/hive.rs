@@ -70,6 +70,15 @@ fn a_value_takes_the_type_of_its_column_or_is_refused() {
 }
 
 #[test]
+fn only_strings_are_escaped_as_hive_unescapes_nothing_else() {
+    let text = HiveText { delimiter: b'-', escape: Some(b'\\'), ..piped() };
+    let day =
+        |kind| written(&one(Kind::Date, "2024-01-02"), &of_table(Format::Text, kind, text.clone()));
+    assert_eq!(day("v string"), "2024\\-01\\-02\n");
+    assert_starts(day("v date"), "column v: `2024-01-02` has the table's delimiter");
+}
+
+#[test]
 fn text_is_read_as_hive_reads_it() {
     let into = table(&[("b", Kind::Text), ("a", Kind::Int32)]);
     let framed = HiveText { header_lines: 2, footer_lines: 1, ..piped() };

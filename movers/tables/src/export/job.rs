@@ -8,27 +8,17 @@ use tiercel_core::{Error, ErrorKind, MIB, Result};
 use tiercel_database::{
     Database, Landed, LedgerEntry, Load, LoadError, LoadRequest, Rejection, Source,
 };
-use tiercel_storage::{Entry, Location, StorePath};
 use tokio::sync::mpsc::channel;
 
+use super::origin::{Origin, Place};
 use super::rows::{Decoder, Item};
-use crate::files::Files;
-use crate::input::{READER_MEMORY, Stored};
+use crate::input::READER_MEMORY;
 use crate::tasks::{blocking, spawn};
 use crate::{ExportReport, ExportRequest, TableProgress};
 
 const FILES_AHEAD: usize = 8;
 const QUEUED_BATCHES: usize = 4;
 const MEMORY: u64 = READER_MEMORY + 2 * (FILES_AHEAD + QUEUED_BATCHES) as u64 * MIB;
-
-/// The files to export, as they were listed.
-pub(crate) struct Origin {
-    at: Location,
-    /// What the files' paths are relative to. It differs from `at` for a single file.
-    pub directory: Location,
-    flags: Vec<String>,
-    pub files: Files,
-}
 
 pub(crate) struct Job<'a> {
     pub context: &'a Context,
@@ -42,46 +32,6 @@ pub(crate) enum Begun {
     /// It had landed already, or this is a dry run.
     Over(ExportReport),
     Loaded(Box<dyn Load>, ExportReport),
-}
-
-impl Origin {
-    pub(super) async fn at(at: Location) -> Result<Self> {
-        match at.stat().await? {
-            Some(file) if file.is_file() => {
-                let file = Entry { path: StorePath::new(at.path.name()), ..file };
-                let directory = at.at(at.path.parent().unwrap_or_default());
-                let files = Files { data: vec![file], others: Vec::new() };
-                Ok(Self { at, directory, flags: Vec::new(), files })
-            }
-            Some(_) => Self::in_directory(at, Vec::new()).await,
-            None => {
-                let missing = Error::new(ErrorKind::NotFound, "there is no such file or directory");
-                Err(missing.during("export", at))
-            }
-        }
-    }
-
-    pub(crate) async fn in_directory(at: Location, flags: Vec<String>) -> Result<Self> {
-        let files = Files::of(&at, &flags).await?;
-        Ok(Self { directory: at.clone(), at, flags, files })
-    }
-
-    pub(super) fn is_directory(&self) -> bool {
-        self.at.path == self.directory.path
-    }
-
-    async fn check_unchanged(&self) -> Result<()> {
-        let now = match self.is_directory() {
-            true => Self::in_directory(self.at.clone(), self.flags.clone()).await?,
-            false => Self::at(self.at.clone()).await?,
-        };
-        let has_lost = |flag: &String| self.files.has(flag) && !now.files.has(flag);
-        if now.files.pairs() == self.files.pairs() && !self.flags.iter().any(has_lost) {
-            return Ok(());
-        }
-        let problem = "its files changed meanwhile, so nothing was committed";
-        Err(Error::new(ErrorKind::Changed, problem).during("export", &self.at))
-    }
 }
 
 impl Job<'_> {
@@ -98,7 +48,7 @@ impl Job<'_> {
     async fn begin(&self, ledger: Option<LedgerEntry>) -> Result<Begun> {
         let Self { context, database, request, origin, .. } = *self;
         let mut report = ExportReport {
-            source: origin.at.to_string(),
+            source: origin.place.to_string(),
             table: request.table.clone(),
             files: origin.files.data.len() as u64,
             bytes: origin.files.bytes(),
@@ -111,10 +61,17 @@ impl Job<'_> {
             return Ok(already(landed, report));
         }
         if origin.files.data.is_empty() {
-            report.warnings.push(format!("{} has no data files", origin.at));
+            report.warnings.push(format!("{} has no data files", origin.place));
         }
         let table = database.describe(&Source::Table(request.table.clone())).await?;
-        let decoder = Arc::new(Decoder { table: table.schema(), options: request.input.clone() });
+        let mut decoder =
+            Decoder { table: table.schema(), options: request.input.clone(), hive: None };
+        if let Place::Table(parts) = &origin.place {
+            let mut selection = parts.select(&table, request.input.columns.as_deref())?;
+            report.notes.append(&mut selection.notes);
+            decoder.hive = Some((parts.clone(), selection));
+        }
+        let decoder = Arc::new(decoder);
         let _reservation = context.budget.reserve(MEMORY).await?;
         if request.dry_run {
             report.rows = self.pour(&decoder, None).await?.rows;
@@ -156,10 +113,13 @@ impl Job<'_> {
     ) -> Result<Poured> {
         let (to_decoder, mut files) = channel(1);
         let (to_database, mut items) = channel(QUEUED_BATCHES);
-        let (context, directory) = (self.context.clone(), self.origin.directory.clone());
+        let (context, place) = (self.context.clone(), self.origin.place.clone());
         let listed = self.origin.files.data.clone();
         let fetching = spawn(async move {
-            let fetch = move |file| spawn(Stored::new(&context, &directory, &file).prefetched());
+            let fetch = move |file| {
+                let stored = place.stored(&context, &file);
+                spawn(async move { stored?.prefetched().await })
+            };
             let mut fetched = stream::iter(listed).map(fetch).buffered(FILES_AHEAD).boxed();
             while let Some(file) = fetched.try_next().await? {
                 if to_decoder.send(file).await.is_err() {
@@ -205,13 +165,14 @@ impl Job<'_> {
             LoadError::Rejected(rejection) => rejection,
             LoadError::Failed(error) => return error,
         };
-        let Origin { at, directory, files, .. } = self.origin;
-        let (mut at, mut where_in_it) = (at.clone(), Vec::new());
+        let Origin { place, files, .. } = self.origin;
+        let (mut at, mut where_in_it) = (place.to_string(), Vec::new());
         let index = row.map(|row| poured.ends.partition_point(|end| *end <= row));
-        if let Some((row, index)) = row.zip(index).filter(|(_, index)| *index < files.data.len()) {
-            let file = Stored::new(self.context, directory, &files.data[index]);
+        if let Some((row, index)) = row.zip(index)
+            && let Some(Ok(file)) = files.data.get(index).map(|it| place.stored(self.context, it))
+        {
             let row = row - poured.ends[..index].last().unwrap_or(&0);
-            at = file.at.clone();
+            at = file.at.to_string();
             let decoder = decoder.clone();
             let place = blocking(move || Ok(decoder.place_of(&file, row))).await.ok().flatten();
             where_in_it.push(place.map_or(format!("row {}", row + 1), |it| it.to_string()));

@@ -22,7 +22,8 @@ pub(crate) async fn read_as_imported(
         // An export does without a receipt that it will never be able to read.
         Ok(None) | Err(_) => return Ok(()),
     };
-    if !files.data.iter().all(|file| receipt.lists(file)) {
+    if receipt.header.layout == Layout::Table || !files.data.iter().all(|file| receipt.lists(file))
+    {
         return Ok(());
     }
     let input = &mut request.input;

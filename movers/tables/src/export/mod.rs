@@ -2,6 +2,7 @@
 
 mod job;
 mod layout;
+mod origin;
 mod partition;
 mod rows;
 
@@ -11,13 +12,14 @@ use sha2::{Digest, Sha256};
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_database::LedgerEntry;
-use tiercel_feeds::Stage;
 
-pub(crate) use self::job::{Begun, Job, Origin};
+pub(crate) use self::job::{Begun, Job};
 pub(crate) use self::layout::read_as_imported;
+pub(crate) use self::origin::Origin;
 use crate::files::SUCCESS;
+use crate::hive::Parts;
 use crate::import::Home;
-use crate::{ExportReport, ExportRequest, Lookup, TableProgress};
+use crate::{ExportReport, ExportRequest, HiveTable, Lookup, TableProgress};
 
 /// What the ledger's column holds.
 const LONGEST_KEY: usize = 255;
@@ -28,24 +30,24 @@ pub async fn export(
     request: &ExportRequest,
     progress: Arc<TableProgress>,
 ) -> Result<ExportReport> {
-    let source = lookup.locate(&request.source)?;
     let prepare = async {
-        let origin = Origin::at(source.clone()).await?;
-        let home = Home::inside(source.clone());
-        if origin.is_directory() && Stage::of(&home).committed(context).await?.is_some() {
-            let problem = "an import into it has not finished; run that import again";
-            return Err(Error::new(ErrorKind::Changed, problem).during("export", &source));
-        }
+        let origin = match &request.hive {
+            Some(table) => in_table(lookup, table).await?,
+            None => Origin::at(lookup.locate(&request.source)?).await?,
+        };
+        origin.check_no_import(context).await?;
         if request.once.is_some() && origin.files.data.is_empty() && !origin.files.has(SUCCESS) {
             let problem = format!(
                 "it has neither data files nor {SUCCESS}, and --once would keep out those that \
                  come later"
             );
-            return Err(Error::new(ErrorKind::NotFound, problem).during("export", &source));
+            return Err(Error::new(ErrorKind::NotFound, problem).during("export", &origin.place));
         }
         let mut request = request.clone();
-        let imported = Home::inside(origin.directory.clone()).receipt;
-        read_as_imported(context, &imported, &origin.files, &mut request).await?;
+        if let Some(directory) = origin.place.directory() {
+            let imported = Home::inside(directory).receipt;
+            read_as_imported(context, &imported, &origin.files, &mut request).await?;
+        }
         let connection = request.connect.open(context, lookup).await?;
         Ok((origin, connection, request))
     };
@@ -57,6 +59,16 @@ pub async fn export(
         Begun::Over(report) => Ok(report),
         Begun::Loaded(load, report) => job.commit(load).await.map(|()| report),
     }
+}
+
+/// A partition that is asked for must exist, as a directory must.
+async fn in_table(lookup: &Lookup, table: &HiveTable) -> Result<Origin> {
+    let parts = Parts::of(lookup.warehouse(table)?, table).await?;
+    if parts.is_empty() && !table.keys.is_empty() {
+        let missing = Error::new(ErrorKind::NotFound, "there is no such partition");
+        return Err(missing.during("export", table));
+    }
+    Origin::in_table(parts).await
 }
 
 /// Ledgers keep the key, so its form must never change.

@@ -10,6 +10,7 @@ use percent_encoding::percent_decode_str;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_formats::{CsvOptions, Format, ReadOptions, Reader};
 
+use crate::hive::Selection;
 use crate::input::{Stored, arrow_error};
 
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -30,8 +31,32 @@ impl Partition {
             if in_file.index_of(name).is_ok() || columns.iter().any(|it| it.0 == *field) {
                 continue;
             }
-            let value = value_of(field, text, options).ok_or_else(|| {
+            let plain = percent_decode_str(text).decode_utf8().ok();
+            let value = plain.and_then(|it| value_of(field, &it, options)).ok_or_else(|| {
                 let problem = format!("`{text}` in its path does not fit the column {name}");
+                Error::new(ErrorKind::Other, problem).during("read", &file.at)
+            })?;
+            columns.push((field.clone(), value));
+        }
+        Ok(Self(columns))
+    }
+
+    /// Of a file in the partition with these `values`. As in Hive, a column that was added to the
+    /// table after the file was written is NULL.
+    pub(super) fn in_table(
+        file: &Stored,
+        (selection, values): (&Selection, &[String]),
+        in_file: &Schema,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let added = selection.from_files.iter().filter(|it| in_file.index_of(it.name()).is_err());
+        let mut columns =
+            Vec::from_iter(added.map(|it| (it.clone(), new_null_array(it.data_type(), 1))));
+        for (field, at) in &selection.from_keys {
+            let text = values.get(*at).map_or(NULL, String::as_str);
+            let value = value_of(field, text, options).ok_or_else(|| {
+                let problem =
+                    format!("its partition's `{text}` does not fit the column {}", field.name());
                 Error::new(ErrorKind::Other, problem).during("read", &file.at)
             })?;
             columns.push((field.clone(), value));
@@ -72,7 +97,6 @@ fn value_of(field: &FieldRef, text: &str, options: &ReadOptions) -> Option<Array
     if text == NULL {
         return Some(new_null_array(field.data_type(), 1));
     }
-    let text = percent_decode_str(text).decode_utf8().ok()?;
     let line = Bytes::from(format!("\"{}\"\n", text.replace('"', "\"\"")));
     let options = ReadOptions {
         format: Some(Format::Csv),

@@ -1,5 +1,7 @@
 //! Decodes an export's files into rows of its table. Everything here blocks.
 
+use std::sync::Arc;
+
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use tiercel_core::{Error, ErrorKind, Result};
@@ -7,6 +9,7 @@ use tiercel_formats::{Place, ReadOptions, Reader};
 use tokio::sync::mpsc::Sender;
 
 use super::partition::{Partition, in_path};
+use crate::hive::{Parts, Selection};
 use crate::input::Stored;
 
 pub(super) enum Item {
@@ -18,6 +21,8 @@ pub(super) enum Item {
 pub(super) struct Decoder {
     pub table: SchemaRef,
     pub options: ReadOptions,
+    /// The table that the files are of, and what is taken from it.
+    pub hive: Option<(Arc<Parts>, Selection)>,
 }
 
 impl Decoder {
@@ -25,7 +30,14 @@ impl Decoder {
         let send = |item| items.blocking_send(item).map_err(|_| Error::cancelled());
         if file.file.size > 0 {
             let reader = self.open(file)?;
-            let partition = Partition::of(file, &self.table, &reader.schema(), &self.options)?;
+            let (in_file, options) = (reader.schema(), &self.options);
+            let partition = match &self.hive {
+                Some((parts, selection)) => {
+                    let values = &parts.find(&file.file.path)?.0.values;
+                    Partition::in_table(file, (selection, values), &in_file, options)?
+                }
+                None => Partition::of(file, &self.table, &in_file, options)?,
+            };
             for rows in reader {
                 let batch = rows.map_err(|error| file.explain(error))?.batch;
                 send(Item::Rows(partition.add_to(batch)?))?;
@@ -39,6 +51,12 @@ impl Decoder {
     }
 
     fn open(&self, file: &Stored) -> Result<Reader> {
+        if let Some((parts, selection)) = &self.hive {
+            let names = Vec::from_iter(selection.from_files.iter().map(|it| it.name().clone()));
+            let usual = parts.find(&file.file.path)?.0.storage.reading(&self.options.zone);
+            let options = ReadOptions { columns: Some(names.clone()), may_lack: names, ..usual };
+            return file.open(&self.table, &options);
+        }
         let in_path = in_path(file, &self.table, &self.options);
         let may_lack = in_path.map(|(field, _)| field.name().clone()).collect();
         file.open(&self.table, &ReadOptions { may_lack, ..self.options.clone() })

@@ -6,30 +6,33 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
+use tiercel_catalog::Metastores;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_database::{Database, LedgerEntry, Source, WriteMode};
 use tiercel_entities::{Access, Catalog, Export, Feed, FeedCluster, Fields, LoadMode};
-use tiercel_feeds::{Arrival, Site};
+use tiercel_feeds::Arrival;
 use tiercel_storage::Stores;
 
 use super::sent::{Records, Sent};
-use super::{Ground, IMPORTS, Order, Slot, datasource};
+use super::{Ground, IMPORTS, Order, Seat, Slot, datasource};
 use crate::export::{Begun, Job, Origin, ledger_entry, read_as_imported};
+use crate::hive::Parts;
 use crate::import::Receipt;
 use crate::{ExportReport, ExportRequest};
 
 pub struct FeedExport {
     pub(super) ground: Ground,
     pub(super) request: ExportRequest,
-    pub(super) records: Records,
     flag: String,
-    is_imported: bool,
+    pub(super) is_imported: bool,
     notes: Vec<String>,
     /// Columns of the files that are not sent.
     excludes: Vec<String>,
-    arrival: Arrival,
+    pub(super) arrival: Arrival,
+    /// How long a table's partitions must have been left alone, where more may come.
+    pub(super) quiet_period: SignedDuration,
     has_ledger: bool,
     needs_receipt: bool,
 }
@@ -38,7 +41,7 @@ impl FeedExport {
     /// It contacts nobody.
     pub fn new(
         catalog: &Catalog,
-        stores: &Arc<Stores>,
+        stores: (&Arc<Stores>, &Metastores),
         feed: &Feed,
         cluster: &FeedCluster,
         export: &Export,
@@ -65,30 +68,25 @@ impl FeedExport {
         }
         let is_held = feed.eviction.holds && cluster.retention.is_some();
         Ok(Self {
-            records: Records::of(&ground.site.base, &feed.name),
             ground,
             request,
             flag: feed.flag_name().to_owned(),
             is_imported: cluster.import.is_some(),
             notes,
             excludes,
+            quiet_period: Arrival::quiet_period(feed),
             arrival: Arrival::of(catalog, feed, cluster),
             has_ledger: !feed.tables.at_least_once,
             needs_receipt: feed.tables.at_least_once || is_held,
         })
     }
 
-    pub fn site(&self) -> &Arc<Site> {
+    pub fn site(&self) -> &Seat {
         &self.ground.site
     }
 
     pub fn slot(&self, time: Timestamp) -> Option<Slot> {
         self.ground.slot(time)
-    }
-
-    /// What the instance waits for, if it is not ready. `now` is the real time.
-    pub async fn awaited(&self, slot: &Slot, now: Timestamp) -> Result<Option<String>> {
-        self.arrival.awaited(&self.ground.site, (slot.time, &slot.directory), now).await
     }
 
     /// `None` if the instance is no longer ready.
@@ -102,8 +100,21 @@ impl FeedExport {
         if self.awaited(slot, (context.clock)()).await?.is_some() {
             return Ok(None);
         }
-        let origin = Origin::in_directory(slot.directory.clone(), self.flags()).await?;
-        let receipt = self.records.read(context, &slot.label).await?;
+        let turf = self.ground.turf().await?;
+        let origin = match &turf.table {
+            Some((site, _)) => Origin::in_table(Parts::of_instance(site, slot.time).await?).await?,
+            None => {
+                Origin::in_directory(self.ground.directory(&turf.base, slot)?, self.flags()).await?
+            }
+        };
+        if turf.table.is_some() {
+            origin.check_no_import(context).await?;
+            if !origin.files.is_filled() {
+                return Ok(None);
+            }
+        }
+        let records = &turf.records();
+        let receipt = records.read(context, &slot.label).await?;
         // One that has no ledger's row was written after its commit.
         let is_proof =
             |it: &&Receipt<Sent>| it.header.ledger.is_none() && !order.repeats(it.header.written);
@@ -122,8 +133,8 @@ impl FeedExport {
             force: order.is_forced,
             ..self.request.clone()
         };
-        if self.is_imported {
-            let imported = self.ground.receipt(IMPORTS, &slot.label);
+        if self.is_imported && turf.table.is_none() {
+            let imported = turf.receipt(IMPORTS, &slot.label);
             read_as_imported(context, &imported, &origin.files, &mut request).await?;
         }
         let connecting = request.connect.open(context, &self.ground.lookup);
@@ -139,7 +150,7 @@ impl FeedExport {
         context.unless_cancelled(self.fit_to_table(database, &mut request)).await?;
         let updates = request.mode != WriteMode::Insert;
         if updates && !order.is_forced && origin.files.bytes() > 0 {
-            let checking = self.check_order(context, database, slot, ledger.as_ref());
+            let checking = self.check_order(context, database, (records, slot), ledger.as_ref());
             context.unless_cancelled(checking).await?;
         }
         let job =
@@ -162,13 +173,13 @@ impl FeedExport {
         // The order of updates is known by their receipts.
         let is_needed = self.needs_receipt || updates;
         if sent.ledger.is_some() {
-            self.write_receipt(context, slot, &sent, &origin, is_needed).await?;
+            self.write_receipt(context, (records, slot), &sent, &origin, is_needed).await?;
             job.commit(load).await?;
         } else {
             job.commit(load).await?;
             // Stopping here would send it again.
             let context = Context { cancel: Default::default(), ..context.clone() };
-            self.write_receipt(&context, slot, &sent, &origin, is_needed).await?;
+            self.write_receipt(&context, (records, slot), &sent, &origin, is_needed).await?;
         }
         Ok(Some(report))
     }
@@ -182,17 +193,17 @@ impl FeedExport {
         &self,
         context: &Context,
         database: &dyn Database,
-        slot: &Slot,
+        (records, slot): (&Records, &Slot),
         ledger: Option<&LedgerEntry>,
     ) -> Result<()> {
-        let later = self.records.labels_after(&slot.label).await?;
+        let later = records.labels_after(&slot.label).await?;
         if let Some(entry) = ledger.filter(|_| !later.is_empty())
             && database.landed(entry).await?.is_some()
         {
             return Ok(());
         }
         for label in later.iter().rev() {
-            let sent = self.records.read(context, label).await?.map(|receipt| receipt.header);
+            let sent = records.read(context, label).await?.map(|receipt| receipt.header);
             let Some(sent) = sent.filter(|it| it.rows > 0 && it.went_to(&self.request.table))
             else {
                 continue;
@@ -207,7 +218,7 @@ impl FeedExport {
                  own; force a rerun of this instance and then of each later one, or leave it out \
                  and release its hold with --force"
             );
-            return Err(Error::new(ErrorKind::Other, problem).during("export", &slot.directory));
+            return Err(Error::new(ErrorKind::Other, problem).during("export", &slot.location));
         }
         Ok(())
     }
@@ -221,7 +232,7 @@ impl FeedExport {
     ) -> Option<LedgerEntry> {
         let Ground { feed, site, .. } = &self.ground;
         let time = slot.time.strftime("%Y-%m-%d %H:%M");
-        let entry = ledger_entry(request, &format!("feed {feed} on {} at {time}", site.cluster));
+        let entry = ledger_entry(request, &format!("feed {feed} on {} at {time}", site.cluster()));
         let is_known = receipt.is_some_and(|it| it.header.ledger.is_some()) && !entry.force;
         (self.has_ledger || is_known).then_some(entry)
     }
@@ -253,12 +264,12 @@ impl FeedExport {
     async fn write_receipt(
         &self,
         context: &Context,
-        slot: &Slot,
+        (records, slot): (&Records, &Slot),
         sent: &Sent,
         origin: &Origin,
         is_needed: bool,
     ) -> Result<()> {
-        match self.records.write(context, &slot.label, sent, &origin.files.pairs()).await {
+        match records.write(context, &slot.label, sent, &origin.files.pairs()).await {
             Err(error) if error.is(ErrorKind::PermissionDenied) && !is_needed => Ok(()),
             written => written,
         }

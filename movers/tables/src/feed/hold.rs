@@ -2,16 +2,18 @@
 
 use std::sync::OnceLock;
 
+use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, Result};
 use tiercel_entities::Period;
 use tiercel_storage::Entry;
 use tokio::sync::{Mutex, OnceCell};
 
-use super::FeedExport;
 use super::sent::Sent;
+use super::{FeedExport, Seat};
 use crate::connect::Connection;
 use crate::files::{is_data, pair};
+use crate::hive::Parts;
 use crate::import::Receipt;
 
 const SEND_AGAIN: &str = "force a rerun, or release it";
@@ -34,7 +36,7 @@ impl ExportHold {
     }
 
     /// What keeps the directory for `period`, if anything. It may have fewer `files` than were
-    /// exported, since an eviction may have been interrupted.
+    /// exported, since an eviction may have been interrupted. A table's files are listed here.
     pub async fn lack(
         &self,
         period: Period,
@@ -44,7 +46,18 @@ impl ExportHold {
         let Some(time) = site.calendar.next(period.start).filter(|time| *time < period.end) else {
             return Ok(None);
         };
-        let receipt = self.export.records.read(&self.context, &site.label(time)).await?;
+        let Seat::Table(site) = site else { return self.lack_at(time, files).await };
+        let files = Parts::of_instance(site, time).await?.files().await?;
+        self.lack_at(time, files.data.into_iter().map(Ok)).await
+    }
+
+    async fn lack_at(
+        &self,
+        time: Timestamp,
+        files: impl Iterator<Item = Result<Entry>>,
+    ) -> Result<Option<String>> {
+        let (label, turf) = (self.export.site().label(time), self.export.ground.turf().await?);
+        let receipt = turf.records().read(&self.context, &label).await?;
         let (table, flags) = (&self.export.request.table, self.export.flags());
         let mut has_data = false;
         for file in files {

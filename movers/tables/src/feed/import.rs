@@ -1,31 +1,31 @@
-//! Imports a feed's instances. Each builds on the receipt of the newest one before it.
+//! Imports a feed's instances.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
+use tiercel_catalog::Metastores;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_database::{IncrementalMode, ReadRequest, Source};
 use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Fields, Import, MergePolicy};
-use tiercel_feeds::{Publication, Site, Stage};
+use tiercel_feeds::{Publication, Stage};
 use tiercel_formats::Format;
-use tiercel_storage::{Location, Stores};
+use tiercel_storage::Stores;
 
-use super::{Ground, IMPORTS, Order, STAGES, Slot, datasource, labels_in};
+use super::{Ground, IMPORTS, Order, STAGES, Seat, Slot, Turf, datasource, own};
 use crate::files::{Files, SUCCESS};
-use crate::import::{
-    Basis, Earlier, Fate, Header, Home, Job, Receipt, Watermark, Window, is_part_name,
-};
+use crate::hive::Target;
+use crate::import::{Basis, Header, Home, Job, Receipt, is_part_name};
 use crate::{Existing, ImportReport, ImportRequest, Increment};
 
 pub struct FeedImport {
-    ground: Ground,
-    request: ImportRequest,
-    notes: Vec<String>,
+    pub(super) ground: Ground,
+    pub(super) request: ImportRequest,
+    pub(super) notes: Vec<String>,
     flags: Vec<String>,
     /// The feed's flag, if that is a data file.
-    awaited_file: Option<String>,
+    pub(super) awaited_file: Option<String>,
     frequency: SignedDuration,
     backfills: bool,
 }
@@ -47,17 +47,11 @@ pub struct Whole {
     pub warnings: Vec<String>,
 }
 
-/// An earlier instance that has a receipt.
-struct Previous {
-    home: Home,
-    header: Header,
-}
-
 impl FeedImport {
     /// It contacts nobody.
     pub fn new(
         catalog: &Catalog,
-        stores: &Arc<Stores>,
+        stores: (&Arc<Stores>, &Metastores),
         feed: &Feed,
         cluster: &FeedCluster,
         import: &Import,
@@ -80,7 +74,7 @@ impl FeedImport {
         })
     }
 
-    pub fn site(&self) -> &Arc<Site> {
+    pub fn site(&self) -> &Seat {
         &self.ground.site
     }
 
@@ -89,19 +83,22 @@ impl FeedImport {
     }
 
     /// Where the watermarks are, if there are any. Only one job at a time may go on from them.
-    pub fn chain(&self) -> Option<Location> {
-        self.request.increment.as_ref().map(|_| self.ground.own(IMPORTS))
+    pub fn chain(&self) -> Option<String> {
+        self.request.increment.as_ref().map(|_| match self.site() {
+            Seat::Files(site) => own(&site.base, &self.ground.feed, IMPORTS).place(),
+            Seat::Table(site) => format!("{} {IMPORTS} of {}", site.url(), self.ground.feed),
+        })
     }
 
     pub async fn run(&self, context: &Context, slot: &Slot, order: Order) -> Result<Imported> {
         self.ground.check_own_path(slot)?;
-        let home = self.home(slot.directory.clone(), &slot.label);
-        let interrupted = match order.dry_run {
-            true => Stage::of(&home).committed(context).await?.map(|(header, _)| header),
-            false => home.recover(context).await?,
-        };
-        if let Some(header) = interrupted.filter(|header| !order.repeats(header.read_at)) {
-            return Ok(Imported::Found(Whole::of(header)));
+        let turf = context.unless_cancelled(self.ground.turf()).await?;
+        if let Some((site, table)) = &turf.table {
+            return Box::pin(self.run_in_table(context, (&turf, slot), (site, table), order)).await;
+        }
+        let home = self.home(&turf, slot)?;
+        if let Some(found) = Self::finish_interrupted(context, &home, order).await? {
+            return Ok(found);
         }
         let found = home.files().await?;
         if !order.is_forced {
@@ -110,21 +107,49 @@ impl FeedImport {
             if let Some(whole) = self.published(context, &home, &found, receipt, order).await? {
                 return Ok(Imported::Found(whole));
             }
+            if let Some(skipped) = self.skipped(slot, order) {
+                return Ok(skipped);
+            }
             if self.end_of(slot) <= order.now {
-                if !self.backfills {
-                    let reason = "its period has passed, and tiercel.import.backfill is false";
-                    return Ok(Imported::Skipped(reason.to_owned()));
-                }
                 self.check_only_own_files(slot, &found, receipt)?;
             }
         }
+        let basis = self.basis(context, (&turf, slot), &home, !found.data.is_empty()).await?;
+        self.import(context, (&home, &found, None), basis, order).await
+    }
 
-        let basis = self.basis(context, slot, &home, &found).await?;
+    /// `None` if there is more to do.
+    pub(super) async fn finish_interrupted(
+        context: &Context,
+        home: &Home,
+        order: Order,
+    ) -> Result<Option<Imported>> {
+        let interrupted = match order.dry_run {
+            true => Stage::of(home).committed(context).await?.map(|(header, _)| header),
+            false => home.recover(context).await?,
+        };
+        let enough = interrupted.filter(|header| !order.repeats(header.read_at));
+        Ok(enough.map(|header| Imported::Found(Whole::of(header))))
+    }
+
+    pub(super) fn skipped(&self, slot: &Slot, order: Order) -> Option<Imported> {
+        let reason = "its period has passed, and tiercel.import.backfill is false";
+        (!self.backfills && self.end_of(slot) <= order.now)
+            .then(|| Imported::Skipped(reason.into()))
+    }
+
+    pub(super) async fn import(
+        &self,
+        context: &Context,
+        (home, found, table): (&Home, &Files, Option<&Target>),
+        basis: Basis,
+        order: Order,
+    ) -> Result<Imported> {
         let request = &ImportRequest { dry_run: order.dry_run, ..self.request.clone() };
         let connecting = request.connect.open(context, &self.ground.lookup);
         let connection = context.unless_cancelled(connecting).await?;
         let (database, progress) = (&*connection.database, Arc::default());
-        let job = Job { context, database, request, progress, home: &home, found: &found };
+        let job = Job { context, database, request, progress, home, found, table };
         job.run(basis).await.map(Imported::Done)
     }
 
@@ -149,12 +174,7 @@ impl FeedImport {
         }
         Ok(Some(match receipt {
             Some(receipt) => Whole::of(receipt.header.clone()),
-            None => Whole {
-                files: found.data.len() as u64,
-                bytes: found.bytes(),
-                rows: 0,
-                warnings: Vec::new(),
-            },
+            None => Whole::foreign(found),
         }))
     }
 
@@ -176,178 +196,40 @@ impl FeedImport {
             foreign.path,
             self.flags.last().map_or(SUCCESS, String::as_str)
         );
-        Err(Error::new(ErrorKind::Conflict, problem).during("import to", &slot.directory))
+        Err(Error::new(ErrorKind::Conflict, problem).during("import to", &slot.location))
     }
 
     fn flag(&self) -> &str {
         self.awaited_file.as_ref().or(self.flags.last()).map_or(SUCCESS, String::as_str)
     }
 
-    async fn basis(
-        &self,
-        context: &Context,
-        slot: &Slot,
-        home: &Home,
-        found: &Files,
-    ) -> Result<Basis> {
-        let mut labels = labels_in(&self.ground.own(IMPORTS)).await?;
-        labels.extend(labels_in(&self.ground.own(STAGES)).await?);
-        let before = labels.iter().rev().filter(|label| **label < slot.label);
-        let previous = self.first_of(context, before.collect()).await?;
-        let mut basis = Basis::new(Fate::AllReplaced);
-        basis.notes = self.notes.clone();
-        basis.awaited_file = self.awaited_file.clone();
-        basis.columns = previous.as_ref().map(|it| it.header.columns.clone());
-        match &self.request.increment {
-            None => {}
-            Some(increment) if increment.merge_key.is_some() => {
-                self.merge_with(context, previous, increment, &mut basis).await?;
-            }
-            Some(increment) => {
-                let after = labels.iter().filter(|label| **label > slot.label);
-                let next = self.first_of(context, after.collect()).await?;
-                let own = home.latest_header(context).await?;
-                let mut window = self.window_after(previous.as_ref(), increment)?;
-                let has_next = next.is_some_and(|it| !it.header.watermarks.is_empty());
-                let old = own.iter().flat_map(|it| &it.watermarks).find(|it| *it.0 != window.key);
-                if let Some((old, watermark)) = old
-                    && (has_next || watermark.value() == window.after.value())
-                {
-                    let problem = format!(
-                        "it was imported for {old}, so its rows cannot be read again for {}",
-                        window.key
-                    );
-                    let error = Error::new(ErrorKind::Conflict, problem);
-                    return Err(error.during("import to", &slot.directory));
-                }
-                match own.and_then(|mut header| header.watermarks.remove(&window.key)) {
-                    Some(own) => {
-                        window.after.to = own.from.clone();
-                        window.until = has_next.then_some(own);
-                    }
-                    None if has_next && !found.data.is_empty() => {
-                        let problem = "it has files but no receipt, and later instances hold the \
-                                       table's rows; remove the files to make it an empty instance";
-                        let error = Error::new(ErrorKind::Conflict, problem);
-                        return Err(error.during("import to", &slot.directory));
-                    }
-                    None if has_next => {
-                        window.until = Some(window.after.clone());
-                        basis.warnings.push("it is empty: a later instance has its rows".into());
-                    }
-                    None => {}
-                }
-                basis.window = Some(window);
-            }
-        }
-        let now = (context.clock)();
-        if self.end_of(slot) <= now && basis.window.as_ref().is_none_or(|it| it.until.is_none()) {
-            basis.warnings.push(format!(
-                "back-filled: it has the rows as of {now:.0}, not as of {:.0}",
-                slot.time
-            ));
-        }
-        Ok(basis)
-    }
-
-    fn window_after(&self, previous: Option<&Previous>, increment: &Increment) -> Result<Window> {
-        let (key, given) = (self.request.watermark_key(increment)?, increment.last_value.as_ref());
-        let known = previous.map(|it| &it.header.watermarks);
-        let other = known.and_then(|known| known.iter().next());
-        let after = match (known.and_then(|known| known.get(&key)), other) {
-            (Some(watermark), _) => watermark.clone(),
-            (None, Some((old, watermark)))
-                if given.is_none()
-                    || given == watermark.given.as_ref() && given != watermark.value().as_ref() =>
-            {
-                let value = watermark.value().map(|it| format!(", {it},")).unwrap_or_default();
-                let problem = format!(
-                    "the feed's watermark{value} is for {old}, not {key}; say where to go on with \
-                     a new --last-value argument"
-                );
-                return Err(Error::new(ErrorKind::Conflict, problem));
-            }
-            (None, _) => Watermark::starting_at(given),
-        };
-        Ok(Window { key, after, until: None })
-    }
-
-    /// A snapshot whose predecessor cannot be used starts afresh from the whole table.
-    async fn merge_with(
-        &self,
-        context: &Context,
-        previous: Option<Previous>,
-        increment: &Increment,
-        basis: &mut Basis,
-    ) -> Result<()> {
-        let key = self.request.watermark_key(increment)?;
-        let mut after = Watermark::starting_at(increment.last_value.as_ref());
-        if let Some(Previous { home, header }) = previous {
-            let (files, receipt) = (home.files().await?, home.read_receipt(context).await?);
-            let is_whole =
-                receipt.is_some_and(|it| it.header == header && it.files == files.pairs());
-            after = Watermark::default();
-            match header.watermarks.get(&key) {
-                Some(watermark) if is_whole => {
-                    after = watermark.clone();
-                    basis.earlier = Some(Earlier {
-                        directory: home.directory,
-                        files: files.data,
-                        options: header.layout.reading(&self.request.output),
-                        columns: Some(header.columns),
-                    });
-                }
-                Some(_) => basis.warnings.push(format!(
-                    "the whole table was read, since {} is gone or has been changed",
-                    home.directory
-                )),
-                None => basis.warnings.extend(header.watermarks.keys().next().map(|old| {
-                    format!(
-                        "the whole table was read, since the last snapshot is by {old}, not {key}"
-                    )
-                })),
-            }
-        }
-        basis.window = Some(Window { key, after, until: None });
-        Ok(())
-    }
-
-    async fn first_of(&self, context: &Context, labels: Vec<&String>) -> Result<Option<Previous>> {
-        let site = self.site();
-        for label in labels {
-            let period =
-                site.template.date_of_label(label).and_then(|it| it.period(&site.path_zone));
-            let Some(slot) = period.and_then(|period| self.slot(period.start)) else { continue };
-            let home = self.home(slot.directory, label);
-            let mut header = home.latest_header(context).await;
-            // Only an append would deliver rows twice by going on from an older receipt.
-            if self.request.increment.as_ref().is_none_or(|it| it.merge_key.is_some()) {
-                header = tiercel_feeds::unless_damaged(header);
-            }
-            if let Some(header) = header? {
-                return Ok(Some(Previous { home, header }));
-            }
-        }
-        Ok(None)
-    }
-
-    fn home(&self, directory: Location, label: &str) -> Home {
-        Home {
-            directory,
-            stage: self.ground.own(STAGES).join(label),
-            receipt: self.ground.receipt(IMPORTS, label),
+    /// For a table, its directory has yet to be set.
+    pub(super) fn home(&self, turf: &Turf<'_>, slot: &Slot) -> Result<Home> {
+        let warehouse = turf.table.as_ref().map(|(site, _)| site.warehouse.clone());
+        Ok(Home {
+            directory: match warehouse {
+                Some(_) => turf.own(STAGES).join(&slot.label),
+                None => self.ground.directory(&turf.base, slot)?,
+            },
+            stage: turf.own(STAGES).join(&slot.label),
+            receipt: turf.receipt(IMPORTS, &slot.label),
             flags: self.flags.clone(),
-        }
+            warehouse,
+        })
     }
 
-    fn end_of(&self, slot: &Slot) -> Timestamp {
+    pub(super) fn end_of(&self, slot: &Slot) -> Timestamp {
         let next = self.site().calendar.next(slot.time + SignedDuration::from_secs(1));
         next.or(slot.time.checked_add(self.frequency).ok()).unwrap_or(Timestamp::MAX)
     }
 }
 
 impl Whole {
-    fn of(Header { files, bytes, rows, warnings, .. }: Header) -> Self {
+    pub(super) fn foreign(found: &Files) -> Self {
+        Self { files: found.data.len() as u64, bytes: found.bytes(), rows: 0, warnings: Vec::new() }
+    }
+
+    pub(super) fn of(Header { files, bytes, rows, warnings, .. }: Header) -> Self {
         Self { files, bytes, rows, warnings }
     }
 }

@@ -1,41 +1,34 @@
 //! A feed's `<import>` and `<export>` on one cluster.
 
+mod basis;
 mod datasource;
 mod export;
+mod ground;
 mod hold;
 mod import;
+mod partitions;
+mod ready;
 mod sent;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use tiercel_copy::{Context, OWN_DIRECTORY};
 use tiercel_core::Result;
-use tiercel_entities::{Access, Catalog, Feed, FeedCluster};
-use tiercel_feeds::{Site, forget_labels, names_in};
-use tiercel_storage::{Location, Stores};
+use tiercel_entities::{Feed, FeedCluster};
+use tiercel_feeds::{forget_labels, names_in};
+use tiercel_storage::Location;
 
 pub use self::export::FeedExport;
+use self::ground::{Ground, Turf};
+pub use self::ground::{Seat, Slot};
 pub use self::hold::ExportHold;
 pub use self::import::{FeedImport, Imported, Whole};
 use self::sent::Records;
 pub use self::sent::recall_export;
-use crate::Lookup;
-use crate::connect::misconfigured;
 
 const IMPORTS: &str = "imports";
 const STAGES: &str = "importing";
-/// Enough steps of any calendar to come by two that share a path, if any do.
-const STEPS_CHECKED: usize = 64;
-
-/// One instance of the feed.
-#[derive(Debug, Clone)]
-pub struct Slot {
-    pub time: Timestamp,
-    pub directory: Location,
-    label: String,
-}
 
 /// How a job is asked to run.
 #[derive(Debug, Clone, Copy)]
@@ -51,66 +44,6 @@ pub struct Order {
 impl Order {
     fn repeats(self, done_at: Timestamp) -> bool {
         self.is_forced && self.forced_since.is_none_or(|since| done_at < since)
-    }
-}
-
-/// Where the feed's instances and our files about them are.
-struct Ground {
-    feed: String,
-    site: Arc<Site>,
-    lookup: Lookup,
-}
-
-impl Ground {
-    fn new(
-        catalog: &Catalog,
-        stores: &Arc<Stores>,
-        feed: &Feed,
-        cluster: &FeedCluster,
-    ) -> Result<Self> {
-        if cluster.storage.is_table() {
-            return Err(misconfigured(
-                "this version imports and exports only feeds that have <locations>, not a <table>",
-            ));
-        }
-        let site = Site::new(catalog, stores, feed, cluster, Access::Write)?;
-        let labels = site.calendar.instances().take(STEPS_CHECKED).map(|time| site.label(time));
-        if !site.template.is_datable() || !labels.is_sorted_by(|a, b| a < b) {
-            return Err(misconfigured(format!(
-                "instances of {} share a path; give it ${{YEAR}} and every date variable down to \
-                 the feed's frequency",
-                site.template
-            )));
-        }
-        let on = catalog.cluster(&cluster.name).map_err(misconfigured)?;
-        let lookup = Lookup::new(stores.clone()).on_cluster(on).for_feed(feed);
-        Ok(Self { feed: feed.name.clone(), site: Arc::new(site), lookup })
-    }
-
-    fn slot(&self, time: Timestamp) -> Option<Slot> {
-        let directory = self.site.base.join(self.site.path_at(time)?);
-        Some(Slot { time, directory, label: self.site.label(time) })
-    }
-
-    /// Two instances meet in one path where the path's zone sets its clocks back.
-    fn check_own_path(&self, slot: &Slot) -> Result<()> {
-        let earlier = [SignedDuration::from_secs(1), SignedDuration::from_hours(1)].into_iter();
-        let mut earlier = earlier.filter_map(|it| self.site.calendar.previous(slot.time - it));
-        match earlier.find(|time| self.site.label(*time) == slot.label) {
-            Some(other) => Err(misconfigured(format!(
-                "{} is also the path of the instance {other}; spell the feed's paths in UTC",
-                slot.directory
-            ))),
-            None => Ok(()),
-        }
-    }
-
-    fn own(&self, kind: &str) -> Location {
-        own(&self.site.base, &self.feed, kind)
-    }
-
-    fn receipt(&self, kind: &str, label: &str) -> Location {
-        self.own(kind).join(format!("{label}.jsonl"))
     }
 }
 

@@ -71,8 +71,11 @@ pub(super) fn check_same_format(directory: &Location, found: &Files, format: For
         let is_parquet = name.ends_with(".parquet") || name.ends_with(".parq");
         match format {
             Format::Parquet => is_part(file) && !is_parquet,
+            Format::Orc => is_part(file) && !name.ends_with(".orc"),
             Format::Avro => is_part(file) && !name.ends_with(".avro"),
-            Format::Csv | Format::Text => is_parquet || name.ends_with(".avro"),
+            Format::Csv | Format::Text => {
+                is_parquet || name.ends_with(".avro") || name.ends_with(".orc")
+            }
         }
     };
     let Some(other) = found.data.iter().find(differs) else { return Ok(()) };

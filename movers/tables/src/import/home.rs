@@ -7,6 +7,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use tiercel_copy::{Context, Extras, OWN_DIRECTORY, Report, Settled};
 use tiercel_core::{Error, ErrorKind, MIB, Result};
+use tiercel_feeds::table::Warehouse;
 use tiercel_feeds::{Publication, Stage, put, remove_file};
 use tiercel_storage::{Entry, Location, Sorter, StorePath};
 use tokio_util::sync::CancellationToken;
@@ -14,6 +15,7 @@ use tokio_util::sync::CancellationToken;
 use super::receipt::{Header, Receipt};
 use super::upload::abandon_all;
 use crate::files::{Files, SUCCESS, pair};
+use crate::hive::Registration;
 
 /// What clearing up after a failure may take. The next import clears what is left.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -27,6 +29,8 @@ pub(crate) struct Home {
     pub receipt: Location,
     /// In the order in which they are written.
     pub flags: Vec<String>,
+    /// Where the directory's table is, if it is a table's.
+    pub warehouse: Option<Warehouse>,
 }
 
 /// What becomes of the files that a directory has.
@@ -42,7 +46,21 @@ impl Home {
     pub(crate) fn inside(directory: Location) -> Self {
         let own = directory.join(OWN_DIRECTORY);
         let flags = vec![SUCCESS.to_owned()];
-        Self { stage: own.join("importing"), receipt: own.join("import.jsonl"), directory, flags }
+        let (stage, receipt) = (own.join("importing"), own.join("import.jsonl"));
+        Self { stage, receipt, directory, flags, warehouse: None }
+    }
+
+    pub(crate) fn warehouse(&self) -> Result<&Warehouse> {
+        self.warehouse.as_ref().ok_or_else(|| {
+            let problem = "an import into its Hive table has not finished; run that import again";
+            Error::new(ErrorKind::Conflict, problem).during("import to", &self.directory)
+        })
+    }
+
+    /// What the committed swap has to tell the Metastore.
+    async fn registration(&self, context: &Context) -> Result<Option<(Registration, &Warehouse)>> {
+        let registration = Stage::of(self).committed(context).await?.and_then(|it| it.0.table);
+        registration.map(|it| Ok((it, self.warehouse()?))).transpose()
     }
 
     pub(crate) async fn files(&self) -> Result<Files> {
@@ -165,6 +183,9 @@ impl Publication for Home {
     }
 
     async fn retract(&self, context: &Context) -> Result<()> {
+        if let Some((registration, warehouse)) = self.registration(context).await? {
+            registration.retract(context, warehouse).await?;
+        }
         for flag in self.flags.iter().rev() {
             remove_file(context, &self.directory.join(flag)).await?;
         }
@@ -175,6 +196,10 @@ impl Publication for Home {
         for flag in &self.flags {
             put(context, &self.directory.join(flag), Bytes::new()).await?;
         }
-        self.directory.store.sync().await
+        self.directory.store.sync().await?;
+        match self.registration(context).await? {
+            Some((registration, warehouse)) => registration.publish(context, warehouse).await,
+            None => Ok(()),
+        }
     }
 }

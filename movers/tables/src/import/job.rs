@@ -22,6 +22,7 @@ use super::receipt::{Header, Layout, StoredColumn, Watermark};
 use super::schema::{Changes, FoundBy};
 use super::window::{Edges, Window};
 use crate::files::{Files, SUCCESS};
+use crate::hive::{Plan, Registration, Target};
 use crate::input::format_error;
 use crate::{ImportReport, ImportRequest, TableProgress};
 
@@ -35,6 +36,8 @@ pub(crate) struct Job<'a> {
     pub progress: Arc<TableProgress>,
     pub home: &'a Home,
     pub found: &'a Files,
+    /// The table whose directory it is.
+    pub table: Option<&'a Target>,
 }
 
 /// What an import builds on.
@@ -81,6 +84,9 @@ impl Job<'_> {
         let Self { context, home, found, .. } = *self;
         let (fate, mut report) = (basis.fate, ImportReport::default());
         report.target = home.directory.to_string();
+        let (none, is_added) = (Files::default(), self.table.is_some() && fate == Fate::Kept);
+        // Others may change a table's other files meanwhile, so its receipt has only the new ones.
+        let found = if is_added { &none } else { found };
         let staging = Box::pin(self.stage(basis, &mut report));
         match context.unless_cancelled(staging).await {
             Ok(Some((header, staged))) => {
@@ -114,8 +120,12 @@ impl Job<'_> {
         report.warnings = std::mem::take(&mut basis.warnings);
         report.splits = reading.splits.len() as u64;
         let columns: Vec<_> = reading.description.columns.iter().map(StoredColumn::of).collect();
-        let kept = if basis.fate == Fate::Kept { &self.found.data[..] } else { &[] };
-        let layout = Layout::of(&request.output);
+        let plan = self.table.map(|it| it.plan(&reading.description, &request.output));
+        let plan = plan.transpose()?;
+        report.warnings.extend(plan.iter().flat_map(|plan| plan.warnings.clone()));
+        let is_kept = basis.fate == Fate::Kept && plan.is_none();
+        let kept = if is_kept { &self.found.data[..] } else { &[] };
+        let layout = Layout::of(plan.as_ref().map_or(&request.output, |plan| &plan.options));
         let found_by = match (layout.has_names(), kept.is_empty()) {
             (true, _) => FoundBy::Name,
             (false, true) => FoundBy::Position,
@@ -132,7 +142,7 @@ impl Job<'_> {
             return Ok(None);
         }
 
-        let output = self.output(&reading, number_after(kept));
+        let output = self.output(&reading, number_after(kept), plan.as_ref(), read_at);
         let mut written = self.write_new(&mut reading, &output, &edges, &merge).await?;
         report.rows = written.rows;
         if let nulled @ 1.. = reading.nulled.load(Relaxed) {
@@ -145,12 +155,15 @@ impl Job<'_> {
             report.warnings.extend(report.last_value.as_deref().and_then(|it| ahead(it, read_at)));
             basis.watermarks.insert(key, watermark);
         }
-        if written.rows == 0 && basis.is_current {
+        let creates = plan.as_ref().is_some_and(|plan| plan.registration.creates_table());
+        if written.rows == 0 && basis.is_current && !creates {
             report.last_value = basis.window.and_then(|window| window.after.value());
             return Ok(None);
         }
         if let Some(merge) = &merge {
-            output.next_number.store(number_after(&written.files), Relaxed);
+            if plan.is_none() {
+                output.next_number.store(number_after(&written.files), Relaxed);
+            }
             written.add(merge.keep_the_rest(basis.earlier, &output).await?);
             report.rows_kept = written.rows - report.rows;
             if written.clashes.breaks_rows() {
@@ -171,9 +184,14 @@ impl Job<'_> {
                 )),
             }
         }
-        if written.files.is_empty() && kept.is_empty() {
-            written.files.push(output.write_empty(0).await?);
-        }
+        let table = match plan {
+            Some(plan) => Some(self.registration(plan, &written.files, basis.fate).await?),
+            None if written.files.is_empty() && kept.is_empty() => {
+                written.files.push(output.write_empty(0).await?);
+                None
+            }
+            None => None,
+        };
 
         let all = || written.files.iter().chain(kept);
         let has_other_fields = basis.columns.is_some_and(|was| {
@@ -182,6 +200,8 @@ impl Job<'_> {
         let header = Header {
             database: request.connect.identity()?,
             source: request.source(),
+            selection: Some(request.selection()),
+            table,
             read_at,
             columns,
             layout,
@@ -228,15 +248,33 @@ impl Job<'_> {
         Err(Error::new(ErrorKind::Conflict, problem).during("import", &read.source))
     }
 
-    fn output(&self, reading: &Reading, first_number: u64) -> Arc<Output> {
+    async fn registration(&self, plan: Plan, files: &[Entry], fate: Fate) -> Result<Registration> {
+        let Plan { table, folders, mut registration, .. } = plan;
+        let written = files.iter().map(|it| it.path.parent().unwrap_or_default().to_string());
+        registration.folders = written.chain(folders.fixed()).collect();
+        if fate == Fate::Kept && registration.folders.iter().any(|it| !it.is_empty()) {
+            registration.check_room(self.home.warehouse()?, &table).await?;
+        }
+        Ok(registration)
+    }
+
+    fn output(
+        &self,
+        reading: &Reading,
+        first_number: u64,
+        plan: Option<&Plan>,
+        read_at: Timestamp,
+    ) -> Arc<Output> {
         Arc::new(Output {
             context: self.context.clone(),
             directory: Stage::of(self.home).files(),
             schema: reading.schema.clone(),
-            options: self.request.output.clone(),
+            options: plan.map_or(&self.request.output, |plan| &plan.options).clone(),
             file_size: self.request.file_size.min(LARGEST_FILE),
             next_number: first_number.into(),
             progress: self.progress.clone(),
+            folders: plan.map(|plan| plan.folders.clone()),
+            tag: plan.map(|_| format!("-{:x}", read_at.as_microsecond())).unwrap_or_default(),
         })
     }
 

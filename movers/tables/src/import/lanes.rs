@@ -16,8 +16,10 @@ use tiercel_formats::{Clashes, Format, WRITER_MEMORY, WriteOptions, Writer};
 use tiercel_storage::{Entry, Location, Payload, StorePath};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
 
+use super::piles;
 use super::upload::{Cutter, Outgoing, PART};
 use crate::TableProgress;
+use crate::hive::Folders;
 use crate::input::format_error;
 use crate::tasks::{blocking, spawn};
 
@@ -39,6 +41,10 @@ pub(super) struct Output {
     pub file_size: u64,
     pub next_number: AtomicU64,
     pub progress: Arc<TableProgress>,
+    /// A table's partitions below the directory.
+    pub folders: Option<Arc<Folders>>,
+    /// Follows each file's number. In a table, it keeps the names apart from all others.
+    pub tag: String,
 }
 
 #[derive(Default)]
@@ -84,18 +90,38 @@ impl Output {
         source_memory: u64,
         sieve: Sieve,
     ) -> Result<Written> {
+        let folder = self.folders.as_ref().map_or(Some(String::new()), |it| it.fixed());
+        match (folder, self.folders.clone()) {
+            (None, Some(folders)) => {
+                let lanes = piles::sort(&self.context, folders, lanes, sieve).await?;
+                self.write_in(lanes, 0, Arc::new(Ok)).await
+            }
+            (folder, _) => {
+                let lanes = lanes.into_iter().map(|it| (folder.clone().unwrap_or_default(), it));
+                self.write_in(lanes.collect(), source_memory, sieve).await
+            }
+        }
+    }
+
+    /// Each lane comes with its folder.
+    async fn write_in(
+        self: &Arc<Self>,
+        lanes: Vec<(String, Batches)>,
+        source_memory: u64,
+        sieve: Sieve,
+    ) -> Result<Written> {
         let first = self.next_number.fetch_add(lanes.len() as u64, Relaxed);
         let encoder = match self.options.format {
             // A finished row group stays in memory until its last part has been sent.
-            Format::Parquet => WRITER_MEMORY as u64 + 24 * MIB,
+            Format::Parquet | Format::Orc => WRITER_MEMORY as u64 + 24 * MIB,
             _ => 16 * MIB,
         };
-        let run = |(rows, number)| {
+        let run = |((folder, rows), number): ((String, Batches), u64)| {
             let (output, sieve) = (self.clone(), sieve.clone());
             async move {
                 let memory = source_memory + encoder + IN_FLIGHT;
                 let _reservation = output.context.budget.reserve(memory).await?;
-                output.lane(rows, number, sieve).await
+                output.lane(rows, (StorePath::new(folder), number), sieve).await
             }
             .boxed()
         };
@@ -119,7 +145,7 @@ impl Output {
     async fn lane(
         self: Arc<Self>,
         mut rows: Batches,
-        number: u64,
+        (folder, number): (StorePath, u64),
         sieve: Sieve,
     ) -> Result<Written> {
         let (to_encoder, batches) = channel(QUEUED_BATCHES);
@@ -136,7 +162,7 @@ impl Output {
         let encoder = self.clone();
         let encoding = blocking(move || Ok(encoder.encode(batches, &sieve, &to_store)));
         let ((), encoded, files) =
-            futures::try_join!(reading, encoding, self.store(pieces, number))?;
+            futures::try_join!(reading, encoding, self.store(pieces, &folder, number))?;
         // Looked at last: when another step fails, the encoder only sees its channel close.
         Ok(Written { files, ..encoded? })
     }
@@ -176,13 +202,18 @@ impl Output {
         }
     }
 
-    async fn store(&self, mut pieces: Receiver<Piece>, first: u64) -> Result<Vec<Entry>> {
+    async fn store(
+        &self,
+        mut pieces: Receiver<Piece>,
+        folder: &StorePath,
+        first: u64,
+    ) -> Result<Vec<Entry>> {
         let (mut files, mut open) = (Vec::new(), None);
         while let Some(piece) = pieces.recv().await {
             let (name, mut file) = open.take().unwrap_or_else(|| {
                 let is_first = files.is_empty();
                 let number = if is_first { first } else { self.next_number.fetch_add(1, Relaxed) };
-                let name = self.name(number);
+                let name = folder.join(self.name(number));
                 let file = Outgoing::to(&self.context, self.directory.join(&name));
                 (name, file)
             });
@@ -211,7 +242,7 @@ impl Output {
     }
 
     fn name(&self, number: u64) -> StorePath {
-        StorePath::new(format!("{STEM}{number:05}{}", self.options.extension()))
+        StorePath::new(format!("{STEM}{number:05}{}{}", self.tag, self.options.extension()))
     }
 }
 

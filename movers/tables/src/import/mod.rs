@@ -1,19 +1,22 @@
 //! Imports into a directory.
 
-mod directory;
+mod command;
 mod guards;
 mod home;
 mod job;
 mod keys;
 mod lanes;
 mod merge;
+mod past;
+mod piles;
 mod receipt;
 mod schema;
 mod ties;
 mod upload;
 mod window;
 
-pub use directory::{import, last_value};
+pub(crate) use command::{Directory, as_finished};
+pub use command::{directory_of, import, last_value};
 pub(crate) use home::{Fate, Home};
 pub(crate) use job::{Basis, Job};
 pub(crate) use lanes::is_part_name;

@@ -16,6 +16,7 @@ use tiercel_storage::{Entry, Location};
 
 use super::ties::Ties;
 use crate::files::pair;
+use crate::hive::Registration;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Header {
@@ -23,6 +24,11 @@ pub(crate) struct Header {
     pub database: String,
     /// The table or query.
     pub source: String,
+    /// Which of its rows, and for which Hive table. The first receipts do not say.
+    #[serde(default)]
+    pub selection: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub table: Option<Registration>,
     /// When the database was read.
     pub read_at: Timestamp,
     pub columns: Vec<StoredColumn>,
@@ -72,7 +78,10 @@ pub(crate) struct StoredColumn {
 #[serde(tag = "format", rename_all = "lowercase")]
 pub(crate) enum Layout {
     Parquet,
+    Orc,
     Avro,
+    /// The Metastore says.
+    Table,
     Csv {
         delimiter: char,
         header: bool,
@@ -166,7 +175,9 @@ impl Layout {
     pub(crate) fn of(options: &WriteOptions) -> Self {
         let (text, csv) = (options.text.clone(), &options.csv);
         match options.format {
+            _ if options.hive.is_some() => Self::Table,
             Format::Parquet => Self::Parquet,
+            Format::Orc => Self::Orc,
             Format::Avro => Self::Avro,
             Format::Csv => Self::Csv {
                 delimiter: csv.delimiter.unwrap_or(','),
@@ -195,6 +206,8 @@ impl Layout {
         let mut then = WriteOptions { zone: today.zone.clone(), ..WriteOptions::default() };
         match self.clone() {
             Self::Parquet => then.format = Format::Parquet,
+            Self::Orc => then.format = Format::Orc,
+            Self::Table => return ReadOptions { zone: then.zone, ..ReadOptions::default() },
             Self::Avro => then.format = Format::Avro,
             Self::Csv { delimiter, header, null } => {
                 then.format = Format::Csv;

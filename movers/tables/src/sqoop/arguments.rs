@@ -11,6 +11,7 @@ use super::{Tool, bad};
 /// The Hadoop properties that mean something here.
 pub(super) const PROVIDERS: &str = "hadoop.security.credential.provider.path";
 pub(super) const DEFAULT_FS: [&str; 2] = ["fs.defaultFS", "fs.default.name"];
+pub(super) const METASTORE_PROPERTIES: [&str; 2] = ["hive.metastore.", "metastore."];
 pub(super) const ZONE_FLAG: &str = "-Duser.timezone=";
 
 /// In the order given. Of two that disagree, the later wins.
@@ -156,7 +157,10 @@ impl Arguments {
             _ => None,
         });
         let unused = self.properties().filter(|(name, value)| {
-            *name != PROVIDERS && !DEFAULT_FS.contains(name) && !value.contains(ZONE_FLAG)
+            *name != PROVIDERS
+                && !DEFAULT_FS.contains(name)
+                && !value.contains(ZONE_FLAG)
+                && !METASTORE_PROPERTIES.iter().any(|it| name.starts_with(it))
         });
         let unused = unused.map(|(name, _)| (format!("-D{name}"), "tiercel runs no Hadoop job"));
         let mut reasons: Vec<(&str, Vec<String>)> = Vec::new();

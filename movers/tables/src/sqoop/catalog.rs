@@ -88,6 +88,7 @@ const SECTIONS: &[Section] = &[
     ]},
     Section { title: "Format", tools: IMPORT, entries: &[
         ("as-parquetfile", Used("Parquet")),
+        ("as-orcfile", Used("ORC")),
         ("as-avrodatafile", Used("Avro")),
         ("as-csv", Used("CSV with a header")),
         ("as-textfile", Used("Sqoop's delimited text")),
@@ -138,6 +139,28 @@ const SECTIONS: &[Section] = &[
           optionally-enclosed-by CHAR || escaped-by CHAR || null-string TEXT || \
           null-non-string TEXT", Used("")),
     ]},
+    Section { title: "Hive", tools: BOTH, entries: &[
+        ("hcatalog-table NAME", CommandOnly("A Hive table, in place of a directory")),
+        ("hcatalog-database NAME", CommandOnly("Its database [default: default]")),
+        ("hcatalog-partition-keys A,B", CommandOnly("Partition keys with a fixed value")),
+        ("hcatalog-partition-values X,Y", CommandOnly("Those values")),
+        ("hive-partition-key NAME", CommandOnly("One such key")),
+        ("hive-partition-value TEXT", CommandOnly("Its value")),
+        ("metastore URIS", CommandOnly("thrift://HOST:PORT [default: [[catalog]], or hive-site.xml]")),
+        ("hive-home DIR", Used("Its conf/hive-site.xml comes first")),
+    ]},
+    Section { title: "New Hive tables", tools: IMPORT, entries: &[
+        ("create-hcatalog-table", CommandOnly("Create the table, which must not exist")),
+        ("drop-and-create-hcatalog-table", CommandOnly("Replace it, once the new files are whole")),
+        ("hcatalog-storage-stanza TEXT", Used("Such as 'stored as parquet' [default: ORC]")),
+        ("map-column-hive A=TYPE,B=TYPE", Used("Other types for these columns")),
+        ("hive-import", CommandOnly("Add to a table, and create it if need be")),
+        ("hive-table NAME", CommandOnly("Its name [default: that of --table]")),
+        ("hive-database NAME", CommandOnly("Its database [default: default]")),
+        ("hive-overwrite", CommandOnly("Replace the rows of the table or partition")),
+        ("create-hive-table", CommandOnly("Fail if the table exists")),
+        ("external-table-dir URL", CommandOnly("Create it as an external table here")),
+    ]},
     Section { title: "Common options", tools: BOTH, entries: &[
         ("options-file FILE", CommandOnly("More arguments, one word to a line")),
         ("dry-run", CommandOnly("Check the request and change nothing")),
@@ -152,7 +175,7 @@ const SECTIONS: &[Section] = &[
         ("fs URL || libjars JARS", CommandOnly("")),
     ]},
     Section { title: "", tools: BOTH, entries: &[
-        ("hadoop-home DIR || hadoop-mapred-home DIR || hive-home DIR || hcatalog-home DIR || \
+        ("hadoop-home DIR || hadoop-mapred-home DIR || hcatalog-home DIR || \
           mapreduce-job-name NAME || skip-dist-cache || temporary-rootdir DIR || conf FILE || \
           jt ADDRESS || files LIST || archives LIST || throw-on-error",
          Ignored("tiercel runs no Hadoop job")),
@@ -166,14 +189,6 @@ const SECTIONS: &[Section] = &[
         ("direct", Ignored("the fastest path is always taken, and values keep their usual spelling")),
         ("validate || validator CLASS || validation-threshold CLASS || \
           validation-failurehandler CLASS", Ignored("either every row is moved or none is")),
-        ("hive-import || hive-table NAME || hive-database NAME || hive-overwrite || \
-          create-hive-table || hive-partition-key NAME || hive-partition-value TEXT || \
-          map-column-hive LIST || external-table-dir DIR || hcatalog-table NAME || \
-          hcatalog-database NAME || hcatalog-partition-keys LIST || \
-          hcatalog-partition-values LIST || hcatalog-storage-stanza TEXT || \
-          create-hcatalog-table || drop-and-create-hcatalog-table",
-         Refused("tiercel does not talk to Hive; name the table's directory, and for a text \
-                  table add --fields-terminated-by '\\001'")),
     ]},
     Section { title: "", tools: IMPORT, entries: &[
         ("fetch-size N || direct-split-size N || inline-lob-limit N",
@@ -195,7 +210,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "", tools: EXPORT, entries: &[
         ("num-mappers N || batch || staging-table NAME || clear-staging-table",
          Ignored("an export is one transaction, sent in bulk")),
-        ("map-column-java LIST", Ignored("values take the types of the table's columns")),
+        ("map-column-java LIST || map-column-hive LIST", Ignored("values take the types of the table's columns")),
         ("call NAME", Refused("export to a table, and call the procedure on its rows")),
     ]},
 ];

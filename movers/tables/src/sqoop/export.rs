@@ -4,7 +4,7 @@ use tiercel_core::Result;
 use tiercel_database::WriteMode;
 use tiercel_formats::{Format, Zone};
 
-use super::{Arguments, Dialect, Host, bad, connect, files};
+use super::{Arguments, Dialect, Host, bad, connect, files, hive};
 use crate::ExportRequest;
 
 /// Most of them also have a form that starts with `input-`.
@@ -29,8 +29,14 @@ impl Arguments {
     /// A command line's request, and the notes on it.
     pub fn export(&self, host: &Host) -> Result<(ExportRequest, Vec<String>)> {
         let connect = connect::of_command(self, host)?;
-        let source = host.locate(self.required("export-dir")?, self);
+        let mut notes = self.notes();
+        let hive = hive::hcatalog_table(self, host, &mut notes)?;
+        let source = match &hive {
+            Some(table) => table.to_string(),
+            None => host.locate(self.required("export-dir")?, self),
+        };
         let mut request = ExportRequest::new(connect, self.required("table")?, source);
+        request.hive = hive;
         request.input.zone = Zone(host.zone.clone());
         request.input.format = (host.dialect == Dialect::Sqoop).then_some(Format::Text);
         request.dry_run = self.has("dry-run");
@@ -40,8 +46,10 @@ impl Arguments {
         } else if let Some((name, _)) = self.last_of(&["force", "ledger-table"]) {
             return Err(bad(format_args!("--{name} needs --once")));
         }
-        let mut notes = self.notes();
         apply(self, &mut request, &mut notes)?;
+        if request.hive.is_some() && request.is_layout_given {
+            notes.push("ignored the arguments for text: the table says how it is written".into());
+        }
         if host.dialect == Dialect::Sqoop && self.has("update-mode") && !self.has("update-key") {
             notes.push("ignored --update-mode: without --update-key, Sqoop inserts".into());
             request.mode = WriteMode::Insert;

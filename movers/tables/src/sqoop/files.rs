@@ -2,7 +2,6 @@
 
 use std::str::FromStr;
 
-use jiff::tz::{Offset, TimeZone};
 use tiercel_core::Result;
 use tiercel_formats::{Codec, Format, Quoting, ReadOptions, TextOptions, WriteOptions, Zone};
 
@@ -31,9 +30,10 @@ pub(super) fn apply_output(
     notes: &mut Vec<String>,
 ) -> Result<()> {
     let text_argument = arguments.last_of(&TEXT_ARGUMENTS).map(|(name, _)| name);
-    let formats = ["as-parquetfile", "as-avrodatafile", "as-csv", "as-textfile"];
+    let formats = ["as-parquetfile", "as-orcfile", "as-avrodatafile", "as-csv", "as-textfile"];
     output.format = match arguments.last_of(&formats) {
         Some(("as-parquetfile", _)) => Format::Parquet,
+        Some(("as-orcfile", _)) => Format::Orc,
         Some(("as-avrodatafile", _)) => Format::Avro,
         Some(("as-csv", _)) => Format::Csv,
         Some(_) => Format::Text,
@@ -49,7 +49,7 @@ pub(super) fn apply_output(
             replacement => replacement.map(|(_, text)| java_string(text)),
         };
     match (output.format, text_argument) {
-        (Format::Parquet | Format::Avro, Some(name)) => {
+        (Format::Parquet | Format::Orc | Format::Avro, Some(name)) => {
             notes.push(format!("ignored --{name} and its kin: they apply to text only"));
         }
         (Format::Csv, _) => {
@@ -150,21 +150,9 @@ fn apply_zone(arguments: &Arguments, zone: &mut Zone) -> Result<()> {
     let flags = arguments.properties().flat_map(|(_, value)| value.split_whitespace());
     let flagged = flags.filter_map(|flag| flag.strip_prefix(ZONE_FLAG)).last();
     if let Some(name) = arguments.value("time-zone").or(flagged) {
-        *zone = Zone(named_zone(name).ok_or_else(|| {
+        *zone = Zone::named(name).ok_or_else(|| {
             bad(format_args!("the time zone {name} is not known; write Europe/Paris or +08:00"))
-        })?);
+        })?;
     }
     Ok(())
-}
-
-fn named_zone(name: &str) -> Option<TimeZone> {
-    let offset = name.trim_start_matches("GMT").trim_start_matches("UTC");
-    if !offset.starts_with(['+', '-']) {
-        return TimeZone::get(name).ok();
-    }
-    let (hours, minutes) = offset[1..].split_once(':').unwrap_or((&offset[1..], "0"));
-    let (hours, minutes): (u8, u8) = (hours.parse().ok()?, minutes.parse().ok()?);
-    let seconds = (i32::from(hours) * 60 + i32::from(minutes)) * 60;
-    let signed = if offset.starts_with('-') { -seconds } else { seconds };
-    Offset::from_seconds(signed).ok().map(TimeZone::fixed)
 }

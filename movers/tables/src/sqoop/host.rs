@@ -1,5 +1,7 @@
 //! What Sqoop takes from the machine that it runs on.
 
+use std::path::PathBuf;
+
 use jiff::tz::TimeZone;
 use tiercel_core::Result;
 use tiercel_storage::HadoopConfig;
@@ -11,6 +13,8 @@ use super::{Arguments, Dialect};
 pub struct Host {
     pub dialect: Dialect,
     pub hadoop: HadoopConfig,
+    /// Where `hive-site.xml` is looked for, in order.
+    pub hive_folders: Vec<PathBuf>,
     /// Whose folder under `/user` a relative path is in.
     pub user: String,
     pub zone: TimeZone,
@@ -20,8 +24,16 @@ impl Host {
     pub fn current(dialect: Dialect) -> Result<Self> {
         let hadoop = HadoopConfig::usual_folder().map(|folder| HadoopConfig::load(&folder));
         let named = std::env::var("HADOOP_USER_NAME").ok().filter(|name| !name.is_empty());
+        let folder = |name| std::env::var_os(name).filter(|it| !it.is_empty()).map(PathBuf::from);
+        let hive_folders = [
+            folder("HIVE_CONF_DIR"),
+            folder("HIVE_HOME").map(|home| home.join("conf")),
+            HadoopConfig::usual_folder(),
+            Some("/etc/hive/conf".into()),
+        ];
         Ok(Self {
             dialect,
+            hive_folders: hive_folders.into_iter().flatten().collect(),
             hadoop: hadoop.transpose()?.unwrap_or_default(),
             user: named.or_else(|| whoami::username().ok()).unwrap_or_default(),
             zone: if dialect == Dialect::Sqoop { TimeZone::system() } else { TimeZone::UTC },
@@ -40,6 +52,14 @@ impl Host {
             Some(root) => format!("{}/user/{}/{path}", root.trim_end_matches('/'), self.user),
             None => path.to_owned(),
         }
+    }
+
+    /// Empty if there is none.
+    pub(super) fn hive_site(&self, hive_home: Option<&str>) -> Result<HadoopConfig> {
+        let given = hive_home.map(|home| PathBuf::from(home).join("conf"));
+        let mut files = given.iter().chain(&self.hive_folders).map(|it| it.join("hive-site.xml"));
+        let mut site = HadoopConfig::default();
+        files.find(|it| it.exists()).map_or(Ok(()), |it| site.add_file(&it)).map(|()| site)
     }
 
     pub(super) fn credential_providers(&self, arguments: &Arguments) -> Option<String> {

@@ -8,7 +8,7 @@ use tiercel_core::{Result, parse_bytes};
 use tiercel_database::{IncrementalMode, OnInvalid, ReadRequest, Source};
 use tiercel_formats::{Format, Zone};
 
-use super::{Arguments, Dialect, Host, bad, connect, files};
+use super::{Arguments, Dialect, Host, bad, connect, files, hive};
 use crate::{Existing, ImportRequest, Increment};
 
 const SQOOP_MAPPERS: usize = 4;
@@ -22,7 +22,11 @@ impl Arguments {
             (false, true) => Source::Query(self.required("query")?.to_owned()),
             _ => return Err(bad("give either --table or --query")),
         };
-        let target = host.locate(&target(self, &source, host.dialect)?, self);
+        let is_for_hive = self.has("hive-import") || self.has("hcatalog-table");
+        let target = match is_for_hive {
+            true => String::new(),
+            false => host.locate(&target(self, &source, host.dialect)?, self),
+        };
         let mut request = ImportRequest::new(connect, ReadRequest::new(source), target);
         request.output.zone = Zone(host.zone.clone());
         request.dry_run = self.has("dry-run");
@@ -32,6 +36,7 @@ impl Arguments {
             request.read.splits = Some(SQOOP_MAPPERS);
         }
         request.existing = match (self.has("append"), self.has("delete-target-dir")) {
+            _ if is_for_hive => request.existing,
             (true, true) => return Err(bad("give either --append or --delete-target-dir")),
             (_, true) if self.has("incremental") => {
                 return Err(bad(
@@ -44,6 +49,7 @@ impl Arguments {
         };
         let mut notes = self.notes();
         apply(self, &mut request, &mut notes)?;
+        hive::apply_import(self, host, &mut request, &mut notes)?;
         Ok((request, notes))
     }
 }

@@ -16,7 +16,7 @@ pub(super) fn character(text: &str) -> Result<char, String> {
 }
 
 /// Sqoop pastes a null marker into Java source, so `\\N` means `\N`. So does `\N` here.
-pub(super) fn java_string(text: &str) -> String {
+pub(crate) fn java_string(text: &str) -> String {
     let (mut plain, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once('\\') {
         let octal = after.bytes().take(3).take_while(|digit| matches!(digit, b'0'..=b'7')).count();

@@ -9,6 +9,7 @@ mod connect;
 mod export;
 mod files;
 mod help;
+mod hive;
 mod host;
 mod import;
 mod literals;
@@ -23,6 +24,7 @@ use tiercel_core::{Error, ErrorKind, Result};
 pub use arguments::Arguments;
 pub use help::help;
 pub use host::Host;
+pub(crate) use literals::java_string;
 pub use words::{Word, expand};
 
 use crate::{ExportRequest, ImportRequest};
@@ -56,6 +58,7 @@ pub fn apply_import(
 ) -> Result<Vec<String>> {
     let arguments = Arguments::of_feed(Tool::Import, pairs)?;
     let mut notes = arguments.notes();
+    hive::note_unused_in_feed(&arguments, &mut notes);
     import::apply(&arguments, request, &mut notes)?;
     Ok(notes)
 }
@@ -67,6 +70,7 @@ pub fn apply_export(
 ) -> Result<Vec<String>> {
     let arguments = Arguments::of_feed(Tool::Export, pairs)?;
     let mut notes = arguments.notes();
+    hive::note_unused_in_feed(&arguments, &mut notes);
     export::apply(&arguments, request, &mut notes)?;
     Ok(notes)
 }

@@ -17,7 +17,7 @@ const EXPORT: &str = "--connect sqlite:a.db --table t --export-dir /out";
 fn host(dialect: Dialect) -> Host {
     let mut hadoop = HadoopConfig::default();
     hadoop.set("fs.defaultFS", "hdfs://main/");
-    Host { dialect, hadoop, user: "ada".into(), zone: TimeZone::UTC }
+    Host { dialect, hadoop, hive_folders: Vec::new(), user: "ada".into(), zone: TimeZone::UTC }
 }
 
 fn parse(tool: Tool, line: &str) -> Result<Arguments> {
@@ -154,7 +154,7 @@ fn bad_usage_is_refused_by_name_and_shows_no_password() {
         ("-P hunter2", "--ask-password takes no value"),
         ("--password my hunter2", "a stray word follows the value of --password"),
         ("--update-key id", "--update-key is an argument of export, not of import"),
-        ("--hive-import", "--hive-import is not supported"),
+        ("--hbase-table t", "--hbase-table is not supported"),
         ("--where --direct", "--where needs SQL"),
         ("\u{2013}direct", "an argument starts with a long dash"),
         ("-m 0", "--num-mappers: give a whole number from 1"),
@@ -246,4 +246,54 @@ fn a_split_expression_and_mysqldumps_character_set_are_passed_over() {
     let more = "--split-by abs(id) -- --default-character-set=latin1";
     let (request, notes) = import(Dialect::Sqoop, more).unwrap();
     assert_eq!((request.read.split_by, notes.len()), (None, 2), "{notes:?}");
+}
+
+fn into_hive(more: &str) -> Result<(ImportRequest, Vec<String>)> {
+    let line = format!("--connect sqlite:a.db --table Shop.T {more}");
+    parse(Tool::Import, &line)?.import(&host(Dialect::Sqoop))
+}
+
+#[test]
+fn hive_arguments_name_a_table_and_say_whether_it_is_replaced() {
+    for (more, target, existing) in [
+        ("--hive-import --delete-target-dir --target-dir /x", "default.t", Existing::Append),
+        ("--hive-import --hive-table D.U --hive-overwrite", "d.u", Existing::Replace),
+        (
+            "--hive-import --external-table-dir /x/ --target-dir /x --delete-target-dir",
+            "default.t",
+            Existing::Replace,
+        ),
+        (
+            "--hcatalog-table u --hcatalog-database d --hive-overwrite \
+             --hcatalog-partition-keys a,b --hcatalog-partition-values 1,2",
+            "d.u/a=1/b=2",
+            Existing::Append,
+        ),
+    ] {
+        let request = into_hive(more).unwrap().0;
+        assert_eq!((request.target.as_str(), request.existing), (target, existing), "{more}");
+    }
+    let (request, notes) = import(Dialect::Sqoop, "--hive-table u --hive-overwrite").unwrap();
+    assert!(request.hive.is_none() && request.existing == Existing::Refuse);
+    assert_eq!(notes, ["ignored --hive-table, --hive-overwrite: it needs --hive-import"]);
+}
+
+#[test]
+fn hive_arguments_that_disagree_are_refused() {
+    for (more, problem) in [
+        ("--hive-import --hcatalog-table u", "either --hcatalog-table or --hive-import"),
+        ("--hcatalog-table u --target-dir /x", "either --hcatalog-table or --target-dir"),
+        (
+            "--hcatalog-table u --hcatalog-partition-keys a,b --hcatalog-partition-values 1",
+            "as many",
+        ),
+        ("--hive-import --hive-partition-key a", "--hive-partition-value is missing"),
+        ("--hive-import --as-avrodatafile", "does not go with a Hive table"),
+        ("--hive-import --enclosed-by '", "has no quotes"),
+        ("--hive-import --map-column-hive a=decimal(5,1),b=blob", "blob is not a type"),
+        ("--target-dir /x --external-table-dir /x", "needs --hive-import"),
+    ] {
+        let error = into_hive(more).unwrap_err().to_string();
+        assert!(error.contains(problem), "{more}: {error}");
+    }
 }

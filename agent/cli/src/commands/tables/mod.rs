@@ -15,10 +15,10 @@ use crate::outcome::{Outcome, print};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
-    /// Write a database table or query as Parquet, Avro, CSV or Sqoop's text
+    /// Write a database table or query as Parquet, ORC, Avro, CSV or text, or into a Hive table
     #[command(override_help = help(Tool::Import, Dialect::Native))]
     Import(Words),
-    /// Load files into a database table, all or nothing
+    /// Load files or a Hive table into a database table, all or nothing
     #[command(override_help = help(Tool::Export, Dialect::Native))]
     Export(Words),
     /// Run Sqoop's import, export or job, with its arguments and defaults
@@ -68,11 +68,11 @@ fn help(tool: Tool, dialect: Dialect) -> String {
     let (about, usage) = match tool {
         Tool::Import => (
             "Write a database table or query as files",
-            "--connect URL (--table NAME | --query SQL) --target-dir URL",
+            "--connect URL (--table NAME | --query SQL) (--target-dir URL | --hcatalog-table NAME)",
         ),
         Tool::Export => (
             "Load files into a database table, all or nothing",
-            "--connect URL --table NAME --export-dir URL",
+            "--connect URL --table NAME (--export-dir URL | --hcatalog-table NAME)",
         ),
     };
     let (command, default) = match (dialect, tool) {

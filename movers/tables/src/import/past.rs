@@ -1,120 +1,24 @@
-//! An import into a directory that is no feed's: it builds on what that directory holds.
+//! What a command's import builds on: the files and the receipt that its directory has.
 
-use std::sync::Arc;
-
-use tiercel_copy::{Context, OWN_DIRECTORY};
-use tiercel_core::{ErrorKind, Result};
-use tiercel_storage::{Location, Removal};
+use tiercel_core::Result;
 
 use super::guards::{self, refusal};
 use super::receipt::Layout;
-use super::{Basis, Earlier, Fate, Header, Home, Job, Receipt, Watermark, Window};
-use crate::connect::misconfigured;
+use super::{Basis, Earlier, Fate, Header, Home, Receipt, Watermark, Window};
 use crate::files::Files;
-use crate::{Existing, ImportReport, ImportRequest, Increment, Lookup, TableProgress};
-
-pub async fn import(
-    context: &Context,
-    lookup: &Lookup,
-    request: &ImportRequest,
-    progress: Arc<TableProgress>,
-) -> Result<ImportReport> {
-    let home = Home::inside(lookup.locate(&request.target)?);
-    let existed = check_target(&home.directory, request).await?;
-    let connection = context.unless_cancelled(request.connect.open(context, lookup)).await?;
-    let database = &*connection.database;
-    if request.existing == Existing::Replace {
-        guards::check_spares_database(&home.directory, database.location())?;
-    }
-    let finished = if request.dry_run { None } else { home.recover(context).await? };
-    if let Some(report) = finished.and_then(|header| as_finished(&home, request, header)) {
-        return Ok(report);
-    }
-
-    let found = home.files().await?;
-    let receipt = match home.read_receipt(context).await {
-        Err(error) if error.is(ErrorKind::Corrupt) && request.existing == Existing::Replace => None,
-        receipt => receipt?,
-    };
-    let identity = request.connect.identity()?;
-    let past = Past { request, home: &home, found: &found, receipt, database: &identity };
-    let basis = past.basis()?;
-    let job = Job { context, database, request, progress, home: &home, found: &found };
-    let outcome = job.run(basis).await;
-    if outcome.is_err() && !request.dry_run {
-        remove_if_empty(&home.directory.join(OWN_DIRECTORY)).await;
-        if !existed {
-            remove_if_empty(&home.directory).await;
-        }
-    }
-    outcome
-}
-
-/// The watermark that the request's directory has for it. The database is not contacted.
-pub async fn last_value(
-    context: &Context,
-    lookup: &Lookup,
-    request: &ImportRequest,
-) -> Result<Option<String>> {
-    let Some(increment) = &request.increment else { return Ok(None) };
-    let header = Home::inside(lookup.locate(&request.target)?).latest_header(context).await?;
-    let key = request.watermark_key(increment)?;
-    let stored = header.and_then(|mut header| header.watermarks.remove(&key));
-    Ok(stored.and_then(|stored| resumed(stored, increment).value()))
-}
-
-/// A saved job may have appended later rows elsewhere since. A merge needs those here too.
-fn resumed(stored: Watermark, increment: &Increment) -> Watermark {
-    let job = increment.job.as_ref().filter(|_| increment.merge_key.is_none());
-    stored.at_least(job.and_then(|job| job.reached.as_ref()))
-}
-
-/// Returns whether it exists.
-async fn check_target(directory: &Location, request: &ImportRequest) -> Result<bool> {
-    if directory.path.is_root() && request.existing == Existing::Replace {
-        return Err(misconfigured(format!(
-            "--delete-target-dir would empty all of {directory}; name a directory in it"
-        )));
-    }
-    match directory.stat().await? {
-        Some(found) if found.is_file() => Err(refusal(directory, "it is a file, not a directory")),
-        found => Ok(found.is_some()),
-    }
-}
-
-/// Where importing once more would add the rows twice or be refused, finishing an interrupted
-/// import is all that its rerun does.
-fn as_finished(home: &Home, request: &ImportRequest, header: Header) -> Option<ImportReport> {
-    let is_rerun = request.increment.is_none()
-        && matches!(request.existing, Existing::Append | Existing::Refuse)
-        && header.source == request.source();
-    is_rerun.then(|| ImportReport {
-        target: home.directory.to_string(),
-        rows: header.rows,
-        files: header.files,
-        bytes: header.bytes,
-        notes: vec![format!("finished the interrupted import of {:.0}", header.read_at)],
-        warnings: header.warnings,
-        ..ImportReport::default()
-    })
-}
-
-async fn remove_if_empty(directory: &Location) {
-    // One that is not empty stays, and that is no error.
-    let _ = directory.store.delete(&[Removal::Directory(directory.path.clone())]).await;
-}
+use crate::{Existing, ImportRequest, Increment};
 
 /// What the directory holds.
-struct Past<'a> {
-    request: &'a ImportRequest,
-    home: &'a Home,
-    found: &'a Files,
-    receipt: Option<Receipt>,
-    database: &'a str,
+pub(super) struct Past<'a> {
+    pub request: &'a ImportRequest,
+    pub home: &'a Home,
+    pub found: &'a Files,
+    pub receipt: Option<Receipt>,
+    pub database: &'a str,
 }
 
 impl Past<'_> {
-    fn basis(&self) -> Result<Basis> {
+    pub(super) fn basis(&self) -> Result<Basis> {
         let ImportRequest { increment, existing, output, .. } = self.request;
         let merges = increment.as_ref().is_some_and(|it| it.merge_key.is_some());
         let fate = match existing {
@@ -127,13 +31,16 @@ impl Past<'_> {
             }
         };
         let header = self.receipt.as_ref().map(|receipt| &receipt.header);
-        let builds_on_files =
-            self.has_data() && (fate == Fate::Kept || merges && fate != Fate::AllReplaced);
+        // A table says for itself what its files must be like.
+        let is_table = self.request.hive.is_some();
+        let builds_on_files = !is_table
+            && self.has_data()
+            && (fate == Fate::Kept || merges && fate != Fate::AllReplaced);
         let mut basis = Basis::new(fate);
         basis.is_schema_binding = builds_on_files;
         basis.has_mixed_fields = header.is_some_and(|it| it.has_mixed_fields);
         basis.columns = header
-            .filter(|it| builds_on_files || self.is_of_this_source(it))
+            .filter(|it| builds_on_files || !is_table && self.is_of_this_source(it))
             .map(|it| it.columns.clone());
         if fate == Fate::Kept || increment.is_some() && fate != Fate::AllReplaced {
             basis.watermarks = header.map(|it| it.watermarks.clone()).unwrap_or_default();
@@ -291,4 +198,10 @@ impl Past<'_> {
     fn has_data(&self) -> bool {
         !self.found.data.is_empty()
     }
+}
+
+/// A saved job may have appended later rows elsewhere since. A merge needs those here too.
+pub(super) fn resumed(stored: Watermark, increment: &Increment) -> Watermark {
+    let job = increment.job.as_ref().filter(|_| increment.merge_key.is_none());
+    stored.at_least(job.and_then(|job| job.reached.as_ref()))
 }
