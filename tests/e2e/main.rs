@@ -13,6 +13,7 @@ mod formats;
 mod kerberos;
 mod lineage;
 mod operations;
+mod processes;
 mod replication;
 mod retention;
 mod scheduler;

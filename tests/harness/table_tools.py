@@ -1,4 +1,4 @@
-"""The programs whose files tiercel must read, and which must read tiercel's."""
+"""The programs whose files tiercel must read, which must read its own, and which it launches."""
 
 from functools import cache
 from pathlib import Path
@@ -14,6 +14,7 @@ SQOOP = (
     "mysql:mysql-connector-java:5.1.49",
     tools.POSTGRES_JDBC,
 )
+PIG = ("org.apache.pig:pig:0.17.0", "org.apache.hadoop:hadoop-client:2.10.2")
 READERS = ("pyarrow==22.0.0", "duckdb==1.5.5", "fastavro==1.12.1", "cramjam==2.11.0")
 SPARK = "4.0.1"
 
@@ -44,6 +45,7 @@ def spark_avro() -> Path:
 def variables() -> dict[str, str]:
     return {
         "TIERCEL_TEST_SQOOP_JARS": str(sqoop_jars()),
+        "TIERCEL_TEST_PIG_JARS": str(tools.maven_jars("pig", *PIG)),
         "TIERCEL_TEST_READERS": str(readers()),
         "TIERCEL_TEST_SPARK": str(spark()),
         "TIERCEL_TEST_SPARK_AVRO": str(spark_avro()),

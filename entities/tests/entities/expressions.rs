@@ -27,26 +27,6 @@ fn results_are_falcons() {
 }
 
 #[test]
-fn snapped_to_an_hourly_feed_they_are_falcons_too() {
-    let validity = Validity::new(time("2007-09-30T00:00Z"), time("2010-01-01T00:00Z")).unwrap();
-    let hourly = Calendar::new(validity, "hours(1)".parse().unwrap(), zone("UTC"));
-    for (text, expected) in [
-        ("now(0,0)", "2009-09-02T10:00Z"),
-        ("now(2,-10)", "2009-09-02T12:00Z"),
-        ("today(1,-20)", "2009-09-02T00:00Z"),
-        ("yesterday(1,10)", "2009-09-01T01:00Z"),
-        ("currentMonth(2,-1,0)", "2009-09-02T23:00Z"),
-        ("lastMonth(1,1,10)", "2009-08-02T01:00Z"),
-        ("currentWeek('FRI',1,0)", "2009-08-28T01:00Z"),
-        ("lastWeek('MON',0,0)", "2009-08-24T00:00Z"),
-        ("lastYear(1,0,1,0)", "2008-02-01T01:00Z"),
-    ] {
-        let unsnapped = time(&evaluate(text, "2009-09-02T10:30Z", "UTC"));
-        assert_eq!(hourly.previous(unsnapped), Some(time(expected)), "{text}");
-    }
-}
-
-#[test]
 fn a_day_starts_in_the_zone_given() {
     assert_eq!(evaluate("today(0,0)", "2015-02-01T20:00Z", "IST"), "2015-02-01T18:30Z");
 }

@@ -71,3 +71,26 @@ fn whether_a_process_loads_does_not_depend_on_the_hour() {
     let (feed, process) = (FEED.swap("days(30)", "hours(6)"), PROCESS.swap("yesterday", "today"));
     expect(&with_clusters(&[&feed, &process]), &["warning: further than the hours(6)"]);
 }
+
+#[test]
+fn properties_are_checked_on_loading() {
+    let with = |name, value| with_clusters(&[FEED, &PROCESS.with_property(name, value)]);
+    expect(&with("a", "${tomorow(0,0)}"), &["warning: no function `tomorow`"]);
+    expect(&with("a", "${nameNode}/${dataIn('in','x')}"), &[]);
+    expect(&with("db.password", "a${b("), &[]);
+    expect(&with("tiercel.retry.delay", "30s"), &[]);
+    expect(&with("tiercel.clearOutput", "false"), &["error: did you mean `tiercel.clearOutputs`"]);
+}
+
+#[test]
+fn a_file_is_looked_for_on_the_cluster_and_then_on_disk() {
+    let urls = |path: &str| {
+        let catalog = with_clusters(&[FEED, &PROCESS.swap("/bin/sum", path)]).catalog;
+        let process = catalog.process("daily_sum").unwrap();
+        catalog.locate_file(process, "a", &process.workflow.path).unwrap().join(" ")
+    };
+    assert_eq!(urls("/bin/sum"), "hdfs://nn:8020/bin/sum file:///bin/sum");
+    assert_eq!(urls("apps/${cluster.colo}"), "hdfs://nn:8020/user/me/apps/colo-a");
+    assert_eq!(urls("../bin/sum"), "file:///etc/bin/sum");
+    assert_eq!(urls("s3://apps/sum"), "s3://apps/sum");
+}

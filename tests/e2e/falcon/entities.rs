@@ -110,13 +110,13 @@ fn a_request_that_cannot_be_answered_changes_nothing() {
 }
 
 #[test]
-fn what_this_version_lacks_says_so() {
+fn a_process_whose_engine_is_off_is_stored_but_not_scheduled() {
     let server = Server::new();
     server.post("entities/submit/feed", &server.feed("clicks", "")).is(200);
     server.submit_process();
     server.get("entities/status/process/sum").is(200).says("SUBMITTED");
-    server.post("entities/schedule/process/sum", "").is(400).says("does not run them");
-    server.get("instance/status/process/sum").is(400).says("does not run them");
+    server.post("entities/schedule/process/sum", "").is(400).says("`oozie` is off");
+    server.get("instance/status/process/sum").is(200);
 }
 
 #[test]

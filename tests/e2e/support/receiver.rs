@@ -14,6 +14,7 @@ use super::wait_until;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Answer {
     Status(u16),
+    Body(u16, String),
     Redirect(String),
     /// Reads the request, and leaves the connection open.
     Never,
@@ -38,9 +39,11 @@ impl Post {
     }
 }
 
+/// Given the number of requests so far, and this one.
+type Answering = Box<dyn Fn(usize, &Post) -> Answer + Send>;
+
 struct Log {
-    /// Given the number of requests so far.
-    answer: Box<dyn Fn(usize) -> Answer + Send>,
+    answer: Answering,
     posts: Vec<Post>,
 }
 
@@ -77,7 +80,7 @@ impl Receiver {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let scheme = if tls.is_some() { "https" } else { "http" };
         let url = format!("{scheme}://{}", listener.local_addr().unwrap());
-        let log = Log { answer: Box::new(|_| Answer::Status(200)), posts: Vec::new() };
+        let log = Log { answer: Box::new(|_, _| Answer::Status(200)), posts: Vec::new() };
         let log = Arc::new(Mutex::new(log));
         let receiver = Self { url, log: log.clone() };
         std::thread::spawn(move || {
@@ -98,7 +101,11 @@ impl Receiver {
 
     /// `answer` is given the number of requests before this one.
     pub fn answer_by(&self, answer: impl Fn(usize) -> Answer + Send + 'static) {
-        self.log.lock().unwrap().answer = Box::new(answer);
+        self.log.lock().unwrap().answer = Box::new(move |count, _| answer(count));
+    }
+
+    pub fn answer_to(&self, answer: impl Fn(&Post) -> Answer + Send + 'static) {
+        self.log.lock().unwrap().answer = Box::new(move |_, request| answer(request));
     }
 
     pub fn posts(&self) -> Vec<Post> {
@@ -133,16 +140,17 @@ fn serve(client: impl Read + Write, log: &Mutex<Log>) -> io::Result<()> {
         }
         let answer = {
             let mut log = log.lock().unwrap();
-            let answer = (log.answer)(log.posts.len());
+            let answer = (log.answer)(log.posts.len(), &post);
             log.posts.push(Post { answer: answer.clone(), ..post });
             answer
         };
-        let head = match answer {
-            Answer::Status(status) => format!("{status} -"),
-            Answer::Redirect(url) => format!("307 -\r\nlocation: {url}"),
+        let (head, body) = match answer {
+            Answer::Status(status) => (format!("{status} -"), String::new()),
+            Answer::Body(status, body) => (format!("{status} -"), body),
+            Answer::Redirect(url) => (format!("307 -\r\nlocation: {url}"), String::new()),
             Answer::Never => continue,
         };
-        let reply = format!("HTTP/1.1 {head}\r\ncontent-length: 0\r\n\r\n");
+        let reply = format!("HTTP/1.1 {head}\r\ncontent-length: {}\r\n\r\n{body}", body.len());
         client.get_mut().write_all(reply.as_bytes())?;
         client.get_mut().flush()?;
     }
