@@ -61,7 +61,7 @@ class Estate:
     def add_feed(self, name: str, start: datetime, source: str = "", by: str = "timer") -> None:
         dates = "${YEAR}/${MONTH}/${DAY}/${HOUR}"
         values = {"start": stamp(start), "source": source or name, "started_by": by}
-        self._define(name, FEED.format(name=name, dates=dates, **values))
+        self.define(name, FEED.format(name=name, dates=dates, **values))
 
     def produce(self, source: str, moment: datetime, data: bytes) -> None:
         instance = self.folder / "east" / source / f"{moment:%Y/%m/%d/%H}"
@@ -70,12 +70,14 @@ class Estate:
         (instance / "_SUCCESS").touch()
 
     @contextmanager
-    def agent(self, lab: Lab) -> Iterator["Agent"]:
+    def agent(self, lab: Lab, configuration: str = "") -> Iterator["Agent"]:
         assert lab.tiercel
         for name in ("east", "west"):
-            self._define(name, CLUSTER.format(name=name, folder=self.folder / name))
+            self.define(name, CLUSTER.format(name=name, folder=self.folder / name))
         state, log = self.folder / "state", self.folder / "log"
+        (self.folder / "tiercel.toml").write_text(configuration)
         places = [f"--entities={self.folder / 'entities'}", f"--state={state}"]
+        places += [f"--config={self.folder / 'tiercel.toml'}"]
         command = [str(lab.tiercel), "agent", "--cluster=west", "--listen=127.0.0.1:0", *places]
         began = time.perf_counter()
         with log.open("w") as lines, subprocess.Popen(command, env=isolated(), stderr=lines) as it:
@@ -90,7 +92,7 @@ class Estate:
             finally:
                 it.terminate()
 
-    def _define(self, name: str, xml: str) -> None:
+    def define(self, name: str, xml: str) -> None:
         (self.folder / "entities").mkdir(exist_ok=True)
         (self.folder / "entities" / f"{name}.xml").write_text(xml)
 

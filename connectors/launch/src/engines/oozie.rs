@@ -6,10 +6,11 @@
 use std::time::Duration;
 
 use quick_xml::escape::escape;
-use reqwest::header::CONTENT_TYPE;
+use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use reqwest::{Method, Response, StatusCode};
 use serde_json::Value;
 use tiercel_core::{Error, ErrorKind, MIB, Result, RetryPolicy};
+use tiercel_kerberos::{Credentials, Login, asks_to_negotiate};
 use tiercel_notify::HttpUrl;
 use tokio_util::sync::CancellationToken;
 use url::Url;
@@ -135,10 +136,25 @@ impl Server {
         }
         url.set_query(query);
         url.query_pairs_mut().append_pair("user.name", &self.user);
-        let request = self.client.request(method, url).body(body.to_owned());
-        let request = request.header(CONTENT_TYPE, "application/xml;charset=UTF-8");
-        let outcome = request.send().await.map_err(unreachable).and_then(accepted);
-        outcome.map_err(|it| it.during("ask Oozie at", self.base.origin().ascii_serialization()))
+        let ask = async {
+            let request = || {
+                let request =
+                    self.client.request(method.clone(), url.clone()).body(body.to_owned());
+                request.header(CONTENT_TYPE, "application/xml;charset=UTF-8")
+            };
+            let mut reply = request().send().await.map_err(unreachable)?;
+            let mut challenges = reply.headers().get_all(WWW_AUTHENTICATE).into_iter();
+            if reply.status() == StatusCode::UNAUTHORIZED
+                && challenges.any(|it| asks_to_negotiate(it.as_bytes()))
+            {
+                let host = url.host_str().unwrap_or_default();
+                let ticket = Credentials::of(Login::default()).negotiate(host).await?;
+                reply =
+                    request().header(AUTHORIZATION, ticket).send().await.map_err(unreachable)?;
+            }
+            accepted(reply)
+        };
+        ask.await.map_err(|it| it.during("ask Oozie at", self.base.origin().ascii_serialization()))
     }
 }
 
