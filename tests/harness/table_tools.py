@@ -14,7 +14,11 @@ SQOOP = (
     "mysql:mysql-connector-java:5.1.49",
     tools.POSTGRES_JDBC,
 )
-PIG = ("org.apache.pig:pig:0.17.0", "org.apache.hadoop:hadoop-client:2.10.2")
+PIG = (
+    "org.apache.pig:pig:0.17.0",
+    "org.apache.hadoop:hadoop-client:2.10.2",
+    "org.python:jython-standalone:2.7.0",
+)
 READERS = ("pyarrow==22.0.0", "duckdb==1.5.5", "fastavro==1.12.1", "cramjam==2.11.0")
 SPARK = "4.0.1"
 

@@ -266,6 +266,10 @@ impl Work for Copying {
         self.remarks.clone()
     }
 
+    fn source(&self) -> Option<String> {
+        (!self.is_unfinished()).then(|| self.replica.source.place())
+    }
+
     fn trace(&self) -> Trace {
         let Replica { route, instance, source, target } = &self.replica;
         let (feed, from, to) = (&route.feed, &route.source, &route.target);

@@ -51,6 +51,13 @@ impl State {
         Ok(rows.into_iter().map(|(resource, purpose, _)| (resource, purpose)).collect())
     }
 
+    /// The run of a process that is writing each resource, or was when it crashed. A crash leaves
+    /// the lease's row until the next run takes it over.
+    pub async fn unfinished_outputs(&self) -> Result<HashMap<String, String>> {
+        let sql = "SELECT resource, purpose FROM leases WHERE purpose LIKE 'process/%'";
+        Ok(sqlx::query_as(sql).fetch_all(&self.pool).await?.into_iter().collect())
+    }
+
     pub async fn release(&self, lease: &Lease) -> Result<()> {
         let mut transaction = self.begin().await?;
         end_lease(&mut transaction, lease).await?;

@@ -29,6 +29,11 @@ impl Log {
         Ok(Self { file, cap, received: 0, tail: VecDeque::new() })
     }
 
+    /// A line of our own among the workflow's.
+    pub async fn note(&mut self, text: &str) {
+        self.add(format!("[tiercel: {text}]\n").as_bytes()).await;
+    }
+
     /// A full disk loses output, but fails no workflow.
     pub(crate) async fn add(&mut self, bytes: &[u8]) {
         let room = self.cap.saturating_sub(self.received).min(bytes.len() as u64);

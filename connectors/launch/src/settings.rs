@@ -35,6 +35,11 @@ const INHERITED: [&str; 24] = [
     "PIG_CONF_DIR",
 ];
 
+/// Whether only the agent's environment or configuration may set a variable.
+pub(crate) fn is_reserved(name: &str) -> bool {
+    INHERITED.contains(&name) || name.starts_with("LD_") || name.starts_with("TIERCEL_")
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct LaunchSettings {
     pub spark: Option<CommandLine>,

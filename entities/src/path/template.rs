@@ -174,6 +174,13 @@ impl PathTemplate {
         is_inside.then_some(below)
     }
 
+    /// Whether an instance of this may be one of `inner`'s, or hold one.
+    pub(crate) fn may_cover(&self, inner: &Self) -> bool {
+        self.segments.len() <= inner.segments.len()
+            && self.segments.iter().zip(&inner.segments).all(|(ours, its)| ours.may_equal(its))
+            && self.seems_to_share_store(inner)
+    }
+
     /// The period of `path`, which must match the whole template and spell a real date. Always
     /// `None` unless the template [is datable](Self::is_datable).
     pub fn period_of(&self, path: &str, zone: &TimeZone) -> Option<Period> {

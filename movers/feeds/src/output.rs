@@ -29,13 +29,15 @@ pub async fn summarise_part(
 }
 
 /// Removes an instance, but not our own files in it, nor the locations that are `nested` there.
+/// Returns the number of files.
 pub async fn clear_instance(
     context: &Context,
     instance: &Location,
     nested: &[Vec<Segment>],
-) -> Result<()> {
+    dry_run: bool,
+) -> Result<u64> {
     if !instance.stat().await?.is_some_and(|it| it.is_directory()) {
-        return Ok(());
+        return Ok(0);
     }
     let is_nested = |path: &StorePath| {
         nested.iter().any(|levels| {
@@ -45,7 +47,7 @@ pub async fn clear_instance(
     };
     let descend = Arc::new(|path: &StorePath| path.name() != OWN_DIRECTORY);
     let mut walk = Walk::sorting(instance.clone(), descend);
-    let (mut files, mut directories) = (Vec::new(), Vec::new());
+    let (mut files, mut directories, mut count) = (Vec::new(), Vec::new(), 0);
     while let Some(entry) = context.unless_cancelled(walk.next()).await? {
         let path = instance.path.join(&entry.path);
         match &entry.kind {
@@ -54,14 +56,21 @@ pub async fn clear_instance(
                 return Err(Error::new(ErrorKind::Other, why).during("clear", instance));
             }
             EntryKind::Directory => directories.push(Removal::Directory(path)),
-            _ => files.push(Removal::File(path)),
+            _ => {
+                count += 1;
+                files.extend((!dry_run).then_some(Removal::File(path)));
+            }
         }
         if files.len() == REMOVALS_AT_ONCE {
             remove(context, instance, std::mem::take(&mut files)).await?;
         }
     }
+    if dry_run {
+        return Ok(count);
+    }
     let itself = (!instance.path.is_root()).then(|| Removal::Directory(instance.path.clone()));
-    remove(context, instance, files.into_iter().chain(directories).chain(itself).collect()).await
+    remove(context, instance, files.into_iter().chain(directories).chain(itself).collect()).await?;
+    Ok(count)
 }
 
 /// A directory stays if it holds something that is spared.

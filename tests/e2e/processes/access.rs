@@ -88,3 +88,40 @@ fn the_allow_list_binds_a_sent_process_and_guards_every_workflow() {
         works.read("entities/sums.xml").replace(&format!("/sums/{HOURLY}"), "/apps");
     submit(over_the_code.replace("sums", "apps")).is(403).says("the workflow of own");
 }
+
+#[test]
+fn only_an_admin_changes_the_clusters_and_feeds_of_a_workflow() {
+    let works = Works::new();
+    works.configure("", &format!("[api]\nauth = 'simple'\nallow = [{:?}]", works.absolute("main")));
+    works.cluster("main", &works.absolute("main"), "");
+    let [cluster, feed] = ["main", "raw"].map(|name| works.read(&format!("entities/{name}.xml")));
+    for name in ["main", "raw", "sums"] {
+        std::fs::remove_file(works.sandbox.path(&format!("entities/{name}.xml"))).unwrap();
+    }
+    let agent = works.start();
+    let request = |route: &str, xml: &str| {
+        agent.request("POST", &format!("/api/entities/{route}")).body(xml.to_owned())
+    };
+    request("submit/cluster?user.name=ann", &cluster).send().is(200);
+    request("submit/feed?user.name=ann", &feed).send().is(200);
+    let process = format!(r#"{}<workflow engine="command" path="/apps/sum"/>"#, super::READS);
+    request("submit/process", &works.process_xml("sum", 99..100, &process))
+        .token(&agent.token)
+        .send()
+        .is(200);
+    for (route, xml) in [("update/cluster/main", cluster), ("update/feed/raw", feed)] {
+        request(&format!("{route}?user.name=ann"), &xml).send().is(403).says("a process runs code");
+        request(route, &xml).token(&agent.token).send().is(200);
+    }
+}
+
+#[test]
+fn no_parameter_replaces_a_variable_of_the_agents() {
+    let works = Works::new();
+    works.configure("environment = { MODE = 'ours' }", "");
+    let theirs =
+        ["PATH", "LD_LIBRARY_PATH", "TIERCEL_LIB", "MODE", "word"].map(|it| (it, "theirs"));
+    works.process("sum", 99..100, &super::properties(&theirs), "env | grep theirs > seen");
+    works.run(&[]).exits(0);
+    assert_eq!(works.read("seen"), "word=theirs\n");
+}

@@ -74,21 +74,18 @@ fn suspend_resume_and_rerun_work_as_for_feeds() {
 
 #[test]
 fn parallel_and_the_agents_own_limit_bound_the_workflows() {
-    let works = Works::new();
-    works.configure("workflows = 3", "");
-    let script = "touch on-$entityName$nominalTime; ls on-* | wc -l >> all; ls on-$entityName* | wc -l >> own
-                  until test -e go; do sleep 0.05; done; rm on-$entityName$nominalTime";
-    for name in ["a", "b"] {
-        works.process(name, 96..100, "<parallel>2</parallel>", script);
+    for (limit, names) in [(16, &["a"][..]), (2, &["a", "b", "c"])] {
+        let works = Works::new();
+        works.configure(&format!("workflows = {limit}"), "");
+        let script = "touch on-$entityName$nominalTime; ls on-* | wc -l >> all
+                      until test -e go; do sleep 0.05; done; rm on-$entityName$nominalTime";
+        names.iter().for_each(|it| works.process(it, 96..100, "<parallel>2</parallel>", script));
+        let agent = works.start();
+        works.pids("all", 2);
+        works.sandbox.write("go", "");
+        names.iter().for_each(|it| works.wait_for(&agent, it, &["SUCCEEDED"; 4]));
+        assert_eq!(works.read("all").lines().map(str::trim).max(), Some("2"));
     }
-    let agent = works.start();
-    works.pids("own", 3);
-    works.sandbox.write("go", "");
-    for name in ["a", "b"] {
-        works.wait_for(&agent, name, &["SUCCEEDED"; 4]);
-    }
-    let most = |file| works.read(file).lines().map(|it| it.trim().parse::<u8>().unwrap()).max();
-    assert_eq!((most("all"), most("own")), (Some(3), Some(2)));
 }
 
 #[test]

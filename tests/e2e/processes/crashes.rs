@@ -1,6 +1,6 @@
 //! An instance never runs twice at once.
 
-use super::{WRITES, Works, is_alive};
+use super::{READS, WRITES, Works, is_alive};
 use crate::support::wait_until;
 
 /// The first attempt hangs, with a child. A later one notes which of those two it finds alive.
@@ -99,4 +99,27 @@ fn what_a_workflow_leaves_in_the_background_ends_with_it() {
     works.process("sum", 99..100, "", "sleep 600 & echo $! > pid");
     works.run(&[]).exits(0);
     assert!(!is_alive(&works.pids("pid", 1)[0]));
+}
+
+#[test]
+fn a_flag_that_an_unfinished_workflow_wrote_is_believed_by_nobody() {
+    let works = hanging("touch $out/_SUCCESS; echo $$ > pids; exec sleep 600");
+    works.replicate("sums");
+    works.process("use", 99..100, &READS.replace("raw", "sums"), "");
+    let run = works.sandbox.start(&["run", "--process", "sum"]);
+    works.pids("pids", 1);
+    let others_wait = || {
+        works.run(&["--process", "use"]).exits(0);
+        works.run(&["--cluster", "backup"]).exits(0);
+        let copy = works.sandbox.path(&format!("backup/{}", works.dated("sums", 99)));
+        assert_eq!((works.runs("use"), copy.exists()), (vec![], false));
+    };
+    others_wait();
+    run.kill();
+    others_wait();
+
+    // Even an attempt that cannot start takes the flag away.
+    std::fs::remove_file(works.sandbox.path("bin/sum")).unwrap();
+    works.run(&["--process", "sum"]).exits(1);
+    assert_eq!(works.names("sums", 99), ["first"]);
 }

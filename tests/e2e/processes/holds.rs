@@ -60,3 +60,19 @@ fn a_running_workflow_holds_its_input_and_a_killed_one_does_not() {
     works.run(&[]).exits(0);
     assert_eq!((works.runs("sum"), left(&works)), (vec![3], vec![]));
 }
+
+#[test]
+fn a_suspended_process_holds_past_its_timeout() {
+    let works = expiring();
+    let range = READS.replace(r#"end="now(0,0)""#, r#"end="now(2,0)""#);
+    let on_request = super::properties(&[("tiercel.start", "trigger")]);
+    works.process("sum", 5..6, &format!("{range}{on_request}"), "");
+    works.edit("raw", "hours(10)", "hours(1000)");
+    let agent = works.start();
+    works.sandbox.tiercel(&["entity", "-suspend", "-type", "process", "-name", "sum"]).exits(0);
+    agent.stop().exits(0);
+    works.edit("raw", "hours(1000)", "hours(10)");
+    let shown = works.run(&["--verbose"]).exits(0).stdout;
+    assert!(shown.contains("and is suspended"), "{shown}");
+    assert_eq!(left(&works), [5, 6]);
+}

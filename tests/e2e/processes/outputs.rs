@@ -115,3 +115,41 @@ fn a_script_with_windows_line_ends_is_explained() {
     works.sandbox.write("bin/sum", "#!/bin/sh\r\ntrue\r\n");
     works.run(&[]).exits(1).complains_of("LF line ends");
 }
+
+#[test]
+fn clearing_is_announced_and_stops_at_a_pin() {
+    let works = Works::new();
+    works.process("sum", 5..6, WRITES, "");
+    works.put("sums", 5, "old", "");
+    let shown = works.run(&["--dry-run"]).exits(0).stdout;
+    assert!(shown.contains("would clear 1 file"), "{shown}");
+
+    let hold = |verb| {
+        works.sandbox.tiercel(&[
+            "hold",
+            verb,
+            "sums",
+            "--instance",
+            &works.hour(5),
+            "--reason",
+            "audit",
+        ])
+    };
+    hold("add").exits(0);
+    works.run(&[]).exits(1).complains_of("audit; release the hold");
+    assert_eq!(works.names("sums", 5), ["old"]);
+    hold("release").exits(0);
+    let shown = works.run(&[]).exits(0).stdout;
+    assert!(shown.contains("1 deleted"), "{shown}");
+}
+
+#[test]
+fn an_output_that_is_written_under_another_name_too_is_not_cleared() {
+    let works = Works::new();
+    works.feed("twin", "", "");
+    works.edit("twin", "/twin/", "/sums/");
+    works.process("one", 5..6, WRITES, "touch $out/one");
+    works.process("two", 5..6, &WRITES.replace("sums", "twin"), "touch $out/two");
+    works.run(&[]).exits(0);
+    assert_eq!(works.names("sums", 5), ["_SUCCESS", "one", "two"]);
+}

@@ -119,10 +119,15 @@ pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answ
     if start > end {
         return Err(bad("start can not be after end"));
     }
+    // Runs may be unfinished after the end of their process's validity.
+    let is_watched = |status| {
+        status == EntityStatus::Running
+            || (kind, status) == (Kind::Process, EntityStatus::Completed)
+    };
     let (entities, message) = match given.get("name") {
         None => (guard.entities()?, "Success!".to_owned()),
         Some(name) => match guard.entity(kind, name)? {
-            info if info.status == EntityStatus::Running => (vec![info], "Success!".to_owned()),
+            info if is_watched(info.status) => (vec![info], "Success!".to_owned()),
             info => (Vec::new(), format!("{name} is {}", info.status.as_str())),
         },
     };
@@ -130,7 +135,7 @@ pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answ
     let (mut inspector, mut rows) = (Inspector::new(&guard, &catalog), Vec::new());
     let ago = |length: Interval| now.checked_sub(length.duration()).unwrap_or(Timestamp::MIN);
     for info in entities {
-        if (info.kind, info.status) != (kind, EntityStatus::Running) {
+        if info.kind != kind || !is_watched(info.status) {
             continue;
         } else if kind == Kind::Process {
             rows.extend(overdue_runs(&guard, catalog.process(&info.name)?, start, end).await?);

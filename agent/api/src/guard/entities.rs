@@ -120,12 +120,12 @@ impl Guard {
         let member = self.admin().await?;
         self.check_acl(&member, &entity.metadata().acl, Some(self.user()), key)?;
         self.check_owners(&member, catalog, entity)?;
-        if let Entity::Process(process) = entity {
-            self.require_right_to_run(process).await?;
-            // It reaches nothing while its engine is off, and is checked before each run.
-            if self.api.agent.runner().workflows.refusal(process).is_some() {
-                return Ok(checked);
-            }
+        self.require_right_to_run(catalog, entity).await?;
+        // It reaches nothing while its engine is off, and is checked before each run.
+        if let Entity::Process(process) = entity
+            && self.api.agent.runner().workflows.refusal(process).is_some()
+        {
+            return Ok(checked);
         }
         let sent = |kind, name: &str| {
             (kind, name) == key

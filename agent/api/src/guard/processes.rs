@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tiercel_entities::Process;
+use tiercel_entities::{Catalog, Entity, Kind, Process};
 use tiercel_runner::{AttemptLog, InstanceInfo};
 
 use super::{Answer, Guard};
@@ -19,19 +19,30 @@ impl Guard {
     }
 
     /// A token or a ticket is given the role `admin` on purpose. Callers who only name themselves
-    /// all have that role, so of them only superusers count. A mirror runs no code.
-    pub(super) async fn require_right_to_run(&self, process: &Process) -> Answer<()> {
-        let member = self.admin().await?;
-        if !matches!(self.caller.credential, Credential::Claim { .. })
-            || process.mirror.is_some()
-            || self.is_superuser(&member)
+    /// all have that role, so of them only superusers count. A mirror runs no code. A workflow's
+    /// clusters and feeds decide where its files are, and what its variables and script say.
+    pub(super) async fn require_right_to_run(
+        &self,
+        catalog: &Catalog,
+        entity: &Entity,
+    ) -> Answer<()> {
+        let (member, workflows) = (self.admin().await?, &self.api.agent.runner().workflows);
+        if !matches!(self.caller.credential, Credential::Claim { .. }) || self.is_superuser(&member)
         {
             return Ok(());
         }
+        let key = (entity.kind(), entity.name());
+        let is_steered = |it: &&Process| {
+            key == (Kind::Process, it.name.as_str())
+                || (workflows.refusal(it).is_none() && it.references().contains(&key))
+        };
+        let mut with_code = catalog.processes().filter(|it| it.mirror.is_none());
+        let Some(process) = with_code.find(is_steered) else { return Ok(()) };
         Err(ApiError::forbidden(format_args!(
-            "a process runs code, so {} may send one only with an admin's token, or as one of \
-             [api] superusers",
-            self.user()
+            "a process runs code, so {} may send `{}`, its clusters and its feeds only with an \
+             admin's token, or as one of [api] superusers",
+            self.user(),
+            process.name
         )))
     }
 }

@@ -52,6 +52,12 @@ impl From<JobResult> for Attended {
 impl Job {
     /// `readiness` is what a probe has just said. An error there fails the job.
     pub(crate) async fn attend(&mut self, readiness: Result<Readiness>) -> Result<Attended> {
+        let readiness = match readiness {
+            Ok(Readiness::Ready) => Ok(self.writer().await?.map_or(Readiness::Ready, |run| {
+                Readiness::Waiting(format!("the workflow of {run} has not finished it"))
+            })),
+            other => other,
+        };
         let obstacle = match readiness {
             Ok(Readiness::Waiting(reason)) => {
                 let (result, record) = self.without_input(&reason);
@@ -86,6 +92,11 @@ impl Job {
             self.runner.workflows.shelves.refresh(feed, &claimed.key.series.cluster);
         }
         Ok(Attended { stored: Some(stored), published: ending.availability, ..result.into() })
+    }
+
+    async fn writer(&self) -> Result<Option<String>> {
+        let Some(source) = self.work.source() else { return Ok(None) };
+        Ok(self.runner.state.unfinished_outputs().await.map_err(state_error)?.remove(&source))
     }
 
     /// Its record, if that shows it succeeded or skipped for the place where it now goes.

@@ -69,6 +69,11 @@ pub(crate) trait Work: Send + Sync {
     /// must be safe to repeat after a crash or a lost state.
     async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome;
 
+    /// The resource that it reads, if a workflow might flag that before it has finished.
+    fn source(&self) -> Option<String> {
+        None
+    }
+
     /// Comes before [`perform`](Self::perform), for work that leaves no receipt of its own.
     fn recall(&mut self, _past: Past) {}
 

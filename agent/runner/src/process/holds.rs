@@ -6,7 +6,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Edge, Feed, Period, Process, Schedulable, format_time};
+use tiercel_entities::{
+    Catalog, Edge, Feed, Keyword, Kind, Period, Process, Schedulable, format_time,
+};
 use tiercel_retention::{Consumer, Contents, Instance};
 use tiercel_state::{JobFilter, JobRecord, Status};
 use tokio::sync::OnceCell;
@@ -55,6 +57,7 @@ struct Reader {
     term: Range<Timestamp>,
     spans: Spans,
     scheduled_at: Option<Timestamp>,
+    is_suspended: bool,
 }
 
 #[async_trait]
@@ -89,6 +92,7 @@ impl Readers {
         let mut versions: Vec<(_, Arc<Process>)> = newest.collect();
         versions.extend(earlier_processes(state, self.now).await.map_err(state_error)?);
         versions.retain(|(_, it)| it.inputs.iter().any(|input| input.feed == self.feed));
+        let suspended = state.suspended(Kind::Process.word()).await.map_err(state_error)?;
         let mut readers = Vec::new();
         for (term, process) in versions {
             let Ok(cluster) = process.cluster(&self.cluster) else { continue };
@@ -104,7 +108,8 @@ impl Readers {
             let series = super::series(&process, &self.cluster);
             let spans = Spans(state.spans(&series).await.map_err(state_error)?);
             let scheduled_at = state.scheduled_at(&series).await.map_err(state_error)?;
-            readers.push(Reader { of, timetable, term, spans, scheduled_at });
+            let is_suspended = suspended.contains(&process.name);
+            readers.push(Reader { of, timetable, term, spans, scheduled_at, is_suspended });
         }
         Ok(readers)
     }
@@ -171,6 +176,9 @@ impl Reader {
             None if self.spans.around(run).is_none() => Some(self.scheduled_at.unwrap_or(run)),
             _ => return Ok(None),
         };
+        if self.is_suspended && waiting_since.is_some() {
+            return Ok(Some("is suspended"));
+        }
         let deadline = waiting_since.zip(self.timetable.timeout);
         if deadline.is_some_and(|(since, timeout)| shifted(since.max(run), timeout) > now) {
             return Ok(Some("is waiting"));

@@ -69,6 +69,7 @@ impl Execution {
     pub(super) async fn choose_inputs(&self, run: Timestamp) -> Resolved<Chosen> {
         let own = self.key(run).to_string();
         let mut changing = self.runner.state.leases().await.map_err(state_error)?;
+        changing.extend(self.runner.state.unfinished_outputs().await.map_err(state_error)?);
         // A feed's own jobs leave its flag to say when it is whole. A workflow may write one early.
         changing.retain(|_, purpose| !purpose.starts_with("feed/") && *purpose != own);
         let mut chosen = Vec::new();

@@ -9,6 +9,7 @@ use tiercel_entities::{
     Access, Catalog, Engine, Keyword, LocationKind, PathTemplate, Role, Segment, format_time,
 };
 use tiercel_feeds::clear_instance;
+use tiercel_retention::{PinKind, Pins};
 use tiercel_storage::Location;
 
 use super::execution::{Binding, Execution};
@@ -16,6 +17,9 @@ use super::inputs::Chosen;
 use super::tables::partition_folder;
 use crate::invalid;
 use crate::lifecycle::Product;
+
+/// A run's inputs, and what else its workflow needs.
+type Needs<'a> = (&'a Chosen, &'a [Location]);
 
 pub(super) struct Output {
     pub binding: Binding,
@@ -40,7 +44,8 @@ impl Output {
             nested: catalog.nested_in(feed, cluster),
             has_other_writers: ports.filter(|it| it.feed == feed.name).count() > 1
                 || side.import.is_some()
-                || side.role == Some(Role::Target),
+                || side.role == Some(Role::Target)
+                || catalog.is_written_under_another_name(feed, cluster),
             binding,
         })
     }
@@ -53,6 +58,23 @@ impl Output {
                 "at {run} output `{name}` lies before its feed's start; start it earlier"
             ))
         })
+    }
+
+    async fn require_no_pin(&self, context: &Context, instance: &Location) -> Result<()> {
+        let Some(directories) = self.binding.shelf.depot.directories() else { return Ok(()) };
+        let base = &directories.site.base;
+        for pin in Pins::below(base).list(context).await? {
+            let pinned = base.join(&pin.path);
+            let overlaps =
+                pinned.relative_to(instance).is_some() || instance.relative_to(&pinned).is_some();
+            if pin.kind == PinKind::Pin && overlaps {
+                let (by, reason) = (pin.by, pin.reason);
+                return Err(invalid(format!(
+                    "{instance} would be cleared, but is pinned by {by}: {reason}; release the hold"
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// Whether nothing but this run writes its instance.
@@ -97,20 +119,19 @@ impl Execution {
         Ok(())
     }
 
-    /// Removes what an earlier attempt wrote, which the flag would otherwise vouch for. `spared` is
-    /// what the workflow needs besides its inputs.
-    pub(super) async fn make_room(
+    /// The outputs' directories, each with whether it is to be cleared.
+    async fn folders(
         &self,
-        context: &Context,
         run: Timestamp,
-        (chosen, spared): (&Chosen, &[Location]),
-    ) -> Result<()> {
+        (chosen, spared): Needs<'_>,
+    ) -> Result<Vec<(&Output, Location, bool)>> {
         let engine = self.process.workflow.engine;
         let read = self.inputs.iter().zip(chosen).flat_map(|(input, times)| {
             times.iter().filter_map(|time| Some(input.shelf.depot.directories()?.at(*time)))
         });
         let state = Location::on_disk(self.runner.state.folder())?;
         let needed: Vec<_> = read.chain(spared.iter().cloned()).chain([state]).collect();
+        let mut folders = Vec::new();
         for output in &self.outputs {
             let (depot, time) = (&output.binding.shelf.depot, output.time(run)?);
             let (instance, is_read) = match (depot.directories(), depot.table()) {
@@ -122,11 +143,46 @@ impl Execution {
             };
             let is_usual = engine != Engine::Oozie && output.is_own(run);
             let is_wanted = self.process.clears_outputs.unwrap_or(is_usual) && !is_read;
-            if is_wanted && !needed.iter().any(|it| it.relative_to(&instance).is_some()) {
-                clear_instance(context, &instance, &output.nested).await?;
+            let is_needed = needed.iter().any(|it| it.relative_to(&instance).is_some());
+            folders.push((output, instance, is_wanted && !is_needed));
+        }
+        Ok(folders)
+    }
+
+    /// How many files [`make_room`](Self::make_room) would remove. Fails if any is pinned.
+    pub(super) async fn in_the_way(
+        &self,
+        context: &Context,
+        run: Timestamp,
+        needs: Needs<'_>,
+    ) -> Result<u64> {
+        let mut all = 0;
+        for (output, instance, is_cleared) in self.folders(run, needs).await? {
+            if is_cleared {
+                let files = clear_instance(context, &instance, &output.nested, true).await?;
+                if files > 0 {
+                    output.require_no_pin(context, &instance).await?;
+                }
+                all += files;
+            }
+        }
+        Ok(all)
+    }
+
+    /// Removes what an earlier attempt wrote, which the flag would otherwise vouch for.
+    pub(super) async fn make_room(
+        &self,
+        context: &Context,
+        run: Timestamp,
+        needs: Needs<'_>,
+    ) -> Result<()> {
+        let is_command = self.process.workflow.engine == Engine::Command;
+        for (output, instance, is_cleared) in self.folders(run, needs).await? {
+            if is_cleared {
+                clear_instance(context, &instance, &output.nested, false).await?;
             }
             // The other engines refuse a directory that exists.
-            if engine == Engine::Command && instance.store.capabilities().real_directories {
+            if is_command && instance.store.capabilities().real_directories {
                 context.may_change()?;
                 instance.store.create_directory(&instance.path).await?;
             }

@@ -31,6 +31,8 @@ pub(super) struct Running {
     products: Vec<Product>,
     chosen: Chosen,
     remarks: Option<String>,
+    /// The files that were in its outputs' way.
+    cleared: u64,
     /// Its outputs are no longer those of an earlier success.
     has_begun: bool,
     /// A check for late data has failed, and is still owed.
@@ -53,6 +55,7 @@ impl Running {
             past: Past::default(),
             chosen: Chosen::new(),
             remarks: None,
+            cleared: 0,
             has_begun: false,
             is_in_doubt: false,
             products,
@@ -95,11 +98,20 @@ impl Running {
         self.remarks = done.or(has_changed.then_some("late data has come")).map(str::to_owned);
         if mode.dry_run {
             of.parameters(run, &self.chosen)?;
+            if done.is_none() {
+                self.cleared = of.in_the_way(context, run, (&self.chosen, &[])).await?;
+            }
         } else {
             if done.is_none() {
                 self.run_alone(context).await?;
             }
             context.cancel.run_until_cancelled(of.measure(&mut self.products)).await;
+        }
+        if self.cleared > 0 {
+            let verb = if mode.dry_run { "would clear" } else { "cleared" };
+            let news = format!("it {verb} {} file(s) from its outputs first", self.cleared);
+            let earlier = self.remarks.take().map(|it| it + "; ").unwrap_or_default();
+            self.remarks = Some(earlier + &news);
         }
         let (files, bytes) = self.size();
         let content = Content { files, bytes, rows: 0, fingerprint };
@@ -121,6 +133,13 @@ impl Running {
         // The leases would outlast a panic.
         let outcome =
             AssertUnwindSafe(self.take_seat(&runner, context, &mut leases)).catch_unwind().await;
+        if !matches!(outcome, Ok(Ok(())))
+            && self.has_begun
+            && let Err(error) = self.of.retract(&unstoppable(context), self.instance.time).await
+        {
+            let outputs = &self.instance.location;
+            tracing::error!("{outputs} may be flagged although it is not whole: {error}");
+        }
         for lease in &leases {
             runner.let_go(lease).await;
         }
@@ -135,8 +154,10 @@ impl Running {
     ) -> Result<()> {
         let (run, workflows) = (self.instance.time, &runner.workflows);
         let key = self.of.key(run).to_string();
+        let unfinished = runner.state.unfinished_outputs().await.map_err(state_error)?;
         for resource in self.of.output_resources(run)? {
             leases.push(runner.wait_for_lease(&resource, &key, "job has an output").await?);
+            self.has_begun |= unfinished.get(&resource) == Some(&key);
         }
         let _place = match self.of.process.workflow.engine {
             Engine::Oozie => None,
@@ -146,17 +167,8 @@ impl Running {
         let seat = context.unless_cancelled(Seat::take(&workflows.launch, &seats, &key)).await?;
         let outcome = self.run_workflow(context, &seat).await;
         seat.leave().await;
-        let outcome = match outcome {
-            Ok(()) => self.of.publish(&unstoppable(context), run).await,
-            failure => failure,
-        };
-        if outcome.is_err()
-            && self.has_begun
-            && let Err(error) = self.of.retract(&unstoppable(context), run).await
-        {
-            tracing::error!("an output of {key} may be flagged although it is not whole: {error}");
-        }
-        outcome
+        outcome?;
+        self.of.publish(&unstoppable(context), run).await
     }
 
     /// All that can be wrong in the definition is found before an output is touched.
@@ -171,6 +183,7 @@ impl Running {
                 context.unless_cancelled(empty.store.create_directory(&empty.path)).await?;
             }
         }
+        let in_the_way = of.in_the_way(context, run, (&self.chosen, &origins)).await?;
         let file = of.runner.log_file(&of.key(run), self.past.attempt);
         let mut log = Log::create(&file, of.runner.workflows.settings.log_size).await?;
 
@@ -178,6 +191,10 @@ impl Running {
         self.has_begun = true;
         of.retract(context, run).await?;
         of.make_room(context, run, (&self.chosen, &origins)).await?;
+        self.cleared = in_the_way;
+        if in_the_way > 0 {
+            log.note(&format!("cleared {in_the_way} file(s) from the outputs")).await;
+        }
         let outcome = seat.run(&job, &mut log, &context.cancel).await;
         log.close().await;
         outcome.map_err(|error| match error.kind() {
@@ -213,7 +230,7 @@ impl Work for Running {
     async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome {
         let verdict = Box::pin(self.attempt(context, mode)).await;
         let (files, bytes) = if self.has_begun { self.size() } else { (0, 0) };
-        Outcome { verdict, moved: Moved { files, bytes, ..Moved::default() } }
+        Outcome { verdict, moved: Moved { files, bytes, deleted: self.cleared, rows: 0 } }
     }
 
     fn recall(&mut self, past: Past) {

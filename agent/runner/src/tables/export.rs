@@ -143,6 +143,10 @@ impl Work for Exporting {
         self.turn.forced_since = Some(asked_at);
     }
 
+    fn source(&self) -> Option<String> {
+        Some(self.turn.instance.resource.clone())
+    }
+
     fn trace(&self) -> Trace {
         let (table, instance) = self.ends.at(self.export.site(), &self.turn.instance);
         Trace { inputs: vec![instance], outputs: vec![table] }

@@ -13,6 +13,7 @@ use tiercel_core::{ErrorKind, Result};
 use tokio_util::sync::CancellationToken;
 
 use crate::seat::Remote;
+use crate::settings::is_reserved;
 use crate::{CommandLine, Job, Log, Seat, Workflow};
 
 /// Linux's limit on one variable with its name.
@@ -48,7 +49,12 @@ pub(crate) async fn run(
     // A command has no other way to get them, so it must not start without one.
     let needs_all = matches!(job.workflow, Workflow::Command { .. });
     for (name, value) in job.parameters.iter().filter(|(name, _)| !name.contains('=')) {
-        if needs_all || name.len() + value.len() <= LONGEST_VARIABLE {
+        if is_reserved(name) || seat.settings.environment.contains_key(name) {
+            log.note(&format!(
+                "the parameter {name} is not set, since that variable is the agent's"
+            ))
+            .await;
+        } else if needs_all || name.len() + value.len() <= LONGEST_VARIABLE {
             variables.insert(name.into(), value.into());
         }
     }

@@ -1,11 +1,13 @@
+mod overlaps;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
 use crate::path::place::Place;
 use crate::path::variables;
 use crate::{
-    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Keyword, Kind, LocationKind, Metadata,
-    Partition, PathTemplate, Process, Result, Role, Schedulable, Segment,
+    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Kind, LocationKind, Metadata, Partition,
+    PathTemplate, Process, Result, Role, Schedulable,
 };
 
 /// Which of a cluster's or datasource's interfaces a job needs.
@@ -14,6 +16,8 @@ pub enum Access {
     Read,
     Write,
 }
+
+type Written = (Option<String>, PathTemplate);
 
 /// Entities by kind and name. Each kind is listed in the order of its names. Clones share them.
 #[derive(Debug, Clone)]
@@ -28,6 +32,8 @@ pub struct Catalog {
     pub(crate) confinement: Option<Arc<crate::Confinement>>,
     /// The processes that have each feed as an output, found on first use.
     writers: OnceLock<Arc<BTreeMap<String, Vec<Arc<Process>>>>>,
+    /// Where jobs write, with the feed if there is one, found on first use.
+    written: OnceLock<Arc<[Written]>>,
 }
 
 impl Catalog {
@@ -42,6 +48,7 @@ impl Catalog {
             places: OnceLock::new(),
             confinement: None,
             writers: OnceLock::new(),
+            written: OnceLock::new(),
         }
     }
 
@@ -59,6 +66,7 @@ impl Catalog {
     pub fn insert(&mut self, entity: Entity) {
         self.places.take();
         self.writers.take();
+        self.written.take();
         let name = entity.name().to_owned();
         match entity {
             Entity::Cluster(cluster) => drop(self.clusters.insert(name, cluster.into())),
@@ -73,6 +81,7 @@ impl Catalog {
     pub fn remove(&mut self, kind: Kind, name: &str) -> Option<Entity> {
         self.places.take();
         self.writers.take();
+        self.written.take();
         let removed = self.entity(kind, name).ok();
         match kind {
             Kind::Cluster => drop(self.clusters.remove(name)),
@@ -260,31 +269,6 @@ impl Catalog {
             return Ok(endpoint.join(&path));
         }
         Ok(endpoint.join(&PathTemplate::verbatim(&format!("/user/{user}"))).join(&path))
-    }
-
-    /// The locations and archives, of any feed, that lie inside this feed's instances on
-    /// `cluster`. Each is given as its levels below the instance.
-    pub fn nested_in(&self, feed: &Feed, cluster: &str) -> Vec<Vec<Segment>> {
-        let Ok(outer) = self.locate(feed, cluster, LocationKind::Data, Access::Write) else {
-            return Vec::new();
-        };
-        let places = self.places.get_or_init(|| self.all_places().into());
-        places.iter().filter_map(|inner| Some(outer.levels_to(inner)?.to_vec())).collect()
-    }
-
-    fn all_places(&self) -> Vec<PathTemplate> {
-        let mut places = Vec::new();
-        for (feed, cluster) in
-            self.feeds().flat_map(|feed| feed.clusters.iter().map(move |it| (feed, it)))
-        {
-            let locations = LocationKind::ALL.iter().filter_map(|kind| cluster.storage.path(*kind));
-            for written in locations.chain(feed.eviction.archive.as_deref()) {
-                let resolve = |access| self.resolve(feed, &cluster.name, written, access).ok();
-                places.extend([Access::Write, Access::Read].into_iter().filter_map(resolve));
-            }
-        }
-        places.dedup();
-        places
     }
 
     /// The part of each instance that `source` sends to `target`.
