@@ -28,6 +28,11 @@ pub trait Selection: Send + Sync {
     /// False if nothing below `directory` can be included, so it need not be listed.
     fn may_contain(&self, directory: &StorePath) -> bool;
 
+    /// False for an included path that must stay even if only the target has it.
+    fn may_delete(&self, _path: &StorePath) -> bool {
+        true
+    }
+
     /// Whether a directory is made even if nothing in it is included.
     fn keeps_emptied_directories(&self) -> bool {
         false

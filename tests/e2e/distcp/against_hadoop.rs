@@ -100,7 +100,8 @@ fn outcome(site: &Site, all: &Tree, at: &str, line: &str) -> (Described, Vec<(St
 fn both_leave_the_same_trees() {
     let site = Site::new(Kind::Hdfs);
     let sandbox = Sandbox::reaching(&[&site]);
-    sandbox.write("filters", ".*\\.tmp\n.*/cache\n");
+    // The last matches only in the target.
+    sandbox.write("filters", ".*\\.tmp\n.*/cache\n.*/t/plain\n");
     prepare_sources(&site);
     let target = |side: &str, index: usize| format!("{side}/{index:02}/t");
     let command_line = |side: &str, index: usize| {

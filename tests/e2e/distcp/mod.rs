@@ -68,8 +68,12 @@ fn several_sources_delete_nothing_on_a_doubt() {
     distcp(&sandbox, "-update -delete one out/kept/c out").exits(2).complains_of("inside");
     std::fs::create_dir_all(sandbox.path("bare/x")).unwrap();
     std::fs::create_dir_all(sandbox.path("bare/y")).unwrap();
-    distcp(&sandbox, "-update -delete bare/* out").exits(1).complains_of("no source has a file");
+    std::os::unix::fs::symlink("../two", sandbox.path("bare/link")).unwrap();
+    for line in ["-update -delete bare/* out", "-update -delete one bare/*/b out"] {
+        distcp(&sandbox, line).exits(1).complains_of("bare/link is a link");
+    }
     assert_eq!(names(&sandbox, "out"), before);
+    distcp(&sandbox, "-update -delete one bare/x out").exits(1).complains_of("x has no files");
     distcp(&sandbox, "-update -delete -i one two out").exits(1).complains_of("nothing was deleted");
     assert!(sandbox.path("out/extra").exists());
 
@@ -77,6 +81,9 @@ fn several_sources_delete_nothing_on_a_doubt() {
     let planned = distcp(&sandbox, "-update -delete one two out --dry-run --json").exits(0);
     assert_eq!(planned.json()["files_deleted"], 2);
     assert_eq!(names(&sandbox, "out"), ["a", "extra", "kept/c"]);
+    sandbox.write("filters", ".*/two/extra\n.*/out/kept/c\n");
+    distcp(&sandbox, "-update -delete -filters filters one two out").exits(0);
+    assert_eq!(names(&sandbox, "out"), ["a", "b", "extra", "kept/c"]);
     distcp(&sandbox, "-update -delete one two out").exits(0);
     assert_eq!(names(&sandbox, "out"), ["a", "b"]);
 }

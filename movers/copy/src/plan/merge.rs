@@ -188,7 +188,10 @@ impl Merge {
                 Some(Step::Unusable { reason: why.clone(), path: entry.path })
             }
             EntryKind::Directory if holds(&entry, self.source.peek().await?) => None,
-            _ => self.wants_extras.then_some(Step::Extra(entry)),
+            _ if self.wants_extras && self.selection.may_delete(&entry.path) => {
+                Some(Step::Extra(entry))
+            }
+            _ => None,
         })
     }
 }

@@ -97,6 +97,8 @@ pub struct Share {
     pub patterns: Arc<Patterns>,
     /// The directory whose URL the patterns see.
     pub root: Location,
+    /// Nothing is deleted either whose URL in one of these would match.
+    pub other_roots: Vec<Location>,
     /// It keeps our state folder out.
     pub filter: Filter,
     /// Where several sources share the target: the names at its top that are not this share's.
@@ -120,6 +122,11 @@ impl Selection for Share {
             Others::AllBut(names) => names.contains(top),
         });
         is_ours && self.filter.may_contain(directory)
+    }
+
+    fn may_delete(&self, path: &StorePath) -> bool {
+        self.patterns.0.is_empty()
+            || !self.other_roots.iter().any(|root| self.patterns.exclude(&root.join(path)))
     }
 
     fn keeps_emptied_directories(&self) -> bool {

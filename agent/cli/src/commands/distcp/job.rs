@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use futures::{StreamExt, stream};
+use futures::{StreamExt, TryFutureExt, stream};
 use tiercel_copy::{
     Comparison, Context, Deletion, Extras, Filter, Report, Request, Selection, is_own,
     remove_extras,
@@ -26,6 +26,8 @@ pub struct Job<'a> {
     pub wiring: &'a Wiring,
     pub context: Context,
     pub landings: Vec<Landing>,
+    /// Of all the sources, even those that the patterns leave out.
+    pub counterparts: Vec<Location>,
     pub patterns: Arc<Patterns>,
     pub comparison: Comparison,
     pub preserve: Preserve,
@@ -41,7 +43,7 @@ impl Job<'_> {
             requests.push((landing, self.request(landing, target).await?));
         }
         if matches!(&self.landings[..], [only] if only.has_whole_target()) {
-            return self.each(runner, requests, deletion).await;
+            return Ok(self.each(runner, requests, deletion).await?.0);
         }
         let mut sources = self.landings.iter().map(|it| &it.source.at);
         if let Some(source) = sources.find(|it| deletes && it.relative_to(target).is_some()) {
@@ -50,14 +52,21 @@ impl Job<'_> {
         }
         let dry_run = self.arguments.has("dry-run");
         let at_first = if dry_run { deletion } else { Deletion::Keep };
-        let mut report = self.each(runner, requests.clone(), at_first).await?;
+        let (mut report, hollow) = self.each(runner, requests.clone(), at_first).await?;
         if !deletes || !report.is_success() || requests.is_empty() {
             return Ok(report);
         }
-        let has_files = report.files_copied + report.files_skipped > 0;
+        // It may only be unmounted, and then its copy is among the unclaimed.
+        let unclaimed = self.unclaimed(target).await?;
+        if let Some(source) =
+            hollow.filter(|_| self.arguments.has("delete") && unclaimed.files() > 0)
+        {
+            let problem = format!("deleted nothing in {target}: {source} has no files to copy");
+            return Ok(Report { error: Some(Error::new(ErrorKind::Other, problem)), ..report });
+        }
         requests.retain(|(landing, _)| landing.source.found.is_directory() && !dry_run);
         requests.iter_mut().for_each(|(_, request)| request.comparison = Comparison::ONLY_NEW);
-        let Report { files_deleted, files_failed, failures, error, .. } =
+        let (Report { files_deleted, files_failed, failures, error, .. }, _) =
             self.each(runner, requests, deletion).await?;
         report.include(Report {
             files_deleted,
@@ -67,11 +76,6 @@ impl Job<'_> {
             ..Report::default()
         });
         if report.is_success() {
-            let unclaimed = self.unclaimed(target).await?;
-            if !has_files && unclaimed.files() > 0 {
-                let problem = format!("deleted nothing in {target}: no source has a file to copy");
-                return Ok(Report { error: Some(Error::new(ErrorKind::Other, problem)), ..report });
-            }
             report.error =
                 remove_extras(&self.context, target, unclaimed, dry_run, &mut report).await.err();
         }
@@ -144,27 +148,33 @@ impl Job<'_> {
         Ok(runner.copying(&request, apply).await?)
     }
 
+    /// Also gives a source that turned out to have no files, if there is one.
     async fn each(
         &self,
         runner: &Runner,
         requests: Vec<(&Landing, Request)>,
         deletion: Deletion,
-    ) -> Outcome<Report> {
+    ) -> Outcome<(Report, Option<Location>)> {
         let stop = self.context.cancel.child_token();
-        let copies = requests
-            .iter()
-            .map(|(it, request)| runner.copy(request, it.source.found.clone(), deletion));
+        let copies = requests.iter().map(|(landing, request)| {
+            runner
+                .copy(request, landing.source.found.clone(), deletion)
+                .map_ok(|it| (it, &request.source))
+        });
         let copies = stream::iter(Vec::from_iter(copies)).take_until(stop.cancelled());
-        let (mut reports, mut total) =
-            (copies.buffer_unordered(SOURCES_AT_ONCE).boxed(), Report::default());
-        while let Some(report) = reports.next().await {
-            total.include(report?);
+        let mut reports = copies.buffer_unordered(SOURCES_AT_ONCE).boxed();
+        let (mut total, mut hollow) = (Report::default(), None);
+        while let Some((report, source)) = reports.next().await.transpose()? {
+            if report.files_copied + report.files_skipped == 0 {
+                hollow = Some(source.clone());
+            }
+            total.include(report);
             if !total.is_success() && !self.arguments.has("i") {
                 stop.cancel();
             }
         }
         total.error = total.error.or(self.context.may_change().err());
-        Ok(total)
+        Ok((total, hollow))
     }
 
     async fn request(&self, landing: &Landing, target: &Location) -> Outcome<Request> {
@@ -175,8 +185,13 @@ impl Job<'_> {
             leave_out_state(self.wiring, [&source.at, &to], &mut filter).await;
         }
         let others = landing.tops.clone().map_or(Others::These(HashSet::new()), Others::AllBut);
-        let share =
-            Share { patterns: self.patterns.clone(), root: source.at.clone(), filter, others };
+        let share = Share {
+            patterns: self.patterns.clone(),
+            root: source.at.clone(),
+            other_roots: vec![to.clone()],
+            filter,
+            others,
+        };
         Ok(Request {
             selection: Arc::new(share),
             comparison: self.comparison,
@@ -196,7 +211,13 @@ impl Job<'_> {
         leave_out_state(self.wiring, [target, target], &mut filter).await;
         let claimed = self.landings.iter().flat_map(Landing::names).cloned().collect();
         let (patterns, others) = (self.patterns.clone(), Others::These(claimed));
-        let share = Arc::new(Share { patterns, root: target.clone(), filter, others });
+        let share = Arc::new(Share {
+            patterns,
+            root: target.clone(),
+            other_roots: self.counterparts.clone(),
+            filter,
+            others,
+        });
         let (entered, mut extras) = (share.clone(), Extras::default());
         let mut walk =
             Walk::by_level(target.clone(), Arc::new(move |path| entered.may_contain(path)));
@@ -205,7 +226,9 @@ impl Job<'_> {
         }
         while let Some(entry) = walk.next().await? {
             match &entry.kind {
-                _ if is_own(&entry) || !share.includes(&entry.path) => {}
+                _ if is_own(&entry)
+                    || !share.includes(&entry.path)
+                    || !share.may_delete(&entry.path) => {}
                 EntryKind::Unusable(why) => return Err(Failure::work(why)),
                 _ => extras.push(entry).await?,
             }

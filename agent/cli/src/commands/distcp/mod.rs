@@ -76,8 +76,10 @@ async fn work(
     context: Context,
     file_bandwidth: Option<u64>,
 ) -> Outcome<Report> {
-    let (paths, preserve) =
-        (Paths::new(&wiring.stores, &arguments.properties()?)?, arguments.preserve()?);
+    let (paths, preserve) = (
+        Paths::new(&wiring.stores, &arguments.properties()?, arguments.has("delete"))?,
+        arguments.preserve()?,
+    );
     if paths.hadoop.get("distcp.copy.listing.class").is_some() {
         return Err(Failure::usage(
             "distcp.copy.listing.class cannot run here; list the sources with -f",
@@ -88,6 +90,8 @@ async fn work(
     let target = paths.locate(target)?;
     let patterns = Arc::new(Patterns::read(&context, arguments, &paths.hadoop).await?);
     let sources = sources(arguments, typed, &paths, &context).await?;
+    let mut counterparts = Vec::from_iter(sources.iter().map(Source::counterpart));
+    counterparts.dedup_by_key(|it| it.place());
     let existing = target.stat().await?;
     if arguments.has("atomic") && existing.is_some() {
         return Err(Failure::usage(format_args!(
@@ -104,6 +108,7 @@ async fn work(
         wiring,
         context,
         landings,
+        counterparts,
         patterns,
         comparison,
         preserve,

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use globset::{GlobBuilder, GlobMatcher};
 use tiercel_copy::is_own;
 use tiercel_core::ErrorKind;
-use tiercel_storage::{Entry, HadoopConfig, Location, StorePath, Stores};
+use tiercel_storage::{Entry, EntryKind, HadoopConfig, Location, StorePath, Stores};
 
 use crate::entity_files::user_name;
 use crate::outcome::{Failure, Outcome};
@@ -20,21 +20,30 @@ pub struct Source {
     pub name: String,
 }
 
+impl Source {
+    /// The directory that stands for the target, if contents are merged there.
+    pub fn counterpart(&self) -> Location {
+        let parent = self.at.path.parent().filter(|_| self.found.is_file());
+        parent.map_or_else(|| self.at.clone(), |parent| self.at.at(parent))
+    }
+}
+
 pub struct Paths<'a> {
     stores: &'a Stores,
     /// Those of the command line.
     properties: Vec<(String, String)>,
     /// Hadoop's files, with those laid over them.
     pub hadoop: HadoopConfig,
+    deletes: bool,
 }
 
 impl<'a> Paths<'a> {
-    pub fn new(stores: &'a Stores, given: &HadoopConfig) -> Outcome<Self> {
+    pub fn new(stores: &'a Stores, given: &HadoopConfig, deletes: bool) -> Outcome<Self> {
         let properties = Vec::from_iter(given.properties().map(|(name, it)| (name.to_owned(), it)));
         let files = HadoopConfig::usual_folder().map(|folder| HadoopConfig::load(&folder));
         let mut hadoop = files.transpose()?.unwrap_or_default();
         properties.iter().for_each(|(name, value)| hadoop.set(name, value));
-        Ok(Self { stores, properties, hadoop })
+        Ok(Self { stores, properties, hadoop, deletes })
     }
 
     pub fn locate(&self, text: &str) -> Outcome<Location> {
@@ -77,11 +86,9 @@ impl<'a> Paths<'a> {
             let typed = text.rsplit('/').find(|name| !name.is_empty());
             let typed =
                 typed.filter(|name| !name.contains(GLOB_MARKS) && !matches!(*name, "." | ".."));
-            for found in matches(&at).await? {
+            for found in matches(&at, self.deletes).await? {
                 let at = at.at(found.path.clone());
-                if !found.is_file() && !found.is_directory() {
-                    crate::commands::warn_of_special(&at.to_string());
-                } else if seen.insert(at.place()) {
+                if seen.insert(at.place()) {
                     let name = typed.unwrap_or(at.path.name()).to_owned();
                     sources.push(Source { at, found, name });
                 }
@@ -118,11 +125,13 @@ pub async fn entries_in(
 }
 
 /// With their whole paths, in order.
-async fn matches(pattern: &Location) -> Outcome<Vec<Entry>> {
+async fn matches(pattern: &Location, deletes: bool) -> Outcome<Vec<Entry>> {
     let mut reached = vec![Entry::directory(StorePath::root())];
     let mut is_seen = false;
     for segment in pattern.path.segments() {
-        let parents = std::mem::take(&mut reached).into_iter().filter(Entry::is_directory);
+        let parents = usable(pattern, std::mem::take(&mut reached), deletes)?
+            .into_iter()
+            .filter(Entry::is_directory);
         is_seen = segment.contains(GLOB_MARKS);
         if !is_seen {
             reached.extend(parents.map(|parent| Entry::directory(parent.path.join(segment))));
@@ -143,7 +152,28 @@ async fn matches(pattern: &Location) -> Outcome<Vec<Entry>> {
         }
     }
     reached.sort_by(Entry::key_order);
-    Ok(reached)
+    usable(pattern, reached, deletes)
+}
+
+/// The files and directories. What a link holds is unknown, so it could be anything in the target.
+fn usable(pattern: &Location, mut entries: Vec<Entry>, deletes: bool) -> Outcome<Vec<Entry>> {
+    for entry in &entries {
+        let at = || pattern.at(entry.path.clone()).to_string();
+        match &entry.kind {
+            EntryKind::Unusable(why) => return Err(Failure::work(format_args!("{}: {why}", at()))),
+            EntryKind::Special if deletes => {
+                let fix = "name what it leads to, narrow the glob, or leave out -delete";
+                return Err(Failure::work(format_args!(
+                    "{} is a link or a special file; {fix}",
+                    at()
+                )));
+            }
+            EntryKind::Special => crate::commands::warn_of_special(&at()),
+            EntryKind::File | EntryKind::Directory => {}
+        }
+    }
+    entries.retain(|entry| entry.kind != EntryKind::Special);
+    Ok(entries)
 }
 
 fn matcher(segment: &str) -> Outcome<GlobMatcher> {
