@@ -6,7 +6,8 @@
 //!
 //! An instance goes in this order: claim, list, ask its [`Consumer`]s, archive, list again, write
 //! the audit record, flags, files, directories. A crash leaves an unflagged part of what was
-//! checked and archived, which the next run finishes with no help from the state.
+//! checked and archived, which the next run finishes with no help from the state. The partitions of a
+//! table go through [`Eviction::run_on_table`].
 
 mod clock;
 mod contents;
@@ -21,7 +22,7 @@ pub use contents::Contents;
 pub use decision::{Decision, Status};
 pub use deposit::Deposited;
 use deposit::deposit;
-pub use evict::{Archive, Claim, Consumer, Eviction, Ledger, Listener, Summary};
+pub use evict::{Archive, Belonging, Claim, Consumer, Eviction, Ledger, Listener, Shelf, Summary};
 pub use pins::{Pin, PinKind, Pins};
 pub use plan::{Finding, Hold, Holds, Instance, Neighbour, Periods, Policy, Role};
 pub use restoration::{Restoration, Share};

@@ -24,7 +24,7 @@ pub struct Rules {
 }
 
 impl Rules {
-    /// `stores` are the `url`s of the `[[store]]` tables. No entity may reach `state` or
+    /// `stores` are the `url`s of the `[[store]]` and `[[catalog]]` tables. No entity may reach `state` or
     /// `own_files`, whatever is allowed.
     pub fn new(
         settings: &ApiSettings,
@@ -54,6 +54,11 @@ impl Rules {
             };
             verdict.map_err(|why| why.to_string())
         })
+    }
+
+    pub fn bounds(&self) -> tiercel_entities::Bounds {
+        let allow = self.allow.clone();
+        Arc::new(move |catalog| allow.reach(catalog))
     }
 
     pub fn broker_gate(&self) -> BrokerGate {

@@ -39,7 +39,7 @@ pub struct Wiring {
     pub config: Config,
     pub stores: Arc<Stores>,
     pub metastores: Arc<Metastores>,
-    /// The `url` of each `[[store]]`.
+    /// The `url` of each `[[store]]` and `[[catalog]]`.
     pub store_urls: Vec<String>,
     peers: Peers,
     budget: Budget,
@@ -72,7 +72,8 @@ impl Wiring {
         }
         let mut retry = RetryPolicy::default();
         retry.attempts = config.retries.map_or(retry.attempts, |count| count.max(1).into());
-        let store_urls = config.store.iter().map(|store| store.url.clone()).collect();
+        let store_urls = config.store.iter().map(|store| store.url.clone());
+        let store_urls = store_urls.chain(config.catalog.iter().map(|it| it.url.clone())).collect();
         let stores = Stores::new(std::mem::take(&mut config.store), retry);
         let file = common.config.as_deref().unwrap_or(Path::new("")).display();
         let in_file = |error| Failure::usage(format_args!("{file}: {error}"));

@@ -10,7 +10,7 @@ use tiercel_storage::{EntryKind, Location, Walk};
 
 use crate::{Runner, invalid};
 
-const INSTANCES_AT_ONCE: usize = 16;
+pub(crate) const INSTANCES_AT_ONCE: usize = 16;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Availability {
@@ -44,6 +44,9 @@ pub struct StockRequest<'a> {
 impl Runner {
     /// One for each time, in order.
     pub async fn stock(&self, catalog: &Catalog, request: StockRequest<'_>) -> Result<Vec<Stock>> {
+        if request.feed.cluster(request.cluster).is_ok_and(|it| it.storage.is_table()) {
+            return self.table_stock(catalog, request).await;
+        }
         let StockRequest { feed, cluster, times, with_sizes } = request;
         let template = catalog.locate(feed, cluster, LocationKind::Data, Access::Read);
         let (template, zone) = (&template.map_err(invalid)?, &feed.path_rules().map_err(invalid)?);

@@ -17,6 +17,8 @@ pub struct Archive {
     template: PathTemplate,
     zone: TimeZone,
     preserve: Preserve,
+    /// The folder, inside an instance, of one partition of a table.
+    partition: String,
 }
 
 impl Archive {
@@ -34,7 +36,7 @@ impl Archive {
             Some(field) => Err(config(format_args!(
                 "instances would share a path in the archive {template}; add {field} to it"
             ))),
-            None => Ok(Self { base, template, zone, preserve }),
+            None => Ok(Self { base, template, zone, preserve, partition: String::new() }),
         }
     }
 
@@ -46,11 +48,18 @@ impl Archive {
             template: PathTemplate::new(&label.join("-")),
             zone: self.zone.clone(),
             preserve: self.preserve,
+            partition: String::new(),
         }
     }
 
+    /// The place in each instance for one of its partitions.
+    pub(super) fn inside(&self, partition: &str) -> Self {
+        Self { partition: partition.to_owned(), ..self.clone() }
+    }
+
     pub fn location(&self, period: Period) -> Result<Location> {
-        Ok(self.base.join(self.template.below_base(period.start, &self.zone).map_err(config)?))
+        let instance = self.template.below_base(period.start, &self.zone).map_err(config)?;
+        Ok(self.base.join(instance).join(&self.partition))
     }
 
     /// The flags go in last, so the archive too never shows half an instance as whole.

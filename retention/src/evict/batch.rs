@@ -44,10 +44,8 @@ impl Outcome {
     pub(super) fn add_to(&self, summary: &mut Summary) {
         let status = self.decision.as_ref().map(|decision| decision.status);
         summary.evicted += u64::from(status == Some(Status::Evicted));
-        let Some(period) = self.remains else { return };
-        summary.remaining.add(period);
-        if self.is_awaited {
-            summary.oldest_awaited = summary.oldest_awaited.into_iter().chain([period.start]).min();
+        if let Some(period) = self.remains {
+            summary.note_remaining(period, self.is_awaited);
         }
     }
 }

@@ -87,7 +87,11 @@ async fn share_out(
     Ok(())
 }
 
-async fn walk_one(of: &Arc<Eviction>, instance: &Instance, contents: &mut Contents) -> Result<()> {
+pub(super) async fn walk_one(
+    of: &Arc<Eviction>,
+    instance: &Instance,
+    contents: &mut Contents,
+) -> Result<()> {
     let (location, path) = (of.base.join(&instance.path), instance.path.clone());
     if !instance.is_directory {
         let file = location.stat().await?.filter(Entry::is_file);

@@ -6,6 +6,7 @@ mod delete;
 mod listing;
 mod prune;
 mod survey;
+mod table;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -15,6 +16,7 @@ use futures::{StreamExt, TryStreamExt};
 use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_entities::Period;
 use tiercel_storage::{Location, StorePath};
 use tokio::sync::OnceCell;
 use tokio_util::task::AbortOnDropHandle;
@@ -22,6 +24,7 @@ use tokio_util::task::AbortOnDropHandle;
 pub use self::archive::Archive;
 use self::batch::Outcome;
 use self::prune::Pruner;
+pub use self::table::{Belonging, Shelf};
 use crate::{Contents, Decision, Holds, Instance, Periods, Pins, Policy, Status, clock};
 
 /// So that one batch is listed while others are deleted.
@@ -59,6 +62,7 @@ pub trait Claim: Send + Sync {
 pub type Listener = Arc<dyn Fn(Decision) + Send + Sync>;
 
 /// Retention for one location.
+#[derive(Clone)]
 pub struct Eviction {
     pub context: Context,
     pub base: Location,
@@ -87,25 +91,22 @@ pub struct Summary {
     pub oldest_awaited: Option<Timestamp>,
 }
 
+impl Summary {
+    fn note_remaining(&mut self, period: Period, is_awaited: bool) {
+        self.remaining.add(period);
+        if is_awaited {
+            self.oldest_awaited = self.oldest_awaited.into_iter().chain([period.start]).min();
+        }
+    }
+}
+
 impl Eviction {
     /// An instance that fails is reported, and the others go on. An error is about the location as
     /// a whole: a listing, the pins, the cap or the clock. That is for the caller to announce.
     pub async fn run(self, listener: Listener) -> Result<Summary> {
-        let (cap, dry_run, eviction) = (self.cap, self.dry_run, Arc::new(self));
-        let Some((most, fix)) = cap else {
-            return Pass::over(&eviction, dry_run).run(listener).await;
-        };
-        let rehearsal = if dry_run { listener.clone() } else { Arc::new(drop) };
-        let planned = Pass::over(&eviction, true).run(rehearsal).await?;
-        if planned.evicted > most {
-            let problem = format!(
-                "nothing is evicted: {} instances are due and the cap is {most}; \
-                 check them with --dry-run, then {fix}",
-                planned.evicted
-            );
-            return Err(Error::new(ErrorKind::Other, problem));
-        }
-        if dry_run { Ok(planned) } else { Pass::over(&eviction, false).run(listener).await }
+        let eviction = Arc::new(self);
+        let pass = |dry_run, listener| Pass::over(&eviction, dry_run).run(listener);
+        capped(&eviction, listener, pass).await
     }
 
     fn decision(&self, status: Status, path: &StorePath, reason: impl ToString) -> Decision {
@@ -117,6 +118,25 @@ impl Eviction {
         let (holds, feed) = (self.holds.clone(), self.feed.as_deref());
         self.pins.added_to(&self.context, holds, feed, &self.base).await
     }
+}
+
+/// Makes the `pass`, after a dry one if there is a cap.
+async fn capped<F: Future<Output = Result<Summary>>>(
+    of: &Eviction,
+    listener: Listener,
+    pass: impl Fn(bool, Listener) -> F,
+) -> Result<Summary> {
+    let Some((most, fix)) = of.cap else { return pass(of.dry_run, listener).await };
+    let planned = pass(true, if of.dry_run { listener.clone() } else { Arc::new(drop) }).await?;
+    if planned.evicted > most {
+        let problem = format!(
+            "nothing is evicted: {} instances are due and the cap is {most}; \
+             check them with --dry-run, then {fix}",
+            planned.evicted
+        );
+        return Err(Error::new(ErrorKind::Other, problem));
+    }
+    if of.dry_run { Ok(planned) } else { pass(false, listener).await }
 }
 
 /// One walk over the location.

@@ -112,6 +112,21 @@ impl Policy {
         }
     }
 
+    /// For the partitions of a table that spell `date`. As in Falcon, those that hold the cut-off
+    /// are kept, where a directory would go.
+    pub fn judge_partition(&self, date: PathDate, instance: Instance, holds: &Holds) -> Finding {
+        let period = instance.period;
+        let is_past = period.end <= self.expiry.cut_off(self.now);
+        let reason = match self.valid_from.filter(|start| period.end <= *start) {
+            _ if !is_past || self.expiry.age(date, self.now) != Age::Expired => {
+                format!("it is inside the limit of {}", self.rule())
+            }
+            Some(start) => format!("it is older than the feed, valid from {}", format_time(start)),
+            None => return self.judge_expired(instance, holds),
+        };
+        Finding::Kept(Some(period), reason)
+    }
+
     fn judge_expired(&self, instance: Instance, holds: &Holds) -> Finding {
         let reason = match self.owner_of(&instance.path) {
             Some((owner, _)) => Some(format!("it also belongs to {owner}")),

@@ -88,6 +88,9 @@ impl AllowList {
                 self.check_cluster(cluster)?;
             }
             if is_feed_sent || is_cluster_sent {
+                if side.storage.is_table() {
+                    self.check_metastore(cluster)?;
+                }
                 each_place(catalog, feed, side, instance, |what, place, extent| {
                     self.check_place(what, place, extent)?;
                     entrusted.check_apart(what, place, extent)

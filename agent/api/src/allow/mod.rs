@@ -5,6 +5,7 @@
 mod databases;
 mod entities;
 mod entrusted;
+mod metastores;
 mod processes;
 mod service;
 #[cfg(test)]
@@ -62,9 +63,10 @@ impl AllowList {
         Ok(list)
     }
 
-    /// Adds the `url` of each `[[store]]`.
+    /// Adds the `url` of each `[[store]]` and `[[catalog]]`.
     pub(crate) fn with_stores(mut self, urls: &[String]) -> Self {
         self.places.extend(urls.iter().filter_map(|url| StoreUrl::parse(url).ok()));
+        urls.iter().for_each(|url| self.add_metastore(url));
         self
     }
 

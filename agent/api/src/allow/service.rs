@@ -1,4 +1,4 @@
-//! The address of a web server, a broker or a database.
+//! The address of a web server, a broker, a Metastore or a database.
 
 use url::Url;
 
@@ -45,6 +45,7 @@ impl Service {
             "https" => ("https", Some(443)),
             "postgres" | "postgresql" => ("postgresql", Some(5432)),
             "mysql" | "mariadb" => ("mysql", Some(3306)),
+            "thrift" | "hcat" => ("thrift", Some(9083)),
             other => (other, None),
         };
         let is_web = matches!(scheme, "http" | "https");

@@ -132,7 +132,7 @@ async fn list(runner: &Runner, served: Served, feed: Option<String>, output: Arc
     let options = RunOptions { clusters, feed, now, dry_run: true, recheck: false, unloaded };
     for feed in options.feeds(&catalog) {
         let served = feed.clusters.iter().filter(|it| options.clusters.contains(&it.name));
-        for cluster in served.filter(|it| !it.storage.is_table()) {
+        for cluster in served {
             let pins = runner.pins(&catalog, &feed.name, &cluster.name).await;
             let mut output = output.lock().unwrap_or_else(PoisonError::into_inner);
             match pins {

@@ -66,6 +66,8 @@ pub struct AgentOptions {
     /// Asked when an entity is scheduled, and before each job. A refusal fails the job.
     pub gate: Option<Gate>,
     pub broker_gate: Option<BrokerGate>,
+    /// For the places that only a Metastore names, in jobs of what came over the API.
+    pub bounds: Option<tiercel_entities::Bounds>,
     /// What a callback is sent, if not the run's own JSON.
     pub callback_body: Option<fn(RunInfo) -> serde_json::Value>,
 }
@@ -98,6 +100,7 @@ impl Agent {
         let state = runner.state.clone();
         let tenure = state.take_tenure()?;
         let snapshot = Snapshot::restore(&state, &options.user, (runner.clock)()).await?;
+        let snapshot = snapshot.confined(options.bounds.as_ref());
         let is_in_safe_mode = state.is_in_safe_mode().await?;
         let runs = OpenRuns::restore(&state).await?;
         let sinks = std::mem::take(&mut options.sinks);

@@ -10,6 +10,7 @@ use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Access, Feed, FeedCluster, Interval, Period, Role};
 use tiercel_feeds::Route;
+use tiercel_feeds::table::TableRoute;
 use tiercel_retention::{Consumer, Contents, Instance};
 use tiercel_tables::{ExportHold, FeedExport};
 
@@ -38,7 +39,7 @@ pub(super) fn consumers(
             return Vec::new();
         };
         let open = |target: &FeedCluster| {
-            let route = unless_refused(version, || route(at, feed, &target.name));
+            let route = unless_refused(version, || Way::open(runner, at, feed, &target.name));
             let delay = source.delay.map(Interval::duration).unwrap_or_default();
             (series(feed, LifecycleKind::Replication, &target.name, here), (route, delay))
         };
@@ -48,20 +49,15 @@ pub(super) fn consumers(
         for (times, (its, delay)) in terms {
             let is_past = times.end <= now;
             let is_current = at.feed.targets().any(|it| it.name == series.cluster);
-            let in_force = (is_past && is_current).then(|| route(at, at.feed, &series.cluster));
+            let in_force =
+                (is_past && is_current).then(|| Way::open(runner, at, at.feed, &series.cluster));
+            let (last, ends) = (shifted(times.end, SignedDuration::from_nanos(-1)), (&*series.source, &*series.cluster));
+            // A peer vouches for the files that it is shown, and a table's consumers are shown none.
+            let witnessed = versions.at(last).filter(|_| !at.cluster.storage.is_table());
+            let witness = witnessed.and_then(|it| Witness::of(&runner.peers, at.catalog, it, ends, now));
             all.push(Arc::new(Target {
                 name: series.cluster.clone(),
-                witness: versions.at(shifted(times.end, SignedDuration::from_nanos(-1))).and_then(
-                    |feed| {
-                        Witness::of(
-                            &runner.peers,
-                            at.catalog,
-                            feed,
-                            (&series.source, &series.cluster),
-                            now,
-                        )
-                    },
-                ),
+                witness,
                 term: Term::new(times, delay, now),
                 route: its,
                 in_force: in_force.and_then(Result::ok),
@@ -90,10 +86,49 @@ pub(super) fn consumers(
     all
 }
 
-fn route(at: Residence<'_>, feed: &Feed, target: &str) -> Result<Arc<Route>> {
-    let side = |name| feed.cluster(name).map_err(super::invalid);
-    let (source, target) = (side(&at.cluster.name)?, side(target)?);
-    Route::reaching(Access::Read, at.catalog, at.stores, feed, source, target).map(Arc::new)
+/// The route to a target, as its source may read it.
+enum Way {
+    Directories(Arc<Route>),
+    Table(Box<TableRoute>),
+}
+
+impl Way {
+    fn open(runner: &Runner, at: Residence<'_>, feed: &Feed, target: &str) -> Result<Self> {
+        let side = |name| feed.cluster(name).map_err(super::invalid);
+        let (source, target) = (side(&at.cluster.name)?, side(target)?);
+        if source.storage.is_table() != at.cluster.storage.is_table() {
+            return Err(super::invalid("the feed has changed between files and a table"));
+        }
+        Ok(if source.storage.is_table() {
+            Self::Table(
+                runner.table_route(at.catalog, feed, (source, target), Access::Read)?.into(),
+            )
+        } else {
+            let route = Route::reaching(Access::Read, at.catalog, at.stores, feed, source, target);
+            Self::Directories(route?.into())
+        })
+    }
+
+    fn directories(&self) -> Option<&Route> {
+        match self {
+            Self::Directories(route) => Some(route),
+            Self::Table(_) => None,
+        }
+    }
+
+    fn is_unwanted(&self, time: Timestamp, now: Timestamp) -> bool {
+        match self {
+            Self::Directories(route) => route.is_unwanted(time, now).is_some(),
+            Self::Table(route) => route.is_unwanted(time, now).is_some(),
+        }
+    }
+
+    fn is_wanted(&self, period: Period, now: Timestamp) -> bool {
+        match self {
+            Self::Directories(route) => route.is_wanted(period, now),
+            Self::Table(route) => route.is_wanted(period, now),
+        }
+    }
 }
 
 fn unless_refused<T>(version: &Version, open: impl FnOnce() -> Result<T>) -> Result<T> {
@@ -127,9 +162,9 @@ struct Target {
     witness: Option<Witness>,
     name: String,
     term: Term,
-    route: Result<Arc<Route>>,
+    route: Result<Way>,
     /// A later version's route to the same target, whose limit counts too.
-    in_force: Option<Arc<Route>>,
+    in_force: Option<Way>,
     context: Context,
     now: Timestamp,
     /// Once it has not answered, it is not asked again in this run.
@@ -140,13 +175,17 @@ impl Target {
     async fn lack(&self, period: Period, contents: &Contents) -> Result<Option<String>> {
         let route = self.route.as_ref().map_err(Error::clone)?;
         let last = shifted(period.end, SignedDuration::from_nanos(-1));
-        if self.in_force.as_ref().is_some_and(|it| it.is_unwanted(last, self.now).is_some()) {
+        if self.in_force.as_ref().is_some_and(|it| it.is_unwanted(last, self.now)) {
             return Ok(None);
         }
         if let Some(outage) = self.outage.get().filter(|_| route.is_wanted(period, self.now)) {
             return Err(outage.clone());
         }
-        route.lack(&self.context, period, self.now, || contents.files()).await
+        let (context, now) = (&self.context, self.now);
+        match route {
+            Way::Directories(route) => route.lack(context, period, now, || contents.files()).await,
+            Way::Table(route) => route.lack(context, period, now).await,
+        }
     }
 }
 
@@ -164,7 +203,7 @@ impl Consumer for Target {
             Some(format!("cannot be asked: {error}"))
         })?;
         if let Some(witness) = &self.witness
-            && witness.is_needed(self.route.as_deref().ok(), error.as_ref()).await
+            && witness.is_needed(self.route.iter().find_map(Way::directories), error.as_ref()).await
         {
             lack = witness.lack(period, contents.files()).await?;
         }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures::FutureExt;
 use tiercel_copy::Context;
 use tiercel_core::{ErrorKind, Result};
 use tiercel_entities::{
@@ -14,12 +15,14 @@ use tiercel_retention::{
 };
 
 use super::consumers::consumers;
+use super::shelf::TableShelf;
 use super::stored::{Residence, Stored};
 use super::{
     Occupants, Retaining, RetentionReporter, RetentionResult, StateLedger, Swept, feed_job, holds,
 };
 use crate::lifecycle::Versions;
 use crate::process::readers;
+use crate::table_feeds::lineage_root;
 use crate::{Announcer, RunOptions, Runner};
 
 const RAISE_THE_CAP: &str = "raise the feed property tiercel.retention.maxInstances";
@@ -52,9 +55,6 @@ impl<'a> FeedRetention<'a> {
         let Residence { feed, cluster, .. } = self.at;
         let expiry = match self.at.expiry() {
             Ok(None) => return,
-            _ if cluster.storage.is_table() => {
-                return self.say(Status::Ignored, "", "this version does not evict from tables");
-            }
             Ok(Some(expiry)) => expiry,
             Err(error) => return self.fail(error).await,
         };
@@ -73,8 +73,13 @@ impl<'a> FeedRetention<'a> {
     fn ledger(&self) -> StateLedger {
         let job = feed_job(self.at.feed, self.at.cluster);
         let announcer = Announcer::new(self.at.catalog, self.at.feed, &job.series);
-        let data = self.at.template(LocationKind::Data, Access::Write);
-        let root = data.and_then(|it| self.at.base_of(&it)).map(|it| it.to_string());
+        let Residence { catalog, feed, cluster, .. } = self.at;
+        let root = if cluster.storage.is_table() {
+            self.runner.table_site(catalog, feed, cluster, Access::Write).map(|it| lineage_root(&it))
+        } else {
+            let data = self.at.template(LocationKind::Data, Access::Write);
+            data.and_then(|it| self.at.base_of(&it)).map(|it| it.to_string())
+        };
         StateLedger {
             runner: self.runner.clone(),
             job,
@@ -90,7 +95,16 @@ impl<'a> FeedRetention<'a> {
         ledger: Arc<dyn Ledger>,
     ) -> Result<Swept> {
         let (at, options) = (self.at, self.options);
-        let data = at.open(at.template(LocationKind::Data, Access::Write)?)?;
+        let (data, shelf) = match at.cluster.storage.is_table() {
+            true => match TableShelf::open(self.runner, at, self.occupants, &context).await? {
+                Ok(shelf) => (shelf.stored()?, Some(shelf)),
+                Err(absence) => {
+                    self.say(Status::Ignored, "", absence);
+                    return Ok(Swept { oldest_awaited: None, has_used_limit: false });
+                }
+            },
+            false => (self.runner.data_of(at).await?, None),
+        };
         let archives = at.cluster.retention.is_some_and(|it| it.action == RetentionAction::Archive);
         let archive = archives.then(|| at.archive(&data.template)).transpose()?;
         let pins = Arc::new(Pins::below(&data.base));
@@ -124,9 +138,15 @@ impl<'a> FeedRetention<'a> {
         let mut swept = Swept { oldest_awaited: None, has_used_limit: true };
         if data.template.is_datable() {
             let eviction = evict(LocationKind::Data, &data, standing.clone(), archive.clone());
-            let summary = eviction.run(self.listener.clone()).await?;
+            let summary = match &shelf {
+                Some(shelf) => eviction.run_on_table(shelf, self.listener.clone()).boxed().await?,
+                None => eviction.run(self.listener.clone()).await?,
+            };
             if !options.dry_run && options.unloaded.is_empty() {
                 self.tidy(&context, &data, &pins, expiry, &summary.remaining).await?;
+                if let Some(shelf) = &shelf {
+                    shelf.remove_replaced().boxed().await?;
+                }
             }
             let reason = "the feed's data of this time has not been evicted".to_owned();
             standing.push(Hold::firm(summary.remaining.clone(), reason));

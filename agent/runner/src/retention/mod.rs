@@ -8,6 +8,7 @@ mod limits;
 mod neighbours;
 mod pins;
 mod restore;
+mod shelf;
 mod stored;
 mod template;
 

@@ -1,8 +1,9 @@
 //! Whose data may lie in whose tree.
 
+use jiff::tz::TimeZone;
 use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Keyword, LocationKind, PathTemplate};
 use tiercel_retention::Neighbour;
-use tiercel_storage::StoreUrl;
+use tiercel_storage::{Location, StorePath, StoreUrl};
 
 use super::stored::{Residence, Stored};
 
@@ -62,6 +63,24 @@ impl Occupants {
                 None => *feed == at.feed.name || found.depth() > ours.template.levels().len(),
             };
             (matters && other.shares_store_with(at, ours)).then_some(found)
+        };
+        self.0.iter().filter_map(neighbour).collect()
+    }
+
+    /// Those with files in or around a partition's `folder`, as seen from the root of its store.
+    pub(super) fn near(&self, at: Residence<'_>, folder: &Location) -> Vec<Neighbour> {
+        let neighbour = |other: &Occupant| {
+            let (Occupant { feed, cluster, base, template, .. }, path) = (other, &folder.path);
+            base.path.relative_to(path).or(path.relative_to(&base.path))?;
+            let ours = Stored {
+                base: folder.clone(),
+                template: PathTemplate::new(&folder.to_string()),
+                zone: TimeZone::UTC,
+            };
+            let what = other.kind.map_or("archive", LocationKind::word);
+            let owner = format!("the {what} of feed `{feed}` on `{cluster}`");
+            let found = Neighbour::new(owner, &base.path, template.levels(), &StorePath::root());
+            found.filter(|_| other.shares_store_with(at, &ours))
         };
         self.0.iter().filter_map(neighbour).collect()
     }

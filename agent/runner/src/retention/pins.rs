@@ -3,8 +3,8 @@
 use futures::{StreamExt, TryStreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use tiercel_copy::Context;
-use tiercel_core::Result;
-use tiercel_entities::{Access, Catalog, LocationKind, Period};
+use tiercel_core::{ErrorKind, Result};
+use tiercel_entities::{Catalog, Period};
 use tiercel_retention::{Pin, PinKind, Pins};
 use tiercel_state::Series;
 use tiercel_storage::StorePath;
@@ -67,7 +67,7 @@ impl Runner {
 
     /// Writes a pin or a waiver for each instance, in place of any earlier one.
     pub async fn add_pins(&self, catalog: &Catalog, request: &PinRequest) -> Result<Vec<Pin>> {
-        let data = self.pinnable(catalog, &request.span.feed, &request.span.cluster)?;
+        let data = self.pinnable(catalog, &request.span.feed, &request.span.cluster).await?;
         let Period { start, end } = request.span.period();
         let periods = data.periods(start, end).take(MOST_INSTANCES + 1);
         let pins = periods.map(|period| request.pin(&data, period, (self.clock)()));
@@ -93,7 +93,8 @@ impl Runner {
         let PinRequest { span, reason, by, .. } = request;
         let mut pins = self.pins(catalog, &span.feed, &span.cluster).await?;
         pins.retain(|pin| pin.period().overlaps(span.period()));
-        Pins::below(&self.pinnable(catalog, &span.feed, &span.cluster)?.base).remove(&pins).await?;
+        let data = self.pinnable(catalog, &span.feed, &span.cluster).await?;
+        Pins::below(&data.base).remove(&pins).await?;
         for pin in &mut pins {
             (pin.reason, pin.by, pin.written) = (reason.clone(), by.clone(), (self.clock)());
         }
@@ -111,7 +112,7 @@ impl Runner {
             Series { lifecycle: "hold".to_owned(), ..series("feed", &span.feed, &span.cluster) };
         let announcer =
             Announcer::new(catalog, catalog.feed(&span.feed).map_err(invalid)?, &series);
-        let base = self.pinnable(catalog, &span.feed, &span.cluster)?.base;
+        let base = self.pinnable(catalog, &span.feed, &span.cluster).await?.base;
         let event = |pin: &Pin| {
             let end = JobEnd {
                 location: base.join(pin.path.as_str()).to_string(),
@@ -126,13 +127,17 @@ impl Runner {
 
     pub async fn pins(&self, catalog: &Catalog, feed: &str, cluster: &str) -> Result<Vec<Pin>> {
         let at = Residence::of(catalog, &self.stores, feed, cluster)?;
-        let store = Pins::below(&at.base_of(&at.template(LocationKind::Data, Access::Write)?)?);
-        let mut pins = store.list(&self.reading_context()).await?;
+        let data = match self.data_of(at).await {
+            // A target has no table until its first instance comes.
+            Err(error) if error.is(ErrorKind::NotFound) => return Ok(Vec::new()),
+            data => data?,
+        };
+        let mut pins = Pins::below(&data.base).list(&self.reading_context()).await?;
         pins.retain(|pin| pin.feed == feed);
         Ok(pins)
     }
 
-    fn pinnable(&self, catalog: &Catalog, feed: &str, cluster: &str) -> Result<Stored> {
-        Residence::of(catalog, &self.stores, feed, cluster)?.dated_data(Access::Write)
+    async fn pinnable(&self, catalog: &Catalog, feed: &str, cluster: &str) -> Result<Stored> {
+        self.data_of(Residence::of(catalog, &self.stores, feed, cluster)?).await?.if_dated()
     }
 }

@@ -49,11 +49,11 @@ impl<'a> Residence<'a> {
 
     /// The data, for work that goes by its instances' dates.
     pub(super) fn dated_data(self, access: Access) -> Result<Stored> {
-        let template = self.template(LocationKind::Data, access)?;
-        if !template.is_datable() {
-            return Err(invalid(format_args!("the paths of {template} have no whole date")));
+        if self.cluster.storage.is_table() {
+            let fix = "copy its files back with `tiercel copy`, and add the partitions";
+            return Err(invalid(format_args!("a table feed cannot be restored; {fix}")));
         }
-        self.open(template)
+        self.open(self.template(LocationKind::Data, access)?)?.if_dated()
     }
 
     pub(super) fn base_of(self, template: &PathTemplate) -> Result<Location> {
@@ -90,6 +90,15 @@ impl<'a> Residence<'a> {
 }
 
 impl Stored {
+    pub(super) fn if_dated(self) -> Result<Self> {
+        match self.template.is_datable() {
+            true => Ok(self),
+            false => {
+                Err(invalid(format_args!("the paths of {} have no whole date", self.template)))
+            }
+        }
+    }
+
     /// The periods of the paths for the times from `start` up to `end`.
     pub(super) fn periods(&self, start: Timestamp, end: Timestamp) -> impl Iterator<Item = Period> {
         let at = move |time: Timestamp| {

@@ -1,6 +1,7 @@
 //! Feeds whose instances are partitions of a Hive table.
 
 mod replication;
+mod stock;
 
 use tiercel_core::Result;
 use tiercel_entities::{Access, Catalog, Feed, FeedCluster};

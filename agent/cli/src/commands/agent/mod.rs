@@ -85,6 +85,7 @@ async fn serve(
         settings: config.scheduler.clone(),
         sinks: config.sinks(),
         gate: Some(rules.gate()),
+        bounds: Some(rules.bounds()),
         broker_gate: Some(rules.broker_gate()),
         callback_body: Some(tiercel_api::callback_body),
     };

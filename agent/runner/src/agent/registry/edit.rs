@@ -111,14 +111,16 @@ impl Edit {
                 }
             }
         }
-        let catalog = Arc::new(self.catalog);
-        agent.0.snapshot.send_replace(Arc::new(Snapshot {
-            catalog: catalog.clone(),
+        let snapshot = Snapshot {
+            catalog: Arc::new(self.catalog),
             entries,
             broken: self.broken,
             unloaded: self.unloaded,
             occupants: OnceLock::new(),
-        }));
+        };
+        let snapshot = snapshot.confined(agent.0.options.bounds.as_ref());
+        let catalog = snapshot.catalog.clone();
+        agent.0.snapshot.send_replace(Arc::new(snapshot));
         let brokers = agent.0.outbox.serve_brokers(&catalog, &agent.past_broker_gate()).await;
         agent.reschedule();
         agent.settle_runs(|_| true).await;

@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind};
 use tiercel_entities::{
-    Catalog, FileReport, Keyword, Kind, LoadOptions, Process, Schedulable, Scope, SourceFile, load,
+    Bounds, Catalog, Confinement, FileReport, Keyword, Kind, LoadOptions, Process, Schedulable,
+    Scope, SourceFile, load,
 };
 use tiercel_state::{EntityRecord, State, StoredEntity, VersionRecord};
 
@@ -94,6 +95,16 @@ impl Snapshot {
             unloaded: Vec::new(),
             occupants: OnceLock::new(),
         })
+    }
+
+    /// Tells the catalog which of its entities came over the API, and how far those may reach.
+    pub(in crate::agent) fn confined(mut self, bounds: Option<&Bounds>) -> Self {
+        if let Some(bounds) = bounds.cloned() {
+            let sent = self.entries.keys().filter(|(kind, name)| self.came_over_api(*kind, name));
+            let confinement = Confinement { entities: sent.cloned().collect(), bounds };
+            Arc::make_mut(&mut self.catalog).confine(confinement);
+        }
+        self
     }
 
     pub(in crate::agent) fn entry(&self, kind: Kind, name: &str) -> AgentResult<&Entry> {

@@ -1,0 +1,56 @@
+//! What keeps an expired partition.
+
+use super::*;
+
+#[test]
+#[ignore = "needs the Metastores"]
+fn a_source_keeps_a_partition_until_the_target_has_all_of_it_as_it_is_now() {
+    let scene = Scene::begun(&clicks([EXPIRING, TARGET]));
+    let held_as = |reason: &str| outcome(&scene.estate.run_at("primary", NOW), 0, &[reason]);
+    held_as("awaits target `backup`, which has no table");
+    scene.run(DAY_1);
+    scene.source.site.put("clicks/ds=2020-01-01/late", "3");
+    held_as("has an older ds=2020-01-01");
+    scene.run(DAY_1);
+    scene.target.site.remove(&format!("{}/late", scene.folder_of(FIRST)));
+    held_as("has lost or changed its copy of ds=2020-01-01");
+    let (name, first) = (scene.target.name("clicks"), [FIRST.to_owned()]);
+    scene.target.call(async |it| it.drop_partitions(&name, &first).await).unwrap();
+    held_as("lacks ds=2020-01-01");
+
+    scene.run(DAY_1);
+    scene.assert_same();
+    let copy = scene.target.read("clicks");
+    outcome(&scene.estate.run_at("primary", NOW), 1, &[]);
+    assert_eq!((scene.source.partition_names("clicks").len(), data(&scene.source).len()), (0, 0));
+    scene.run(NOW);
+    assert_eq!(scene.target.read("clicks"), copy);
+}
+
+#[test]
+#[ignore = "needs the Metastores"]
+fn what_a_target_declines_is_not_held() {
+    let scene = Scene::local(&["ds"], &clicks([EXPIRING, TARGET]).with("order", "LAST_ONLY"));
+    produce(&scene.source, &scene.table, &[1, 2]);
+    assert_eq!(totals(&scene.estate.run_at("backup", "2020-01-02T12:00Z")), "copied 1, skipped 1");
+    outcome(&scene.estate.run_at("primary", NOW), 2, &[]);
+}
+
+#[test]
+#[ignore = "needs the Metastores"]
+fn a_pin_and_another_feed_on_the_table_hold_and_a_waiver_releases() {
+    let scene = Scene::local(&["ds"], &clicks([EXPIRING, TARGET]));
+    let Scene { estate, source, table, .. } = &scene;
+    produce(source, table, &[1, 2]);
+    let hold = |arguments: &[&str]| command(estate, "primary", &[&["hold"], arguments].concat()).exits(0);
+    hold(&["add", "clicks", "--instance", "2020-01-01", "--reason", "case 12"]);
+    hold(&["release", "clicks", "--instance", "2020-01-02", "--reason", "lost", "--force"]);
+    assert_eq!(hold(&["list"]).json()["pins"][0]["reason"], "case 12");
+    estate.lose_state();
+
+    estate.feed(&Feed { name: "audit", ..clicks([SOURCE]) });
+    outcome(&estate.run_at("primary", NOW), 0, &["case 12", "also belongs to feed `audit`"]);
+    std::fs::remove_file(estate.sandbox.path("entities/feed-audit.xml")).unwrap();
+    outcome(&estate.run_at("primary", NOW), 1, &["case 12"]);
+    assert_eq!(source.partition_names("clicks"), [FIRST]);
+}
