@@ -11,6 +11,7 @@ mod falcon;
 mod federation;
 mod formats;
 mod kerberos;
+mod hive;
 mod lineage;
 mod operations;
 mod processes;

@@ -103,7 +103,8 @@ async fn databases_tables_and_views_are_made_changed_and_dropped() {
         let read = metastore.table(&view.name).await.unwrap().unwrap();
         assert_eq!((read.kind, read.view_text), (view.kind, view.view_text));
         assert_eq!(metastore.tables(&name).await.unwrap().len(), 2);
-        assert!(metastore.drop_database(&name).await.unwrap_err().is(ErrorKind::Conflict));
+        let refusal = metastore.drop_database(&name).await.unwrap_err();
+        assert!(refusal.is(ErrorKind::Conflict), "{refusal}");
 
         std::fs::write(folder.path().join("data"), "1").unwrap();
         for _ in 0..2 {

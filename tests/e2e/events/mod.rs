@@ -6,6 +6,6 @@ mod brokers;
 mod callbacks;
 mod command;
 mod outages;
-mod relay;
+pub mod relay;
 mod scene;
 mod webhooks;

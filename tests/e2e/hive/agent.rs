@@ -21,7 +21,8 @@ fn the_agent_copies_a_partition_when_it_comes_and_announces_and_lists_it() {
     agent.get("/api/v1/events").says(&url);
 
     let listing = "/api/instance/listing/feed/clicks?start=2020-01-01T00:00Z&end=2020-01-02T00:00Z";
-    let listed = agent.request("GET", listing).token(&agent.token).header("Accept", "application/json");
+    let listed =
+        agent.request("GET", listing).token(&agent.token).header("Accept", "application/json");
     let rows = listed.send().is(200).json()["instances"].as_array().unwrap().clone();
     let statuses: Vec<_> = rows.iter().map(|row| row["status"].as_str().unwrap()).collect();
     assert_eq!(statuses, ["AVAILABLE", "MISSING", "AVAILABLE", "MISSING"]);
@@ -42,9 +43,16 @@ fn a_sent_feed_reaches_only_allowed_metastores_and_locations() {
     let file = estate.sandbox.path("entities/feed-clicks.xml");
     let xml = std::fs::read_to_string(&file).unwrap();
     std::fs::remove_file(file).unwrap();
-    let submit = |agent: &Agent| agent.request("POST", "/api/v1/entities").token(&agent.token).body(xml.clone()).send();
+    let submit = |agent: &Agent| {
+        agent
+            .request("POST", "/api/v1/entities?schedule=true")
+            .token(&agent.token)
+            .body(xml.clone())
+            .send()
+    };
 
-    let allow = format!("[api]\nallow = {:?}", [&source.site.at("clicks"), &target.site.url, &source.uri]);
+    let allow =
+        format!("[api]\nallow = {:?}", [&source.site.at("clicks"), &target.site.url, &source.uri]);
     let agent = start(&scene, &allow);
     submit(&agent).is(403).says(&target.uri);
     agent.stop().exits(0);

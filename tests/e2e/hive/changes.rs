@@ -16,7 +16,10 @@ fn late_data_goes_to_a_new_folder_and_the_old_one_stays_for_running_queries() {
     scene.assert_same();
     let new = ["clicks/_tiercel/v2/ds=2020-01-01/a", "clicks/_tiercel/v2/ds=2020-01-01/late"];
     assert_eq!(totals(&scene.run(DAY_1)), "unchanged 1");
-    assert_eq!(data(&scene.target), [new, ["clicks/ds=2020-01-01/a", "clicks/ds=2020-01-01/b"]].concat());
+    assert_eq!(
+        data(&scene.target),
+        [new, ["clicks/ds=2020-01-01/a", "clicks/ds=2020-01-01/b"]].concat()
+    );
 
     scene.age_replacement(FIRST, 1);
     scene.target.site.put("clicks/ds=2020-01-01/b", "edited by hand");
@@ -49,7 +52,8 @@ fn a_replaced_folder_stays_if_a_partition_uses_it_or_the_feed_removes_nothing() 
 fn a_new_description_needs_no_copy_and_an_emptied_source_empties_nothing() {
     let scene = Scene::begun(&clicks([SOURCE, TARGET]));
     scene.run(DAY_1);
-    let (mut table, mut partition) = (scene.table.clone(), scene.source.partitions("clicks")[FIRST].clone());
+    let (mut table, mut partition) =
+        (scene.table.clone(), scene.source.partitions("clicks")[FIRST].clone());
     table.storage.columns.push(Column::new("extra", "double"));
     partition.storage.columns = table.storage.columns.clone();
     scene.source.call(async |it| it.alter_table(&table).await).unwrap();
@@ -71,7 +75,8 @@ fn a_new_description_needs_no_copy_and_an_emptied_source_empties_nothing() {
 fn an_equal_partition_is_adopted_and_other_peoples_files_are_never_overwritten() {
     let scene = Scene::local(&["ds"], &clicks([SOURCE, TARGET]));
     produce(&scene.source, &scene.table, &[1, 2, 3]);
-    let theirs = scene.target.create_table_with("clicks", &["ds"], |it| it.storage.columns.truncate(1));
+    let theirs =
+        scene.target.create_table_with("clicks", &["ds"], |it| it.storage.columns.truncate(1));
     scene.target.add_partition_at(&theirs, &[&day(1)], "old/1", &[("part", &day(1))]);
     scene.target.add_partition(&theirs, &[&day(2)], &[("part", "theirs")]);
     scene.target.site.put("clicks/ds=2020-01-03/part", "of no partition");

@@ -17,22 +17,31 @@ fn relayed(estate: &Estate, name: &str, warehouse: &Warehouse) -> Relay {
 #[test]
 #[ignore = "needs the Metastores and S3"]
 fn wherever_a_run_is_killed_a_reader_has_the_old_partition_or_the_new() {
-    let target = Warehouse::named(Hive::Other, Site::proxied(Kind::S3), &format!("e2e_{}", fastrand::u64(..)));
-    let scene = Scene::new(Warehouse::new(Hive::First, Kind::Local), target, &["ds"], &clicks([SOURCE, TARGET]));
+    let target = Warehouse::named(
+        Hive::Other,
+        Site::proxied(Kind::S3),
+        &format!("e2e_{}", fastrand::u64(..)),
+    );
+    let scene = Scene::new(
+        Warehouse::new(Hive::First, Kind::Local),
+        target,
+        &["ds"],
+        &clicks([SOURCE, TARGET]),
+    );
     let proxy = scene.target.site.proxy();
-    let is_write = |it: &Exchange| it.is("PUT", "");
-    // The first copy writes a claim, two files and a receipt. A change adds the old one's record.
-    for (content, writes) in [("old", 4), ("new", 5)] {
+    // A folder's receipt is written when it is claimed, and again when it is full.
+    let first = ["v1.jsonl", "/a ", "v1.jsonl"];
+    let second = ["v2.jsonl", "/a ", "v2.jsonl", "/retired/"];
+    for (content, writes) in [("old", &first[..]), ("new", &second)] {
         let before = scene.target.table("clicks").map(|_| scene.target.read("clicks"));
         scene.source.add_partition(&scene.table, &[&day(1)], &[("a", content), ("b", content)]);
-        for _ in 0..writes {
-            proxy.inject(Fault::HoldReply, 1.., is_write);
-            let mut running = scene.estate.start("backup", &["--recheck", "--now", DAY_1]);
-            wait_until("it writes or ends", || proxy.holding() > 0 || running.has_ended());
-            drop(running);
+        for &write in writes {
+            proxy.inject(Fault::HoldReply, 1.., move |it: &Exchange| it.is("PUT", write));
+            let running = scene.estate.start("backup", &["--recheck", "--now", DAY_1]);
+            proxy.wait_until_holding(1);
+            running.kill();
             proxy.heal();
-            let seen = scene.target.read("clicks");
-            assert!(seen == before.clone().unwrap_or_default() || seen == scene.source.read("clicks"), "{seen:?}");
+            assert_eq!(scene.target.read("clicks"), before.clone().unwrap_or_default());
         }
         proxy.take_log();
         scene.run(DAY_1);
@@ -76,7 +85,8 @@ fn files_of_partitions_dropped_by_a_killed_run_go_next_time_unless_the_folder_is
     relay.drop_answers_after(None);
     warehouse.site.put("clicks/ds=2020-01-02/again", "new");
     estate.run_at("primary", NOW);
-    let left = ["clicks/ds=2020-01-02/again", "clicks/ds=2020-01-02/part", "clicks/ds=2020-01-04/part"];
+    let left =
+        ["clicks/ds=2020-01-02/again", "clicks/ds=2020-01-02/part", "clicks/ds=2020-01-04/part"];
     assert_eq!(data(&warehouse), left);
     outcome(&estate.run_at("primary", NOW), 0, &[]);
 }
@@ -111,7 +121,10 @@ fn a_catalog_table_with_a_mistake_is_refused() {
         ("[[catalog]]\ntimeout = 5", "no Metastore is named"),
         ("[[catalog]]\nurl = 'thrift://a'\ntimout = 5", "did you mean `timeout`"),
         ("[catalog]\nurl = 'thrift://a'", "write [[catalog]]"),
-        ("[[catalog]]\nurl = 'thrift://a'\n[[catalog]]\nurl = 'thrift://b,thrift://A:9083'", "merge"),
+        (
+            "[[catalog]]\nurl = 'thrift://a'\n[[catalog]]\nurl = 'thrift://b,thrift://A:9083'",
+            "merge",
+        ),
     ] {
         sandbox.configure(table, &[]);
         sandbox.tiercel(&["copy", "from", "to"]).exits(2).complains_of(complaint);

@@ -22,7 +22,8 @@ fn a_source_keeps_a_partition_until_the_target_has_all_of_it_as_it_is_now() {
     scene.assert_same();
     let copy = scene.target.read("clicks");
     outcome(&scene.estate.run_at("primary", NOW), 1, &[]);
-    assert_eq!((scene.source.partition_names("clicks").len(), data(&scene.source).len()), (0, 0));
+    assert!(scene.source.partition_names("clicks").is_empty());
+    assert_eq!(data(&scene.source), ["clicks/"]);
     scene.run(NOW);
     assert_eq!(scene.target.read("clicks"), copy);
 }
@@ -42,7 +43,8 @@ fn a_pin_and_another_feed_on_the_table_hold_and_a_waiver_releases() {
     let scene = Scene::local(&["ds"], &clicks([EXPIRING, TARGET]));
     let Scene { estate, source, table, .. } = &scene;
     produce(source, table, &[1, 2]);
-    let hold = |arguments: &[&str]| command(estate, "primary", &[&["hold"], arguments].concat()).exits(0);
+    let hold =
+        |arguments: &[&str]| command(estate, "primary", &[&["hold"], arguments].concat()).exits(0);
     hold(&["add", "clicks", "--instance", "2020-01-01", "--reason", "case 12"]);
     hold(&["release", "clicks", "--instance", "2020-01-02", "--reason", "lost", "--force"]);
     assert_eq!(hold(&["list"]).json()["pins"][0]["reason"], "case 12");

@@ -29,7 +29,10 @@ fn shared_files_stay_until_their_last_partition_goes() {
     }
     warehouse.add_partition_at(&table, &[&day(2)], "clicks/shared/inner", &[("part", "2")]);
     let went = evict(&estate);
-    assert!(went.len() == 2 && went.iter().all(|it| it.contains("the partition ds=2020-01-03")), "{went:?}");
+    assert!(
+        went.len() == 2 && went.iter().all(|it| it.contains("the partition ds=2020-01-03")),
+        "{went:?}"
+    );
     assert_eq!(data(&warehouse), ["clicks/shared/inner/part", "clicks/shared/part"]);
     outcome(&estate.run_at("primary", "2020-02-01T00:00Z"), 2, &[]);
     assert_eq!(warehouse.site.read(), Tree::default());
@@ -56,7 +59,11 @@ fn the_tables_root_another_table_and_another_feed_lose_nothing() {
     ] {
         let (estate, warehouse, table) = alone(Hive::First, &["ds"], &clicks([EXPIRING]));
         warehouse.create_table("raw", &["ds"]);
-        estate.feed(&Feed { name: "logs", path: "/logs/${YEAR}/${MONTH}/${DAY}", ..Feed::daily([SOURCE]) });
+        estate.feed(&Feed {
+            name: "logs",
+            path: "/logs/${YEAR}/${MONTH}/${DAY}",
+            ..Feed::daily([SOURCE])
+        });
         warehouse.site.put(format!("{folder}/part").trim_start_matches('/'), "1");
         warehouse.add_partition_at(&table, &[&day(1)], folder, &[]);
         let before = warehouse.site.read();
@@ -74,12 +81,16 @@ fn a_location_that_cannot_be_listed_keeps_its_whole_instance() {
         warehouse.add_partition(&table, &[&day(number), site], &[("part", site)]);
     }
     let closed = crate::events::relay::Relay::new();
-    let store = format!("[[store]]\nurl = 's3://lost'\nendpoint = '{}'", closed.url.replace("tcp", "http"));
+    let store =
+        format!("[[store]]\nurl = 's3://lost'\nendpoint = '{}'", closed.url.replace("tcp", "http"));
     let keys = "access_key_id = 'dummy'\nsecret_access_key = 'dummy'";
     estate.sandbox.configure(&format!("retries = 1\n{store}\n{keys}"), &[]);
     let lost = table.new_partition(vec![day(1), "b".into()], "s3a://lost/b");
     warehouse.call(async |it| it.alter_partitions(&table.name, &[lost]).await).unwrap();
-    estate.tiercel_run("primary", &["--now", NOW]).exits(1).complains_of("s3://lost/b");
-    assert_eq!(warehouse.partition_names("clicks"), ["ds=2020-01-01/site=a", "ds=2020-01-01/site=b"]);
+    estate.tiercel_run("primary", &["--now", NOW]).exits(1).complains_of("s3a://lost/b");
+    assert_eq!(
+        warehouse.partition_names("clicks"),
+        ["ds=2020-01-01/site=a", "ds=2020-01-01/site=b"]
+    );
     assert_eq!(data(&warehouse).len(), 2);
 }

@@ -20,7 +20,10 @@ fn it_waits_for_the_partition_then_creates_the_table_and_adds_it_in_either_direc
         odd.parameters.insert("loaded.by".into(), "night shift".into());
         source.site.put("elsewhere/2/deep/part", "2");
         source.call(async |it| it.add_partitions(&table.name, &[odd]).await).unwrap();
-        assert_eq!(totals(&scene.try_run(DAY_3, &["--dry-run"]).exits(0).json()), "copied 2, waiting 1");
+        assert_eq!(
+            totals(&scene.try_run(DAY_3, &["--dry-run"]).exits(0).json()),
+            "copied 2, waiting 1"
+        );
         assert_eq!((target.table("clicks"), target.site.read()), (None, Tree::default()));
 
         assert_eq!(totals(&scene.run(DAY_3)), "copied 2, waiting 1");
@@ -40,7 +43,8 @@ fn it_waits_for_the_partition_then_creates_the_table_and_adds_it_in_either_direc
 #[test]
 #[ignore = "needs the Metastores, HDFS and S3"]
 fn sub_partitions_go_from_hdfs_to_s3_and_one_that_the_source_drops_is_dropped() {
-    let (source, target) = (Warehouse::new(Hive::First, Kind::Hdfs), Warehouse::new(Hive::Other, Kind::S3));
+    let (source, target) =
+        (Warehouse::new(Hive::First, Kind::Hdfs), Warehouse::new(Hive::Other, Kind::S3));
     let scene = Scene::new(source, target, &["site", "ds"], &clicks([SOURCE, TARGET]));
     let Scene { source, target, table, .. } = &scene;
     for site in ["eu", "a/b 1:2", "us"] {
@@ -55,7 +59,10 @@ fn sub_partitions_go_from_hdfs_to_s3_and_one_that_the_source_drops_is_dropped() 
     let us = ["site=us/ds=2020-01-01".to_owned()];
     source.call(async |it| it.drop_partitions(&table.name, &us).await).unwrap();
     assert_eq!(totals(&scene.run(DAY_1)), "copied 1");
-    assert_eq!(target.read("clicks"), source.read("clicks").with("site=theirs/ds=2020-01-01/x", "x"));
+    assert_eq!(
+        target.read("clicks"),
+        source.read("clicks").with("site=theirs/ds=2020-01-01/x", "x")
+    );
     assert_eq!(totals(&scene.run(DAY_1)), "unchanged 1");
 }
 
@@ -99,15 +106,22 @@ fn transactional_and_iceberg_tables_are_refused_on_either_side_before_anything_i
         it.parameters.insert("transactional_properties".into(), "insert_only".into());
         it.storage.location = None;
     };
-    let iceberg = |it: &mut Table| drop(it.parameters.insert("table_type".into(), "ICEBERG".into()));
+    let iceberg =
+        |it: &mut Table| drop(it.parameters.insert("table_type".into(), "ICEBERG".into()));
 
-    let scene = Scene::begun(&clicks([SOURCE, TARGET]));
+    // Hive 4 lets only a query engine make a transactional table.
+    let [source, target] = [Hive::Other, Hive::First].map(|it| Warehouse::new(it, Kind::Local));
+    let scene = Scene::new(source, target, &["ds"], &clicks([SOURCE, TARGET]));
+    produce(&scene.source, &scene.table, &[1]);
     scene.target.create_table_with("clicks", &["ds"], acid);
     let refusal = format!("{} is a transactional (ACID) table", scene.target.name("clicks"));
     scene.try_run(DAY_1, &[]).exits(1).complains_of(&refusal);
     assert_eq!(scene.target.site.read(), Tree::default());
 
-    let feed = Feed { path: "catalog:${cluster.db}:ice#ds=${YEAR}-${MONTH}-${DAY}", ..clicks([EXPIRING, TARGET]) };
+    let feed = Feed {
+        path: "catalog:${cluster.db}:ice#ds=${YEAR}-${MONTH}-${DAY}",
+        ..clicks([EXPIRING, TARGET])
+    };
     scene.estate.feed(&feed);
     produce(&scene.source, &scene.source.create_table_with("ice", &["ds"], iceberg), &[1]);
     scene.try_run(DAY_1, &[]).exits(1).complains_of(".ice is an Iceberg table");
@@ -123,8 +137,14 @@ fn a_definition_that_fits_no_table_says_why() {
     let with_target = |path| clicks([SOURCE, On { path: Some(path), ..TARGET }]);
     scene.target.create_table("wider", &["ds", "site"]);
     for (feed, complaint) in [
-        (with_target("catalog:${cluster.db}:wider#ds=${YEAR}-${MONTH}-${DAY}"), "`site` has no value"),
-        (with_target("catalog:${cluster.db}:wider#dt=${YEAR}-${MONTH}-${DAY}"), "no partition key `dt`"),
+        (
+            with_target("catalog:${cluster.db}:wider#ds=${YEAR}-${MONTH}-${DAY}"),
+            "`site` has no value",
+        ),
+        (
+            with_target("catalog:${cluster.db}:wider#dt=${YEAR}-${MONTH}-${DAY}"),
+            "no partition key `dt`",
+        ),
         (with_target("catalog:${nowhere}:wider#ds=${YEAR}-${MONTH}-${DAY}"), "${nowhere}"),
     ] {
         scene.estate.feed(&feed);

@@ -8,8 +8,10 @@ fn it_goes_by_dates_and_undated_keys_and_keeps_the_partition_that_holds_the_cut_
     for hive in [Hive::First, Hive::Other] {
         let path = "catalog:${cluster.db}:clicks#region=us;ds=${DAY}-${MONTH}-${YEAR}";
         let since = On { start: "2019-12-01T00:00Z", ..EXPIRING };
-        let (estate, warehouse, table) = alone(hive, &["ds", "region", "site"], &Feed { path, ..clicks([since]) });
-        let gone = [["31-12-2019", "us", "a"], ["02-01-2020", "us", "a"], ["02-01-2020", "us", "b"]];
+        let (estate, warehouse, table) =
+            alone(hive, &["ds", "region", "site"], &Feed { path, ..clicks([since]) });
+        let gone =
+            [["31-12-2019", "us", "a"], ["02-01-2020", "us", "a"], ["02-01-2020", "us", "b"]];
         let kept = [
             ["01-02-2020", "us", "a"],
             ["02-01-2020", "eu", "a"],
@@ -18,9 +20,12 @@ fn it_goes_by_dates_and_undated_keys_and_keeps_the_partition_that_holds_the_cut_
             ["30-11-2019", "us", "a"],
             ["31-02-2019", "us", "a"],
         ];
-        gone.iter().chain(&kept).for_each(|it| warehouse.add_partition(&table, it, &[("part", "12")]));
+        gone.iter()
+            .chain(&kept)
+            .for_each(|it| warehouse.add_partition(&table, it, &[("part", "12")]));
         let before = warehouse.site.read();
-        let planned = estate.tiercel_run("primary", &["--json", "--dry-run", "--now", NOW]).exits(0).json();
+        let planned =
+            estate.tiercel_run("primary", &["--json", "--dry-run", "--now", NOW]).exits(0).json();
         assert_eq!((warehouse.partition_names("clicks").len(), warehouse.site.read()), (9, before));
 
         let run = estate.run_at("primary", NOW);
@@ -34,7 +39,8 @@ fn it_goes_by_dates_and_undated_keys_and_keeps_the_partition_that_holds_the_cut_
         assert_eq!(warehouse.partition_names("clicks").len(), names.len());
 
         let announced = events(&estate.sandbox, "retention.succeeded");
-        let url = format!("{}/{}/clicks/region=us;ds=02-01-2020", warehouse.uri, warehouse.database);
+        let url =
+            format!("{}/{}/clicks/region=us;ds=02-01-2020", warehouse.uri, warehouse.database);
         assert_eq!((announced.len(), &announced[1]["feedInstancePaths"]), (2, &url.into()));
         assert_eq!((&announced[1]["files"], &announced[1]["bytes"]), (&2.into(), &4.into()));
     }
@@ -43,8 +49,12 @@ fn it_goes_by_dates_and_undated_keys_and_keeps_the_partition_that_holds_the_cut_
 #[test]
 #[ignore = "needs the Metastores"]
 fn keys_with_no_whole_date_evict_nothing() {
-    for path in ["catalog:${cluster.db}:clicks#ds=2020-01-01", "catalog:${cluster.db}:clicks#ds=2020-${MONTH}-${DAY}"] {
-        let (estate, warehouse, table) = alone(Hive::First, &["ds"], &Feed { path, ..clicks([EXPIRING]) });
+    for path in [
+        "catalog:${cluster.db}:clicks#ds=2020-01-01",
+        "catalog:${cluster.db}:clicks#ds=2020-${MONTH}-${DAY}",
+    ] {
+        let (estate, warehouse, table) =
+            alone(Hive::First, &["ds"], &Feed { path, ..clicks([EXPIRING]) });
         produce(&warehouse, &table, &[1]);
         assert!(reasons(&estate.run_at("primary", NOW), "ignored")[0].contains("no whole date"));
         assert_eq!(warehouse.partition_names("clicks"), [FIRST]);
@@ -54,7 +64,8 @@ fn keys_with_no_whole_date_evict_nothing() {
 #[test]
 #[ignore = "needs the Metastores"]
 fn the_cap_counts_instances_and_the_archive_gets_each_partition() {
-    let feed = clicks([On { action: "archive", ..EXPIRING }]).with("tiercel.retention.archive", "/old/${YEAR}${MONTH}${DAY}");
+    let feed = clicks([On { action: "archive", ..EXPIRING }])
+        .with("tiercel.retention.archive", "/old/${YEAR}${MONTH}${DAY}");
     let capped = feed.clone().with("tiercel.retention.maxInstances", 1);
     let (estate, warehouse, table) = alone(Hive::First, &["ds", "site"], &capped);
     for (number, site) in [(1, "a"), (1, "b"), (2, "a")] {
@@ -76,7 +87,8 @@ fn the_cap_counts_instances_and_the_archive_gets_each_partition() {
 #[ignore = "needs the Metastores and S3"]
 fn a_target_evicts_a_switched_partition_with_its_old_files_and_receipts() {
     let feed = clicks([SOURCE, On { limit: Some("days(2)"), ..TARGET }]);
-    let (source, target) = (Warehouse::new(Hive::Other, Kind::Local), Warehouse::new(Hive::First, Kind::S3));
+    let (source, target) =
+        (Warehouse::new(Hive::Other, Kind::Local), Warehouse::new(Hive::First, Kind::S3));
     let scene = Scene::new(source, target, &["ds"], &feed);
     assert!(reasons(&scene.run(DAY_1), "ignored")[0].contains("has no table"));
     produce(&scene.source, &scene.table, &[1]);
@@ -85,6 +97,9 @@ fn a_target_evicts_a_switched_partition_with_its_old_files_and_receipts() {
     scene.run(DAY_1);
     scene.age_replacement(FIRST, 1);
     outcome(&scene.run(NOW), 1, &[]);
-    assert_eq!((scene.target.partition_names("clicks").len(), scene.target.site.read()), (0, Tree::default()));
+    assert_eq!(
+        (scene.target.partition_names("clicks").len(), scene.target.site.read()),
+        (0, Tree::default())
+    );
     assert_eq!(scene.run(NOW)["copied"], 0);
 }

@@ -7,7 +7,8 @@ use crate::support::service;
 #[test]
 #[ignore = "needs the Metastores and Spark"]
 fn spark_reads_its_tables_after_a_trip_through_the_other_metastore_and_after_a_switch() {
-    let [first, there, back] = [Hive::First, Hive::Other, Hive::First].map(|it| Warehouse::new(it, Kind::Local));
+    let [first, there, back] =
+        [Hive::First, Hive::Other, Hive::First].map(|it| Warehouse::new(it, Kind::Local));
     let clusters = [("primary", &first), ("backup", &there), ("third", &back)];
     let estate = estate_of(&clusters, &clicks([SOURCE, TARGET]));
     let onwards = [On::source("backup"), On::target("third")];

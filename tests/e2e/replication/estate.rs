@@ -155,6 +155,9 @@ impl On {
 }
 
 fn locations(path: &str) -> String {
+    if path.starts_with("catalog:") {
+        return format!(r#"<table uri="{path}"/>"#);
+    }
     format!(r#"<locations><location type="data" path="{path}"/></locations>"#)
 }
 

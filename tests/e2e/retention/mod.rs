@@ -70,7 +70,7 @@ fn local_pair() -> (Estate, Site, Site) {
 }
 
 /// The reasons of the decisions with this status.
-fn reasons(output: &Value, status: &str) -> Vec<String> {
+pub fn reasons(output: &Value, status: &str) -> Vec<String> {
     let decisions = output["retention"].as_array().unwrap().iter();
     let reason = |decision: &Value| decision["reason"].as_str().unwrap().to_owned();
     decisions.filter(|decision| decision["status"] == status).map(reason).collect()
@@ -78,7 +78,7 @@ fn reasons(output: &Value, status: &str) -> Vec<String> {
 
 /// Checks how many instances were evicted, and that each that was held has the next of these texts.
 #[track_caller]
-fn outcome(output: &Value, evicted: u64, held: &[&str]) {
+pub fn outcome(output: &Value, evicted: u64, held: &[&str]) {
     let found = reasons(output, "held");
     let is_as_expected = found.len() == held.len()
         && found.iter().zip(held).all(|(reason, text)| reason.contains(text));
@@ -96,7 +96,7 @@ fn evict(sandbox: &Sandbox, site: &Site, more: &[&str]) -> Finished {
 }
 
 /// A command such as `hold` or `restore`, for one cluster.
-fn command(estate: &Estate, cluster: &str, arguments: &[&str]) -> Finished {
+pub fn command(estate: &Estate, cluster: &str, arguments: &[&str]) -> Finished {
     let fixed = ["--entities", "entities", "--state", "state", "--cluster", cluster, "--json"];
     estate.sandbox.tiercel(&[arguments, &fixed].concat())
 }
@@ -109,7 +109,7 @@ fn edit(estate: &Estate, feed: &str, old: &str, new: &str) {
     estate.sandbox.write(&name, xml.replacen(old, new, 1));
 }
 
-fn events(sandbox: &Sandbox, kind: &str) -> Vec<Value> {
+pub fn events(sandbox: &Sandbox, kind: &str) -> Vec<Value> {
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let state = tiercel_state::State::open(&sandbox.path("state")).await.unwrap();
         let events = state.events_after(0, 10_000).await.unwrap().into_iter();

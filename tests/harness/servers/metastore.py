@@ -83,7 +83,10 @@ class Metastore:
             "hive.metastore.server.min.threads": "4",
             "fs.s3a.impl": "AnyBucket",
         }
-        if self.version != "2.3":
+        if self.version == "2.3":
+            # Spark leaves out the usual one, BoneCP.
+            settings["datanucleus.connectionPoolingType"] = "DBCP"
+        else:
             # The usual one is in Hive's query engine.
             proxy = "org.apache.hadoop.hive.metastore.DefaultPartitionExpressionProxy"
             settings["metastore.expression.proxy"] = proxy

@@ -51,10 +51,14 @@ pub(super) fn consumers(
             let is_current = at.feed.targets().any(|it| it.name == series.cluster);
             let in_force =
                 (is_past && is_current).then(|| Way::open(runner, at, at.feed, &series.cluster));
-            let (last, ends) = (shifted(times.end, SignedDuration::from_nanos(-1)), (&*series.source, &*series.cluster));
+            let (last, ends) = (
+                shifted(times.end, SignedDuration::from_nanos(-1)),
+                (&*series.source, &*series.cluster),
+            );
             // A peer vouches for the files that it is shown, and a table's consumers are shown none.
             let witnessed = versions.at(last).filter(|_| !at.cluster.storage.is_table());
-            let witness = witnessed.and_then(|it| Witness::of(&runner.peers, at.catalog, it, ends, now));
+            let witness =
+                witnessed.and_then(|it| Witness::of(&runner.peers, at.catalog, it, ends, now));
             all.push(Arc::new(Target {
                 name: series.cluster.clone(),
                 witness,

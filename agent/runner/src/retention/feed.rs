@@ -75,7 +75,9 @@ impl<'a> FeedRetention<'a> {
         let announcer = Announcer::new(self.at.catalog, self.at.feed, &job.series);
         let Residence { catalog, feed, cluster, .. } = self.at;
         let root = if cluster.storage.is_table() {
-            self.runner.table_site(catalog, feed, cluster, Access::Write).map(|it| lineage_root(&it))
+            self.runner
+                .table_site(catalog, feed, cluster, Access::Write)
+                .map(|it| lineage_root(&it))
         } else {
             let data = self.at.template(LocationKind::Data, Access::Write);
             data.and_then(|it| self.at.base_of(&it)).map(|it| it.to_string())

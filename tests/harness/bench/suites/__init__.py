@@ -1,9 +1,18 @@
 """The rows. Each module has a `rows()`; to add a kind of work, add a module to the list below."""
 
 from harness.bench.rows import Row
-from harness.bench.suites import agent, backfill, evict, processes, scale, tables, transfers
+from harness.bench.suites import (
+    agent,
+    backfill,
+    evict,
+    partitions,
+    processes,
+    scale,
+    tables,
+    transfers,
+)
 
 
 def rows() -> list[Row]:
-    suites = (transfers, backfill, evict, tables, agent, processes, scale)
+    suites = (transfers, backfill, evict, partitions, tables, agent, processes, scale)
     return [row for suite in suites for row in suite.rows()]
