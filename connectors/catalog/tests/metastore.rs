@@ -208,3 +208,15 @@ async fn an_error_names_each_server_and_what_it_did() {
     assert!(text.contains(&format!("{rude}: ")), "{text}");
     assert!(text.contains(&format!("{silent}: no answer in 1 s")), "{text}");
 }
+
+#[tokio::test]
+async fn calls_that_queue_for_a_silent_server_share_one_wait() {
+    let (hanging, silent) = listener().await;
+    let one = NonZeroU16::new(1);
+    let metastore = open(CatalogSettings { timeout: one, connections: one, ..at(&silent) }, 1);
+    let (a, b, c) =
+        tokio::join!(metastore.databases(), metastore.databases(), metastore.databases());
+    assert!([a, b, c].into_iter().all(|it| it.unwrap_err().is(ErrorKind::TimedOut)));
+    let connections = hanging.into_std().unwrap();
+    assert_eq!(connections.incoming().take_while(Result::is_ok).count(), 1);
+}

@@ -87,6 +87,7 @@ fn the_cap_counts_instances_and_the_archive_gets_each_partition() {
 #[ignore = "needs the Metastores and S3"]
 fn a_target_evicts_a_switched_partition_with_its_old_files_and_receipts() {
     let feed = clicks([SOURCE, On { limit: Some("days(2)"), ..TARGET }]);
+    let feed = feed.with("removeDeletedFiles", false);
     let (source, target) =
         (Warehouse::new(Hive::Other, Kind::Local), Warehouse::new(Hive::First, Kind::S3));
     let scene = Scene::new(source, target, &["ds"], &feed);
@@ -95,7 +96,6 @@ fn a_target_evicts_a_switched_partition_with_its_old_files_and_receipts() {
     scene.run(DAY_1);
     scene.source.site.put("clicks/ds=2020-01-01/late", "3");
     scene.run(DAY_1);
-    scene.age_replacement(FIRST, 1);
     outcome(&scene.run(NOW), 1, &[]);
     assert_eq!(
         (scene.target.partition_names("clicks").len(), scene.target.site.read()),

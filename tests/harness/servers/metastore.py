@@ -18,6 +18,8 @@ FROM_MAVEN = {
 VERSIONS = sorted([*FROM_MAVEN, "2.3"])
 HADOOP_2 = "org.apache.hadoop:hadoop-client:2.10.2"
 DISRUPTOR = "com.lmax:disruptor:4.0.0"
+# Hive 3.1 counts on Hadoop for this, which has dropped it since.
+COLLECTIONS = "commons-collections:commons-collections:3.2.2"
 # What the POMs name, but Java has dropped or another folder of jars provides.
 UNWANTED = ("jdk.tools:jdk.tools", "org.apache.hadoop:*")
 ANY_BUCKET = Path(__file__).with_name("metastore_java") / "AnyBucket.java"
@@ -66,7 +68,8 @@ class Metastore:
         hive = tools.maven_jars("metastore", FROM_MAVEN[self.version], without=UNWANTED)
         if self.version == "1.2":
             return [hive, tools.maven_jars("hadoop-2", HADOOP_2)]
-        return [tools.hadoop(*hdfs.MODULES), hive]
+        older = [tools.maven_jars("collections", COLLECTIONS)] if self.version == "3.1" else []
+        return [tools.hadoop(*hdfs.MODULES), hive, *older]
 
     def _configure(self, folder: Path) -> Path:
         conf = folder / "conf"

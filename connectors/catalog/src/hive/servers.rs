@@ -28,6 +28,8 @@ pub(super) struct Servers {
     preferred: AtomicUsize,
     idle: Mutex<Vec<Connection>>,
     turns: Semaphore,
+    /// When no server last answered, and why.
+    outage: Mutex<Option<(Instant, Error)>>,
 }
 
 struct Connection {
@@ -52,6 +54,7 @@ impl Servers {
             preferred: AtomicUsize::new(0),
             idle: Mutex::default(),
             turns: Semaphore::new(settings.connections()),
+            outage: Mutex::default(),
         }
     }
 
@@ -61,7 +64,13 @@ impl Servers {
     }
 
     async fn attempt(&self, method: &str, message: &[u8]) -> Result<Reply> {
+        let asked = Instant::now();
         let _turn = self.turns.acquire().await.map_err(|_| Error::cancelled())?;
+        // Else each call in a long queue would wait out the time-outs in its turn.
+        if let Some((_, error)) = locked(&self.outage).as_ref().filter(|(found, _)| *found > asked)
+        {
+            return Err(error.clone());
+        }
         if let Some(connection) = self.take_idle() {
             match self.exchange(connection, method, message).await {
                 // The server may only have closed it, or restarted.
@@ -69,7 +78,8 @@ impl Servers {
                 reply => return reply,
             }
         }
-        self.exchange(self.connect().await?, method, message).await
+        let note = |error: &Error| *locked(&self.outage) = Some((Instant::now(), error.clone()));
+        self.exchange(self.connect().await.inspect_err(note)?, method, message).await
     }
 
     /// A connection is used again only after a whole reply, so a cancelled call leaves none behind.
@@ -77,11 +87,11 @@ impl Servers {
         let asking = ask(&mut *with.channel, method, message);
         match within(self.timeout, "timeout", asking).await {
             Ok(reply) => {
-                self.idle().push(Connection { last_used: Instant::now(), ..with });
+                locked(&self.idle).push(Connection { last_used: Instant::now(), ..with });
                 Ok(reply)
             }
             Err(error) => {
-                self.idle().retain(|other| other.server != with.server);
+                locked(&self.idle).retain(|other| other.server != with.server);
                 self.preferred.store((with.server + 1) % self.addresses.len(), Relaxed);
                 Err(Error::new(error.kind(), self.blame(with.server, &error)))
             }
@@ -143,14 +153,14 @@ impl Servers {
     }
 
     fn take_idle(&self) -> Option<Connection> {
-        let mut idle = self.idle();
+        let mut idle = locked(&self.idle);
         idle.retain(|connection| connection.last_used.elapsed() < LONGEST_IDLE);
         idle.pop()
     }
+}
 
-    fn idle(&self) -> MutexGuard<'_, Vec<Connection>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub(super) async fn ask(channel: &mut dyn Channel, method: &str, message: &[u8]) -> Result<Reply> {

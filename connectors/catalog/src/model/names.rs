@@ -51,3 +51,29 @@ fn escaped(text: &str) -> String {
     }
     out
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn values() -> impl Strategy<Value = Vec<String>> {
+        proptest::collection::vec("[%/=2Fa é\\x01]{1,8}", 1..4)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(7),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn any_values_survive_a_name(values in values()) {
+            let name = partition_name(values.iter().map(|value| ("key", value.as_str())));
+            prop_assert_eq!(partition_values(&name), Some(values));
+        }
+    }
+}

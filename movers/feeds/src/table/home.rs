@@ -78,10 +78,10 @@ impl Home {
         self.retirements().join(&folder.partition).join(record_name(folder))
     }
 
-    /// The folder that a path below [`retirements`](Self::retirements) is about.
-    pub(super) fn retired(&self, record: &StorePath) -> Option<Folder> {
-        let version = record.name().strip_prefix('v')?.strip_suffix(".jsonl")?.parse().ok();
-        Some(self.folder(record.parent()?.as_str(), version.filter(|it| *it > 0)?))
+    /// The folder that a receipt or a retirement is about, from its path among those.
+    pub(super) fn folder_of(&self, record: &StorePath) -> Option<Folder> {
+        let version = record.name().strip_prefix('v')?.strip_suffix(".jsonl")?.parse().ok()?;
+        Some(self.folder(record.parent()?.as_str(), version))
     }
 }
 

@@ -15,6 +15,7 @@ mod journal;
 mod keys;
 mod retired;
 mod route;
+mod run;
 mod site;
 mod warehouse;
 

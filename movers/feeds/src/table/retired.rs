@@ -104,7 +104,9 @@ pub async fn remove_replaced(
     }
     let is_due = |it: &Receipt| (context.clock)().duration_since(it.header.written) >= keep;
     while let Some(record) = records.next().await? {
-        let Some(folder) = home.retired(&record.path) else { continue };
+        let Some(folder) = home.folder_of(&record.path).filter(|it| it.version > 0) else {
+            continue;
+        };
         if Receipt::open(context, &home.retirement(&folder)).await?.is_some_and(|it| is_due(&it)) {
             due.push(folder);
         }
@@ -112,12 +114,7 @@ pub async fn remove_replaced(
     if due.is_empty() {
         return Ok(0);
     }
-    let in_use = match warehouse.metastore.table(&table.name).await? {
-        Some(current) => locations(warehouse, &current).await?,
-        None => Vec::new(),
-    };
-    // What cannot be opened is not in the table's folder, which can.
-    let in_use: Vec<_> = in_use.iter().filter_map(|(_, it)| warehouse.locate(it).ok()).collect();
+    let in_use = in_use(warehouse, table).await?;
     let mut deleted = 0;
     for folder in due {
         let record = Receipt::open(context, &home.retirement(&folder)).await?;
@@ -131,22 +128,41 @@ pub async fn remove_replaced(
     Ok(deleted)
 }
 
-/// Removes the receipts of partitions that have been evicted.
+/// Removes the other versions, and then the receipts, of partitions that have been evicted.
 pub async fn forget_partitions(
     context: &Context,
     warehouse: &Warehouse,
     table: &Table,
     names: &[String],
 ) -> Result<()> {
-    let home = Home::of(warehouse, table)?;
-    let list = |index: usize| {
-        let folder = home.receipts(&names[index]);
-        async move { Ok(Vec::from_iter(names_in(&folder).await?.iter().map(|it| folder.join(it)))) }
-            .boxed()
-    };
+    let home = &Home::of(warehouse, table)?;
+    let list = |index: usize| versions(home, &names[index]).boxed();
     let listings = stream::iter(0..names.len()).map(list).buffer_unordered(LISTINGS_AT_ONCE);
-    let receipts: Result<Vec<_>> = listings.try_concat().await;
-    remove(context, &home, &receipts?).await
+    let all: Vec<Vec<Folder>> = listings.try_collect().await?;
+    let others: Vec<_> = all.iter().filter(|versions| versions.len() > 1).flatten().collect();
+    let in_use = if others.is_empty() { Vec::new() } else { in_use(warehouse, table).await? };
+    for folder in others {
+        let receipt = Receipt::open(context, &home.receipt(folder)).await?;
+        if let Some(receipt) = receipt.filter(|_| folder.version > 0) {
+            empty(context, home, folder, receipt, &in_use).await?;
+        }
+    }
+    let records = all.iter().flatten().map(|folder| home.receipt(folder));
+    remove(context, home, &Vec::from_iter(records)).await
+}
+
+/// Those of a partition that have a receipt.
+async fn versions(home: &Home, partition: &str) -> Result<Vec<Folder>> {
+    let (records, below) = (names_in(&home.receipts(partition)).await?, StorePath::new(partition));
+    Ok(records.iter().filter_map(|record| home.folder_of(&below.join(record))).collect())
+}
+
+/// The locations of all the table's partitions, as they are now.
+async fn in_use(warehouse: &Warehouse, table: &Table) -> Result<Vec<Location>> {
+    let Some(table) = warehouse.metastore.table(&table.name).await? else { return Ok(Vec::new()) };
+    let all = locations(warehouse, &table).await?;
+    // What cannot be opened is not in the table's folder, which can.
+    Ok(all.iter().filter_map(|(_, it)| warehouse.locate(it).ok()).collect())
 }
 
 async fn locations(warehouse: &Warehouse, table: &Table) -> Result<Vec<(String, String)>> {

@@ -62,7 +62,7 @@ pub trait Shelf: Send + Sync {
     /// The feeds whose files may lie in or around `folder`, with paths from the root of its store.
     fn neighbours(&self, folder: &Location) -> Vec<Neighbour>;
 
-    /// Removes the records of partitions that are gone.
+    /// Removes what else is kept of partitions that are gone, with their files.
     async fn forget(&self, partitions: &[String]) -> Result<()>;
 }
 

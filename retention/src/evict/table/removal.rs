@@ -181,7 +181,10 @@ impl Batch<'_, '_> {
         for store in self.stores() {
             store.sync().await?;
         }
-        let gone = done.iter().map(|it| it.partition.clone()).filter(|it| !self.of.places.has(it));
+        let emptied: HashSet<_> =
+            self.members().filter(|it| it.files.is_ok()).map(|it| &it.name).collect();
+        let gone = done.iter().map(|it| it.partition.clone());
+        let gone = gone.filter(|it| emptied.contains(it) && !self.of.places.has(it));
         self.of.shelf.forget(&Vec::from_iter(gone)).await?;
         intents::forget(&pass.of.context, done).await
     }
