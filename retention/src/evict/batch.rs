@@ -16,7 +16,7 @@ const CHECKS_AT_ONCE: usize = 32;
 const ARCHIVES_AT_ONCE: usize = 16;
 /// No store can make a bulk delete depend on versions, so the best check is a listing just before.
 /// One that is younger than this is as good as another would be.
-const FRESH: Duration = Duration::from_secs(2);
+pub(super) const FRESH: Duration = Duration::from_secs(2);
 
 pub(super) struct Outcome {
     pub path: StorePath,

@@ -35,7 +35,9 @@ fn a_replaced_folder_stays_if_a_partition_uses_it_or_the_feed_removes_nothing() 
     scene.source.site.put("clicks/ds=2020-01-01/late", "3");
     scene.run(DAY_1);
     let table = scene.target.table("clicks").unwrap();
-    scene.target.add_partition_at(&table, &["before"], "clicks/ds=2020-01-01", &[]);
+    let alias = format!("s3a://alias{}", scene.target.site.at("clicks/ds=2020-01-01"));
+    let reader = table.new_partition(vec!["before".into()], alias);
+    scene.target.call(async |it| it.add_partitions(&table.name, &[reader]).await).unwrap();
     scene.age_replacement(FIRST, 1);
     scene.run(DAY_1);
     assert_eq!(scene.target.read("clicks").0["ds=before/a"], b"1");

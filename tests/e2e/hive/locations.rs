@@ -40,6 +40,18 @@ fn shared_files_stay_until_their_last_partition_goes() {
 
 #[test]
 #[ignore = "needs the Metastores"]
+fn files_stay_for_a_partition_that_names_them_by_another_host() {
+    let (estate, warehouse, table) = alone(Hive::First, &["ds"], &clicks([EXPIRING]));
+    produce(&warehouse, &table, &[1]);
+    let alias = format!("s3a://alias{}", warehouse.site.at("clicks/ds=2020-01-01"));
+    let staying = table.new_partition(vec![day(4)], alias);
+    warehouse.call(async |it| it.add_partitions(&table.name, &[staying]).await).unwrap();
+    assert!(evict(&estate)[0].contains("the partition ds=2020-01-04"));
+    assert_eq!(data(&warehouse), ["clicks/ds=2020-01-01/part"]);
+}
+
+#[test]
+#[ignore = "needs the Metastores"]
 fn a_partition_inside_an_expired_one_keeps_its_files() {
     let (estate, warehouse, table) = alone(Hive::First, &["ds"], &clicks([EXPIRING]));
     warehouse.add_partition_at(&table, &[&day(1)], "clicks/outer", &[("part", "1"), ("in/x", "1")]);

@@ -103,8 +103,7 @@ fn transactional_and_iceberg_tables_are_refused_on_either_side_before_anything_i
         it.parameters.insert("transactional".into(), "true".into());
         it.storage.input_format = Some("org.apache.hadoop.hive.ql.io.orc.OrcInputFormat".into());
         it.storage.output_format = Some("org.apache.hadoop.hive.ql.io.orc.OrcOutputFormat".into());
-        it.parameters.insert("transactional_properties".into(), "insert_only".into());
-        it.storage.location = None;
+        (it.storage.buckets, it.storage.bucket_columns) = (2, vec!["id".into()]);
     };
     let iceberg =
         |it: &mut Table| drop(it.parameters.insert("table_type".into(), "ICEBERG".into()));

@@ -63,7 +63,7 @@ fn keys_with_no_whole_date_evict_nothing() {
 
 #[test]
 #[ignore = "needs the Metastores"]
-fn the_cap_counts_instances_and_the_archive_gets_each_partition() {
+fn the_cap_counts_instances_and_archived_partitions_come_back() {
     let feed = clicks([On { action: "archive", ..EXPIRING }])
         .with("tiercel.retention.archive", "/old/${YEAR}${MONTH}${DAY}");
     let capped = feed.clone().with("tiercel.retention.maxInstances", 1);
@@ -74,13 +74,42 @@ fn the_cap_counts_instances_and_the_archive_gets_each_partition() {
     estate.tiercel_run("primary", &["--now", NOW]).exits(1).complains_of("2 instances are due");
     assert_eq!(warehouse.partition_names("clicks").len(), 3);
 
+    let (files, partitions) = (warehouse.read("clicks"), warehouse.partitions("clicks"));
     estate.feed(&feed);
     outcome(&estate.run_at("primary", NOW), 2, &[]);
-    let archived = Tree::default()
-        .with("old/20200101/ds=2020-01-01/site=a/part", "a")
-        .with("old/20200101/ds=2020-01-01/site=b/part", "b")
-        .with("old/20200102/ds=2020-01-02/site=a/part", "a");
-    assert_eq!((warehouse.site.read(), warehouse.partition_names("clicks").len()), (archived, 0));
+    assert!(warehouse.partition_names("clicks").is_empty());
+    assert_eq!(warehouse.site.read().0["old/20200101/ds=2020-01-01/site=b/part"], b"b");
+
+    let restore = |more: &[&str]| restore(&estate, "archive", more).exits(0).json();
+    assert_eq!(restore(&["--dry-run"])["files_copied"], 3);
+    assert!(warehouse.partition_names("clicks").is_empty());
+    assert_eq!(restore(&[])["pinned"], 2);
+    assert_eq!(warehouse.read("clicks"), files);
+    for (name, partition) in warehouse.partitions("clicks") {
+        assert_eq!(partition.portable(), partitions[&name].portable());
+    }
+    assert_eq!(restore(&[])["unchanged"], 2);
+    outcome(&estate.run_at("primary", NOW), 0, &["restored from the archive"; 2]);
+}
+
+fn restore(estate: &Estate, from: &str, more: &[&str]) -> Finished {
+    let span =
+        ["restore", "clicks", "--from", from, "--start", "2020-01-01", "--end", "2020-01-03"];
+    command(estate, "primary", &[&span, more].concat())
+}
+
+#[test]
+#[ignore = "needs the Metastores"]
+fn a_partition_comes_back_from_its_target_but_never_among_other_files() {
+    let scene = Scene::begun(&clicks([EXPIRING, TARGET]));
+    scene.run(DAY_1);
+    outcome(&scene.estate.run_at("primary", NOW), 1, &[]);
+    scene.source.site.put("clicks/ds=2020-01-01/stray", "3");
+    restore(&scene.estate, "backup", &[]).exits(1).complains_of("holds other files");
+    assert!(scene.source.partition_names("clicks").is_empty());
+    scene.source.site.remove("clicks/ds=2020-01-01/stray");
+    assert_eq!(restore(&scene.estate, "backup", &[]).exits(0).json()["restored"], 1);
+    scene.assert_same();
 }
 
 #[test]

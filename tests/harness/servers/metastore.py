@@ -44,7 +44,7 @@ class Metastore:
         [port] = free_ports(1)
         conf = self._configure(service.folder)
         classpath = os.pathsep.join([str(conf), *(f"{folder}/*" for folder in self._jars())])
-        javac = [tools.prerequisite("javac"), "-J-XX:TieredStopAtLevel=1", "--release", "8"]
+        javac = [str(tools.prerequisite("javac")), "-J-XX:TieredStopAtLevel=1", "--release", "8"]
         hadoop = f"{tools.hadoop(*hdfs.MODULES)}/*"
         output([*javac, "-proc:none", "-cp", hadoop, "-d", conf, ANY_BUCKET])
         options = [

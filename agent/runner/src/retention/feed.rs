@@ -105,7 +105,7 @@ impl<'a> FeedRetention<'a> {
                     return Ok(Swept { oldest_awaited: None, has_used_limit: false });
                 }
             },
-            false => (self.runner.data_of(at).await?, None),
+            false => (self.runner.data_of(at, Access::Write).await?, None),
         };
         let archives = at.cluster.retention.is_some_and(|it| it.action == RetentionAction::Archive);
         let archive = archives.then(|| at.archive(&data.template)).transpose()?;

@@ -4,7 +4,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use tiercel_copy::Context;
 use tiercel_core::{ErrorKind, Result};
-use tiercel_entities::{Catalog, Period};
+use tiercel_entities::{Access, Catalog, Period};
 use tiercel_retention::{Pin, PinKind, Pins};
 use tiercel_state::Series;
 use tiercel_storage::StorePath;
@@ -127,7 +127,7 @@ impl Runner {
 
     pub async fn pins(&self, catalog: &Catalog, feed: &str, cluster: &str) -> Result<Vec<Pin>> {
         let at = Residence::of(catalog, &self.stores, feed, cluster)?;
-        let data = match self.data_of(at).await {
+        let data = match self.data_of(at, Access::Write).await {
             // A target has no table until its first instance comes.
             Err(error) if error.is(ErrorKind::NotFound) => return Ok(Vec::new()),
             data => data?,
@@ -138,6 +138,7 @@ impl Runner {
     }
 
     async fn pinnable(&self, catalog: &Catalog, feed: &str, cluster: &str) -> Result<Stored> {
-        self.data_of(Residence::of(catalog, &self.stores, feed, cluster)?).await?.if_dated()
+        let at = Residence::of(catalog, &self.stores, feed, cluster)?;
+        self.data_of(at, Access::Write).await?.if_dated()
     }
 }

@@ -1,19 +1,24 @@
 //! Copies instances back from another cluster or from the archive. It needs no state and no
 //! receipt, only the feed's definition.
 
+mod origin;
+mod table;
+
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use serde::Serialize;
 use tiercel_copy::{Context, Filter, Selection, summarise};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Access, Age, Calendar, Catalog, Partition, Period, Role};
+use tiercel_entities::{Access, Age, Calendar, Catalog, Period};
 use tiercel_feeds::RestoreMarker;
-use tiercel_retention::{Archive, Deposited, PinKind, Pins, Restoration, Share};
-use tiercel_storage::{Entry, Location, StorePath};
+use tiercel_retention::{Deposited, PinKind, Pins, Restoration};
+use tiercel_storage::{Entry, Location};
 
+use self::origin::{Copies, on_cluster, whole};
+use self::table::Tables;
 use super::stored::{Residence, Stored};
 use super::{PinRequest, Span, invalid};
 use crate::{Runner, state_error};
@@ -57,15 +62,6 @@ pub struct Restored {
     pub error: Option<String>,
 }
 
-/// Where each of our periods has its copy.
-enum Copies {
-    Archive(Archive),
-    /// A cluster with which we do not replicate, so its paths have the same dates as ours.
-    Peer(Stored),
-    /// The other end of a route, with the calendar of that route and then its own.
-    Partner(Stored, Calendar, Calendar),
-}
-
 struct Restore<'a> {
     runner: &'a Runner,
     request: &'a RestoreRequest,
@@ -73,6 +69,7 @@ struct Restore<'a> {
     data: Stored,
     calendar: Calendar,
     copies: Copies,
+    tables: Option<Tables>,
     restoration: Arc<Restoration>,
     /// The labels of those that have a pin already.
     pinned: HashSet<String>,
@@ -88,10 +85,10 @@ impl Runner {
     ) -> Result<()> {
         let Span { feed, cluster, .. } = &request.span;
         let at = Residence::of(catalog, &self.stores, feed, cluster)?;
-        let data = at.dated_data(Access::Write)?;
+        let data = self.data_of(at, Access::Write).await?.if_dated()?;
         let (copies, restoration) = match &request.from {
             Origin::Archive => (Copies::Archive(at.archive(&data.template)?), whole(at)),
-            Origin::Cluster(name) => on_cluster(at, name)?,
+            Origin::Cluster(name) => on_cluster(self, at, name).await?,
         };
         let pins = self.pins(catalog, feed, cluster).await?.into_iter();
         let restore = Restore {
@@ -101,6 +98,7 @@ impl Runner {
             data,
             calendar: at.feed.calendar(at.cluster).map_err(invalid)?,
             copies,
+            tables: Tables::open(self, at, &request.from).await?,
             restoration: Arc::new(restoration),
             pinned: pins.filter(|pin| pin.kind == PinKind::Pin).map(|pin| pin.label).collect(),
         };
@@ -115,51 +113,6 @@ impl Runner {
         }
         Ok(())
     }
-}
-
-fn whole(at: Residence<'_>) -> Restoration {
-    Restoration {
-        flag: at.feed.flag_name().to_owned(),
-        needs_flag: false,
-        part: None,
-        preserve: at.preserve(),
-    }
-}
-
-fn on_cluster(at: Residence<'_>, name: &str) -> Result<(Copies, Restoration)> {
-    let other = Residence::of(at.catalog, at.stores, &at.feed.name, name)?;
-    let theirs = other.dated_data(Access::Read)?;
-    if name == at.cluster.name {
-        return Err(invalid(format_args!("`{name}` is the cluster to restore to; name another")));
-    }
-    let needs_flag =
-        other.cluster.role == Some(Role::Target) || at.feed.availability_flag.is_some();
-    let (source, target) = match (at.cluster.role, other.cluster.role) {
-        (Some(Role::Source), Some(Role::Target)) => (at.cluster, other.cluster),
-        (Some(Role::Target), Some(Role::Source)) => (other.cluster, at.cluster),
-        _ if at.cluster.partition == other.cluster.partition => {
-            return Ok((Copies::Peer(theirs), Restoration { needs_flag, ..whole(at) }));
-        }
-        _ => return Err(invalid(format_args!("`{name}` has another partition of each instance"))),
-    };
-    let window = at.feed.window(source, target).map_err(invalid)?;
-    let window = window.ok_or_else(|| invalid("the two clusters' validities do not overlap"))?;
-    let copies = Copies::Partner(theirs, window, at.feed.calendar(other.cluster).map_err(invalid)?);
-    let partition = at.catalog.partition(source, target).map_err(invalid)?;
-    let part = (!partition.is_whole_instance()).then(|| part_of(at, partition));
-    Ok((copies, Restoration { needs_flag, part, ..whole(at) }))
-}
-
-/// A source's flag is in its root. A target has one for the part, and one in its root that speaks
-/// for every source.
-fn part_of(at: Residence<'_>, partition: Partition) -> Share {
-    let (of_part, root) = (StorePath::new(partition.flag_directory()), StorePath::root());
-    if at.cluster.role == Some(Role::Source) {
-        return Share { partition, flagged_in: of_part, flags_in: vec![root] };
-    }
-    let mut flags_in = Vec::from_iter(Some(of_part).filter(|directory| !directory.is_root()));
-    flags_in.extend((at.feed.sources().count() == 1).then(StorePath::root));
-    Share { partition, flagged_in: root, flags_in }
 }
 
 impl Restore<'_> {
@@ -177,12 +130,18 @@ impl Restore<'_> {
             pinned: false,
             error: None,
         };
-        match self.bring_back(period, (&from, &to), &mut result.pinned).await {
+        let brought = match &self.tables {
+            Some(tables) => tables.bring_back(self, period, &mut result).await,
+            None => self.bring_back(period, (&from, &to), &mut result.pinned).await,
+        };
+        match brought {
             Ok(None) if !self.calendar.next(period.start).is_some_and(|it| period.contains(it)) => {
                 return Ok(None);
             }
             Ok(None) => {}
-            Ok(Some(Deposited { files: 0, .. })) => result.status = RestoreStatus::Unchanged,
+            Ok(Some(Deposited { files: 0, .. })) if result.status == RestoreStatus::Missing => {
+                result.status = RestoreStatus::Unchanged
+            }
             Ok(Some(Deposited { files, bytes })) => {
                 result.status = RestoreStatus::Restored;
                 (result.files_copied, result.bytes_copied) = (files, bytes);
@@ -195,63 +154,59 @@ impl Restore<'_> {
         Ok(Some(result))
     }
 
-    fn copy_of(&self, period: Period) -> Result<Option<Location>> {
-        let (theirs, time) = match &self.copies {
-            Copies::Archive(archive) => return archive.location(period).map(Some),
-            Copies::Peer(theirs) => (theirs, Some(period.start)),
-            Copies::Partner(theirs, window, their_calendar) => {
-                let until = self.calendar.next(period.end).unwrap_or(Timestamp::MAX);
-                let last = until.checked_sub(SignedDuration::from_secs(1)).unwrap_or(until);
-                let is_ours = |time: &Timestamp| {
-                    self.calendar.previous(*time).is_some_and(|ours| period.contains(ours))
-                };
-                let sent = window.previous(last).filter(is_ours);
-                (theirs, sent.and_then(|time| their_calendar.previous(time)))
-            }
-        };
-        time.map(|time| Ok(theirs.base.join(theirs.path_at(time)?))).transpose()
-    }
-
-    /// The pin comes before the first file, so that no run evicts what is being restored.
     async fn bring_back(
         &self,
         period: Period,
-        (from, to): (&Location, &Location),
+        ends @ (from, to): (&Location, &Location),
         is_pinned: &mut bool,
     ) -> Result<Option<Deposited>> {
-        let (runner, now) = (self.runner, (self.runner.clock)());
         let Some(found) = from.stat().await? else { return Ok(None) };
         self.restoration.check_origin(from, &found).await?;
+        let restore = async |context: &Context, label: &str| {
+            if self.request.dry_run {
+                return self.restoration.run(context, ends, &self.data.base, found, true).await;
+            }
+            let restored = self.fill(context, label, ends, found).await?;
+            let instance = (&self.data.base, label);
+            tiercel_tables::recall_export(context, self.at.feed, instance, ends).await?;
+            Ok(restored)
+        };
+        self.claimed(period, &to.place(), is_pinned, restore).await.map(Some)
+    }
+
+    /// Does `work`, which gets the instance's label, under a lease on `resource`. The pin comes
+    /// before the first file, so that no run evicts what is being restored.
+    async fn claimed<T>(
+        &self,
+        period: Period,
+        resource: &str,
+        is_pinned: &mut bool,
+        work: impl AsyncFnOnce(&Context, &str) -> Result<T>,
+    ) -> Result<T> {
+        let (runner, now) = (self.runner, (self.runner.clock)());
         let date = self.data.template.date_at(period.start, &self.data.zone);
         let has_expired =
             self.at.expiry()?.zip(date).is_some_and(|(it, date)| it.age(date, now) == Age::Expired);
+        let pin = self.pin_request().pin(&self.data, period, now)?;
         if self.request.dry_run {
             *is_pinned = has_expired;
-            let context = runner.reading_context();
-            return self
-                .restoration
-                .run(&context, (from, to), &self.data.base, found, true)
-                .await
-                .map(Some);
+            return work(&runner.reading_context(), &pin.label).await;
         }
 
-        let scope = format!("restore {}", to.place());
-        let lease = runner.state.lease(&to.place(), &scope).await.map_err(state_error)?;
+        let scope = format!("restore {resource}");
+        let lease = runner.state.lease(resource, &scope).await.map_err(state_error)?;
         let busy = |_| Error::new(ErrorKind::Other, "another job is working on it; try again");
         let lease = lease.map_err(busy)?;
         let restoring = async {
             let journal = runner.state.journal(&lease, &scope, now).await.map_err(state_error)?;
             let context = runner.context(&scope, &lease, &journal);
-            let pin = self.pin_request().pin(&self.data, period, now)?;
             if has_expired && !self.pinned.contains(&pin.label) {
                 Pins::below(&self.data.base).write(&context, &pin).await?;
             }
             *is_pinned = has_expired;
-            let restored = self.fill(&context, &pin.label, (from, to), found).await?;
-            let instance = (&self.data.base, pin.label.as_str());
-            tiercel_tables::recall_export(&context, self.at.feed, instance, (from, to)).await?;
+            let restored = work(&context, &pin.label).await?;
             journal.discard().await.map_err(state_error)?;
-            Ok(Some(restored))
+            Ok(restored)
         };
         let outcome = restoring.await;
         runner.state.release(&lease).await.map_err(state_error).and(outcome)

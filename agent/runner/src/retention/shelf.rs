@@ -26,12 +26,12 @@ pub(super) struct TableShelf<'a> {
 }
 
 impl Runner {
-    /// A feed's data on a cluster, for its pins. That of a table feed is its table's folder.
-    pub(super) async fn data_of(&self, at: Residence<'_>) -> Result<Stored> {
+    /// A feed's data on a cluster. That of a table feed is its table's folder.
+    pub(super) async fn data_of(&self, at: Residence<'_>, access: Access) -> Result<Stored> {
         if !at.cluster.storage.is_table() {
-            return at.open(at.template(LocationKind::Data, Access::Write)?);
+            return at.open(at.template(LocationKind::Data, access)?);
         }
-        let site = self.table_site(at.catalog, at.feed, at.cluster, Access::Write)?;
+        let site = self.table_site(at.catalog, at.feed, at.cluster, access)?;
         stored(&site, &site.table().await?)
     }
 }

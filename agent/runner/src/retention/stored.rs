@@ -47,15 +47,6 @@ impl<'a> Residence<'a> {
         Ok(Stored { base: self.base_of(&template)?, template, zone })
     }
 
-    /// The data, for work that goes by its instances' dates.
-    pub(super) fn dated_data(self, access: Access) -> Result<Stored> {
-        if self.cluster.storage.is_table() {
-            let fix = "copy its files back with `tiercel copy`, and add the partitions";
-            return Err(invalid(format_args!("a table feed cannot be restored; {fix}")));
-        }
-        self.open(self.template(LocationKind::Data, access)?)?.if_dated()
-    }
-
     pub(super) fn base_of(self, template: &PathTemplate) -> Result<Location> {
         let properties = &self.catalog.cluster(&self.cluster.name).map_err(invalid)?.properties;
         let properties: Vec<_> = properties.iter().map(|(k, v)| (k.clone(), v.clone())).collect();

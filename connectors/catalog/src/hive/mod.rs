@@ -1,6 +1,7 @@
 //! The [`Metastore`] trait over Hive's Thrift service.
 
 mod methods;
+mod record;
 mod servers;
 mod tokens;
 mod wire;

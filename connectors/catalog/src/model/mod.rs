@@ -5,7 +5,7 @@ mod table;
 
 use std::collections::BTreeMap;
 
-pub use self::names::{TableName, partition_values};
+pub use self::names::{TableName, location_path, partition_values};
 pub use self::table::{Table, TableKind};
 use crate::Fields;
 

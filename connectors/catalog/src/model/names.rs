@@ -32,6 +32,25 @@ pub fn partition_values(name: &str) -> Option<Vec<String>> {
     name.split('/').map(value).collect()
 }
 
+/// The path in a location, whatever its scheme and host, with no slash at either end. One that is
+/// relative could be anywhere, and counts as the root.
+pub fn location_path(location: &str) -> String {
+    let path = match location.split_once(":/") {
+        Some((_, rest)) => {
+            rest.strip_prefix('/').map_or(rest, |it| it.split_once('/').unwrap_or_default().1)
+        }
+        None => location.strip_prefix('/').unwrap_or_default(),
+    };
+    let mut names = Vec::new();
+    for name in path.split('/').filter(|name| !matches!(*name, "" | ".")) {
+        match name {
+            ".." => names.truncate(names.len().saturating_sub(1)),
+            _ => names.push(name),
+        }
+    }
+    names.join("/")
+}
+
 pub(super) fn partition_name<'a>(pairs: impl Iterator<Item = (&'a str, &'a str)>) -> String {
     let spell = |(key, value): (&str, &str)| {
         let value = if value.is_empty() { NO_VALUE } else { value };
@@ -58,6 +77,14 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+
+    #[test]
+    fn every_spelling_of_a_location_has_one_path() {
+        for start in ["hdfs://nn:8020", "hdfs://", "hdfs:", "", "o3fs://a.b/", "s3n://k:s@b/x/.."] {
+            assert_eq!(location_path(&format!("{start}/t/a=b:c/")), "t/a=b:c", "{start}");
+        }
+        assert_eq!([location_path("s3a://b"), location_path("t/a")], ["", ""]);
+    }
 
     fn values() -> impl Strategy<Value = Vec<String>> {
         proptest::collection::vec("[%/=2Fa é\\x01]{1,8}", 1..4)

@@ -4,8 +4,16 @@ use super::{Fields, VERSION, Value, message, tag};
 
 /// A whole message. A connection carries one call at a time, so all have the sequence number 0.
 pub(crate) fn call(method: &str, arguments: &Fields) -> Vec<u8> {
+    whole(message::CALL, method, arguments)
+}
+
+pub(crate) fn reply(method: &str, result: &Fields) -> Vec<u8> {
+    whole(message::REPLY, method, result)
+}
+
+fn whole(kind: u8, method: &str, arguments: &Fields) -> Vec<u8> {
     let mut out = VERSION.to_vec();
-    out.extend([0, message::CALL]);
+    out.extend([0, kind]);
     binary(&mut out, method.as_bytes());
     out.put_i32(0);
     fields(&mut out, arguments);

@@ -8,7 +8,7 @@ mod tests;
 mod value;
 
 pub(crate) use decode::{Reply, read_reply};
-pub(crate) use encode::call;
+pub(crate) use encode::{call, reply};
 pub use value::Fields;
 pub(crate) use value::Value;
 

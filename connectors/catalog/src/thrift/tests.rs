@@ -28,9 +28,7 @@ fn read(bytes: Vec<u8>, step: usize) -> Result<Reply> {
 }
 
 fn reply(fields: &Fields) -> Vec<u8> {
-    let mut bytes = call("m", fields);
-    bytes[3] = message::REPLY;
-    bytes
+    super::reply("m", fields)
 }
 
 fn reply_of(body: &[u8]) -> Vec<u8> {

@@ -154,7 +154,7 @@ pub(super) fn relocated(storage: &Descriptor, location: Option<&str>) -> Descrip
 }
 
 /// The source's partition with these values, at this location.
-pub(super) fn wanted_partition(source: &Partition, values: &[String], location: &str) -> Partition {
+pub fn wanted_partition(source: &Partition, values: &[String], location: &str) -> Partition {
     let storage = relocated(&source.storage, Some(location));
     Partition { values: values.to_vec(), storage, ..source.portable() }
 }

@@ -20,6 +20,7 @@ mod site;
 mod warehouse;
 
 pub use copy::{CopyOptions, TableCopy};
+pub use definition::wanted_partition;
 pub use keys::Keys;
 pub use retired::{forget_partitions, keep_replaced, remove_replaced};
 pub use route::TableRoute;

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use jiff::SignedDuration;
-use tiercel_catalog::Table;
+use tiercel_catalog::{Table, location_path};
 use tiercel_copy::{Context, Extras, Report, remove_extras};
 use tiercel_core::{ErrorKind, Result};
 use tiercel_entities::{Feed, Frequency};
-use tiercel_storage::{Entry, Location, StorePath, Version, Walk};
+use tiercel_storage::{Entry, Location, StorePath, StoreUrl, Version, Walk};
 
 use super::copy::location;
 use super::home::{Folder, Home, VERSIONS};
@@ -121,7 +121,7 @@ pub async fn remove_replaced(
         let Some(record) = record.filter(is_due) else { continue };
         deleted += empty(context, &home, &folder, record, &in_use).await?;
         // A switch that was prepared may never have happened.
-        let is_live = in_use.iter().any(|it| it.relative_to(&folder.at) == Some(""));
+        let is_live = in_use.contains(&folder.at.path);
         remove(context, &home, &[home.retirement(&folder)]).await?;
         remove(context, &home, &Vec::from_iter((!is_live).then(|| home.receipt(&folder)))).await?;
     }
@@ -157,12 +157,13 @@ async fn versions(home: &Home, partition: &str) -> Result<Vec<Folder>> {
     Ok(records.iter().filter_map(|record| home.folder_of(&below.join(record))).collect())
 }
 
-/// The locations of all the table's partitions, as they are now.
-async fn in_use(warehouse: &Warehouse, table: &Table) -> Result<Vec<Location>> {
+/// The locations of all the table's partitions, as they are now. Only their paths count, since one
+/// store can have many names.
+async fn in_use(warehouse: &Warehouse, table: &Table) -> Result<Vec<StorePath>> {
     let Some(table) = warehouse.metastore.table(&table.name).await? else { return Ok(Vec::new()) };
     let all = locations(warehouse, &table).await?;
-    // What cannot be opened is not in the table's folder, which can.
-    Ok(all.iter().filter_map(|(_, it)| warehouse.locate(it).ok()).collect())
+    let followed = all.iter().filter_map(|(_, it)| Some(StoreUrl::parse(it).ok()?.path));
+    Ok(all.iter().map(|(_, it)| StorePath::new(location_path(it))).chain(followed).collect())
 }
 
 async fn locations(warehouse: &Warehouse, table: &Table) -> Result<Vec<(String, String)>> {
@@ -177,13 +178,13 @@ async fn empty(
     home: &Home,
     folder: &Folder,
     mut record: Receipt,
-    in_use: &[Location],
+    in_use: &[StorePath],
 ) -> Result<u64> {
-    let overlaps =
-        |it: &&Location| it.relative_to(&folder.at).or(folder.at.relative_to(it)).is_some();
+    let ours = &folder.at.path;
+    let overlaps = |it: &&StorePath| it.relative_to(ours).or(ours.relative_to(it)).is_some();
     let near: Vec<_> = in_use.iter().filter(overlaps).collect();
     let is_read = |file: &Location| {
-        let mut paths = near.iter().filter_map(|it| file.relative_to(it));
+        let mut paths = near.iter().filter_map(|it| file.path.relative_to(it));
         paths.any(|path| path.split('/').next() != Some(VERSIONS))
     };
     let (mut listed, mut removal) = (Listed::under(&folder.at), Removal::below(home));

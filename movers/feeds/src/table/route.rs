@@ -15,7 +15,6 @@ use tokio::sync::Mutex;
 use super::copy::{Mapped, location};
 use super::files::{summarise_folder, together};
 use super::home::Home;
-use super::warehouse::config;
 use super::{CopyOptions, Found, TableCopy, TableSite, keep_replaced};
 use crate::awaited::NEVER_SENT;
 use crate::own::OwnFiles;
@@ -71,7 +70,7 @@ impl TableRoute {
         copy.options.dry_run = dry_run;
         let prepared = async {
             let target = self.ensure_table(&copy, context, &found.table).await?;
-            self.map(&found, &target, instance).map(|mapped| (target, mapped))
+            self.target.map(&found, &target, instance.time).map(|mapped| (target, mapped))
         };
         let (target, mapped) = match prepared.await {
             Ok(prepared) => prepared,
@@ -141,7 +140,8 @@ impl TableRoute {
         let Some(target) = warehouse.find(&self.target.name).await? else {
             return Ok(Some(format!("has no table {}", self.target.name)));
         };
-        let (home, mapped) = (Home::of(warehouse, &target)?, self.map(&found, &target, instance)?);
+        let (home, mapped) =
+            (Home::of(warehouse, &target)?, self.target.map(&found, &target, instance.time)?);
         let names: Vec<_> =
             mapped.iter().map(|(_, values)| target.partition_name(values)).collect();
         let live = self.copy.live(&target, &names).await?;
@@ -215,40 +215,6 @@ impl TableRoute {
             ours.iter().map(|key| kept(key).unwrap_or_else(|| Column::new(&key.0, "string")));
         let is_open = |it: &&Column| !theirs.iter().chain(ours).any(|(key, _)| *key == it.name);
         named.chain(source.partition_keys.iter().filter(is_open).cloned()).collect()
-    }
-
-    /// A target's key has the value that the feed gives it, or else that of the source's key of the
-    /// same name.
-    fn map(&self, found: &Found, target: &Table, instance: &Instance) -> Result<Vec<Mapped>> {
-        let keys = self.target.keys_in(target)?;
-        let given = keys.values_at(instance.time, &self.target.path_zone);
-        let (mut mapped, mut taken) = (Vec::new(), HashSet::new());
-        let unclear = |problem: String| {
-            let (from, to) = (&found.table.name, &target.name);
-            config(format!(
-                "{from} cannot be copied to {to}: {problem}; correct the feed's <table>"
-            ))
-        };
-        for partition in &found.partitions {
-            let mut values = Vec::new();
-            for (index, (key, given)) in target.partition_keys.iter().zip(&given).enumerate() {
-                let position = found.table.partition_keys.iter().position(|it| it.name == key.name);
-                let theirs = position.and_then(|at| partition.values.get(at));
-                // Where a number has two spellings, the source's is kept.
-                let theirs =
-                    theirs.filter(|it| given.iter().all(|given| keys.spells(index, it, given)));
-                let value = theirs.or(given.as_ref());
-                values.push(
-                    value.ok_or_else(|| unclear(format!("`{}` has no value", key.name)))?.clone(),
-                );
-            }
-            if !taken.insert(values.clone()) {
-                let name = target.partition_name(&values);
-                return Err(unclear(format!("several partitions would become {name}")));
-            }
-            mapped.push((partition.clone(), values));
-        }
-        Ok(mapped)
     }
 
     /// Drops the instance's partitions that this feed copied and the source no longer has.

@@ -1,3 +1,4 @@
+use std::collections::HashSet;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -191,6 +192,46 @@ impl TableSite {
         let location = format!("{}/{}", location_of(&table)?, table.partition_name(&values));
         let partition = table.new_partition(values, location);
         Ok((table, partition, false))
+    }
+
+    /// The values that another table's partitions get in ours, `target`, as the instance at `time`.
+    /// A key has the value that the feed gives it, or else that of the source's key of the
+    /// same name.
+    pub fn map(
+        &self,
+        found: &Found,
+        target: &Table,
+        time: Timestamp,
+    ) -> Result<Vec<(Partition, Vec<String>)>> {
+        let keys = self.keys_in(target)?;
+        let given = keys.values_at(time, &self.path_zone);
+        let (mut mapped, mut taken) = (Vec::new(), HashSet::new());
+        let unclear = |problem: String| {
+            let (from, to) = (&found.table.name, &target.name);
+            config(format!(
+                "{from} cannot be copied to {to}: {problem}; correct the feed's <table>"
+            ))
+        };
+        for partition in &found.partitions {
+            let mut values = Vec::new();
+            for (index, (key, given)) in target.partition_keys.iter().zip(&given).enumerate() {
+                let position = found.table.partition_keys.iter().position(|it| it.name == key.name);
+                let theirs = position.and_then(|at| partition.values.get(at));
+                // Where a number has two spellings, the source's is kept.
+                let theirs =
+                    theirs.filter(|it| given.iter().all(|given| keys.spells(index, it, given)));
+                let value = theirs.or(given.as_ref());
+                values.push(
+                    value.ok_or_else(|| unclear(format!("`{}` has no value", key.name)))?.clone(),
+                );
+            }
+            if !taken.insert(values.clone()) {
+                let name = target.partition_name(&values);
+                return Err(unclear(format!("several partitions would become {name}")));
+            }
+            mapped.push((partition.clone(), values));
+        }
+        Ok(mapped)
     }
 
     /// Why the Metastore gives no answer at all, if it gives none.

@@ -10,7 +10,7 @@ use tiercel_entities::Period;
 use super::TablePass;
 use super::intents::{self, Intent};
 use super::member::Member;
-use super::places::path_of;
+use super::places::paths_of;
 use crate::contents::Spool;
 use crate::{Contents, Decision, Instance, Status};
 
@@ -72,8 +72,8 @@ impl<'p, 'a> Batch<'p, 'a> {
         let (pass, shelf) = (self.of.pass.clone(), self.of.shelf);
         self.of.places.refresh(shelf).await?;
         let is_left = |it: &Intent| {
-            let path = path_of(Some(&it.location));
-            it.table == shelf.url() && path.is_some_and(|it| !self.of.places.is_taken(&it))
+            let is_taken = paths_of(&it.location).iter().any(|it| self.of.places.is_taken(it));
+            it.table == shelf.url() && !is_taken
         };
         let (left, moot): (Vec<_>, Vec<_>) = left.into_iter().partition(is_left);
         intents::forget(&pass.of.context, &moot).await?;
@@ -97,8 +97,10 @@ impl<'p, 'a> Batch<'p, 'a> {
         self.list().await;
         let newest: HashMap<_, _> = left.iter().map(|it| (&it.location, it.newest)).collect();
         for member in self.going.iter_mut().flat_map(|it| &mut it.members) {
-            if member.newest().ok().is_none_or(|it| Some(&it) > newest.get(&member.location)) {
-                member.files = Err("whoever has written there since".to_owned());
+            let (found, planned) = (member.newest().ok().flatten(), newest.get(&member.location));
+            if found.zip(planned.copied().flatten()).is_none_or(|(found, planned)| found > planned)
+            {
+                member.files = Err("whoever may have written there since".to_owned());
             }
         }
         self.carry_out(&*claim, Ok(())).await
@@ -111,7 +113,9 @@ impl<'p, 'a> Batch<'p, 'a> {
             return Ok(());
         }
         pass.check_clock().await?;
-        let copies = self.members().map(Member::archive).collect();
+        let table = &self.of.shelf.table().name;
+        let copies =
+            self.members().map(|it| it.archive(&pass.of, (table, read.get(&it.name)))).collect();
         let failures = in_turn(copies).await.into_iter().map(|it| it.err().map(Stop::Failed));
         self.stop_by_members(failures);
 

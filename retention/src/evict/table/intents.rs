@@ -20,7 +20,8 @@ pub(super) struct Intent {
     pub start: Timestamp,
     pub end: Timestamp,
     /// A later file was written after the partition was dropped, so the folder is in use again.
-    pub newest: Timestamp,
+    /// With no time that cannot be told, and the files stay.
+    pub newest: Option<Timestamp>,
 }
 
 impl Intent {

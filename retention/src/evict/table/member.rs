@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use tiercel_catalog::{Partition, TableName};
 use tiercel_core::Result;
 use tiercel_entities::Period;
 use tiercel_storage::{Location, StorePath};
@@ -46,8 +47,7 @@ impl Member {
             Some(table) => Some(format!("the table {table}")),
             None => policy.owner_of(&folder.path).map(|(owner, _)| owner.to_owned()),
         };
-        let archive = of.archive.as_ref().map(|it| it.inside(&name));
-        let local = Arc::new(Eviction { base: folder.at(root), policy, archive, ..of.clone() });
+        let local = Arc::new(Eviction { base: folder.at(root), policy, ..of.clone() });
         let instance = Instance { path: folder.path.clone(), is_directory: true, period };
         let files = owner.map_or_else(|| Ok(Contents::new(&instance, &Spool::default())), Err);
         Ok(Self { name, location, folder, local, instance, files })
@@ -62,20 +62,27 @@ impl Member {
         walk_one(&self.local, &self.instance, &mut contents).await.map(|()| Some(contents))
     }
 
-    pub(super) async fn archive(&self) -> Result<()> {
-        match (&self.local.archive, &self.files) {
-            (Some(archive), Ok(files)) if !files.is_empty() => {
-                archive.store(&self.local, &self.instance, files).await
-            }
-            _ => Ok(()),
+    /// Files that stay are not archived, and nor is their partition.
+    pub(super) async fn archive(
+        &self,
+        of: &Eviction,
+        (table, partition): (&TableName, Option<&Partition>),
+    ) -> Result<()> {
+        let (Some(archive), Ok(files), Some(partition)) = (&of.archive, &self.files, partition)
+        else {
+            return Ok(());
+        };
+        if !files.is_empty() {
+            archive.inside(&self.name).store(&self.local, &self.instance, files).await?;
         }
+        archive.describe(&of.context, self.instance.period, (table, &self.name, partition)).await
     }
 
-    /// When the last of its files was written, by the store's clock.
-    pub(super) fn newest(&self) -> Result<Timestamp> {
-        let mut newest = Timestamp::UNIX_EPOCH;
+    /// When the last of its files was written, by the store's clock. `None` if one has no time.
+    pub(super) fn newest(&self) -> Result<Option<Timestamp>> {
+        let mut newest = Some(Timestamp::UNIX_EPOCH);
         for file in self.files.iter().flat_map(Contents::files) {
-            newest = newest.max(file?.modified.unwrap_or(Timestamp::MAX));
+            newest = newest.zip(file?.modified).map(|(a, b)| a.max(b));
         }
         Ok(newest)
     }

@@ -4,6 +4,7 @@
 //! audit record and the intent, drop its partitions, delete their files. So no reader finds a
 //! partition that has lost files, and after a crash the intent says which files are left to delete.
 
+mod archive;
 mod batch;
 mod intents;
 mod member;

@@ -1,13 +1,15 @@
 //! Who has files where. Only paths are compared, since one store can have many names.
 
 use std::collections::{BTreeMap, HashSet};
+use std::time::Instant;
 
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
-use tiercel_catalog::TableName;
+use tiercel_catalog::{TableName, location_path};
 use tiercel_core::Result;
 use tiercel_storage::{StorePath, StoreUrl};
 
 use super::Shelf;
+use crate::evict::batch::FRESH;
 
 const PARTITIONS_AT_ONCE: usize = 600;
 const TABLES_AT_ONCE: usize = 8;
@@ -17,24 +19,33 @@ const TABLES_AT_ONCE: usize = 8;
 pub(super) struct Places {
     known: HashSet<String>,
     partitions: BTreeMap<StorePath, Vec<String>>,
+    fresh_until: Option<Instant>,
     /// The folders of the database's other tables, once they were needed.
     tables: Option<Vec<(StorePath, TableName)>>,
 }
 
 impl Places {
-    /// Takes in the partitions that have been added since it was last called.
+    /// Takes in new partitions. Once the last whole reading is stale it reads them all again, since
+    /// any may have been moved; so at most half of a pass goes on that.
     pub(super) async fn refresh(&mut self, shelf: &dyn Shelf) -> Result<()> {
-        let (table, metastore) = (shelf.table(), shelf.metastore());
+        let (table, metastore, started) = (shelf.table(), shelf.metastore(), Instant::now());
+        let is_stale = self.fresh_until.is_none_or(|until| started > until);
+        if is_stale {
+            (self.known, self.partitions) = Default::default();
+        }
         let mut names = metastore.partition_names(&table.name, &[]).await?;
         names.retain(|name| !self.known.contains(name));
         for names in names.chunks(PARTITIONS_AT_ONCE) {
             for partition in metastore.partitions(&table.name, names).await? {
                 let name = table.partition_name(&partition.values);
-                if let Some(path) = path_of(partition.storage.location.as_deref()) {
+                for path in partition.storage.location.iter().flat_map(|it| paths_of(it)) {
                     self.partitions.entry(path).or_default().push(name.clone());
                 }
                 self.known.insert(name);
             }
+        }
+        if is_stale {
+            self.fresh_until = Some(Instant::now() + started.elapsed().max(FRESH));
         }
         Ok(())
     }
@@ -53,16 +64,17 @@ impl Places {
         let (mut tables, mut found) = (tables.boxed(), Vec::new());
         while let Some(table) = tables.try_next().await? {
             let Some(table) = table.filter(|it| it.name != *ours) else { continue };
-            found.extend(path_of(table.storage.location.as_deref()).map(|it| (it, table.name)));
+            let folders = table.storage.location.iter().flat_map(|it| paths_of(it));
+            found.extend(folders.map(|it| (it, table.name.clone())));
         }
         self.tables = Some(found);
         Ok(())
     }
 
-    pub(super) fn forget(&mut self, path: &StorePath, partition: &str) {
+    pub(super) fn forget(&mut self, location: &str, partition: &str) {
         self.known.remove(partition);
-        if let Some(names) = self.partitions.get_mut(path) {
-            names.retain(|name| name != partition);
+        for path in paths_of(location) {
+            self.partitions.entry(path).or_default().retain(|name| name != partition);
         }
     }
 
@@ -95,7 +107,11 @@ impl Places {
     }
 }
 
-/// As the cluster itself spells it, whatever endpoint we reach it by.
-pub(super) fn path_of(location: Option<&str>) -> Option<StorePath> {
-    StoreUrl::parse(location?).ok().map(|url| url.path)
+/// Its path as it is written, even where we could not open it, and with local links followed.
+pub(super) fn paths_of(location: &str) -> Vec<StorePath> {
+    let mut paths =
+        Vec::from_iter((!location.is_empty()).then(|| StorePath::new(location_path(location))));
+    paths.extend(StoreUrl::parse(location).ok().map(|url| url.path));
+    paths.dedup();
+    paths
 }

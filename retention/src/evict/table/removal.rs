@@ -138,7 +138,7 @@ impl Batch<'_, '_> {
     /// How it ended for each member. Those that follow each other in one store share requests.
     async fn delete_files(&mut self) -> Vec<Ending> {
         for member in self.going.iter().filter(|it| !it.is_dropped).flat_map(|it| &it.members) {
-            self.of.places.forget(&member.folder.path, &member.name);
+            self.of.places.forget(&member.location, &member.name);
         }
         let (members, mut endings) = (Vec::from_iter(self.members()), Vec::new());
         let is_alike = |a: &&Member, b: &&Member| {
