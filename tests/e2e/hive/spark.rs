@@ -16,7 +16,7 @@ fn spark_reads_its_tables_after_a_trip_through_the_other_metastore_and_after_a_s
     estate.feed(&Feed { name: "clicks-back", ..clicks(onwards) });
     estate.feed(&Feed { name: "views", path, ..clicks([SOURCE, TARGET]) });
     estate.feed(&Feed { name: "views-back", path, ..clicks(onwards) });
-    estate.sandbox.write("script.py", include_str!("spark.py"));
+    estate.sandbox.write("script.py", include_str!("round_trip.py"));
 
     let run = format!("run --entities entities --state state --recheck --now {DAY_1} --cluster");
     let twice = format!("\"$0\" {run} backup && \"$0\" {run} third");

@@ -53,8 +53,8 @@ class Metastore:
             f"-Dlog4j.configurationFile={conf / 'log4j2.properties'}",
             *self.java_options,
         ]
-        main = "org.apache.hadoop.hive.metastore.HiveMetaStore"
-        service.spawn("metastore", [self._java(), *options, "-cp", classpath, main, "-p", str(port)])
+        main = ["org.apache.hadoop.hive.metastore.HiveMetaStore", "-p", str(port)]
+        service.spawn("metastore", [self._java(), *options, "-cp", classpath, *main])
         service.wait_until(lambda: listening(port))
         return {"uri": f"thrift://{LOOPBACK}:{port}"}
 

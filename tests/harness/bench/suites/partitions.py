@@ -60,7 +60,8 @@ class Partitions:
     def trials(self, lab: Lab) -> Iterator[Trial]:
         uri = lab.group.ensure("metastore", Metastore("2.3").launch)["uri"]
         with lab.workspace() as folder:
-            yield partial(self._trial, lab, uri, _database(uri, folder, 0 if self.drops else PARTITIONS))
+            source = _database(uri, folder, 0 if self.drops else PARTITIONS)
+            yield partial(self._trial, lab, uri, source)
 
     def _trial(self, lab: Lab, uri: str, source: str) -> Sample:
         assert lab.tiercel
