@@ -122,6 +122,18 @@ fn colo_selects_and_an_agent_manages_what_only_its_peers_have() {
 }
 
 #[test]
+fn a_peers_namesake_is_neither_started_nor_deleted() {
+    let fleet = Fleet::new();
+    fleet.post("west", "entities/submit/cluster?colo=west", &fleet.cluster("primary"));
+    let theirs = fleet.feed("clicks", &["backup"], "<tags>is=theirs</tags>");
+    fleet.post("west", "entities/submit/feed?colo=west", &theirs);
+    let differs = "west/FAILED: the definition of the feed `clicks` differs there";
+    assert_eq!(text(&fleet.replicate()["message"]).matches(differs).count(), 2);
+    partial(&fleet.send("east", "DELETE", "entities/delete/feed/clicks", "").json(), differs);
+    assert_eq!(fleet.status("west", "clicks").unwrap(), "SUBMITTED");
+}
+
+#[test]
 fn differing_definitions_are_reported_and_never_replaced_unasked() {
     let fleet = Fleet::new();
     let moved = fleet.cluster("primary").replace("data/primary", "data/elsewhere");

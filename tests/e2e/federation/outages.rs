@@ -74,17 +74,56 @@ fn a_change_that_waited_does_not_undo_a_newer_one_and_none_is_made_twice() {
     }
     assert!(fleet.tiercel("east", "peers").exits(0).stdout.contains("a newer change"));
 
-    let again = "v1/peer/changes?id=1&origin=o&made_at=2098-01-01T00:00:00Z&action=suspend&kind=feed\
-                 &name=clicks&superuser=true&user=";
     let user = text(&fleet.get("north", "v1/status")["user"]).to_owned();
+    let ahead = |minutes| {
+        let time = Timestamp::now() + SignedDuration::from_mins(minutes);
+        format!(
+            "v1/peer/changes?id=1&origin=o&made_at={time}&action=suspend&kind=feed&name=clicks\
+             &superuser=true&user={user}"
+        )
+    };
+    fleet.send("north", "POST", &ahead(90), "").is(503).says("set the clocks");
+    let again = ahead(30);
     for _ in 0..2 {
-        assert_eq!(fleet.post("north", &format!("{again}{user}"), "")["applied"], true);
+        assert_eq!(fleet.post("north", &again, "")["applied"], true);
     }
     assert_eq!(fleet.done_to("north", "feed/clicks"), ["submit", "schedule", "update", "suspend"]);
 
-    // Its sender's clock is years ahead, and yet what is done after it counts as newer.
-    fleet.post("west", &format!("{again}{user}"), "");
+    // Its sender's clock is ahead, and yet what is done after it counts as newer.
+    fleet.post("west", &again, "");
     succeeded(&fleet.post("north", "entities/resume/feed/clicks", ""));
+}
+
+#[test]
+fn a_repeated_submission_overtakes_nothing() {
+    let mut fleet = Fleet::new();
+    let feed = fleet.feed("clicks", &["backup"], "");
+    succeeded(&fleet.post("east", "entities/submitAndSchedule/feed", &feed));
+    fleet.crash("east");
+    let tagged = fleet.feed("clicks", &["backup"], "<tags>is=newer</tags>");
+    fleet.post("west", "entities/update/feed/clicks", &tagged);
+    fleet.post("west", "entities/suspend/feed/clicks", "");
+    fleet.crash("west");
+    fleet.start("east");
+    fleet.post("east", "entities/submitAndSchedule/feed", &feed);
+    fleet.start("west");
+    fleet.wait_until_sent("west");
+    fleet.send("east", "GET", "entities/definition/feed/clicks", "").says("is=newer");
+    assert_eq!(fleet.status("east", "clicks").unwrap(), "SUSPENDED");
+}
+
+#[test]
+fn what_waited_brings_back_nothing_that_was_deleted_since() {
+    let mut fleet = Fleet::new();
+    fleet.crash("north");
+    fleet.replicate();
+    fleet.crash("east");
+    fleet.start("north");
+    fleet.post("north", "entities/submit/cluster?colo=north", &fleet.cluster("backup"));
+    fleet.send("north", "DELETE", "entities/delete/cluster/backup?colo=north", "").is(200);
+    fleet.start("east");
+    fleet.wait_until_sent("east");
+    assert_eq!(fleet.stored("north"), ["cluster/vault SUBMITTED"]);
 }
 
 #[test]

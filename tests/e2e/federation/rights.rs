@@ -81,3 +81,26 @@ fn a_peers_token_can_be_limited_to_some_users_and_the_allow_list_is_the_peers_ow
     partial(&submit("bob", "views", "backup"), "west/FAILED: prism may not act as bob");
     partial(&submit("carol", "ads", "vault"), "is not allowed over the API");
 }
+
+#[test]
+fn a_path_leads_to_no_other_route_of_a_peer() {
+    use std::io::{Read, Write};
+
+    let fleet = Fleet::new();
+    let reader = fleet.token("east", "viewer", "read-only");
+    for rest in ["../../audit", "%2e%2E/.%2e/audit", "x\\..\\..\\..\\audit"] {
+        // An ordinary client would resolve the path itself.
+        let mut socket = std::net::TcpStream::connect(fleet.address("east")).unwrap();
+        let head = format!("Host: east\r\nAuthorization: Bearer {reader}\r\nConnection: close");
+        write!(socket, "GET /api/v1/entities/feed/{rest} HTTP/1.1\r\n{head}\r\n\r\n").unwrap();
+        let mut reply = String::new();
+        socket.read_to_string(&mut reply).unwrap();
+        assert!(reply.starts_with("HTTP/1.1 40"), "{reply}");
+    }
+    let west = &fleet.agents["west"];
+    west.request("GET", "/api/v1/audit")
+        .token(&west.token)
+        .header("Tiercel-Peer", "1")
+        .send()
+        .is(403);
+}

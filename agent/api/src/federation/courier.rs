@@ -10,7 +10,7 @@ use tiercel_state::{Errand, ErrandStatus, State};
 use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, timeout_at};
 
-use super::{Order, PeerOutcome, PeerStatus, Step, Verdict};
+use super::{Order, PeerOutcome, PeerStatus, Step, Verdict, difference};
 use crate::Api;
 
 const UNTIL_IT_RETURNS: RetryPolicy = RetryPolicy {
@@ -71,17 +71,27 @@ impl Api {
                     "the token of the peer {name} crosses the network in the clear; use https"
                 );
             }
-            while let Some((errand, body)) =
-                self.state.first_errand(name, ErrandStatus::Tentative).await?
-            {
-                match Order::parse(&body).filter(|order| order.was_made(&self.agent)) {
-                    Some(order) => order.confirm(&self.state, errand).await?,
-                    None => self.state.withdraw_errand(errand).await?,
-                }
-            }
+            self.settle_errands(name).await?;
             let (link, api) = (link.clone(), self.clone());
             self.handlers
                 .spawn(async move { api.closing.run_until_cancelled(link.carry(&api)).await });
+        }
+        Ok(())
+    }
+
+    /// Queues or withdraws the errands of changes that were cut short.
+    async fn settle_errands(&self, peer: &str) -> tiercel_state::Result<()> {
+        let first = || self.state.first_errand(peer, ErrandStatus::Tentative);
+        if first().await?.is_none() {
+            return Ok(());
+        }
+        // A change that is under way has the turn, and settles its own.
+        let _editing = self.editing.lock().await;
+        while let Some((errand, body)) = first().await? {
+            match Order::parse(&body).filter(|order| order.was_made(&self.agent)) {
+                Some(order) => order.confirm(&self.state, errand).await?,
+                None => self.state.withdraw_errand(errand).await?,
+            }
         }
         Ok(())
     }
@@ -133,6 +143,7 @@ impl Link {
     async fn deliver_all(&self, api: &Api) -> Result<()> {
         let (state, name) = (&api.state, self.peer.name());
         let stored = |error: tiercel_state::Error| Error::new(ErrorKind::Other, error.to_string());
+        api.settle_errands(name).await.map_err(stored)?;
         while let Some((errand, body)) =
             state.first_errand(name, ErrandStatus::Queued).await.map_err(stored)?
         {
@@ -181,10 +192,7 @@ impl Link {
                     );
                 }
                 Some(_) => {
-                    let fix = "update it to one definition, and send this again";
-                    return Ok(Err(format!(
-                        "the definition of the {kind} `{name}` differs there; {fix}"
-                    )));
+                    return Ok(Err(format!("{}, and send this again", difference(kind, name))));
                 }
             }
         }
@@ -196,7 +204,14 @@ impl Link {
     }
 
     async fn send(&self, step: &Step) -> Result<Verdict> {
-        answer_in(&self.peer.send(step.request()).await?)
+        let reply = self.peer.send(step.request()).await?;
+        match answer_in(&reply) {
+            // An agent has found fault with this one request, which must not hold up the others.
+            Err(error) if error.is(ErrorKind::Other) && matches!(reply.status, 400 | 413 | 422) => {
+                Ok(Verdict { applied: false, message: error.to_string() })
+            }
+            verdict => verdict,
+        }
     }
 }
 

@@ -85,6 +85,11 @@ impl Gathering {
         subject: Option<Subject<'_>>,
         tailor: Tailor<'_>,
     ) -> Answer<Result<Heard, Response>> {
+        // The peer's URL would resolve these, and so lead to another route. No name holds any.
+        let path = self.parts.uri.path().to_ascii_lowercase();
+        if [".", "\\", "%2e", "%5c", "%2f"].iter().any(|it| path.contains(it)) {
+            return self.ask_ourselves(&[]).await.map(Err);
+        }
         let is_known = subject.is_none_or(|it| self.knows(it));
         let mut heard = Heard { shares: Vec::new(), failures: Vec::new() };
         if let Some(parameters) = tailor(None).filter(|_| is_known && self.is_for_us()) {

@@ -9,6 +9,7 @@ mod gather;
 mod order;
 mod reach;
 
+use std::fmt::Display;
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
@@ -79,6 +80,11 @@ impl PeerOutcome {
         };
         format!("{}/{word}{}\n", self.colo, self.message.trim_end())
     }
+}
+
+/// What is said of a peer whose definition is not ours.
+pub(crate) fn difference(kind: impl Display, name: &str) -> String {
+    format!("the definition of the {kind} `{name}` differs there; update it to one definition")
 }
 
 /// Lies between the gate and the routes, which know of peers only through their guard.

@@ -6,13 +6,16 @@ use http::Method;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tiercel_entities::{Keyword, Kind};
-use tiercel_runner::{Agent, EntityStatus, PeerRequest};
+use tiercel_runner::{Agent, EntityInfo, EntityStatus, PeerRequest};
 use tiercel_state::{Arrival, State};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Principal;
 
 const FORMAT: u32 = 1;
+const DEFINITION: &str = "definition";
+const STATUS: &str = "status";
+const DELETION: &str = "deletion";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -76,6 +79,8 @@ pub(crate) struct Notice {
     pub folder: Option<String>,
     #[param(value_type = Option<String>, format = DateTime)]
     pub effective_from: Option<Timestamp>,
+    /// The hash of the sender's definition. No other is started or deleted.
+    pub version: Option<String>,
     /// The entity's status at the sender, before the change.
     pub status: Option<String>,
 }
@@ -116,19 +121,41 @@ impl Notice {
         Principal { user: self.user.clone(), is_superuser: self.superuser }
     }
 
-    /// `None` for a change that undoes no other.
-    pub(crate) fn arrival(&self) -> Option<Arrival> {
-        let aspect = match self.action {
-            Verb::Provide | Verb::Touch => return None,
-            Verb::Submit | Verb::Update | Verb::Delete => "definition",
-            Verb::Schedule | Verb::Suspend | Verb::Resume => "status",
-        };
-        Some(Arrival {
-            id: self.id.clone(),
+    /// The change as one of those that concern the same `aspect` of its entity.
+    pub(crate) fn as_arrival(&self, aspect: &str) -> Arrival {
+        Arrival {
+            id: format!("{} {aspect}", self.id),
             origin: self.origin.clone(),
             subject: format!("{}/{} {aspect}", self.kind, self.name),
             made_at: self.ordered_at.unwrap_or(self.made_at),
-        })
+        }
+    }
+
+    /// The change among those that may have overtaken it, if any may.
+    pub(crate) fn contested(&self) -> Option<Arrival> {
+        Some(self.as_arrival(match self.action {
+            Verb::Touch => return None,
+            Verb::Provide => DELETION,
+            Verb::Submit | Verb::Update | Verb::Delete => DEFINITION,
+            Verb::Schedule | Verb::Suspend | Verb::Resume => STATUS,
+        }))
+    }
+
+    /// What to note once it is made, on an entity that was `before`. A submission or a scheduling
+    /// that changed nothing overtakes nothing, and is noted only so that it is not made again.
+    pub(crate) fn arrivals(&self, before: Option<&EntityInfo>) -> Vec<Arrival> {
+        let is_idle = before.is_some_and(|it| match self.action {
+            Verb::Schedule => it.status != EntityStatus::Submitted,
+            verb => verb == Verb::Submit,
+        });
+        match (self.action, self.contested()) {
+            (Verb::Provide, _) | (_, None) => Vec::new(),
+            (Verb::Delete, _) => {
+                [STATUS, DELETION, DEFINITION].map(|it| self.as_arrival(it)).into()
+            }
+            (_, Some(it)) if is_idle => vec![Arrival { subject: String::new(), ..it }],
+            (_, Some(it)) => vec![it],
+        }
     }
 
     /// In Falcon's words.

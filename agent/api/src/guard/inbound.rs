@@ -1,13 +1,16 @@
 //! What a peer asks of this agent.
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::{Kind, format_time};
 use tiercel_runner::{AgentError, EntityStatus, ReceiptAnswer, ReceiptQuery, Submission};
 use tiercel_state::Novelty;
 
 use super::{Answer, Guard};
-use crate::federation::{Notice, Principal, Verb, Verdict};
+use crate::federation::{Notice, Principal, Verb, Verdict, difference};
 use crate::{ApiError, Refusal, is_user_name};
+
+/// A change from further ahead would take effect late, and overtake all others until then.
+const MOST_SKEW: SignedDuration = SignedDuration::from_hours(1);
 
 impl Guard {
     /// The same caller, as the user for whom it asks. A superuser may ask for anyone, and others for
@@ -16,7 +19,7 @@ impl Guard {
         let (mut caller, user) = (self.caller.clone(), &principal.user);
         if !is_user_name(user) {
             return Err(ApiError::invalid("the user that the peer names is no user's name"));
-        } else if !self.is_superuser(&self.admin().await?) {
+        } else if !self.api.authenticator.is_superuser(&self.admin().await?) {
             let query = url::form_urlencoded::byte_serialize(user.as_bytes()).collect::<String>();
             let uri = format!("/?doAs={query}").parse().map_err(ApiError::invalid)?;
             self.api.authenticator.impersonate(&mut caller, &uri).await?;
@@ -32,8 +35,13 @@ impl Guard {
     pub(crate) async fn receive(&self, notice: &Notice, xml: Vec<u8>) -> Answer<Verdict> {
         self.admin().await?;
         let (state, _arriving) = (&self.api.state, self.api.federation.arriving.lock().await);
-        let arrival = notice.arrival();
-        if let Some(arrival) = &arrival {
+        let dated = notice.made_at.max(notice.ordered_at.unwrap_or(notice.made_at));
+        if dated.duration_since(self.now()) > MOST_SKEW {
+            let (dated, now) = (format_time(dated), format_time(self.now()));
+            let problem =
+                format!("the change is dated {dated}, and there it is {now}; set the clocks");
+            return Err(ApiError::new(Refusal::Unavailable, problem));
+        } else if let Some(arrival) = &notice.contested() {
             match state.novelty(arrival).await? {
                 Novelty::New => {}
                 Novelty::Repeat => return Ok(Verdict { applied: true, message: String::new() }),
@@ -44,10 +52,12 @@ impl Guard {
                 }
             }
         }
+        let before =
+            notice.entity_kind().and_then(|kind| self.api.agent.entity(kind, &notice.name).ok());
         match self.apply(notice, xml).await {
             Ok(message) => {
-                if let Some(arrival) = &arrival {
-                    state.note_arrival(arrival, self.now()).await?;
+                for arrival in notice.arrivals(before.as_ref()) {
+                    state.note_arrival(&arrival, self.now()).await?;
                 }
                 Ok(Verdict { applied: true, message })
             }
@@ -63,9 +73,11 @@ impl Guard {
         let mut guard = self.acting_for(&notice.principal()).await?;
         guard.reach.made_at = Some(notice.made_at);
         let (name, submission) = (notice.name.as_str(), guard.sent(notice, kind, xml)?);
-        let is_known = self.api.agent.entity(kind, name).is_ok();
+        let ours = self.api.agent.entity(kind, name).ok().map(|it| it.version.hash);
+        let introduces =
+            notice.action == Verb::Update && self.introduces(notice, ours.is_some()).await?;
         match notice.action {
-            Verb::Update if is_known => {
+            Verb::Update if ours.is_some() => {
                 guard.update(name, submission, notice.effective_from).await?;
             }
             Verb::Provide | Verb::Submit | Verb::Update => {
@@ -75,10 +87,15 @@ impl Guard {
                 let author = owner.user().to_owned();
                 guard.submit(Submission { author, ..submission }).await.map_err(as_difference)?;
             }
-            Verb::Delete if !is_known => {}
+            Verb::Delete if ours.is_none() => {}
+            Verb::Schedule | Verb::Resume | Verb::Delete
+                if ours.is_some() && ours != notice.version =>
+            {
+                return Err(ApiError::new(Refusal::Conflict, difference(kind, name)));
+            }
             verb => guard.control(verb, kind, name).await?,
         }
-        if notice.action == Verb::Update && !is_known {
+        if introduces {
             let had = |status: EntityStatus| notice.status.as_deref() == Some(status.as_str());
             if had(EntityStatus::Suspended) {
                 return Ok(
@@ -89,6 +106,16 @@ impl Guard {
             }
         }
         Ok(String::new())
+    }
+
+    /// Whether an update brings an entity that is new here. That is noted first, since the entity
+    /// no longer looks new if the update comes again after it was half made.
+    async fn introduces(&self, notice: &Notice, is_known: bool) -> Answer<bool> {
+        let (state, mark) = (&self.api.state, notice.as_arrival("introduction"));
+        if !is_known {
+            state.note_arrival(&mark, self.now()).await?;
+        }
+        Ok(state.novelty(&mark).await? == Novelty::Repeat)
     }
 
     /// Wherever relative endpoints lead, the allow list judges the outcome.
@@ -119,12 +146,9 @@ fn may_pass(error: &ApiError) -> bool {
 
 fn as_difference(error: ApiError) -> ApiError {
     match error.cause.as_deref() {
-        Some(AgentError::AlreadyExists { kind, name }) => ApiError::new(
-            Refusal::Conflict,
-            format_args!(
-                "the definition of the {kind} `{name}` differs there; update it to one definition"
-            ),
-        ),
+        Some(AgentError::AlreadyExists { kind, name }) => {
+            ApiError::new(Refusal::Conflict, difference(kind, name))
+        }
         _ => error,
     }
 }

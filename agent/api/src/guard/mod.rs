@@ -5,6 +5,7 @@ mod entities;
 mod extensions;
 mod inbound;
 mod lineage;
+mod orders;
 mod outbound;
 mod owners;
 mod peers;
@@ -72,10 +73,10 @@ impl Guard {
         Err(ApiError::forbidden(format_args!("{user} is not among [api] superusers")))
     }
 
-    /// Whom a peer asks for must be one at that peer too.
+    /// Whom a peer asks for must be one at that peer too, and a read that names nobody is never one's.
     fn is_superuser(&self, member: &Member) -> bool {
         self.api.authenticator.is_superuser(member)
-            && self.reach.principal.as_ref().is_none_or(|it| it.is_superuser)
+            && self.reach.principal.as_ref().map_or(!self.reach.is_forwarded, |it| it.is_superuser)
     }
 
     /// False once the caller's token has been revoked.

@@ -3,15 +3,13 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Catalog, Entity, Keyword, Kind};
-use tiercel_runner::{AgentError, AgentResult, Checked, EntityInfo, Peer, Submission, peer_of};
-use tiercel_state::Novelty;
+use jiff::Timestamp;
+use tiercel_entities::{Catalog, Keyword, Kind};
+use tiercel_runner::{AgentResult, Checked, Peer, Submission, peer_of};
 
 use super::{Answer, Guard, change};
 use crate::auth::Member;
-use crate::federation::{Link, Notice, Order, Principal, Reach, Step, Subject, Ticket, Verb};
-use crate::tokens::fingerprint;
+use crate::federation::{Link, Notice, Order, Principal, Reach, Subject, Ticket, Verb};
 use crate::{ApiError, Refusal};
 
 /// For each peer.
@@ -156,6 +154,9 @@ impl Guard {
         }
         let order = self.order(&intent, !links.is_empty()).await?;
         let errands = self.add_errands(&links, &order).await?;
+        // Should the state fail us from here on, the couriers settle what is left tentative.
+        links.iter().for_each(|link| link.wake());
+        let known = self.api.agent.entity(intent.subject.0, intent.subject.1).ok();
 
         let notice = &order.change.notice;
         if is_for_us && let Err(error) = work(notice.made_at).await {
@@ -169,10 +170,10 @@ impl Guard {
             link.wake();
             self.reach.add_ticket(Ticket { link, errand });
         }
-        if let Some(arrival) = notice.arrival().filter(|_| is_for_us)
-            && let Err(error) = state.note_arrival(&arrival, notice.made_at).await
-        {
-            tracing::warn!("an older change from a peer could undo this one: {error}");
+        for arrival in if is_for_us { notice.arrivals(known.as_ref()) } else { Vec::new() } {
+            if let Err(error) = state.note_arrival(&arrival, notice.made_at).await {
+                tracing::warn!("an older change from a peer could undo this one: {error}");
+            }
         }
         Ok(())
     }
@@ -196,94 +197,13 @@ impl Guard {
             .add_errands(&peers, &summary, &serde_json::json!(order).to_string(), *made_at)
             .await?)
     }
-
-    async fn order(&self, intent: &Intent<'_>, is_sent: bool) -> Answer<Order> {
-        let (Intent { verb, subject: (kind, name), .. }, origin) = (*intent, self.api.state.mark());
-        let (now, known) = (self.now(), self.api.agent.entity(kind, name).ok());
-        let mut notice = Notice {
-            id: fingerprint(format!("{origin} {now} {} {kind} {name}", verb.word())),
-            origin: origin.to_owned(),
-            // As the state will keep it.
-            made_at: Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now),
-            ordered_at: None,
-            action: verb,
-            kind: kind.word().to_owned(),
-            name: name.to_owned(),
-            user: self.user().to_owned(),
-            superuser: is_sent && self.principal().await.is_superuser,
-            submitter: None,
-            folder: None,
-            effective_from: intent.effective_from,
-            status: known.as_ref().map(|it| it.status.as_str().to_owned()),
-        };
-        if let Some(arrival) = notice.arrival()
-            && let Novelty::Overtaken(seen) = self.api.state.novelty(&arrival).await?
-        {
-            notice.ordered_at = seen.checked_add(SignedDuration::from_millis(1)).ok();
-        }
-        let Some((checked, submission)) = intent.definition.filter(|_| is_sent) else {
-            return Ok(Order::new(Vec::new(), Step::new(notice, "", &[])));
-        };
-        if known.is_some() {
-            // Anyone may repeat a submission, but here that would put it on more agents.
-            self.require_control(kind, name).await?;
-        }
-        let mut needs = Vec::new();
-        for (kind, name) in needed(&checked.catalog, kind, name) {
-            needs.push(self.provision(&notice, (kind, &name)).await?);
-        }
-        notice.submitter = known.and_then(|it| owner_by_default(&checked.entity, it));
-        notice.folder = Some(submission.folder.clone());
-        let hash = &checked.entity.metadata().version;
-        Ok(Order::new(needs, Step::new(notice, hash, &submission.definition)))
-    }
-
-    /// An entity goes in the name of its own author, so the caller comes to own nothing more.
-    async fn provision(&self, needed_by: &Notice, (kind, name): Subject<'_>) -> Answer<Step> {
-        let info = self.api.agent.entity(kind, name)?;
-        let number = info.version.number;
-        let mut versions = self.api.state.versions(kind.word(), name, number).await?.into_iter();
-        let version =
-            versions.find(|it| it.number == number).ok_or(AgentError::NoSuchVersion(number))?;
-        let notice = Notice {
-            action: Verb::Provide,
-            kind: kind.word().to_owned(),
-            name: name.to_owned(),
-            superuser: self.api.authenticator.is_superuser(&Member::look_up(&version.author).await),
-            user: version.author,
-            submitter: self
-                .api
-                .agent
-                .catalog()
-                .entity(kind, name)
-                .ok()
-                .and_then(|it| owner_by_default(&it, info)),
-            folder: Some(version.folder),
-            effective_from: None,
-            status: None,
-            ..needed_by.clone()
-        };
-        Ok(Step::new(notice, &version.hash, &version.definition))
-    }
 }
 
-/// Its submitter, if its ACL names no owner.
-fn owner_by_default(entity: &Entity, info: EntityInfo) -> Option<String> {
-    entity.metadata().acl.owner.is_none().then_some(info.submitter)
-}
-
-fn references(catalog: &Catalog, kind: Kind, name: &str) -> Vec<(Kind, String)> {
+pub(super) fn references(catalog: &Catalog, kind: Kind, name: &str) -> Vec<(Kind, String)> {
     let named = match kind {
         Kind::Feed => catalog.feed(name).map(|it| it.references()),
         Kind::Process => catalog.process(name).map(|it| it.references()),
         Kind::Cluster | Kind::Datasource => return Vec::new(),
     };
     named.into_iter().flatten().map(|(kind, name)| (kind, name.to_owned())).collect()
-}
-
-/// Kinds sort so that each entity comes after all that it names.
-fn needed(catalog: &Catalog, kind: Kind, name: &str) -> BTreeSet<(Kind, String)> {
-    let direct = references(catalog, kind, name);
-    let further = direct.iter().flat_map(|(kind, name)| references(catalog, *kind, name));
-    further.chain(direct.clone()).collect()
 }

@@ -53,6 +53,19 @@ impl Agent {
     }
 
     async fn lack(&self, feed: &Arc<Feed>, query: &ReceiptQuery) -> Result<Option<String>> {
+        let (period, mut route) =
+            (Period { start: query.start, end: query.end }, self.route(feed, query)?);
+        if !route.is_wanted(period, query.now) {
+            // A version that the source has not got yet may keep more.
+            let is_target = |it: &Arc<Feed>| it.targets().any(|it| it.name == query.target);
+            if let Some(current) = self.catalog().shared_feed(&feed.name).filter(is_target) {
+                route = self.route(&current, query)?;
+            }
+        }
+        route.lack(&self.0.runner.reading_context(), period, query.now, || query.entries()).await
+    }
+
+    fn route(&self, feed: &Arc<Feed>, query: &ReceiptQuery) -> Result<Arc<Route>> {
         let (snapshot, runner) = (self.snapshot(), &self.0.runner);
         snapshot.pass(
             self.0.options.gate.as_ref(),
@@ -70,8 +83,6 @@ impl Agent {
         {
             return Err(invalid("the clusters' definitions differ, and so do their partitions"));
         }
-        let route = Arc::new(Route::new(&snapshot.catalog, &runner.stores, feed, source, target)?);
-        let period = Period { start: query.start, end: query.end };
-        route.lack(&runner.reading_context(), period, query.now, || query.entries()).await
+        Route::new(&snapshot.catalog, &runner.stores, feed, source, target).map(Arc::new)
     }
 }

@@ -12,7 +12,6 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Catalog, Feed, Period};
 use tiercel_feeds::Route;
 use tiercel_storage::{Entry, Version};
-use tokio::sync::OnceCell;
 
 use super::{Peer, PeerRequest, Peers, answer_in, peer_of, post};
 
@@ -61,7 +60,6 @@ impl ReceiptQuery {
 pub(crate) struct Witness {
     peer: Arc<Peer>,
     query: ReceiptQuery,
-    sees_target: OnceCell<bool>,
     /// Once it has not answered, it is not asked again in this run.
     outage: OnceLock<Error>,
 }
@@ -89,7 +87,7 @@ impl Witness {
             now,
             files: Vec::new(),
         };
-        Some(Self { peer, query, sees_target: OnceCell::new(), outage: OnceLock::new() })
+        Some(Self { peer, query, outage: OnceLock::new() })
     }
 
     /// Whether our own look, which did not release the instance, was blind. A fault that it did
@@ -102,8 +100,8 @@ impl Witness {
         {
             return true;
         }
-        let look = || async { matches!(route.target.base.stat().await, Ok(Some(_))) };
-        !*self.sees_target.get_or_init(look).await
+        // Receipts lie below the base, so with no base none was read.
+        route.target.base.stat().await.map_or(error.is_some(), |base| base.is_none())
     }
 
     /// What the target lacks. No answer, or a doubtful one, is a lack too.

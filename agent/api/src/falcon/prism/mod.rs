@@ -18,7 +18,7 @@ use super::parameters::Parameters;
 use super::reply::Format::{Json, Text, Xml};
 use super::reply::{Accept, Format, Message};
 use super::shape::{Dialect, Record};
-use crate::federation::{Gathering, Heard, PeerOutcome, Share, Subject, entity_at};
+use crate::federation::{Gathering, Heard, PeerOutcome, Share, Subject, difference, entity_at};
 
 /// More entities than any agent has.
 const WHOLE_LIST: &str = "10000000";
@@ -224,8 +224,7 @@ async fn differing(
     peers.retain(|peer| shares.iter().any(|share| share.colo == peer.name()));
     let found =
         join_all(Vec::from_iter(peers.iter().map(|it| entity_at(it, kind.word(), name)))).await;
-    let problem =
-        format!("the definition of the {kind} `{name}` differs there; update it to one definition");
+    let problem = difference(kind, name);
     let compared = peers.iter().zip(found).filter_map(|(peer, theirs)| match theirs {
         Ok(Some(theirs)) if theirs.version.hash == ours.version.hash => None,
         Ok(_) => Some(PeerOutcome::failed(peer.name(), &problem)),

@@ -9,6 +9,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use tiercel_entities::{Catalog, format_time};
 use tiercel_runner::{Peer, PeerRequest};
+use tokio::time::{Instant, timeout_at};
 
 use super::failure::{Failure, bad};
 use super::lineage::Tagged;
@@ -23,7 +24,7 @@ use crate::{ApiError, Guard};
 const MOST_EDGES: usize = 10_000;
 /// How many agents in a row may hand a walk on. The last one looks into the storage itself.
 const MOST_HOPS: usize = 4;
-/// A little more than a peer spends looking into storage.
+/// For all that peers are asked: a little more than one spends looking into storage.
 const PATIENCE: Duration = Duration::from_secs(65);
 
 #[derive(Default, Deserialize)]
@@ -68,6 +69,7 @@ struct Walk<'a> {
     catalog: &'a Catalog,
     inspector: Inspector<'a>,
     hops: usize,
+    deadline: Instant,
     /// A peer that has failed is not asked again.
     failures: Vec<PeerOutcome>,
 }
@@ -78,7 +80,8 @@ pub async fn triage(guard: Guard, given: Parameters, accept: Accept) -> Answer {
     roots.retain(|root| given.get("cluster").is_none_or(|it| it == root.cluster));
     roots.retain(|root| guard.selects(&catalog, root.cluster));
     let (inspector, hops) = (Inspector::new(&guard, &catalog), given.number("hops")?.unwrap_or(0));
-    let mut walk = Walk { guard: &guard, catalog: &catalog, inspector, hops, failures: Vec::new() };
+    let (deadline, failures) = (Instant::now() + PATIENCE, Vec::new());
+    let mut walk = Walk { guard: &guard, catalog: &catalog, inspector, hops, deadline, failures };
     let mut graphs = Vec::new();
     for root in roots {
         graphs.push(walk.starting_at(root).await?.record());
@@ -145,16 +148,30 @@ impl<'a> Walk<'a> {
         if self.hops >= MOST_HOPS || self.failures.iter().any(|it| it.colo == peer.name()) {
             return None;
         }
-        let graph = ask(peer, vertex, self.hops + 1).await;
-        graph.map_err(|error| self.failures.push(PeerOutcome::failed(peer.name(), error))).ok()
+        let asked = timeout_at(self.deadline, ask(peer, vertex, self.hops + 1)).await;
+        match asked.unwrap_or_else(|_| Err(ApiError::invalid("the walk has run out of time"))) {
+            Ok((graph, message)) => {
+                for (colo, why) in message.lines().filter_map(|it| it.split_once("/FAILED: ")) {
+                    let is_news = self.failures.iter().all(|it| it.colo != colo);
+                    self.failures.extend(is_news.then(|| PeerOutcome::failed(colo, why)));
+                }
+                Some(graph)
+            }
+            Err(error) => {
+                self.failures.push(PeerOutcome::failed(peer.name(), error));
+                None
+            }
+        }
     }
 }
 
-async fn ask(peer: &Peer, vertex: Tagged<'_>, hops: usize) -> Result<Graph, ApiError> {
+/// The message names the peers that this one could not ask in turn.
+async fn ask(peer: &Peer, vertex: Tagged<'_>, hops: usize) -> Result<(Graph, String), ApiError> {
     #[derive(Deserialize)]
     #[serde(rename_all = "camelCase")]
     struct Reply {
         triage_graphs: (Graph,),
+        message: String,
     }
     let (Tagged { cluster, kind, name, .. }, start) = (vertex, format_time(vertex.time));
     let target =
@@ -162,7 +179,7 @@ async fn ask(peer: &Peer, vertex: Tagged<'_>, hops: usize) -> Result<Graph, ApiE
     let request = PeerRequest { target, patience: PATIENCE, ..PeerRequest::default() };
     let reply = peer.send(request).await.map_err(ApiError::invalid)?;
     let parsed = serde_json::from_slice::<Reply>(&reply.body);
-    parsed.map(|it| it.triage_graphs.0).map_err(|_| refusal_in(&reply))
+    parsed.map(|it| (it.triage_graphs.0, it.message)).map_err(|_| refusal_in(&reply))
 }
 
 impl Cause {
