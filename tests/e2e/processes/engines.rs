@@ -47,7 +47,8 @@ fn a_script_and_its_libraries_are_fetched_from_a_bucket() {
     works.define("sum", &works.process_xml("sum", 5..6, &format!("{READS}{WRITES}{workflow}")));
     works.run(&[]).exits(0);
     let [input, output] = ["raw", "sums"].map(|feed| site.at(&works.dated(feed, 5)));
-    assert_eq!(log(&works, "sum"), format!("{input} {output}\na\nb\n"));
+    let cleared = "[tiercel: cleared 1 file(s) from the outputs]";
+    assert_eq!(log(&works, "sum"), format!("{cleared}\n{input} {output}\na\nb\n"));
     let written: Vec<_> = site.names().into_iter().filter(|it| it.starts_with("sums")).collect();
     assert_eq!(written, [format!("{}/_SUCCESS", works.dated("sums", 5))]);
 }
