@@ -84,7 +84,7 @@ fn bad_usage_exits_with_2_and_writes_nothing() {
     for (line, complaint) in [
         ("import DB --table orders", "--target-dir is missing"),
         ("sqoop import DB --table orders --colums id", "did you mean --columns?"),
-        ("sqoop import DB --table orders --hive-import", "--hive-import is not supported"),
+        ("sqoop import DB --table orders --hive-import", "no Metastore is known"),
         ("sqoop eval DB", "sqoop eval is not supported"),
         ("sqoop import DB --table orders --options-file gone.txt", "cannot read gone.txt"),
         ("sqoop import DB --table orders -P", "cannot read the password"),

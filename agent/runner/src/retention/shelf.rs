@@ -63,7 +63,8 @@ impl<'a> TableShelf<'a> {
 
     /// Replication does this too, but a feed's last instances have no later ones.
     pub(super) async fn remove_replaced(&self) -> Result<()> {
-        let Some(keep) = keep_replaced(self.at.feed).filter(|_| self.is_target()) else {
+        let is_ours = self.is_target() || self.at.cluster.import.is_some();
+        let Some(keep) = keep_replaced(self.at.feed).filter(|_| is_ours) else {
             return Ok(());
         };
         remove_replaced(&self.context, &self.site.warehouse, &self.table, keep).await.map(drop)

@@ -17,6 +17,7 @@ mod retired;
 mod route;
 mod run;
 mod site;
+mod superseded;
 mod warehouse;
 
 pub use copy::{CopyOptions, TableCopy};
@@ -25,4 +26,5 @@ pub use keys::Keys;
 pub use retired::{forget_partitions, keep_replaced, remove_replaced};
 pub use route::TableRoute;
 pub use site::{Found, TableSite};
+pub use superseded::retire_files;
 pub use warehouse::{Tenant, Warehouse};

@@ -64,8 +64,12 @@ impl Job<'_> {
             report.warnings.push(format!("{} has no data files", origin.place));
         }
         let table = database.describe(&Source::Table(request.table.clone())).await?;
-        let mut decoder =
-            Decoder { table: table.schema(), options: request.input.clone(), hive: None };
+        let mut decoder = Decoder {
+            table: table.schema(),
+            options: request.input.clone(),
+            hive: None,
+            seen: Default::default(),
+        };
         if let Place::Table(parts) = &origin.place {
             let mut selection = parts.select(&table, request.input.columns.as_deref())?;
             report.notes.append(&mut selection.notes);
@@ -75,6 +79,7 @@ impl Job<'_> {
         let _reservation = context.budget.reserve(MEMORY).await?;
         if request.dry_run {
             report.rows = self.pour(&decoder, None).await?.rows;
+            report.warnings.extend(decoder.warnings());
             return Ok(Begun::Over(report));
         }
 
@@ -89,6 +94,7 @@ impl Job<'_> {
             Err(error) => return Err(self.explain(error, &decoder, &poured).await),
         };
         origin.check_unchanged().await?;
+        report.warnings.extend(decoder.warnings());
         report.rows = loaded.rows;
         report.rows_inserted = loaded.inserted;
         report.rows_updated = loaded.updated;

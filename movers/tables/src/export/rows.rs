@@ -1,6 +1,7 @@
 //! Decodes an export's files into rows of its table. Everything here blocks.
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
@@ -23,6 +24,8 @@ pub(super) struct Decoder {
     pub options: ReadOptions,
     /// The table that the files are of, and what is taken from it.
     pub hive: Option<(Arc<Parts>, Selection)>,
+    /// The columns that some file of that table has had.
+    pub seen: Mutex<BTreeSet<String>>,
 }
 
 impl Decoder {
@@ -33,6 +36,8 @@ impl Decoder {
             let (in_file, options) = (reader.schema(), &self.options);
             let partition = match &self.hive {
                 Some((parts, selection)) => {
+                    let mut seen = self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+                    seen.extend(in_file.fields().iter().map(|it| it.name().clone()));
                     let values = &parts.find(&file.file.path)?.0.values;
                     Partition::in_table(file, (selection, values), &in_file, options)?
                 }
@@ -48,6 +53,14 @@ impl Decoder {
             return Err(Error::new(ErrorKind::Other, problem).during("read", &file.at));
         }
         send(Item::EndOfFile(file.file.size))
+    }
+
+    /// Call once every file is decoded. A column that was renamed in Hive looks like a new one.
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let seen = self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        let chosen = self.hive.iter().flat_map(|(_, selection)| &selection.from_files);
+        let unseen = chosen.filter(|it| !seen.is_empty() && !seen.contains(it.name()));
+        unseen.map(|it| format!("no file has the column {}, so it is NULL", it.name())).collect()
     }
 
     fn open(&self, file: &Stored) -> Result<Reader> {

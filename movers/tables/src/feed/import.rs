@@ -28,6 +28,8 @@ pub struct FeedImport {
     pub(super) awaited_file: Option<String>,
     frequency: SignedDuration,
     backfills: bool,
+    /// How long the files of a replaced partition stay, unless for ever.
+    pub(super) keep_replaced: Option<SignedDuration>,
 }
 
 pub enum Imported {
@@ -70,6 +72,7 @@ impl FeedImport {
             flags: flags.map(str::to_owned).collect(),
             awaited_file: awaited_file.map(str::to_owned),
             frequency: feed.frequency.duration(),
+            keep_replaced: tiercel_feeds::table::keep_replaced(feed),
             backfills: feed.tables.backfills,
         })
     }

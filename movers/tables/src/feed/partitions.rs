@@ -8,7 +8,7 @@ use std::sync::Arc;
 use tiercel_catalog::Table;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_feeds::table::TableSite;
+use tiercel_feeds::table::{TableSite, remove_replaced};
 use tiercel_feeds::{Stage, unless_damaged};
 
 use super::{FeedImport, Imported, Order, Slot, Turf, Whole};
@@ -57,7 +57,10 @@ impl FeedImport {
         let found = parts.files().await?;
         if !order.is_forced {
             let receipt = unless_damaged(home.read_receipt(context).await)?;
-            if let Some(whole) = published(context, &home, (&parts, &found), receipt, order).await?
+            // What retention has begun to drop must not come back.
+            let may_register = !order.dry_run && !site.has_expired(slot.time, order.now);
+            if let Some(whole) =
+                published(context, &home, (&parts, &found), receipt, may_register).await?
             {
                 return Ok(Imported::Found(whole));
             }
@@ -70,9 +73,17 @@ impl FeedImport {
         // Nothing is deleted by the swap, since its folders are empty.
         (basis.fate, basis.awaited_file) = (Fate::Kept, None);
         target.registration.replaces = parts.locations();
+        target.instance = Some((parts, found));
         basis.warnings.extend(choose_folder(site, &mut target).await?);
         home.directory = site.warehouse.locate(&target.registration.location)?;
-        self.import(context, (&home, &Files::default(), Some(&target)), basis, order).await
+        let imported =
+            self.import(context, (&home, &Files::default(), Some(&target)), basis, order).await?;
+        if let Some(keep) = self.keep_replaced.filter(|_| !order.dry_run)
+            && let Err(error) = remove_replaced(context, &site.warehouse, table, keep).await
+        {
+            tracing::warn!("{error}; the files of replaced partitions stay for now");
+        }
+        Ok(imported)
     }
 }
 
@@ -83,13 +94,14 @@ async fn published(
     home: &Home,
     (parts, found): (&Parts, &Files),
     receipt: Option<Receipt>,
-    order: Order,
+    may_register: bool,
 ) -> Result<Option<Whole>> {
     if let Some(Receipt { header, files }) = receipt
         && let Some(mut registration) = header.table.clone()
+        && registration.suits(&parts.table)
         && registration.files(home.warehouse()?).await?.pairs() == files
     {
-        if parts.is_empty() && !order.dry_run {
+        if parts.is_empty() && may_register {
             registration.replaces.clear();
             registration.publish(context, home.warehouse()?).await?;
         }

@@ -2,15 +2,17 @@
 
 mod command;
 mod definition;
+mod destination;
 mod plan;
+mod recheck;
 mod registration;
-mod replaced;
 mod request;
 mod source;
 mod stanza;
 mod storage;
 
-pub(crate) use command::{Destination, import};
+pub(crate) use command::import;
+pub(crate) use destination::Destination;
 pub(crate) use plan::{Folders, Plan, Target};
 pub(crate) use registration::Registration;
 pub use request::{Creation, HiveImport, HiveTable, TypeRules};

@@ -7,12 +7,15 @@ use arrow_array::{ArrayRef, RecordBatch, StringArray};
 use tiercel_catalog::{Partition, Table};
 use tiercel_core::Result;
 use tiercel_database::Description;
+use tiercel_feeds::table::Warehouse;
 use tiercel_formats::{HiveColumn, WriteOptions, Writer, Zone, partition_values};
+use tiercel_storage::Entry;
 
 use super::definition::Definition;
 use super::storage::column;
-use super::{Creation, HiveImport, Registration, Storage};
+use super::{HiveImport, Parts, Registration, Storage};
 use crate::connect::misconfigured;
+use crate::files::Files;
 use crate::input::format_error;
 
 /// A table, as far as it is known before the database is read.
@@ -27,6 +30,10 @@ pub(crate) struct Target {
     pub(super) new: Option<(Definition, HiveImport)>,
     /// Without its folders.
     pub registration: Registration,
+    /// The table of that name, as it was found.
+    pub(super) old: Option<Table>,
+    /// What a feed's instance had.
+    pub instance: Option<(Parts, Files)>,
 }
 
 pub(crate) struct Plan {
@@ -58,7 +65,8 @@ impl Target {
         values: Vec<Option<String>>,
         registration: Registration,
     ) -> Self {
-        Self { table, partition: None, values, is_dynamic: true, new: None, registration }
+        let (old, partition, new, instance) = (Some(table.clone()), None, None, None);
+        Self { table, partition, values, is_dynamic: true, new, registration, old, instance }
     }
 
     /// All that can be refused without the database.
@@ -91,9 +99,10 @@ impl Target {
         if let Some((mut definition, import)) = self.new.clone() {
             warnings = definition.fill(&import, source)?;
             table = definition.table(&table.name);
-            registration.drops_table = import.creation == Creation::Afresh;
+            registration.drops = self.old.as_ref().map(|old| old.created);
             registration.creates = Some(definition);
         }
+        registration.shape = Storage::shape(&table)?;
         let options = Storage::to_write(&table, self.partition.as_ref())?.writing(asked);
         Writer::new(source.schema(), &options)
             .map_err(|error| format_error(error).during("import to", &table.name))?;
@@ -137,6 +146,24 @@ impl Target {
         let below = Table { partition_keys, ..Table::default() };
         let folders = Arc::new(Folders { below, fills, zone: asked.zone.clone() });
         Ok(Plan { table, options, folders, registration, warnings })
+    }
+}
+
+impl Plan {
+    /// `adds` says that the folders' files stay.
+    pub(crate) async fn registration_of(
+        self,
+        files: &[Entry],
+        adds: bool,
+        warehouse: &Warehouse,
+    ) -> Result<Registration> {
+        let Self { table, folders, mut registration, .. } = self;
+        let written = files.iter().map(|it| it.path.parent().unwrap_or_default().to_string());
+        registration.folders = written.chain(folders.fixed()).collect();
+        if adds && registration.folders.iter().any(|it| !it.is_empty()) {
+            registration.check_room(warehouse, &table).await?;
+        }
+        Ok(registration)
     }
 }
 

@@ -11,7 +11,7 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_feeds::table::Warehouse;
 
 use super::definition::Definition;
-use super::{Storage, below, location_of, replaced};
+use super::{Storage, below, location_of};
 use crate::files::{Files, LISTED_AT_ONCE};
 
 /// Receipts keep it.
@@ -26,7 +26,10 @@ pub(crate) struct Registration {
     /// The partitions below it, by their folders. An empty one is the directory itself.
     pub folders: BTreeSet<String>,
     pub(super) creates: Option<Definition>,
-    pub(super) drops_table: bool,
+    /// When the table that is to be dropped was created.
+    pub(super) drops: Option<i64>,
+    /// Of the table that the files are for.
+    pub(super) shape: String,
     /// The partitions that give way to these, by name, with their locations.
     pub replaces: BTreeMap<String, String>,
 }
@@ -39,6 +42,11 @@ impl Registration {
 
     pub(crate) fn creates_table(&self) -> bool {
         self.creates.is_some()
+    }
+
+    /// Whether `table` can still read its files.
+    pub(crate) fn suits(&self, table: &Table) -> bool {
+        self.check_shape(Some(table)).is_ok()
     }
 
     fn name(&self) -> TableName {
@@ -103,11 +111,28 @@ impl Registration {
 
     /// Before the files are moved.
     pub(crate) async fn retract(&self, context: &Context, warehouse: &Warehouse) -> Result<()> {
-        if !self.drops_table {
+        match warehouse.metastore.table(&self.name()).await? {
+            Some(table) if Some(table.created) == self.drops => {
+                context.may_change()?;
+                warehouse.metastore.drop_table(&table.name).await
+            }
+            None if self.creates.is_some() => Ok(()),
+            table => self.check_shape(table.as_ref()),
+        }
+    }
+
+    /// A swap may be finished long after it was planned.
+    fn check_shape(&self, table: Option<&Table>) -> Result<()> {
+        if table.and_then(|it| Storage::shape(it).ok()).is_some_and(|it| it == self.shape) {
             return Ok(());
         }
-        context.may_change()?;
-        warehouse.metastore.drop_table(&self.name()).await
+        let problem = format!(
+            "it is no longer the table that an interrupted import was for; put that back, or give \
+             the import up by removing its swap.jsonl under .tiercel/importing, and any of its \
+             files in {}",
+            self.location
+        );
+        Err(Error::new(ErrorKind::Conflict, problem).during("import to", self.name()))
     }
 
     /// Once they are all there.
@@ -121,6 +146,7 @@ impl Registration {
             }
         }
         let mut table = warehouse.table(&name).await?;
+        self.check_shape(Some(&table))?;
         if table.partition_keys.is_empty() {
             if forget_statistics(&mut table.parameters) {
                 context.may_change()?;
@@ -150,7 +176,7 @@ impl Registration {
             forget_statistics(&mut table.parameters);
             metastore.alter_table(&table).await?;
         }
-        replaced::remove(context, warehouse, &table, Vec::from_iter(self.replaces.values())).await
+        Ok(())
     }
 }
 

@@ -1,6 +1,6 @@
 //! How a table or a partition keeps its rows, from what the Metastore says.
 
-use tiercel_catalog::{Column, Descriptor, Parameters, Partition, Table, TableKind};
+use tiercel_catalog::{Column, Descriptor, Parameters, Partition, Table, TableKind, location_path};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_formats::{
     Codec, Format, HiveColumn, HiveLayout, HiveText, HiveType, ReadOptions, WriteOptions, Zone,
@@ -63,6 +63,14 @@ impl Storage {
             parameters.extend(storage.serde_parameters.iter().chain(own).map(cloned));
         }
         let format = format(partition.map_or(&table.storage, |it| &it.storage)).map_err(refused)?;
+        let by_position = match format {
+            Format::Parquet => "parquet.column.index.access",
+            _ => "orc.force.positional.evolution",
+        };
+        let is_on = parameters.get(by_position).is_some_and(|it| it.eq_ignore_ascii_case("true"));
+        if is_on && format != Format::Text {
+            return Err(refused(format!("has {by_position}=true, and tiercel goes by names")));
+        }
         let text = match format {
             Format::Text => text(&parameters).map_err(refused)?,
             _ => HiveText::default(),
@@ -104,6 +112,16 @@ impl Storage {
             return Ok(storage);
         };
         Err(Error::new(ErrorKind::Unsupported, problem))
+    }
+
+    /// All that a table must keep to read the files that were written for it. Receipts keep this
+    /// text.
+    pub(super) fn shape(table: &Table) -> Result<String> {
+        let Self { format, layout: HiveLayout { text, .. }, .. } = Self::of(table, None)?;
+        let keys = Vec::from_iter(table.partition_keys.iter().map(|it| it.name.to_lowercase()));
+        let path = location_path(table.storage.location.as_deref().unwrap_or_default());
+        let (delimiter, escape) = (text.delimiter, text.escape.unwrap_or(0));
+        Ok(format!("{format} {delimiter} {escape} {} by {} in {path}", text.null, keys.join(",")))
     }
 
     /// Of `asked`, the zone, the codec and the replacement of delimiters count.

@@ -22,7 +22,7 @@ use super::receipt::{Header, Layout, StoredColumn, Watermark};
 use super::schema::{Changes, FoundBy};
 use super::window::{Edges, Window};
 use crate::files::{Files, SUCCESS};
-use crate::hive::{Plan, Registration, Target};
+use crate::hive::{Plan, Target};
 use crate::input::format_error;
 use crate::{ImportReport, ImportRequest, TableProgress};
 
@@ -184,8 +184,15 @@ impl Job<'_> {
                 )),
             }
         }
-        let table = match plan {
-            Some(plan) => Some(self.registration(plan, &written.files, basis.fate).await?),
+        let table = match plan.zip(self.table) {
+            Some((plan, target)) => {
+                let warehouse = self.home.warehouse()?;
+                target.check_unchanged(warehouse).await?;
+                let adds = basis.fate == Fate::Kept;
+                let registration = plan.registration_of(&written.files, adds, warehouse).await?;
+                report.warnings.extend(target.retire_replaced(context, warehouse).await?);
+                Some(registration)
+            }
             None if written.files.is_empty() && kept.is_empty() => {
                 written.files.push(output.write_empty(0).await?);
                 None
@@ -246,16 +253,6 @@ impl Job<'_> {
             changes.breaking.join(", and ")
         );
         Err(Error::new(ErrorKind::Conflict, problem).during("import", &read.source))
-    }
-
-    async fn registration(&self, plan: Plan, files: &[Entry], fate: Fate) -> Result<Registration> {
-        let Plan { table, folders, mut registration, .. } = plan;
-        let written = files.iter().map(|it| it.path.parent().unwrap_or_default().to_string());
-        registration.folders = written.chain(folders.fixed()).collect();
-        if fate == Fate::Kept && registration.folders.iter().any(|it| !it.is_empty()) {
-            registration.check_room(self.home.warehouse()?, &table).await?;
-        }
-        Ok(registration)
     }
 
     fn output(

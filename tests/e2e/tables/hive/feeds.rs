@@ -83,8 +83,18 @@ fn sub_partitions_go_in_and_out_and_a_forced_import_switches_them() {
         trigger(&lake, &["--lifecycle", "import", "--force"]).finish().exits(0);
         assert_eq!(rows(&hive, "people"), [format!("ds=2020-01-01/site=x: 2,{name}")]);
         assert_ne!(hive.partitions("people")["ds=2020-01-01/site=x"].storage.location, old);
-        assert_eq!(hive.site.names().iter().filter(|it| it.contains("part-m")).count(), 1);
     }
+    // Queries may still be reading the old files, and what comes later is not ours to delete.
+    let files = || hive.site.names().iter().filter(|it| it.contains("part-m")).count();
+    assert_eq!(files(), 5);
+    hive.site.put("people/ds=2020-01-01/site=x/late", "5,Late\n");
+    for (name, record) in hive.site.read().0.iter().filter(|it| it.0.contains("/retired/")) {
+        let (before, after) = str::from_utf8(record).unwrap().split_once(r#""written":""#).unwrap();
+        hive.site.put(name, format!(r#"{before}"written":"2001{}"#, &after[4..]));
+    }
+    trigger(&lake, &["--lifecycle", "import", "--force"]).finish().exits(0);
+    assert_eq!(files(), 2);
+    assert!(hive.site.stat("people/ds=2020-01-01/site=x/late").is_some());
 }
 
 #[test]
