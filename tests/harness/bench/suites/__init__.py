@@ -8,11 +8,12 @@ from harness.bench.suites import (
     partitions,
     processes,
     scale,
+    snapshots,
     tables,
     transfers,
 )
 
 
 def rows() -> list[Row]:
-    suites = (transfers, backfill, evict, partitions, tables, agent, processes, scale)
+    suites = (transfers, backfill, evict, partitions, snapshots, tables, agent, processes, scale)
     return [row for suite in suites for row in suite.rows()]
