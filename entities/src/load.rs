@@ -143,7 +143,7 @@ fn check(
         Some(Entity::Process(process)) => {
             rules::process::check(process, root, catalog, now, problems);
             if let Some(mirror) = &process.mirror {
-                rules::mirror::check(mirror, root, catalog, problems);
+                rules::mirror::check(&process.name, mirror, root, catalog, problems);
             }
         }
         _ => {}

@@ -13,6 +13,7 @@ mod formats;
 mod hive;
 mod kerberos;
 mod lineage;
+mod mirrors;
 mod operations;
 mod processes;
 mod replication;

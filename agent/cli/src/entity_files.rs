@@ -143,12 +143,13 @@ impl Search {
     }
 }
 
-/// Other programs' properties may lie among the entities. What cannot be read is reported.
+/// Other programs' properties may lie among the entities. One that is empty or cannot be read may
+/// have been a job, so it is reported.
 fn may_be_job(path: &Path) -> bool {
     let mut bytes = Vec::new();
     let read =
         File::open(path).and_then(|it| it.take(MAX_FILE_BYTES as u64).read_to_end(&mut bytes));
-    read.is_err() || tiercel_entities::is_job_file(&bytes)
+    read.is_err() || bytes.is_empty() || tiercel_entities::is_job_file(&bytes)
 }
 
 fn drawing(file: &str, diagnostic: &Diagnostic) -> miette::Report {

@@ -8,6 +8,7 @@ mod job;
 mod journal;
 mod lifecycle;
 mod lineage;
+mod mirror;
 mod peers;
 mod process;
 mod replication;

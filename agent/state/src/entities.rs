@@ -135,8 +135,16 @@ impl State {
                     }
                 }
                 EntityChange::Remove { kind, name } => {
-                    let query = sqlx::query("DELETE FROM entities WHERE kind = $1 AND name = $2");
-                    query.bind(&*kind).bind(&*name).execute(&mut *transaction).await?;
+                    for sql in [
+                        "DELETE FROM entities WHERE kind = $1 AND name = $2",
+                        "DELETE FROM extension_entities WHERE kind = $1 AND name = $2",
+                    ] {
+                        sqlx::query(sql)
+                            .bind(&*kind)
+                            .bind(&*name)
+                            .execute(&mut *transaction)
+                            .await?;
+                    }
                 }
             }
         }

@@ -64,10 +64,4 @@ impl State {
         query.bind(&entity.extension).execute(&self.pool).await?;
         Ok(())
     }
-
-    pub async fn remove_extension_job(&self, job: &str) -> Result<()> {
-        let query = sqlx::query("DELETE FROM extension_entities WHERE job = $1");
-        query.bind(job).execute(&self.pool).await?;
-        Ok(())
-    }
 }

@@ -77,6 +77,7 @@ const HIVE: &[JobProperty] = &[
     required("targetCluster", "backup", "The cluster whose Metastore is written"),
     required("sourceDatabases", "sales", "Databases, with commas between them"),
     optional("sourceTables", "*", "Tables and views of the first database, or * for all"),
+    optional("removeDeletedFiles", "true", "Delete the files of what is dropped or replaced"),
     optional("distcpMaxMaps", "4", "The most files in flight"),
     optional("distcpMapBandwidth", "100", "Megabytes a second for each of them"),
 ];

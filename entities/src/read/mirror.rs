@@ -66,6 +66,10 @@ impl<'a> Job<'a, '_> {
             self.problems.error(&listed.span, message, "name one, or divide the job");
             return None;
         }
+        if listed.text().contains(['*', '?', '[', '{']) {
+            let fix = "name each directory, or mirror the one that holds them";
+            self.problems.warn(&listed.span, "sourceDir is taken as it is, not as a glob", fix);
+        }
         paths.sort_unstable();
         paths.dedup();
         let place = |path: &&str| self.place("source", &Value::new(path, listed.span.clone()));

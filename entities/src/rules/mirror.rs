@@ -15,7 +15,13 @@ fn property<'a>(root: &'a Element, name: &str) -> Option<&'a Element> {
     root.list("properties").iter().find(|it| it.value("name").is_some_and(|it| it.text() == name))
 }
 
-pub(crate) fn check(mirror: &Mirror, root: &Element, catalog: &Catalog, problems: &mut Problems) {
+pub(crate) fn check(
+    job: &str,
+    mirror: &Mirror,
+    root: &Element,
+    catalog: &Catalog,
+    problems: &mut Problems,
+) {
     let span = |name: &str| property(root, name).map_or(&root.span, |it| it.span_of("value"));
     // One that is not defined has been reported.
     if mirror.clusters().iter().any(|name| catalog.cluster(name).is_err()) {
@@ -26,6 +32,20 @@ pub(crate) fn check(mirror: &Mirror, root: &Element, catalog: &Catalog, problems
         Mirrored::Snapshots { .. } => "SnapshotDir",
         Mirrored::Hive(hive) => return check_metastores(hive, root, catalog, problems),
     };
+    if let Some(rival) = mirror.rival(job, catalog) {
+        let (severity, harm) = match rival.is_harmful {
+            true => (Severity::Error, "one would delete"),
+            false => (Severity::Warning, "one may change"),
+        };
+        let message =
+            format!("the target overlaps the data of {}, so {harm} the other's files", rival.name);
+        problems.add(
+            severity,
+            span(&format!("target{directory}")),
+            &message,
+            "give the job a directory of its own",
+        );
+    }
     let (mut places, mut target) = (mirror.places(), None::<Place>);
     while let Some((place, access)) = places.pop() {
         let side = if target.is_none() { "target" } else { "source" };

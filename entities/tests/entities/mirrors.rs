@@ -144,3 +144,28 @@ proptest! {
         without_secrets(file.as_bytes());
     }
 }
+
+#[test]
+fn a_job_that_deletes_shares_its_target_with_no_other_writer() {
+    let job =
+        |target: &str, more: &str| format!("{}\n{more}", directories().swap("=/mirror", target));
+    let other = |target: &str, more: &str| job(target, more).swap("=sales", "=other");
+    let (deleting, describing) = ("removeDeletedFiles=true", FEED.swap("\"target\"", "\"source\""));
+    let lone = describing.swap(
+        &describing[describing.find("<cluster name=\"a\"").unwrap()
+            ..describing.find("<cluster name=\"b\"").unwrap()],
+        "",
+    );
+    for (first, second, expected) in [
+        (other("=/mirror", ""), job("=/mirror", ""), &["warning: the job `other`"][..]),
+        (other("=/mirror", deleting), job("=/mirror/in", ""), &["error: the job `other`"]),
+        (other("=/mirror/in", ""), job("=/mirror", deleting), &["error: the job `other`"]),
+        (other("=/mirror", deleting), job("=/mirrors", deleting), &[]),
+        (FEED.to_owned(), job("=/", deleting), &["error: the feed `clicks`"]),
+        (FEED.to_owned(), job("=/data/static", deleting), &[]),
+        (lone, job("=/data", deleting), &["warning: the feed `clicks`"]),
+    ] {
+        expect(&with_clusters(&[&first, &second]), expected);
+    }
+    expect(&alone(directories().swap("/one", "/*")), &["warning: not as a glob"]);
+}

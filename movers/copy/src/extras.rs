@@ -82,7 +82,9 @@ pub async fn remove_extras(
         if batch.is_empty() {
             return root.store.sync().await;
         }
-        context.may_change()?;
+        if !dry_run {
+            context.may_change()?;
+        }
         let removal = |entry: &Entry| match entry.is_directory() {
             true => Removal::Directory(root.path.join(&entry.path)),
             false => Removal::File(root.path.join(&entry.path)),

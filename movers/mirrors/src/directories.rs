@@ -29,32 +29,70 @@ async fn mirror(copies: &[(Context, Request)], deletes: bool, done: &mut Mirrore
     }
     let is_merged = sources.len() > 1;
     if is_merged {
-        context.unless_cancelled(survey(&sources, None)).await?;
+        context.unless_cancelled(survey(&sources, None, &[])).await?;
     }
     let deletion =
         if deletes && !is_merged { Deletion::Delete { most: None } } else { Deletion::Keep };
-    let mut outcome = Ok(());
-    for ((context, request), root) in copies.iter().zip(roots) {
-        outcome = outcome.and(done.add(Box::pin(copy(context, request, root, deletion)).await));
+    let mut clashes_before = u64::MAX;
+    loop {
+        let mut report = Report::default();
+        for ((context, request), root) in copies.iter().zip(&roots) {
+            report.include(Box::pin(copy(context, request, root.clone(), deletion)).await);
+        }
+        // A file where a directory must go, or the reverse, has to be deleted first.
+        let needs_room =
+            report.failed_only_with(ErrorKind::Conflict) && report.files_failed < clashes_before;
+        let clashes = Vec::from_iter(report.failures.iter().map(|it| it.path.clone()));
+        clashes_before = report.files_failed;
+        let outcome = done.add(report);
+        if !deletes
+            || !is_merged
+            || (outcome.is_err() && !needs_room)
+            || target.stat().await?.is_none()
+        {
+            return outcome;
+        }
+        let Surplus { extras, lacks_files } =
+            context.unless_cancelled(survey(&sources, Some(target), &clashes)).await?;
+        // What is extra now may be the only copy of what was renamed since it was listed.
+        if lacks_files && extras.files() > 0 && !needs_room && !first.dry_run {
+            done.remarks
+                .push("nothing was deleted, since a source has changed meanwhile".to_owned());
+            return Ok(());
+        }
+        let mut report = Report::default();
+        let removal = remove_extras(context, target, extras, first.dry_run, &mut report).await;
+        done.add(report).and(removal)?;
+        if !needs_room {
+            return Ok(());
+        }
     }
-    outcome?;
-    if !deletes || !is_merged || target.stat().await?.is_none() {
-        return Ok(());
-    }
-    let extras = context.unless_cancelled(survey(&sources, Some(target))).await?;
-    let mut report = Report::default();
-    let outcome = remove_extras(context, target, extras, first.dry_run, &mut report).await;
-    done.add(report).and(outcome)
+}
+
+struct Surplus {
+    extras: Extras,
+    /// A source has a file that the target does not.
+    lacks_files: bool,
 }
 
 /// Walks the trees side by side. It refuses a file that two sources have, as DistCp does, and
-/// gives what only `target` has.
-async fn survey(sources: &[&Location], target: Option<&Location>) -> Result<Extras> {
+/// gives what only `target` has: with `clashes`, just what is in the way of those paths.
+async fn survey(
+    sources: &[&Location],
+    target: Option<&Location>,
+    clashes: &[StorePath],
+) -> Result<Surplus> {
     let descend = Arc::new(|path: &StorePath| path.name() != OWN_DIRECTORY);
     let walk = |root: &Location| Walk::sorting(root.clone(), descend.clone());
     let mut walks: Vec<_> = sources.iter().copied().chain(target).map(walk).collect();
     let (mut extras, mut has_files) = (Extras::default(), vec![false; sources.len()]);
-    let mut links = Vec::<StorePath>::new();
+    let (mut links, mut lacks_files) = (Vec::<StorePath>::new(), false);
+    let is_in_the_way = |entry: &Entry| {
+        clashes.iter().any(|clash| {
+            entry.path.relative_to(clash).is_some()
+                || (!entry.is_directory() && clash.relative_to(&entry.path).is_some())
+        })
+    };
     while let Some((entry, holders)) = next(&mut walks).await? {
         let in_sources = &holders[..holders.partition_point(|it| *it < sources.len())];
         links.retain(|link| entry.path.as_str().starts_with(link.as_str()));
@@ -63,17 +101,21 @@ async fn survey(sources: &[&Location], target: Option<&Location>) -> Result<Extr
             (EntryKind::Unusable(why), _) => return Err(Error::new(ErrorKind::Other, why.clone())),
             (EntryKind::File, [one, other, ..]) => {
                 let [one, other] = [one, other].map(|it| sources[*it].join(&entry.path));
-                let problem = format!("{one} and {other} would be one file; give each a job");
+                let problem =
+                    format!("{one} and {other} would be one file; give each a job and a target");
                 return Err(Error::new(ErrorKind::Config, problem));
             }
-            (EntryKind::File, [only]) => has_files[*only] = true,
+            (EntryKind::File, [only]) => {
+                has_files[*only] = true;
+                lacks_files |= holders.len() == 1;
+            }
             (EntryKind::Special, [_, ..]) => links.push(entry.path),
             // A source may well have it, behind a link that was not followed.
             (_, []) if links.iter().any(|link| entry.path.relative_to(link).is_some()) => {}
             // An object store shows no directory that merely holds something.
             (EntryKind::Directory, [])
                 if is_any_inside(&mut walks[..sources.len()], &entry).await? => {}
-            (_, []) => extras.push(entry).await?,
+            (_, []) if clashes.is_empty() || is_in_the_way(&entry) => extras.push(entry).await?,
             _ => {}
         }
     }
@@ -83,7 +125,7 @@ async fn survey(sources: &[&Location], target: Option<&Location>) -> Result<Extr
             let problem = format!("deleted none of the {count} extra files: {source} has no files");
             Err(Error::new(ErrorKind::Other, problem))
         }
-        None => Ok(extras),
+        None => Ok(Surplus { extras, lacks_files }),
     }
 }
 

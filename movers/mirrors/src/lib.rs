@@ -5,12 +5,14 @@
 
 mod difference;
 mod directories;
+mod hive;
 mod snapshots;
 
 use tiercel_copy::Report;
 
 pub use self::difference::apply_difference;
 pub use self::directories::mirror_directories;
+pub use self::hive::HiveMirror;
 pub use self::snapshots::{Keep, SnapshotMirror};
 
 /// Calls to one store that are in flight at once, apart from the transfers.
@@ -20,8 +22,8 @@ const CALLS_AT_ONCE: usize = 16;
 #[derive(Debug, Default)]
 pub struct Mirrored {
     pub report: Report,
-    /// Changes that are not copies or deletions of files: renames, snapshots, tables, partitions.
-    pub other_changes: u64,
+    /// It renamed something, or changed snapshots, tables or partitions.
+    pub has_other_changes: bool,
     /// What a person should know of it.
     pub remarks: Vec<String>,
 }
@@ -32,6 +34,18 @@ impl Mirrored {
         let problem = part.problem();
         self.report.include(Report { files_failed: 0, failures: Vec::new(), error: None, ..part });
         problem.map_or(Ok(()), Err)
+    }
+
+    fn include(&mut self, part: Self) {
+        self.report.include(part.report);
+        self.has_other_changes |= part.has_other_changes;
+        self.remarks.extend(part.remarks);
+    }
+
+    /// Records a change that is no copy.
+    fn note(&mut self, change: String) {
+        self.has_other_changes = true;
+        self.remarks.push(change);
     }
 
     fn ending(mut self, outcome: tiercel_core::Result<()>) -> Self {

@@ -14,6 +14,6 @@ pub use proxy::{Exchange, Fault, Proxy};
 pub use receiver::{Answer, Post, Receiver};
 pub use running::{Running, wait_until};
 pub use sandbox::{Finished, Sandbox};
-pub use site::{Kind, Site, service};
+pub use site::{Kind, Site, login_name, service};
 pub use tree::{MIB, Tree, noise};
 pub use warehouse::{Hive, Warehouse};

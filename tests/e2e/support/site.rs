@@ -280,7 +280,7 @@ impl Site {
     }
 }
 
-fn login_name() -> String {
+pub fn login_name() -> String {
     Finished::from(Command::new("id").arg("-un").output().unwrap()).stdout.trim().to_owned()
 }
 

@@ -6,6 +6,7 @@ mod databases;
 mod entities;
 mod entrusted;
 mod metastores;
+mod mirrors;
 mod processes;
 mod service;
 #[cfg(test)]

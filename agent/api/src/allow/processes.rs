@@ -19,6 +19,9 @@ impl AllowList {
         run: Option<Timestamp>,
         sent: Sent,
     ) -> Verdict {
+        if let Some(mirror) = &process.mirror {
+            return self.check_mirror(catalog, process, mirror, sent);
+        }
         let entrusted = LazyCell::new(|| self.entrusted(catalog));
         for cluster in process.clusters.iter().filter_map(|it| catalog.cluster(&it.name).ok()) {
             let is_cluster_sent = sent(Kind::Cluster, &cluster.name);
@@ -27,7 +30,7 @@ impl AllowList {
             }
             let is_sent = is_cluster_sent || sent(Kind::Process, &process.name);
             match (process.workflow.engine, cluster.endpoint(Interface::Workflow)) {
-                _ if !is_sent || process.mirror.is_some() => {}
+                _ if !is_sent => {}
                 (Engine::Oozie, None) => {}
                 (Engine::Oozie, Some(server)) => self
                     .check_service(&format!("the workflow endpoint of {}", cluster.name), server)?,

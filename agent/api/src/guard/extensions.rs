@@ -14,7 +14,7 @@ const LONGEST_TEXT: usize = 1000;
 #[derive(Debug, Clone)]
 pub(crate) struct ExtensionJob {
     pub extension: String,
-    /// Feeds come before the processes that use them. One may have been deleted by itself.
+    /// Feeds come before the processes that use them.
     pub entities: Vec<(Kind, String)>,
 }
 
@@ -72,7 +72,7 @@ impl Guard {
         Ok(jobs)
     }
 
-    /// Makes an entity that is about to be submitted a part of a registered extension's job.
+    /// Makes an entity that has been submitted a part of a registered extension's job.
     pub(crate) async fn enrol(&self, entity: &ExtensionEntity) -> Answer<()> {
         self.audited(change("enrol", &entity.extension), async {
             self.require_job_control(&entity.job).await?;
@@ -81,16 +81,7 @@ impl Guard {
         .await
     }
 
-    /// For a job whose entities have been deleted.
-    pub(crate) async fn forget_job(&self, job: &str, extension: &str) -> Answer<()> {
-        self.audited(change("forget", extension), async {
-            self.require_job_control(job).await?;
-            Ok(self.api.state.remove_extension_job(job).await?)
-        })
-        .await
-    }
-
-    async fn require_job_control(&self, job: &str) -> Answer<()> {
+    pub(crate) async fn require_job_control(&self, job: &str) -> Answer<()> {
         self.admin().await?;
         let entities = self.extension_jobs().await?.remove(job).map(|it| it.entities);
         for (kind, name) in entities.unwrap_or_default() {

@@ -80,6 +80,7 @@ impl Job {
         let started = (self.runner.clock)();
         let context =
             self.runner.context(&claimed.key.to_string(), &claimed.lease, &claimed.journal);
+        self.work.claimed(&claimed.lease);
         let outcome = self.perform(context, claimed.attempt, obstacle).await;
         let (result, mut ending, content) = self.conclude(outcome);
         if is_announced {

@@ -77,6 +77,9 @@ pub(crate) trait Work: Send + Sync {
     /// Comes before [`perform`](Self::perform), for work that leaves no receipt of its own.
     fn recall(&mut self, _past: Past) {}
 
+    /// Comes before [`perform`](Self::perform), for work that opens journals of its own.
+    fn claimed(&mut self, _lease: &tiercel_state::Lease) {}
+
     /// The instances of other entities that it makes. Each gets an event of its own.
     fn products(&self) -> &[Product] {
         &[]

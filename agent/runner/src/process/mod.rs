@@ -50,6 +50,9 @@ fn lifecycle(
     process: &Arc<Process>,
     cluster: &ProcessCluster,
 ) -> Result<Box<dyn Lifecycle>> {
+    if let Some(mirror) = &process.mirror {
+        return crate::mirror::open(runner, catalog, process, cluster, mirror);
+    }
     if let Some(refusal) = runner.workflows.refusal(process) {
         return Err(invalid(refusal));
     }

@@ -45,7 +45,7 @@ impl TableCopy {
         self.target.metastore.drop_partitions(&target.name, names).await
     }
 
-    /// Drops a table or a view, and deletes at once the files that we copied there.
+    /// Drops a table or a view. The files that we copied there wait for [`remove_replaced`].
     pub async fn drop_table(&self, context: &Context, target: &Table) -> Result<()> {
         let (metastore, location) = (&self.target.metastore, &target.storage.location);
         if self.options.dry_run {
@@ -58,11 +58,7 @@ impl TableCopy {
             }
         }
         context.may_change()?;
-        metastore.drop_table(&target.name).await?;
-        if location.is_some() && self.options.keep_replaced.is_some() {
-            remove_replaced(context, &self.target, target, SignedDuration::ZERO).await?;
-        }
-        Ok(())
+        metastore.drop_table(&target.name).await
     }
 
     /// Call it just before the partition leaves `folder`. Files with no receipt are not ours.

@@ -77,6 +77,7 @@ pub(crate) async fn first_listed_change(
             (None, None) => return Ok(None),
             (Some(old), Some(new)) => old.key_order(new),
             (Some(_), None) => Ordering::Less,
+            (None, Some(_)) if !counts(&Change::Created(StorePath::root())) => return Ok(None),
             (None, Some(_)) => Ordering::Greater,
         };
         let old = if order.is_le() { before.next().await? } else { None };

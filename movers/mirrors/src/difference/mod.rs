@@ -11,7 +11,7 @@ mod refresh;
 mod tests;
 mod workplace;
 
-use tiercel_copy::{Context, OWN_DIRECTORY, Report, Request, preserve_directory};
+use tiercel_copy::{Context, OWN_DIRECTORY, Report, Request, open_directory, preserve_directory};
 use tiercel_core::{ErrorKind, Result};
 use tiercel_storage::{StagingName, StorePath};
 
@@ -49,7 +49,7 @@ pub async fn apply_difference(
 impl Difference {
     pub(crate) async fn between(request: &Request, from: &str, to: Option<&str>) -> Result<Self> {
         let changes = request.source.store.snapshot_diff(&request.source.path, from, to).await?;
-        Ok(Self::new(&changes, |path| is_hidden(request, path)))
+        Ok(Self { base: from.to_owned(), ..Self::new(&changes, |path| is_hidden(request, path)) })
     }
 }
 
@@ -77,6 +77,7 @@ pub(crate) async fn carry_out(
 
 /// Removes the workplace, which changes the time of the target itself.
 pub(crate) async fn tidy(context: &Context, request: &Request) -> Result<()> {
+    open_directory(context, request, &StorePath::root()).await?;
     Workplace::of(&request.target).await?.clear(context).await?;
     if request.preserve.is_empty() || !request.preserves_root {
         return Ok(());

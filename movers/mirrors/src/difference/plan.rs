@@ -11,6 +11,8 @@ use tiercel_storage::{Change, StorePath};
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct Difference {
+    /// The name of the older snapshot.
+    pub base: String,
     /// From the old name to the new.
     pub moves: BTreeMap<StorePath, StorePath>,
     /// By their old names, each with all that it holds once the moves are parked.
@@ -51,10 +53,14 @@ impl Difference {
         all
     }
 
-    /// The same for two differences that park and delete the same.
+    /// The same for two differences that park and delete the same in the same tree.
     pub(crate) fn digest(&self) -> String {
         let moves = self.moves.iter().flat_map(|(from, to)| [from.as_str(), to.as_str()]);
-        let paths = moves.chain(["/"]).chain(self.deleted.iter().map(StorePath::as_str));
+        let paths = [self.base.as_str()]
+            .into_iter()
+            .chain(moves)
+            .chain(["/"])
+            .chain(self.deleted.iter().map(StorePath::as_str));
         let hash = paths.fold(Sha256::new(), |hash, it| hash.chain_update(it).chain_update("//"));
         hex::encode(&hash.finalize()[..16])
     }

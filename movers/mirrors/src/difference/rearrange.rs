@@ -7,9 +7,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use tiercel_copy::{Context, Extras, Report, Request, is_own, remove_extras};
+use tiercel_copy::{
+    Context, Extras, OWN_DIRECTORY, Report, Request, is_own, open_directories, open_directory,
+    remove_extras,
+};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Entry, EntryKind, Location, StorePath, Walk};
+use tiercel_storage::{Entry, EntryKind, Location, Setting, StorePath, Walk};
 
 use super::plan::{Difference, lineage};
 use super::workplace::Workplace;
@@ -17,6 +20,7 @@ use crate::CALLS_AT_ONCE;
 
 /// Ends the name of a directory that stands for something that the target never had.
 const ABSENT: &str = ".absent";
+const OWNER_ONLY: u32 = 0o700;
 
 pub(super) struct Rearrangement<'a> {
     context: &'a Context,
@@ -43,8 +47,13 @@ impl<'a> Rearrangement<'a> {
         }
         let store = &self.request.target.store;
         if self.placing.stat().await?.is_none() {
+            self.open_above(&self.request.target.join(OWN_DIRECTORY)).await?;
             self.context.may_change()?;
             store.create_directory(&self.parking.path).await?;
+            // What is parked may come from a directory that others cannot enter.
+            if !self.slots.is_empty() {
+                store.set_attribute(&self.parking.path, &Setting::Permissions(OWNER_ONLY)).await?;
+            }
             for level in levels(self.difference.moves.keys()).into_values().rev() {
                 at_once(level.into_iter().map(|(slot, old)| self.park(slot, old)).collect())
                     .await?;
@@ -82,12 +91,29 @@ impl<'a> Rearrangement<'a> {
     /// False if there is nothing at `from`.
     async fn shift(&self, from: &Location, to: &Location) -> Result<bool> {
         let Some(entry) = from.stat().await? else { return Ok(false) };
+        self.open_above(from).await?;
+        self.open_above(to).await?;
         self.context.may_change()?;
         match entry.is_directory() {
             true => from.store.move_directory(&from.path, &to.path).await?,
             false => from.store.rename(&from.path, &to.path).await?,
         }
         Ok(true)
+    }
+
+    /// An earlier run may have made its directory read-only. HDFS reports that one as modified, so
+    /// it gets its permissions again in the end.
+    async fn open_above(&self, place: &Location) -> Result<()> {
+        let mut above =
+            lineage(&StorePath::new(place.relative_to(&self.request.target).unwrap_or(""))).skip(1);
+        while !self.request.preserve.is_empty()
+            && let Some(directory) = above.next()
+        {
+            if self.request.target.join(&directory).stat().await?.is_some() {
+                return open_directory(self.context, self.request, &directory).await;
+            }
+        }
+        Ok(())
     }
 
     async fn delete(&self, report: &mut Report) -> Result<()> {
@@ -98,6 +124,15 @@ impl<'a> Rearrangement<'a> {
             for (old, entry) in at_once(batch.iter().map(|old| self.find(old)).collect()).await? {
                 let Some(entry) = entry else { continue };
                 let now = entry.path.clone();
+                self.open_above(&target.join(&now)).await?;
+                if entry.is_directory() {
+                    let inside = Request {
+                        target: target.join(&now),
+                        preserves_root: true,
+                        ..self.request.clone()
+                    };
+                    open_directories(self.context, &inside).await?;
+                }
                 let is_wanted = |it: &Entry| {
                     let old = old.join(it.path.relative_to(&now).unwrap_or_default());
                     let is_staging =

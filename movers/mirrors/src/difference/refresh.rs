@@ -12,6 +12,7 @@ use tiercel_copy::{
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, EntryKind, Location, StagingName, StorePath, Walk};
 
+use super::plan::lineage;
 use super::{Difference, is_hidden};
 use crate::CALLS_AT_ONCE;
 
@@ -62,13 +63,12 @@ async fn preserve(
             preserve_directories(context, &below, report).await?;
         }
     }
-    // Replacing a file changes its directory's time, which appending to it did not.
+    // Replacing a file changes its directory's time, and a copy opens every read-only one above.
     let mut directories = BTreeSet::new();
     for path in difference.modified.values() {
-        let is_itself = is_directory(path).await?;
-        directories.extend(if is_itself { Some(path.clone()) } else { path.parent() });
+        directories.extend(lineage(path).skip(usize::from(!is_directory(path).await?)));
     }
-    for path in directories.iter().filter(|path| request.preserves_root || !path.is_root()) {
+    for path in directories.iter().rev().filter(|path| request.preserves_root || !path.is_root()) {
         preserve_directory(context, request, path, report).await?;
     }
     Ok(())
@@ -89,6 +89,8 @@ impl Scout {
                 Error::new(ErrorKind::NotFound, "the report names it, but it is not there");
             return Err(missing.during("read", source));
         };
+        // A dry run has not moved away what has that name now.
+        let existing = existing.filter(|_| !(is_new && self.request.dry_run));
         let (entry, has_copy) = (Entry { path: path.clone(), ..found }, existing.is_some());
         if !entry.is_directory() {
             return Ok(stream::iter(self.step(entry, existing).map(Ok)).boxed());

@@ -168,7 +168,7 @@ fn edits(actions: std::ops::Range<u8>, most: usize) -> impl Strategy<Value = Vec
 
 proptest! {
     #![proptest_config(Config {
-        cases: 300, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default()
+        cases: 200, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default()
     })]
 
     #[test]

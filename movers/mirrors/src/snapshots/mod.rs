@@ -23,6 +23,7 @@ const SHORTEST_KEEPING: SignedDuration = SignedDuration::from_hours(7 * 24);
 const WHEN_CHANGED: &str = "the mirror leaves a target alone that somebody has changed; undo the \
                             change, or have it overwritten by rerunning an instance with -force";
 
+#[derive(Clone)]
 pub struct SnapshotMirror {
     pub job: String,
     /// Of the two snapshottable directories.
@@ -52,7 +53,7 @@ struct Run<'a> {
 /// How far a difference has brought the target.
 enum Advance {
     Reached,
-    /// It has to be compared in full. `is_ours` if it is known to hold nobody else's changes.
+    /// It has to be compared in full. `is_ours` if it is known to be an earlier state of the source.
     Stuck {
         is_ours: bool,
     },
@@ -102,10 +103,12 @@ impl Run<'_> {
             }
         }
         let from = self.name(Purpose::Mirrored, base);
-        let leftovers = inspect(self.request, &from, None).await?.require_intact(WHEN_CHANGED)?;
+        let inspection = self.context.unless_cancelled(inspect(self.request, &from, None)).await?;
+        let leftovers = inspection.require_intact(WHEN_CHANGED)?;
         if !at_source.contains(&base) {
             self.done.remarks.push(format!("the source no longer has the snapshot {from}"));
-            return Ok(Advance::Stuck { is_ours: true });
+            // It may be another directory altogether, and the target the last good copy.
+            return Ok(Advance::Stuck { is_ours: false });
         }
         let stamp = self.snapshot_source().await?;
         match self.difference(base, stamp).await? {
@@ -138,6 +141,11 @@ impl Run<'_> {
         unless_unsupported(inspect(self.request, &from, Some(begun)).await)
     }
 
+    async fn require_only(&self, begun: &Difference, base: Stamp) -> Result<()> {
+        let inspection = self.inspect_begun(base, begun).await?;
+        inspection.map(|it| it.require_intact(WHEN_CHANGED)).transpose().map(drop)
+    }
+
     async fn apply(
         &mut self,
         difference: &Difference,
@@ -148,19 +156,19 @@ impl Run<'_> {
         let report = carry_out(self.context, &self.reading(stamp), difference, leftovers).await;
         match self.done.add(report) {
             Err(error) if is_final(&error) => {
+                // A change by hand may be the very cause.
+                self.require_only(difference, base).await?;
                 self.done.remarks.push(format!("the difference could not be applied ({error})"));
                 return Ok(Advance::Stuck { is_ours: false });
             }
             outcome => outcome?,
         }
         if !difference.moves.is_empty() {
-            self.done.other_changes += difference.moves.len() as u64;
-            self.done.remarks.push(format!("{} renamed", difference.moves.len()));
+            self.done.note(format!("{} renamed", difference.moves.len()));
         }
         if let Some(stamp) = stamp.filter(|_| !self.request.dry_run) {
             // A change that was made meanwhile would be in the snapshot, and never be seen again.
-            let inspection = self.inspect_begun(base, difference).await?;
-            inspection.map(|it| it.require_intact(WHEN_CHANGED)).transpose()?;
+            self.require_only(difference, base).await?;
             self.seal(stamp).await?;
         }
         Ok(Advance::Reached)
@@ -182,8 +190,7 @@ impl Run<'_> {
         self.take(target, Purpose::Sealing, stamp).await?;
         tidy(self.context, &self.reading(Some(stamp))).await?;
         self.take(target, Purpose::Mirrored, stamp).await?;
-        self.done.other_changes += 1;
-        self.done.remarks.push(format!("both have {}", self.name(Purpose::Mirrored, stamp)));
+        self.done.note(format!("both have {}", self.name(Purpose::Mirrored, stamp)));
         self.forget_pairs().await
     }
 
@@ -212,7 +219,7 @@ impl Run<'_> {
             }
         }
         for stamp in at_target.of(Purpose::Kept) {
-            if names::age(stamp, now) > mirror.target_keeps.age.max(SHORTEST_KEEPING) {
+            if self.is_kept_too_long(stamp) {
                 expired.push((target, Purpose::Kept, stamp));
             }
         }
@@ -224,6 +231,11 @@ impl Run<'_> {
             self.done.remarks.push(format!("{} snapshot(s) evicted", expired.len()));
         }
         Ok(())
+    }
+
+    fn is_kept_too_long(&self, stamp: Stamp) -> bool {
+        names::age(stamp, (self.context.clock)())
+            > self.mirror.target_keeps.age.max(SHORTEST_KEEPING)
     }
 
     /// Later than every other of the job, even if the clock has been set back.

@@ -2,7 +2,7 @@
 
 use axum::extract::RawQuery;
 use serde_json::{Value, json};
-use tiercel_entities::{Extension, Keyword, Kind};
+use tiercel_entities::{Keyword, Kind};
 
 use super::super::Answer;
 use super::super::failure::{Failure, bad};
@@ -122,9 +122,6 @@ pub async fn delete(guard: Guard, given: Parameters, accept: Accept) -> Answer {
     };
     for (kind, name) in existing(&guard, &job).into_iter().rev() {
         guard.delete(kind, name).await?;
-    }
-    if Extension::named(&job.extension).is_none() {
-        guard.forget_job(name, &job.extension).await?;
     }
     done(&accept, &given, "deleted")
 }

@@ -87,6 +87,7 @@ impl Sent {
                  parts `feeds` and `processes`, as Falcon's client does"
             )));
         }
+        guard.require_job_control(job).await?;
         for (kind, xml) in &self.entities {
             let submission = guard.submission(xml.to_vec(), Some(*kind));
             let name = guard.check(&submission).await?.entity.name().to_owned();
@@ -96,12 +97,12 @@ impl Sent {
             if owner.map_or(exists, |owner| owner != job) {
                 return Err(bad(format!("Entity:{name} is already submitted, outside this job")));
             }
-            let [kind, job, extension] = [kind.word(), job, extension].map(str::to_owned);
-            guard.enrol(&ExtensionEntity { kind, name: name.clone(), job, extension }).await?;
             match exists && may_replace {
                 true => guard.update(&name, submission, None).await?,
                 false => guard.submit(submission).await?,
             };
+            let [kind, job, extension] = [kind.word(), job, extension].map(str::to_owned);
+            guard.enrol(&ExtensionEntity { kind, name, job, extension }).await?;
         }
         Ok(())
     }
