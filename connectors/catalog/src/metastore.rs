@@ -3,7 +3,7 @@ use std::fmt::Debug;
 use async_trait::async_trait;
 use tiercel_core::Result;
 
-use crate::{Database, Event, Partition, Table, TableName};
+use crate::{Database, Partition, Table, TableName};
 
 const READ_AT_ONCE: usize = 600;
 
@@ -67,9 +67,4 @@ pub trait Metastore: Debug + Send + Sync {
     async fn alter_partitions(&self, table: &TableName, partitions: &[Partition]) -> Result<()>;
 
     async fn drop_partitions(&self, table: &TableName, names: &[String]) -> Result<()>;
-
-    /// The number of the newest entry in the notification log; 0 where no log is kept.
-    async fn last_event(&self) -> Result<i64>;
-
-    async fn events(&self, after: i64, most: u16) -> Result<Vec<Event>>;
 }

@@ -115,8 +115,6 @@ async fn databases_tables_and_views_are_made_changed_and_dropped() {
         assert_eq!(metastore.table(&table.name).await.unwrap(), None);
         assert_eq!(metastore.database(&name).await.unwrap(), None);
         assert!(folder.path().join("data").exists());
-        assert_eq!(metastore.last_event().await.unwrap(), 0);
-        assert_eq!(metastore.events(0, 10).await.unwrap(), []);
     }
 }
 

@@ -16,6 +16,7 @@ FROM_MAVEN = {
     "4.0": "org.apache.hive:hive-standalone-metastore-server:4.0.1",
 }
 VERSIONS = sorted([*FROM_MAVEN, "2.3"])
+HIVE_1_ENGINE = "org.apache.hive:hive-exec:1.2.2"
 HADOOP_2 = "org.apache.hadoop:hadoop-client:2.10.2"
 DISRUPTOR = "com.lmax:disruptor:4.0.0"
 # Hive 3.1 counts on Hadoop for this, which has dropped it since.
@@ -67,7 +68,8 @@ class Metastore:
             return [spark, tools.maven_jars("disruptor", DISRUPTOR)]
         hive = tools.maven_jars("metastore", FROM_MAVEN[self.version], without=UNWANTED)
         if self.version == "1.2":
-            return [hive, tools.maven_jars("hadoop-2", HADOOP_2)]
+            engine = tools.maven_jars("hive-exec", HIVE_1_ENGINE, without=("*:*",))
+            return [hive, tools.maven_jars("hadoop-2", HADOOP_2), engine]
         older = [tools.maven_jars("collections", COLLECTIONS)] if self.version == "3.1" else []
         return [tools.hadoop(*hdfs.MODULES), hive, *older]
 
@@ -89,7 +91,7 @@ class Metastore:
         if self.version == "2.3":
             # Spark leaves out the usual one, BoneCP.
             settings["datanucleus.connectionPoolingType"] = "DBCP"
-        else:
+        elif self.version != "1.2":
             # The usual one is in Hive's query engine.
             proxy = "org.apache.hadoop.hive.metastore.DefaultPartitionExpressionProxy"
             settings["metastore.expression.proxy"] = proxy

@@ -46,8 +46,6 @@ pub(super) const ADD_PARTITIONS: Method =
 pub(super) const ALTER_PARTITIONS: Method = method("alter_partitions", "alter partitions of", &[]);
 pub(super) const DROP_PARTITIONS: Method =
     method("drop_partitions_req", "drop partitions of", &[NotFound]);
-pub(super) const LAST_EVENT: Method = method("get_current_notificationEventId", "read", &[]);
-pub(super) const EVENTS: Method = method("get_next_notification", "read", &[]);
 pub(super) const GET_TOKEN: Method =
     method("get_delegation_token", "log in to", &[ErrorKind::PermissionDenied]);
 pub(super) const CANCEL_TOKEN: Method = method("cancel_delegation_token", "log in to", &[]);

@@ -18,14 +18,13 @@ pub(crate) use self::tokens::{cancel_token, delegation_token};
 use crate::thrift::{Fields, Value};
 use crate::transport::Transport;
 use crate::{
-    Address, CatalogSettings, Database, Event, Metastore, Parameters, Partition, Table, TableName,
+    Address, CatalogSettings, Database, Metastore, Parameters, Partition, Table, TableName,
     partition_values,
 };
 
 /// Without this `ClientCapability` a server hides insert-only tables, which we refuse by name.
 const INSERT_ONLY_TABLES: i32 = 2;
 const NO_LIMIT: i16 = -1;
-const LOG: &str = "the notification log";
 
 pub(crate) struct Hive {
     address: String,
@@ -114,7 +113,11 @@ impl Metastore for Hive {
     async fn drop_database(&self, name: &str) -> Result<()> {
         let (delete_data, cascade) = (false, false);
         let arguments = one(name).with(2, delete_data).with(3, cascade);
-        if_found(self.call(&DROP_DATABASE, &name, arguments).await).map(drop)
+        match self.call(&DROP_DATABASE, &name, arguments).await {
+            // Hive 2.3 meets a missing one with a NullPointerException.
+            Err(error) if self.database(name).await?.is_some() => Err(error),
+            _ => Ok(()),
+        }
     }
 
     async fn tables(&self, database: &str) -> Result<Vec<String>> {
@@ -203,16 +206,6 @@ impl Metastore for Hive {
             self.call(&DROP_PARTITIONS, table, one(request)).await?;
         }
         Ok(())
-    }
-
-    async fn last_event(&self) -> Result<i64> {
-        self.get(&LAST_EVENT, &LOG, Fields::default(), |it| first(it)?.into_number()).await
-    }
-
-    async fn events(&self, after: i64, most: u16) -> Result<Vec<Event>> {
-        let request = one(after).with(2, i32::from(most.max(1)));
-        let read = |it: Value| it.into_fields()?.read(1, |all| all.into_list(wire::read_event));
-        self.get(&EVENTS, &LOG, one(request), read).await
     }
 }
 

@@ -1,7 +1,7 @@
 //! Our types as the structures of `hive_metastore.thrift`, whose field numbers these are.
 
 use crate::thrift::{Fields, Value};
-use crate::{Column, Database, Descriptor, Event, Partition, Table, TableKind, TableName};
+use crate::{Column, Database, Descriptor, Partition, Table, TableKind, TableName};
 
 /// A `StorageDescriptor`'s field, whose own unknown fields stay in the descriptor's `rest`.
 const SERDE_INFO: i16 = 7;
@@ -79,16 +79,6 @@ pub(super) fn partitions(table: &TableName, all: &[Partition]) -> Value {
             .with(6, descriptor(&it.storage))
             .with(7, &it.parameters)
     }))
-}
-
-pub(super) fn read_event(value: Value) -> Option<Event> {
-    let mut fields = value.into_fields()?;
-    Some(Event {
-        id: fields.take(1)?.into_number()?,
-        kind: fields.take(3)?.into_text()?,
-        database: fields.read(4, optional_text)?,
-        table: fields.read(5, optional_text)?,
-    })
 }
 
 fn read_descriptor(value: Value) -> Option<Descriptor> {

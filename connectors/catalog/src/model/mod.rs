@@ -104,16 +104,6 @@ impl Partition {
     }
 }
 
-/// An entry of the notification log.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Event {
-    pub id: i64,
-    /// Such as `ADD_PARTITION`.
-    pub kind: String,
-    pub database: Option<String>,
-    pub table: Option<String>,
-}
-
 fn portable(parameters: &Parameters) -> Parameters {
     let mut kept = parameters.clone();
     kept.retain(|name, _| !SERVERS_OWN.contains(&name.as_str()));
