@@ -104,13 +104,15 @@ async fn answer(
     }
 
     let (mut head, body) = request.into_parts();
+    let too_many = || ApiError::new(Refusal::TooMany, "too many requests without a valid token");
+    // Checking a ticket takes a thread and a file, and a bad one a line in the log.
+    if api.authenticator.shows_ticket(&head) && failures.is_spent(&peer.address) {
+        return Err(too_many());
+    }
     let caller = api.authenticator.identify(&head, earned).await;
     let mut caller = caller.map_err(|error| {
         let limit = if api.authenticator.only_asks(&head) { addresses } else { failures };
-        match limit.admits(peer.address) {
-            true => error,
-            false => ApiError::new(Refusal::TooMany, "too many requests without a valid token"),
-        }
+        if limit.admits(peer.address) { error } else { too_many() }
     })?;
     peer.mark_authenticated();
     within_rate(match &caller.credential {

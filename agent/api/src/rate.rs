@@ -39,6 +39,12 @@ impl<K: Eq + Hash> RateLimit<K> {
         }
         is_admitted
     }
+
+    /// Whether the key's next request would be refused. It uses up nothing.
+    pub(crate) fn is_spent(&self, key: &K) -> bool {
+        let all = self.rested.lock().unwrap_or_else(PoisonError::into_inner);
+        all.get(key).is_some_and(|rested| *rested + self.interval > Instant::now() + self.credit)
+    }
 }
 
 #[cfg(test)]
@@ -49,6 +55,7 @@ mod tests {
     fn each_key_has_a_burst_of_its_own_and_the_keys_are_bounded() {
         let limit = RateLimit::new(Duration::from_secs(3600), 3);
         assert_eq!([0; 4].map(|key| limit.admits(key)), [true, true, true, false]);
+        assert!(limit.is_spent(&0) && !limit.is_spent(&1));
         assert!((1..MOST_KEYS).all(|key| limit.admits(key)));
         assert!(!limit.admits(MOST_KEYS));
     }

@@ -111,8 +111,16 @@ impl Keeper {
         if let Some(service) = service.filter(|it| self.holdings.valid_for(Some(it)).is_none()) {
             let end = self.fetch(&self.cache, &service)?;
             self.holdings.held().ends.insert(Some(service), end);
+            self.renew_before(end);
         }
         Ok(self.holdings.held().principal.clone().unwrap_or_default())
+    }
+
+    /// A service's ticket may be the shorter one. Only a keytab can always replace it early.
+    fn renew_before(&mut self, end: SystemTime) {
+        if self.login.keytab().is_some() {
+            self.next_renewal = self.next_renewal.map(|next| next.min(halfway_to(end)));
+        }
     }
 
     fn renew_early(&mut self) {
@@ -136,13 +144,17 @@ impl Keeper {
         for service in services {
             match self.fetch(&self.staging, &service) {
                 Ok(end) => _ = ends.insert(Some(service), end),
-                Err(error) if error.is_transient() => break,
+                Err(error) if error.is_transient() => match self.holdings.valid_for(None) {
+                    Some(_) => return Err(error),
+                    None => break,
+                },
                 Err(_) => {}
             }
         }
         session.cache(&self.staging)?.move_to(&session.cache(&self.cache)?)?;
+        self.next_renewal = Some(halfway_to(ends[&None]));
+        ends.values().for_each(|end| self.renew_before(*end));
         self.holdings.held().ends = ends;
-        self.next_renewal = Some(SystemTime::now() + (life / 2).max(MARGIN));
         tracing::debug!("got a Kerberos ticket for {} s", life.as_secs());
         Ok(())
     }
@@ -226,6 +238,11 @@ impl Keeper {
         let kdc = self.holdings.kdc();
         Error::new(error.kind(), format!("{kdc} gave no ticket for {wanted}: {error}"))
     }
+}
+
+fn halfway_to(end: SystemTime) -> SystemTime {
+    let now = SystemTime::now();
+    now + (end.duration_since(now).unwrap_or_default() / 2).max(MARGIN)
 }
 
 /// Zero if the cache holds no valid ticket-granting ticket.

@@ -24,8 +24,16 @@ impl Login {
 
     /// The files and folders that may hold its keys or tickets.
     pub fn files(&self) -> Vec<PathBuf> {
+        let usual = || format!("/tmp/krb5cc_{}", rustix::process::getuid().as_raw()).into();
         let cache = self.ticket_cache.clone().or_else(|| variable("KRB5CCNAME"));
-        self.keytab().into_iter().chain(cache.as_deref().and_then(file_of)).collect()
+        self.keytab().into_iter().chain(file_of(&cache.unwrap_or_else(usual))).collect()
+    }
+
+    /// The whole principal and its keytab, for a client that logs in by itself.
+    pub fn keytab_entry(&self) -> Result<Option<(String, PathBuf)>> {
+        let Some(file) = self.keytab() else { return Ok(None) };
+        let keytab = Keytab::read(&Session::new()?, &file)?;
+        Ok(Some((keytab.only(self.principal.as_deref())?.to_owned(), file.clone())))
     }
 
     pub(crate) fn keytab(&self) -> Option<PathBuf> {

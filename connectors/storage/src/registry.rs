@@ -46,6 +46,7 @@ impl Stores {
             }
             configured.push((url, store));
         }
+        check_owners_agree(&configured)?;
         Ok(Self { configured, retry, opened: Mutex::default() })
     }
 
@@ -160,10 +161,29 @@ impl Stores {
             None => HadoopConfig::default(),
         };
         for (name, value) in &key.hadoop_properties {
-            hadoop.set(name, value);
+            if settings.client.takes_from_entities(name) {
+                hadoop.set(name, value);
+            }
         }
         Ok(Arc::new(Retrying::new(open(url, &settings, &hadoop)?, self.retry)))
     }
+}
+
+/// Otherwise a part of a cluster, or its Metastore, would quietly be reached as the agent.
+fn check_owners_agree(configured: &[(StoreUrl, StoreSettings)]) -> Result<()> {
+    let acting = || configured.iter().filter(|(_, settings)| settings.act_as_owner);
+    for (url, settings) in configured {
+        let whole = acting().find(|(whole, _)| whole.path.is_root() && whole.encloses(url));
+        if whole.is_some() != settings.act_as_owner {
+            let (root, url) = (url.root(), &settings.url);
+            let fix = format!(
+                "`act_as_owner` holds for a whole cluster; give it to the [[store]] tables for \
+                 both {root} and {url}, or to neither"
+            );
+            return Err(Error::new(ErrorKind::Config, fix));
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -197,5 +217,11 @@ mod tests {
         assert!(user("hdfs://a/x", None).is_err() && user("hdfs://a/x", Some("*")).is_err());
         assert!(stores.locate_with("hdfs://a/x", &[]).is_err());
         assert!(stores.locate("hdfs://a/x").is_ok());
+
+        let agree = |whole, part| {
+            let settings = vec![store("hdfs://a", whole), store("hdfs://a/big", part)];
+            Stores::new(settings, RetryPolicy::default()).is_ok()
+        };
+        assert!(agree(true, true) && !agree(true, false) && !agree(false, true));
     }
 }

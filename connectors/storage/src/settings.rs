@@ -124,3 +124,20 @@ pub enum HdfsClient {
     /// Hadoop's own, in a build with the feature of that name.
     Libhdfs,
 }
+
+impl HdfsClient {
+    /// To Java, many more properties name a class, a file or a host than the allow list knows of.
+    pub(crate) fn takes_from_entities(self, property: &str) -> bool {
+        const FOR_JAVA: [&str; 8] = [
+            "dfs.blocksize",
+            "dfs.ha.namenodes.",
+            "dfs.namenode.",
+            "dfs.nameservices",
+            "dfs.replication",
+            "fs.defaultFS",
+            "fs.permissions.umask-mode",
+            "fs.viewfs.mounttable.",
+        ];
+        self == Self::Native || FOR_JAVA.iter().any(|start| property.starts_with(start))
+    }
+}

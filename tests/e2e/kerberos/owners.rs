@@ -58,5 +58,7 @@ fn over_the_api_only_its_owner_defines_what_runs_in_a_users_name() {
     send(&token, "POST", "", owned_by("alice")).is(403).says(refusal);
     send(&agent.token, "POST", "", owned_by("alice")).is(200);
     send(&token, "PUT", "/feed/alice", owned_by("alice")).is(403).says(refusal);
+    let taken_over = owned_by("alice").replace("owner='alice'", "owner='daemon'");
+    send(&token, "PUT", "/feed/alice", taken_over).is(403).says(refusal);
     send(&token, "PUT", "/cluster/far", cluster("far", "private")).is(403).says(refusal);
 }

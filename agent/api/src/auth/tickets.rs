@@ -16,6 +16,10 @@ impl Authenticator {
         self.auth == Auth::Kerberos && !request.headers.contains_key(header::AUTHORIZATION)
     }
 
+    pub(crate) fn shows_ticket(&self, request: &Parts) -> bool {
+        self.auth == Auth::Kerberos && authorization(request, NEGOTIATE).is_some()
+    }
+
     pub(super) async fn ticket_holder(
         &self,
         kerberos: &Kerberos,

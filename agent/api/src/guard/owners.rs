@@ -8,7 +8,7 @@ use crate::auth::Member;
 
 impl Guard {
     /// Refuses a definition that would decide what is done in another user's name: by its own ACL,
-    /// or by moving the paths of the feeds and processes that use it.
+    /// by replacing theirs, or by moving the paths of what uses it.
     pub(super) fn check_owners(
         &self,
         member: &Member,
@@ -19,7 +19,8 @@ impl Guard {
         if !acts_as_owner() || self.is_superuser(member) {
             return Ok(());
         }
-        let mut affected = vec![entity.clone()];
+        let replaced = self.api.agent.catalog().entity(entity.kind(), entity.name()).ok();
+        let mut affected: Vec<_> = replaced.into_iter().chain([entity.clone()]).collect();
         while let Some(entity) = affected.pop() {
             let (kind, name) = (entity.kind(), entity.name());
             let owner = entity.metadata().acl.owner.as_deref();

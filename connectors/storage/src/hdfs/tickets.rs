@@ -3,7 +3,8 @@
 //! It would ask the KDC on the caller's thread, with no timeout. So it gets no keytab, only a cache
 //! that already holds the NameNodes' tickets.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use tiercel_core::Result;
 use tiercel_kerberos::{Credentials, Service};
@@ -11,13 +12,18 @@ use tiercel_kerberos::{Credentials, Service};
 use crate::hadoop::Cluster;
 use crate::{HadoopConfig, StoreSettings};
 
-const USUAL_PRINCIPAL: &str = "hdfs/_HOST";
+const USUAL_PRINCIPALS: [&str; 2] = ["hdfs/_HOST", "nn/_HOST"];
+const REFUSAL_HOLDS: Duration = Duration::from_secs(60);
 
 pub(super) struct Tickets {
     pub credentials: Credentials,
-    /// Each with whether the KDC has refused it. A NameNode says itself which principal it has, so
-    /// a wrong one here costs only the head start.
-    services: Vec<(Service, AtomicBool)>,
+    guesses: Vec<Guess>,
+}
+
+/// A NameNode says itself which principal it has, so a wrong one here fails nothing.
+struct Guess {
+    service: Service,
+    refused_at: Mutex<Option<Instant>>,
 }
 
 impl Tickets {
@@ -26,30 +32,43 @@ impl Tickets {
         settings: &StoreSettings,
         hadoop: &HadoopConfig,
     ) -> Result<Self> {
-        let principal = hadoop.get("dfs.namenode.kerberos.principal");
-        let service = |address: &String| {
+        let named = hadoop.get("dfs.namenode.kerberos.principal");
+        let principals = named.as_deref().map_or(USUAL_PRINCIPALS.to_vec(), |named| vec![named]);
+        let mut guesses = Vec::new();
+        for address in &cluster.addresses {
             let host = address.rsplit_once(':').map_or(&**address, |(host, _)| host);
-            let service =
-                Service::from_principal(principal.as_deref().unwrap_or(USUAL_PRINCIPAL), host);
-            Ok((service?, AtomicBool::new(false)))
-        };
-        let services = cluster.addresses.iter().map(service).collect::<Result<_>>()?;
-        Ok(Self { credentials: settings.account().credentials, services })
+            for principal in &principals {
+                let service = Service::from_principal(principal, host)?;
+                guesses.push(Guess { service, refused_at: Mutex::default() });
+            }
+        }
+        Ok(Self { credentials: settings.account().credentials, guesses })
     }
 
     /// Gives our principal.
     pub(super) async fn prepare(&self) -> Result<String> {
         let principal = self.credentials.principal().await?;
-        for (service, is_refused) in &self.services {
-            if is_refused.load(Ordering::Relaxed) {
-                continue;
+        for guess in &self.guesses {
+            let refused_at = *guess.refused_at();
+            match refused_at {
+                Some(at) if at.elapsed() < REFUSAL_HOLDS => continue,
+                // Only this caller waits for the new answer.
+                Some(_) => *guess.refused_at() = Some(Instant::now()),
+                None => {}
             }
-            match self.credentials.prepare(service).await {
-                Ok(_) => {}
-                Err(error) if error.is_transient() => return Err(error),
-                Err(_) => is_refused.store(true, Ordering::Relaxed),
-            }
+            let refused_at = match self.credentials.prepare(&guess.service).await {
+                Ok(_) => None,
+                Err(error) if error.is_transient() && refused_at.is_none() => return Err(error),
+                Err(_) => Some(Instant::now()),
+            };
+            *guess.refused_at() = refused_at;
         }
         Ok(principal)
+    }
+}
+
+impl Guess {
+    fn refused_at(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.refused_at.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

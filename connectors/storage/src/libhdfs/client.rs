@@ -1,11 +1,12 @@
 //! Hadoop's client for one name space, connected on first use.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::{fmt, io};
 
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_kerberos::Login;
-use tokio::sync::OnceCell;
+use tokio::sync::{Mutex as Turns, OnceCell};
 
 use super::file_system::{FileSystem, log_in};
 use crate::hadoop::{Cluster, Status, user};
@@ -49,12 +50,9 @@ impl Client {
         properties.extend(hadoop.properties().map(|(name, value)| (name.to_owned(), value)));
         properties.push(("fs.hdfs.impl.disable.cache".to_owned(), "true".to_owned()));
         let who = if hadoop.is_secure() || login.is_set() {
-            let is_possible = settings.user.is_none()
-                && login.ticket_cache.is_none()
-                && login.keytab.is_some() == login.principal.is_some();
-            if !is_possible {
-                let why = "with Kerberos, client = \"libhdfs\" takes `keytab` with `principal`, or \
-                           neither, and no `user`, `act_as_owner` or `ticket_cache`";
+            if settings.user.is_some() || login.ticket_cache.is_some() {
+                let why = "with Kerberos, client = \"libhdfs\" takes no `user`, `act_as_owner` or \
+                           `ticket_cache`";
                 return Err(Error::new(ErrorKind::Config, why));
             }
             properties.push(("hadoop.security.authentication".to_owned(), "kerberos".to_owned()));
@@ -76,6 +74,23 @@ impl Client {
         let connect = || blocking(move || shared.connect().map(Arc::new));
         let hadoop = self.0.connected.get_or_try_init(connect).await?.clone();
         blocking(move || work(&hadoop, &path)).await
+    }
+
+    /// As [`at`](Self::at), after any earlier change of `path` has ended, even one whose caller
+    /// has gone: its late rename would publish the unfinished file of the next attempt.
+    pub(super) async fn change<T: Send + 'static>(
+        &self,
+        path: &StorePath,
+        work: impl FnOnce(&Hadoop, &str) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        static TURNS: [Turns<()>; 1024] = [const { Turns::const_new(()) }; 1024];
+        let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(path.as_str());
+        let turn = TURNS[hash as usize % TURNS.len()].lock().await;
+        let work = move |hadoop: &Hadoop, path: &str| {
+            let _turn = turn;
+            work(hadoop, path)
+        };
+        self.at(path, work).await
     }
 
     pub(super) async fn status(&self, path: &StorePath) -> Result<Status> {
@@ -103,8 +118,9 @@ impl Shared {
         static FIRST: Mutex<Option<Login>> = Mutex::new(None);
         let mut first = FIRST.lock().unwrap_or_else(PoisonError::into_inner);
         if first.is_none() {
-            let keytab = login.keytab.as_ref().map(|file| file.to_string_lossy());
-            let keys = login.principal.as_deref().zip(keytab.as_deref()).map(Into::into);
+            let keys = login.keytab_entry()?;
+            let keys = keys.as_ref().map(|(principal, file)| (principal, file.to_string_lossy()));
+            let keys = keys.as_ref().map(|(principal, file)| [principal.as_str(), file]);
             log_in(&self.properties, keys)?;
         }
         let fix =

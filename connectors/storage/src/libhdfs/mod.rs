@@ -4,8 +4,7 @@
 //! libhdfs rounds times to seconds, cannot rename over a file or recover a lease, lists a directory
 //! in one piece, and reduces exceptions to numbers.
 //!
-//! No call is abandoned after a timeout of ours: it would go on in Java, and a late rename could
-//! publish the next attempt's unfinished file. Hadoop's own timeouts apply.
+//! A call cannot be stopped once Java has it, so only Hadoop's own timeouts apply.
 
 mod client;
 mod file_system;
@@ -76,7 +75,7 @@ impl Protocol for Libhdfs {
 
     async fn rename(&self, from: &StorePath, to: &StorePath) -> Result<()> {
         let to = format!("/{to}");
-        self.client.at(from, move |hadoop, from| hadoop.names.rename(from, &to)).await
+        self.client.change(from, move |hadoop, from| hadoop.names.rename(from, &to)).await
     }
 
     async fn make_directories(&self, path: &StorePath) -> Result<()> {
@@ -84,7 +83,7 @@ impl Protocol for Libhdfs {
     }
 
     async fn delete(&self, path: &StorePath) -> Result<bool> {
-        self.client.at(path, |hadoop, path| hadoop.names.delete(path)).await
+        self.client.change(path, |hadoop, path| hadoop.names.delete(path)).await
     }
 
     async fn trash_root(&self, path: &StorePath) -> Result<StorePath> {

@@ -98,7 +98,7 @@ impl FileSink {
         size: u64,
         shape: Shape,
     ) -> Result<Self> {
-        let create = client.at(path, move |hadoop, path| {
+        let create = client.change(path, move |hadoop, path| {
             let mut options = hadoop.files.open_file();
             options.with_blocksize(shape.block_size.unwrap_or(0) as usize);
             options.with_replication(shape.replication.unwrap_or(0) as usize);
@@ -121,7 +121,7 @@ impl FileSink {
     ) -> Result<Self> {
         let append =
             |hadoop: &Hadoop, path: &str| open(hadoop, path, hadoop.files.open_file().append(true));
-        let file = if written == size { Open(None) } else { client.at(path, append).await? };
+        let file = if written == size { Open(None) } else { client.change(path, append).await? };
         Ok(Self { client: client.clone(), path: path.clone(), file, written, size })
     }
 

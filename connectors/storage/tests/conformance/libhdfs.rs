@@ -38,8 +38,8 @@ mod simple {
 async fn kerberos_works_by_keytab() {
     let settings = StoreSettings {
         hadoop_conf_dir: Some(service("TIERCEL_TEST_SECURE_HDFS_CONF").into()),
-        keytab: Some(PathBuf::from(service("TIERCEL_TEST_KERBEROS")).join("alice.keytab")),
-        principal: Some("alice".to_owned()),
+        keytab: Some(PathBuf::from(service("TIERCEL_TEST_KERBEROS")).join("tiercel.keytab")),
+        principal: Some("tiercel/_HOST".to_owned()),
         ..StoreSettings::default()
     };
     let at = at("hdfs://secure", settings);
