@@ -73,6 +73,8 @@ pub(crate) struct Notice {
     pub user: String,
     /// Whether that is a superuser at the sender.
     pub superuser: bool,
+    /// Whether the user gave the sender only a name, with no token or ticket.
+    pub claimed: Option<bool>,
     /// Who owns a new entity whose ACL names nobody.
     pub submitter: Option<String>,
     /// Where the definition's relative endpoints start.

@@ -32,6 +32,8 @@ pub(crate) struct Reach {
     /// Its reply is one of several, so a page must start at the first row.
     pub is_merged: bool,
     pub principal: Option<Principal>,
+    /// At its origin, the principal gave only a name.
+    pub is_claimed: bool,
     /// When a queued change was made at its origin.
     pub made_at: Option<Timestamp>,
     /// Empty for all.

@@ -72,6 +72,7 @@ impl Guard {
             notice.entity_kind().ok_or_else(|| ApiError::invalid("there is no such kind"))?;
         let mut guard = self.acting_for(&notice.principal()).await?;
         guard.reach.made_at = Some(notice.made_at);
+        guard.reach.is_claimed = notice.claimed == Some(true);
         let (name, submission) = (notice.name.as_str(), guard.sent(notice, kind, xml)?);
         let ours = self.api.agent.entity(kind, name).ok().map(|it| it.version.hash);
         let introduces =

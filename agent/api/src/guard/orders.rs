@@ -9,7 +9,7 @@ use tiercel_state::Novelty;
 
 use super::outbound::{Intent, references};
 use super::{Answer, Guard};
-use crate::auth::Member;
+use crate::auth::{Credential, Member};
 use crate::federation::{Notice, Order, Step, Subject, Verb};
 use crate::tokens::fingerprint;
 
@@ -29,6 +29,7 @@ impl Guard {
             name: name.to_owned(),
             user: self.user().to_owned(),
             superuser: is_sent && self.principal().await.is_superuser,
+            claimed: Some(matches!(self.caller.credential, Credential::Claim { .. })),
             submitter: None,
             folder: None,
             effective_from: intent.effective_from,
@@ -70,6 +71,7 @@ impl Guard {
             name: name.to_owned(),
             superuser: self.api.authenticator.is_superuser(&Member::look_up(&version.author).await),
             user: version.author,
+            claimed: None,
             submitter: self
                 .api
                 .agent

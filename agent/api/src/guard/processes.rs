@@ -27,8 +27,9 @@ impl Guard {
         entity: &Entity,
     ) -> Answer<()> {
         let (member, workflows) = (self.admin().await?, &self.api.agent.runner().workflows);
-        if !matches!(self.caller.credential, Credential::Claim { .. }) || self.is_superuser(&member)
-        {
+        let is_claimed =
+            self.reach.is_claimed || matches!(self.caller.credential, Credential::Claim { .. });
+        if !is_claimed || self.is_superuser(&member) {
             return Ok(());
         }
         let key = (entity.kind(), entity.name());
