@@ -39,8 +39,9 @@ fn a_link_named_distcp_takes_its_command_lines() {
 
 #[test]
 fn lists_are_read_as_people_save_them() {
+    type Saving<'a> = &'a dyn Fn(&str) -> Vec<u8>;
     let utf16 = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
-    let savings: [&dyn Fn(&str) -> Vec<u8>; 3] = [
+    let savings: [Saving; 3] = [
         &|text| format!("\u{feff}{}\r\n", text.replace('\n', " \t\r\n")).into_bytes(),
         &|text| utf16(&format!("\u{feff}{text}")),
         &|text| text.trim().replace('\n', "\r").into_bytes(),

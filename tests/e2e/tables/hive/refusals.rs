@@ -6,8 +6,9 @@ use crate::support::{Exchange, Fault, Hive, Kind, Site};
 #[test]
 #[ignore = "needs Metastores"]
 fn tables_that_cannot_be_handled_are_refused_by_name_and_left_alone() {
+    type Change = fn(&mut Table);
     let estate = Estate::new(Hive::First);
-    let kinds: [(&str, fn(&mut Table)); 5] = [
+    let kinds: [(&str, Change); 5] = [
         ("transactional", |table| {
             table.kind = TableKind::Managed;
             (table.storage.buckets, table.storage.bucket_columns) = (2, vec!["id".into()]);
