@@ -141,3 +141,17 @@ impl HdfsClient {
         self == Self::Native || FOR_JAVA.iter().any(|start| property.starts_with(start))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn java_gets_no_property_of_an_entity_that_names_a_class_or_a_file() {
+        for name in ["dfs.client.failover.proxy.provider.a", "rpc.engine.b", "ssl.client.c"] {
+            assert!(!HdfsClient::Libhdfs.takes_from_entities(name), "{name}");
+            assert!(HdfsClient::Native.takes_from_entities(name), "{name}");
+        }
+        assert!(HdfsClient::Libhdfs.takes_from_entities("dfs.namenode.rpc-address.a.b"));
+    }
+}
