@@ -130,3 +130,16 @@ fn hdfs_and_disk_pass_on_what_both_have_and_report_the_rest() {
     let refused = copy(&sandbox, &middle.url, &to.url, &["--preserve", "owner"]);
     refused.exits(1).complains_of("no user called `nobody-here`");
 }
+
+#[test]
+fn a_backup_is_as_private_as_the_file_that_it_keeps() {
+    let (from, to, sandbox) = (Site::new(Kind::Local), Site::new(Kind::Local), Sandbox::new());
+    from.put("replaced", "new and longer");
+    for name in ["replaced", "deleted"] {
+        to.put(name, "old");
+        chmod(&to.path(name), 0o600);
+    }
+    let flags = ["--preserve", "permissions", "--delete", "--backup-dir", "old"];
+    copy(&sandbox, &from.url, &to.url, &flags).exits(0);
+    assert_eq!(["old/replaced", "old/deleted"].map(|name| mode(&sandbox.path(name))), [0o600; 2]);
+}
