@@ -82,3 +82,29 @@ fn every_page_of_a_long_listing_is_checked() {
     std::fs::remove_file(fleet.sandbox.path(&last)).unwrap();
     is_evicted(&fleet);
 }
+
+#[test]
+fn an_earlier_version_releases_nothing_that_the_current_one_wants() {
+    let fleet = Fleet::new();
+    let lasting = fleet.feed("clicks", &["backup"], "");
+    let limit = r#"<retention limit="days(2)" action="delete"/></cluster></clusters>"#;
+    let brief = lasting.replace("</cluster></clusters>", limit);
+    succeeded(&fleet.post("east", "entities/submit/feed", &brief));
+    let midnight = |day| format!("{}T00:00:00Z", &fleet.day(day)[..10]);
+    let query = serde_json::json!({
+        "feed": "clicks",
+        "version": fleet.get("west", "v1/entities/feed/clicks")["version"]["hash"],
+        "source": "primary",
+        "target": "backup",
+        "partition": "",
+        "start": midnight(0),
+        "end": midnight(1),
+        "now": Timestamp::now(),
+        "files": [["part-0", 5, "1"]],
+    });
+    let ask = || fleet.post("west", "v1/peer/receipts", &query.to_string());
+    assert_eq!(ask()["is_released"], true);
+    succeeded(&fleet.post("west", "entities/update/feed/clicks?colo=west", &lasting));
+    let answer = ask();
+    assert!(answer["is_released"] == false && text(&answer["lack"]).contains("no receipt"));
+}
