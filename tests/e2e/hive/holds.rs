@@ -56,3 +56,18 @@ fn a_pin_and_another_feed_on_the_table_hold_and_a_waiver_releases() {
     outcome(&estate.run_at("primary", NOW), 1, &["case 12"]);
     assert_eq!(source.partition_names("clicks"), [FIRST]);
 }
+
+#[test]
+#[ignore = "needs the Metastores"]
+fn a_process_holds_the_partitions_that_it_reads() {
+    let (estate, warehouse, table) = alone(Hive::First, &["ds"], &clicks([EXPIRING]));
+    produce(&warehouse, &table, &[1, 2]);
+    let process = r#"<process name="weekly"><clusters><cluster name="primary">
+        <validity start="2020-01-03T00:00Z" end="2099-01-01T00:00Z"/></cluster></clusters>
+        <frequency>days(7)</frequency><workflow path="/apps/weekly"/>
+        <inputs><input name="in" feed="clicks" start="yesterday(0,0)" end="today(0,0)"/></inputs>
+        </process>"#;
+    estate.sandbox.write("entities/process.xml", process);
+    outcome(&estate.run_at("primary", NOW), 1, &["process `weekly`"]);
+    assert_eq!(warehouse.partition_names("clicks"), ["ds=2020-01-02"]);
+}

@@ -106,3 +106,22 @@ fn a_location_that_cannot_be_listed_keeps_its_whole_instance() {
     );
     assert_eq!(data(&warehouse).len(), 2);
 }
+
+#[test]
+#[ignore = "needs the Metastores and HDFS"]
+fn on_hdfs_the_files_are_deleted_or_go_to_the_trash() {
+    for to_trash in [false, true] {
+        let warehouse = Warehouse::new(Hive::First, Kind::Hdfs);
+        let feed = clicks([EXPIRING]).with("tiercel.retention.trash", to_trash);
+        let estate = estate_of(&[("primary", &warehouse)], &feed);
+        produce(&warehouse, &warehouse.create_table("clicks", &["ds"]), &[1, 4]);
+        assert_eq!(evict(&estate).len(), 1);
+        assert_eq!(warehouse.partition_names("clicks"), ["ds=2020-01-04"]);
+        assert_eq!(data(&warehouse), ["clicks/ds=2020-01-04/part"]);
+        let trashed = warehouse.site.with_store("clicks/ds=2020-01-01/part", async |at| {
+            let trash = at.store.trash_for(&at.path).await.unwrap().unwrap();
+            at.store.stat(&trash.join(&at.path)).await.unwrap()
+        });
+        assert_eq!(trashed.is_some(), to_trash);
+    }
+}
