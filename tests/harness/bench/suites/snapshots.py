@@ -17,7 +17,10 @@ from harness.bench.rows import Contender, Row, Target, Trial
 from harness.bench.stores import Place
 from harness.servers import hdfs
 
-DATASET = Dataset("snapshotted", 20_000, 16, nested)
+# An empty file is quick to seed. It also needs no checksum, which favours the full comparison.
+DATASET = Dataset("snapshotted", 20_000, 0, nested)
+FILLED = 1_000
+FILE_BYTES = 16
 CHANGED = 10
 START = datetime(2024, 1, 1, tzinfo=UTC)
 FULL = "tiercel copy --checksum"
@@ -75,8 +78,9 @@ def _compare(flags: list[str], lab: Lab) -> Iterator[Trial]:
     """It finds the two equal, so unlike the mirror it has nothing to copy."""
     with lab.workspace() as workspace:
         commands = tiercel(_mirrored(lab, workspace), flags)
-        # This leaves the records by which a plain copy skips files.
-        measure(commands)
+        if "--checksum" not in flags:
+            # This leaves the records by which a plain copy skips files.
+            measure(commands)
         yield lambda: lab.time(commands)
 
 
@@ -95,24 +99,30 @@ def _mirrored(lab: Lab, workspace: Path) -> Job:
         for path in sides.values():
             hdfs.webhdfs(store.http, "PUT", f"/{path}?op=MKDIRS")
             hdfs.webhdfs(store.http, "PUT", f"/{path}?op=ALLOWSNAPSHOT")
+        tree = workspace / "seed"
+        DATASET.write(tree)
+        _fill(tree, FILLED)
         # rclone sleeps after each file that it writes to HDFS.
-        seed = tiercel_command(job, "copy", lab.seeded(lab.disk, DATASET).url, job.source.url)
-        measure([seed, _run(job, 0)])
+        measure([tiercel_command(job, "copy", str(tree), job.source.url), _run(job, 0)])
         finished.touch()
     return job
 
 
 def _run(job: Job, hour: int) -> Command:
-    entities, now = str(job.workspace / "entities"), START + timedelta(hours=hour)
+    entities, now = str(job.workspace / "entities"), START + timedelta(hours=hour, minutes=30)
     flags = ["--cluster", "hdfs", "--entities", entities, "--now", f"{now:%Y-%m-%dT%H:%MZ}"]
     return tiercel_command(job, "run", *flags)
 
 
-def _change(job: Job, changes: Path) -> None:
-    for index in range(0, DATASET.files, DATASET.files // CHANGED):
-        path = changes / DATASET.path_of(index)
+def _fill(tree: Path, count: int) -> None:
+    for index in range(0, DATASET.files, DATASET.files // count):
+        path = tree / DATASET.path_of(index)
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(random.randbytes(DATASET.file_bytes))
+        path.write_bytes(random.randbytes(FILE_BYTES))
+
+
+def _change(job: Job, changes: Path) -> None:
+    _fill(changes, CHANGED)
     measure([tiercel_command(job, "copy", "--overwrite", str(changes), job.source.url)])
 
 
