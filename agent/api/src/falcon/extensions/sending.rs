@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 
+use axum::extract::{FromRequest, Request};
 use bytes::Bytes;
 use http::HeaderMap;
 use http::header::CONTENT_TYPE;
@@ -20,10 +21,20 @@ const MOST_PARTS: usize = 200;
 
 /// A form's parts. A body that is no form is the properties alone, as Falcon 0.10 took them.
 #[derive(Default)]
-struct Sent {
+pub struct Sent {
     config: Bytes,
     /// What the client built for a registered extension, feeds first.
     entities: Vec<(Kind, Bytes)>,
+}
+
+impl<S: Send + Sync> FromRequest<S> for Sent {
+    type Rejection = Failure;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Failure> {
+        let headers = request.headers().clone();
+        let body = Bytes::from_request(request, state).await.map_err(|it| bad(it.body_text()))?;
+        Self::read(&headers, body).await
+    }
 }
 
 impl Sent {
@@ -127,14 +138,8 @@ async fn add(guard: &Guard, given: &Parameters, sent: Sent) -> Result<String, Fa
     Ok(guard.submit(submission).await?.name)
 }
 
-pub async fn submit(
-    guard: Guard,
-    given: Parameters,
-    accept: Accept,
-    headers: HeaderMap,
-    body: Bytes,
-) -> Answer {
-    let job = add(&guard, &given, Sent::read(&headers, body).await?).await?;
+pub async fn submit(guard: Guard, given: Parameters, accept: Accept, sent: Sent) -> Answer {
+    let job = add(&guard, &given, sent).await?;
     say(&accept, format!("Extension job submitted successfully:{job}"))
 }
 
@@ -142,23 +147,16 @@ pub async fn submit_and_schedule(
     guard: Guard,
     given: Parameters,
     accept: Accept,
-    headers: HeaderMap,
-    body: Bytes,
+    sent: Sent,
 ) -> Answer {
-    let job = add(&guard, &given, Sent::read(&headers, body).await?).await?;
+    let job = add(&guard, &given, sent).await?;
     jobs::start(&guard, &job).await?;
     say(&accept, "Extension job submitted and scheduled successfully")
 }
 
 /// Falcon 0.10 named the extension in the path, and left the job's name to the file.
-pub async fn update(
-    guard: Guard,
-    given: Parameters,
-    accept: Accept,
-    headers: HeaderMap,
-    body: Bytes,
-) -> Answer {
-    let (sent, mut name) = (Sent::read(&headers, body).await?, given.name()?.to_owned());
+pub async fn update(guard: Guard, given: Parameters, accept: Accept, sent: Sent) -> Answer {
+    let mut name = given.name()?.to_owned();
     if let Some(built_in) = Extension::named(&name)
         && !guard.extension_jobs().await?.contains_key(&name)
     {
@@ -175,18 +173,11 @@ pub async fn update(
     say(&accept, "Updated successfully")
 }
 
-pub async fn validate(
-    guard: Guard,
-    given: Parameters,
-    accept: Accept,
-    headers: HeaderMap,
-    body: Bytes,
-) -> Answer {
+pub async fn validate(guard: Guard, given: Parameters, accept: Accept, sent: Sent) -> Answer {
     let name = enabled(&guard, given.name()?).await?.name;
     let built_in = Extension::named(&name).ok_or_else(|| {
         bad(format!("Only a built-in extension's jobs are validated, not {name}'s"))
     })?;
-    let sent = Sent::read(&headers, body).await?;
     let report = sent.mirror(&guard, built_in, given.get("jobName")).await?.1.report;
     let warnings = report.diagnostics.iter().map(|it| format!("\nWarning: {}", describe(it)));
     say(&accept, format!("Validated successfully{}", String::from_iter(warnings)))
