@@ -165,6 +165,29 @@ fn only_what_the_job_made_is_dropped_and_never_on_a_doubt() {
 
 #[test]
 #[ignore = "needs two Metastores"]
+fn a_drop_that_was_recorded_but_never_made_deletes_nothing() {
+    let scene = Scene::new(Kind::Local, Kind::Local, "");
+    let Scene { source, target, job } = &scene;
+    scene.create("orders", &["1"]);
+    scene.create("other", &[]);
+    job.run();
+    let table = target.table("orders").unwrap().portable();
+    let partitions = Vec::from_iter(target.partitions("orders").values().map(|it| it.portable()));
+    scene.drop_table("orders");
+    job.run();
+    assert_eq!(scene.target_tables(), ["other"]);
+
+    // As a crash just before the Metastore's call leaves it. The source has the table again.
+    target.call(async |it| it.create_table(&table).await).unwrap();
+    target.call(async |it| it.add_partitions(&table.name, &partitions).await).unwrap();
+    scene.create("orders", &["1"]);
+    scene.let_a_day_pass();
+    assert_eq!(moved(&job.run()), (0, 0));
+    assert_eq!(target.read("orders"), source.read("orders"));
+}
+
+#[test]
+#[ignore = "needs two Metastores"]
 fn chosen_tables_are_mirrored_and_what_cannot_be_is_named() {
     let scene = Scene::new(Kind::Local, Kind::Local, "sourceTables=Orders, ice, typo");
     scene.create("orders", &["1"]);
