@@ -11,7 +11,8 @@ fn the_example_counts_the_days_that_are_ready() {
     let mut examples = Tree::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples"));
     examples.0.retain(|name, _| !name.starts_with("clusters/primary/totals/"));
     examples.save(&sandbox.path("examples"));
-    sandbox.tiercel(&["run", "--config", "examples/pipeline.toml"]).exits(0);
+    let run = sandbox.tiercel(&["run", "--config", "examples/pipeline.toml"]);
+    assert!(run.exits(0).stdout.contains("\nRan 2 instances"));
     let totals = Tree::load(&sandbox.path("examples/clusters/primary/totals/2026/01"));
     let names: Vec<_> = totals.0.keys().collect();
     assert_eq!(names, ["01/_SUCCESS", "01/part-00000.csv", "02/_SUCCESS", "02/part-00000.csv"]);

@@ -43,6 +43,8 @@ struct Totals {
     seconds: f64,
     #[serde(skip)]
     json: JsonLists,
+    #[serde(skip)]
+    has_workflows: bool,
 }
 
 impl Output {
@@ -66,6 +68,7 @@ impl Output {
         totals.files_deleted += result.files_deleted;
         totals.bytes_copied += result.bytes_copied;
         totals.rows += result.rows;
+        totals.has_workflows |= is_workflow(result);
         let count = match result.status {
             Disposition::Copied => &mut totals.copied,
             Disposition::Unchanged => &mut totals.unchanged,
@@ -110,10 +113,11 @@ impl Output {
             count => format!(", {count} deleted"),
         };
         let reason = &result.reason;
-        let is_workflow = result.lifecycle == LifecycleKind::Execution.as_str();
         let (verb, detail) = match result.status {
-            Disposition::Copied if is_workflow && self.dry_run => ("would run", reason.clone()),
-            Disposition::Copied if is_workflow => {
+            Disposition::Copied if is_workflow(result) && self.dry_run => {
+                ("would run", reason.clone())
+            }
+            Disposition::Copied if is_workflow(result) => {
                 ("ran", format!("wrote {files} ({bytes}){deleted}"))
             }
             Disposition::Copied if result.source.is_empty() => {
@@ -157,9 +161,10 @@ impl Output {
             counted(totals.files_copied, "file"),
             format_bytes(totals.bytes_copied)
         );
+        let (verb, past) = if totals.has_workflows { ("run", "Ran") } else { ("copy", "Copied") };
         let done = match self.dry_run {
-            true => format!("Dry run: would copy {instances} ({size})"),
-            false => format!("Copied {instances} ({size}) in {seconds:.1} s"),
+            true => format!("Dry run: would {verb} {instances} ({size})"),
+            false => format!("{past} {instances} ({size}) in {seconds:.1} s"),
         };
         let elsewhere =
             if running > 0 { format!(", {running} running elsewhere") } else { String::new() };
@@ -171,6 +176,10 @@ impl Output {
         }
         Ok(all_failed)
     }
+}
+
+fn is_workflow(result: &JobResult) -> bool {
+    result.lifecycle == LifecycleKind::Execution.as_str()
 }
 
 fn line(verb: &str, result: &JobResult, detail: &str) -> String {
