@@ -143,12 +143,17 @@ fn one_of_our_properties_is_an_error_anywhere_but_in_the_feeds_own() {
             FEED.with(&stray).on_cluster("a", &plain).on_cluster("b", &plain),
             FEED.on_cluster("a", &IMPORT.swap("--Num-Mappers", name)),
             cluster("a", "/a").with_property(name, "1"),
-            process.with_property(name, "1"),
             DATASOURCE.with_property(name, "1"),
             DATASOURCE.swap(r#"shop"/>"#, &format!(r#"shop"><properties>{property}</interface>"#)),
         ] {
             expect(&alone(xml), &["error: move it to the feed's own <properties>"]);
         }
+        // A process is scheduled as a feed is, and takes those properties.
+        let fix = match name {
+            "tiercel.start" => "error: use one of timer, trigger",
+            _ => "error: move it to the feed's own <properties>",
+        };
+        expect(&alone(process.with_property(name, "1")), &[fix]);
     }
 }
 
