@@ -22,4 +22,5 @@ mod scheduler;
 mod support;
 mod systemd;
 mod tables;
+mod timelines;
 mod validate;

@@ -30,4 +30,4 @@ pub(crate) use guard::Guard;
 pub use server::{Listener, LocalAgent, Server, install_crypto_provider};
 pub use settings::{ApiSettings, Auth, parse_listen};
 pub use tokens::{Role, Token, TokenError, TokenFiles};
-pub use v1::callback_body;
+pub use v1::{InstanceRun, OverviewReport, TimelineReport, callback_body};

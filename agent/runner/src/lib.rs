@@ -9,6 +9,7 @@ mod journal;
 mod lifecycle;
 mod lineage;
 mod mirror;
+mod overview;
 mod peers;
 mod process;
 mod replication;
@@ -19,12 +20,14 @@ mod stock;
 mod sweep;
 mod table_feeds;
 mod tables;
+mod timelines;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tiercel_catalog::Metastores;
 use tiercel_copy::{Clock, Context, Progress};
 use tiercel_core::{Budget, Error, ErrorKind, RetryPolicy};
+pub use tiercel_retention::{Decision, Pin, PinKind, Status as DecisionStatus};
 pub use tiercel_state::{AttemptRecord, Status};
 use tiercel_state::{Journal, Lease, State};
 use tiercel_storage::{Owner, Stores};
@@ -34,6 +37,9 @@ pub use self::agent::*;
 pub use self::events::*;
 use self::journal::StoredJournal;
 pub use self::lifecycle::LifecycleKind;
+pub use self::overview::{
+    EntityOverview, JobCounts, LaneOverview, LaneProblem, Mark, Overview, RetentionOverview,
+};
 use self::peers::Witness;
 pub use self::peers::{
     PEER_HEADER, Peer, PeerReply, PeerRequest, PeerSettings, Peers, ReceiptAnswer, ReceiptQuery,
@@ -42,11 +48,12 @@ pub use self::peers::{
 pub use self::process::{Awaited, ProcessSettings, Workflows};
 pub use self::result::{Disposition, JobResult};
 pub use self::retention::{
-    EvictRequest, Origin, PinRequest, RestoreRequest, RestoreStatus, Restored, RetentionReporter,
-    RetentionResult, Span,
+    EvictRequest, NextEviction, Origin, Outlook, PinRequest, RestoreRequest, RestoreStatus,
+    Restored, RetentionReporter, RetentionResult, Span,
 };
 pub use self::run::{Reporter, RunOptions};
 pub use self::stock::{Availability, Stock, StockRequest};
+pub use self::timelines::{Coverage, InstanceRange, SyncDepth, Timeline};
 
 /// What all the jobs of one process share.
 #[derive(Clone)]

@@ -214,6 +214,10 @@ impl Work for Copying {
         self.remarks.clone()
     }
 
+    async fn is_broken(&self, context: &Context) -> bool {
+        matches!(self.replica.lack_of_part(context).await, Ok(Some(_)))
+    }
+
     fn source(&self) -> Option<String> {
         (!self.is_unfinished()).then(|| self.replica.source.place())
     }

@@ -23,6 +23,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("lineage", include_str!("../migrations/0006_lineage.sql")),
     ("peers", include_str!("../migrations/0007_peers.sql")),
     ("extensions", include_str!("../migrations/0008_extensions.sql")),
+    ("timelines", include_str!("../migrations/0009_timelines.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

@@ -1,6 +1,6 @@
 //! The agent's entities, each version of their definitions, and safe mode.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use jiff::Timestamp;
 use sqlx::Row;
@@ -138,6 +138,9 @@ impl State {
                     for sql in [
                         "DELETE FROM entities WHERE kind = $1 AND name = $2",
                         "DELETE FROM extension_entities WHERE kind = $1 AND name = $2",
+                        "DELETE FROM timeline_ranges WHERE $1 = 'feed' AND feed = $2",
+                        "DELETE FROM timeline_surveys WHERE $1 = 'feed' AND feed = $2",
+                        "DELETE FROM retention_summaries WHERE $1 = 'feed' AND feed = $2",
                     ] {
                         sqlx::query(sql)
                             .bind(&*kind)
@@ -149,6 +152,13 @@ impl State {
             }
         }
         Ok(transaction.commit().await?)
+    }
+
+    /// By kind and name.
+    pub async fn standings(&self) -> Result<HashMap<(String, String), Standing>> {
+        let sql = "SELECT kind, name, standing FROM entities";
+        let rows: Vec<(String, String, String)> = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        rows.into_iter().map(|(kind, name, it)| Ok(((kind, name), Standing::parse(&it)?))).collect()
     }
 
     /// The names of the suspended entities of one kind.

@@ -1,12 +1,13 @@
 //! Retention's transactions. Each covers a whole batch of instances in a few statements.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use jiff::Timestamp;
 use sqlx::QueryBuilder;
 
 use crate::database::{ROWS_AT_ONCE, Transaction, next};
-use crate::{Error, NewEvent, Result, Series, State};
+use crate::{Error, NewEvent, Result, Series, State, timelines};
 
 /// One feed's retention on one cluster, or that of one template. Its caller holds the lease on
 /// `scope`, except to read.
@@ -28,6 +29,8 @@ pub struct Leases {
 pub struct EvictionRecord {
     pub location: String,
     pub instance_time: Option<Timestamp>,
+    /// What timelines lose by it; `None` if it is not a feed's data.
+    pub times: Option<Range<Timestamp>>,
     pub files: u64,
     pub bytes: u64,
     pub rule: String,
@@ -98,6 +101,7 @@ impl State {
             push_list(query.push(" AND location"), some.iter().map(|(_, it)| &it.location));
             query.build().execute(&mut *transaction).await?;
         }
+        timelines::withdraw(&mut transaction, job, times_of(planned)).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -134,6 +138,8 @@ impl State {
                 .execute(&mut *transaction)
                 .await?;
         }
+        // A survey may have seen them just before they went.
+        timelines::withdraw(&mut transaction, job, times_of(ended)).await?;
         self.add_events(&mut transaction, &job.series, events, now).await?;
         Ok(transaction.commit().await?)
     }
@@ -222,6 +228,10 @@ impl State {
         }
         Ok(noted.rows_affected() > 0)
     }
+}
+
+fn times_of(records: &[EvictionRecord]) -> Vec<Range<Timestamp>> {
+    records.iter().filter_map(|record| record.times.clone()).collect()
 }
 
 fn push_list<'a>(

@@ -20,8 +20,10 @@ mod lease;
 mod lineage;
 mod outbox;
 mod prune;
+mod retention_summaries;
 mod runs;
 mod tenure;
+mod timelines;
 
 pub use audit::{AuditOutcome, AuditRecord, Author, Change};
 pub use callbacks::Callback;
@@ -34,11 +36,14 @@ pub use evictions::{EvictionRecord, Leases, RetentionJob};
 pub use extensions::{ExtensionEntity, ExtensionRecord};
 pub use jobs::{
     Appointment, AttemptRecord, AttemptResult, Availability, Claim, Claimed, Ending, JobFilter,
-    JobHistory, JobKey, JobRecord, JobSpan, Note, Request, Revision, Series, Status,
+    JobGroup, JobHistory, JobKey, JobRecord, JobSpan, JobStretch, Note, Request, Revision, Series,
+    Status,
 };
 pub use journal::{IdleJournal, Journal, PairRow};
 pub use lease::{Busy, Lease};
 pub use lineage::{DataRef, Derivation, LineageFilter, Links};
 pub use outbox::SinkRecord;
+pub use retention_summaries::{RetentionPass, RetentionSummary};
 pub use runs::RunRecord;
 pub use tenure::Tenure;
+pub use timelines::{StoredTimeline, TimelineChange, TimelineKey, TimelineSurvey};

@@ -45,6 +45,7 @@ fn success() -> Ending {
         job: record(Status::Succeeded),
         attempt,
         availability: Vec::new(),
+        timelines: Vec::new(),
         events,
         lineage: None,
     }
@@ -188,6 +189,7 @@ async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available()
     let planned = ["a'", "b", "c"].map(|location| EvictionRecord {
         location: location.into(),
         instance_time: Some(NOW),
+        times: None,
         files: 2,
         bytes: 9,
         rule: "days(1)".into(),

@@ -165,6 +165,12 @@ impl Catalog {
             || self.is_produced(feed, cluster)
     }
 
+    /// How jobs on a cluster reach its storage: by the endpoint for writing, if it has one.
+    pub fn own_access(&self, cluster: &str) -> Access {
+        let endpoint = self.cluster(cluster).ok().and_then(|it| it.storage_endpoint(Access::Write));
+        if endpoint.is_some() { Access::Write } else { Access::Read }
+    }
+
     pub fn cluster(&self, name: &str) -> Result<&Cluster> {
         find(&self.clusters, Kind::Cluster, name)
     }

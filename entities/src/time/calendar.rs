@@ -117,6 +117,19 @@ pub struct Instances {
     indices: Range<u64>,
 }
 
+impl Instances {
+    /// How many, from the oldest on, pass a test that none passes after one has failed it.
+    pub fn leading(&self, passes: impl Fn(Timestamp) -> bool) -> usize {
+        let passes = |index| self.clone().nth(index).is_some_and(&passes);
+        let (mut passed, mut failing) = if passes(0) { (1, self.len()) } else { (0, 0) };
+        while passed < failing {
+            let middle = passed + (failing - passed) / 2;
+            if passes(middle) { passed = middle + 1 } else { failing = middle }
+        }
+        passed
+    }
+}
+
 impl Iterator for Instances {
     type Item = Timestamp;
 

@@ -10,7 +10,7 @@ use tiercel_storage::{Entry, StorePath};
 
 use crate::flags::Flags;
 use crate::receipt::Listed;
-use crate::{CarriedFlag, Receipt, ReceiptStatus, Replica, Route};
+use crate::{CarriedFlag, Receipt, ReceiptStatus, Replica, RestoreMarker, Route};
 
 pub(crate) const NEVER_SENT: &str = "is never sent it, since a clock change makes the two calendars \
                                      miss each other; copy it yourself, and release it with --force";
@@ -48,6 +48,30 @@ impl Route {
 }
 
 impl Replica {
+    /// Why the target does not have this source's part whole, if it does not. The source is not asked.
+    pub async fn lack_of_part(&self, context: &Context) -> Result<Option<String>> {
+        let (route, directory) = (&self.route, &self.route.part.flag_directory);
+        // A flag that several sources share may be waiting for another, or be older than this one.
+        if route.other_parts(&self.instance).iter().any(|other| other.is_under(directory)) {
+            let is_whole = match Receipt::open(context, &self.receipt()).await? {
+                Some(receipt) => receipt.holds_in(&self.target_part()).await?,
+                None => false,
+            };
+            if !is_whole {
+                return Ok(Some(format!(
+                    "{} lacks the part of `{}`",
+                    self.target, route.part.source
+                )));
+            }
+        } else {
+            let flag = self.target.join(directory.join(&route.flag));
+            if flag.stat().await?.is_none() {
+                return Ok(Some(format!("{flag} does not exist yet")));
+            }
+        }
+        RestoreMarker::new(&route.target.base, &route.feed, &self.instance.label).awaited().await
+    }
+
     async fn lack<I: Iterator<Item = Result<Entry>>>(
         &self,
         context: &Context,

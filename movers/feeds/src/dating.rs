@@ -17,7 +17,7 @@ pub struct Dating {
 }
 
 impl Dating {
-    pub(crate) fn new(template: PathTemplate, feed: &Feed, cluster: &FeedCluster) -> Result<Self> {
+    pub fn new(template: PathTemplate, feed: &Feed, cluster: &FeedCluster) -> Result<Self> {
         Ok(Self {
             template,
             path_zone: feed.path_rules().map_err(invalid)?,

@@ -42,6 +42,8 @@ fn replies_have_the_documented_fields() {
         "/api/v1/entities/{kind}/{name}/definition",
         "/api/v1/feeds/{feed}/instances",
         "/api/v1/feeds/{feed}/summary",
+        "/api/v1/feeds/{feed}/timeline",
+        "/api/v1/feeds/{feed}/holds",
         "/api/v1/runs/{id}",
     ];
     for template in fixed.into_iter().chain(with_parameters) {

@@ -8,6 +8,7 @@ mod locations;
 mod replication;
 mod retention;
 mod spark;
+mod timelines;
 
 use serde_json::Value;
 use tiercel_catalog::{Column, Table};

@@ -14,7 +14,10 @@ fn a_thousand_processes_waiting_on_24_inputs_cost_one_listing_per_feed_and_poll(
     let (works, site) = (Works::new(), Site::proxied(Kind::S3));
     works.configure(
         "",
-        &format!("[scheduler]\npoll = '1s'\npolls_per_second = 5000\n{}", site.table),
+        &format!(
+            "[scheduler]\npoll = '1s'\npolls_per_second = 5000\nsurvey = '24h'\n{}",
+            site.table
+        ),
     );
     works.cluster("main", &site.url, "");
     works.feed("more", FLAG, "");

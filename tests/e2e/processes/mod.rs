@@ -11,6 +11,7 @@ mod oozie;
 mod outputs;
 mod pipelines;
 mod tables;
+mod timelines;
 
 use std::fs;
 use std::ops::Range;

@@ -22,6 +22,15 @@ fn an_instance_is_sqoops_text_with_both_flags_and_an_event() {
 }
 
 #[test]
+fn imports_and_their_eviction_keep_the_timeline() {
+    let lake = lake(on_cluster(&keeping(2, &import(""))));
+    lake.run(2);
+    assert_eq!(crate::timelines::stored(&lake.sandbox), ["lake 1..3"]);
+    lake.run(4);
+    assert_eq!(crate::timelines::stored(&lake.sandbox), ["lake 3..5"]);
+}
+
+#[test]
 fn a_published_instance_is_not_imported_over_when_the_state_is_lost() {
     let lake = lake(on_cluster(&import("")));
     lake.write(1, "part-m-00000", "from,sqoop\n");

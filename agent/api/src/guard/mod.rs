@@ -3,6 +3,7 @@
 mod changes;
 mod entities;
 mod extensions;
+mod holds;
 mod inbound;
 mod lineage;
 mod orders;
@@ -12,6 +13,7 @@ mod peers;
 mod processes;
 mod reads;
 mod storage;
+mod timelines;
 
 use std::sync::Arc;
 
@@ -22,6 +24,7 @@ use tiercel_runner::{Agent, AgentError};
 use tiercel_state::{AuditOutcome, Author, Change};
 
 pub(crate) use self::extensions::ExtensionJob;
+pub(crate) use self::holds::{HoldChange, HoldVerb};
 pub(crate) use self::peers::PeersReport;
 use crate::auth::{CSRF_HEADER, Caller, Credential, Member};
 use crate::federation::Reach;

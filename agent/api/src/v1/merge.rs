@@ -16,6 +16,8 @@ use crate::{ApiError, Refusal};
 const USUAL_LIMIT: usize = 100;
 /// The routes that take `colo` start with one of these.
 const FEDERATED: [&str; 5] = ["entities", "feeds", "processes", "lineage", "peers"];
+/// These routes of a feed are about this agent's clusters alone.
+const LOCAL: [&str; 3] = ["timeline", "holds", "evictions"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Merge {
@@ -168,6 +170,7 @@ pub(super) fn describe(document: &mut OpenApi) {
         .build();
     for (path, item) in &mut document.paths.paths {
         if path.split('/').nth(3).is_some_and(|it| FEDERATED.contains(&it))
+            && !path.split('/').nth(5).is_some_and(|it| LOCAL.contains(&it))
             && !path.contains("{colo}")
         {
             let operations = [&mut item.get, &mut item.put, &mut item.post, &mut item.delete];

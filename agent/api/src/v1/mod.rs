@@ -3,14 +3,18 @@
 mod agent;
 mod entities;
 mod events;
+mod evictions;
+mod holds;
 mod input;
 mod instances;
 mod lineage;
 mod merge;
+mod overview;
 mod peers;
 mod problem;
 mod processes;
 mod runs;
+mod timelines;
 
 use axum::{Extension, Router};
 use utoipa::OpenApi;
@@ -20,7 +24,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 pub(crate) use self::merge::federated;
+pub use self::overview::OverviewReport;
 pub use self::runs::callback_body;
+pub use self::timelines::{InstanceRun, TimelineReport};
 use crate::Api;
 
 #[derive(OpenApi)]
@@ -50,6 +56,12 @@ pub(crate) fn routes() -> Router<Api> {
         .routes(routes!(instances::list_instances))
         .routes(routes!(instances::summary))
         .routes(routes!(instances::act))
+        .routes(routes!(overview::overview))
+        .routes(routes!(timelines::timeline))
+        .routes(routes!(holds::list_holds))
+        .routes(routes!(holds::pin))
+        .routes(routes!(holds::release))
+        .routes(routes!(evictions::evictions))
         .routes(routes!(processes::list_runs))
         .routes(routes!(processes::count_runs))
         .routes(routes!(processes::act_on_runs))

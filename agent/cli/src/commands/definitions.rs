@@ -1,6 +1,6 @@
 //! The arguments of the commands that work on feeds.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 use tiercel_entities::{Catalog, Kind, Loaded, Scope, format_time};
@@ -54,11 +54,7 @@ impl Definitions {
         feed: Option<&str>,
     ) -> Outcome<Served> {
         let (clusters, folder) = self.or_configured(config);
-        // An agent takes an empty folder, so that is no error here.
-        let folder = folder.filter(|folder| {
-            let found = entity_files::read(folder);
-            !(found.files.is_empty() && found.refused.is_empty())
-        });
+        let folder = folder.filter(|folder| has_files(folder));
         let has_folder = folder.is_some();
         let mut served = Served::read(clusters, folder);
         served.catalog = runner.with_sent_entities(&served.catalog).await?;
@@ -67,6 +63,38 @@ impl Definitions {
         }
         check_names(&served.catalog, &served.clusters, feed).map(|()| served)
     }
+
+    /// For a command that only shows. With no folder it takes all that an agent on the runner's
+    /// state has, and with no cluster all that there are.
+    pub async fn load_to_show(
+        self,
+        config: &Config,
+        runner: &Runner,
+        feed: Option<&str>,
+    ) -> Outcome<Served> {
+        let (clusters, folder) = self.or_configured(config);
+        let catalog = match folder {
+            Some(_) => None,
+            None => Some(runner.stored_catalog(&entity_files::user_name()).await),
+        };
+        let mut served = Served::read(clusters, folder.filter(|folder| has_files(folder)));
+        served.catalog = match catalog {
+            Some(stored) => stored.map_err(Failure::work)?,
+            None => runner.with_sent_entities(&served.catalog).await?,
+        };
+        if served.catalog.clusters().next().is_none() {
+            return Err(Failure::usage(NO_ENTITIES));
+        } else if served.clusters.is_empty() {
+            served.clusters = served.catalog.clusters().map(|it| it.name.clone()).collect();
+        }
+        check_names(&served.catalog, &served.clusters, feed).map(|()| served)
+    }
+}
+
+/// An agent takes an empty folder, so that is no error beside one.
+fn has_files(folder: &Path) -> bool {
+    let found = entity_files::read(folder);
+    !(found.files.is_empty() && found.refused.is_empty())
 }
 
 impl Served {

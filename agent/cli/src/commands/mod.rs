@@ -12,7 +12,9 @@ mod json_lists;
 mod peers;
 mod restore;
 mod run;
+mod status;
 mod tables;
+mod timeline;
 mod token;
 mod trees;
 mod trigger;
@@ -73,6 +75,10 @@ enum Command {
     Run(run::Arguments),
     /// Do all that is due on a cluster as it becomes due, and serve the API
     Agent(agent::Arguments),
+    /// Show every feed's and process's lag, failures and holds
+    Status(status::Arguments),
+    /// Show which instances of a feed are there, or check that a period is complete
+    Timeline(timeline::Arguments),
     /// Ask a running agent to run one instance now
     Trigger(trigger::Arguments),
     /// Add, list or remove the tokens of an agent's API
@@ -122,6 +128,12 @@ impl Cli {
             Command::Tables(command) => command.run(common),
             Command::Run(arguments) => process::run(|cancel| run::run(common, arguments, cancel)),
             Command::Agent(arguments) => agent::run(common, arguments),
+            Command::Status(arguments) => {
+                process::run(|cancel| status::run(common, arguments, cancel))
+            }
+            Command::Timeline(arguments) => {
+                process::run(|cancel| timeline::run(common, arguments, cancel))
+            }
             Command::Trigger(arguments) => {
                 process::run(|cancel| trigger::run(common, arguments, cancel))
             }

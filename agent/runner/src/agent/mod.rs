@@ -6,12 +6,14 @@
 mod error;
 mod herald;
 mod history;
+mod holds;
 mod instances;
 mod processes;
 mod registry;
 mod runs;
 mod schedule;
 mod settings;
+mod surveys;
 mod vouch;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -135,6 +137,7 @@ impl Agent {
         self.keep_going(stop.clone(), self.clone().prune_regularly());
         self.keep_going(stop.clone(), self.clone().pass_on_findings());
         self.keep_going(stop.clone(), async move { runner.end_abandoned_workflows().await });
+        self.keep_going(stop.clone(), self.clone().survey_regularly());
         self.start_heralds();
         Ok(broken)
     }

@@ -20,6 +20,9 @@ pub struct SchedulerSettings {
     /// Between looks for instances that timed out, and before the first slow retry.
     #[serde(deserialize_with = "pause")]
     pub revisit: Pause,
+    /// Between looks for the timelines of what others write.
+    #[serde(deserialize_with = "pause")]
+    pub survey: Pause,
     /// How long attempts, runs, evictions and events are kept.
     #[serde(deserialize_with = "pause")]
     pub history: Pause,
@@ -42,6 +45,7 @@ impl Default for SchedulerSettings {
             source_poll: Pause::from_secs(2),
             polls_per_second: NonZeroU32::MIN.saturating_add(79),
             revisit: Pause::from_secs(3600),
+            survey: Pause::from_secs(60),
             history: Pause::from_secs(90 * 24 * 3600),
             retry_policy: Policy::ExpBackoff,
             retry_delay: Pause::from_secs(300),

@@ -72,7 +72,8 @@ impl Job {
             rows,
             ..result
         };
-        (result, Ending { job, attempt, availability, events: Vec::new(), lineage: None }, news)
+        let (timelines, events) = Default::default();
+        (result, Ending { job, attempt, availability, timelines, events, lineage: None }, news)
     }
 
     fn published(&self, content: &Content) -> Vec<Availability> {

@@ -2,6 +2,7 @@
 //! timer or a trigger.
 
 mod ending;
+mod timelines;
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -83,6 +84,7 @@ impl Job {
         self.work.claimed(&claimed.lease);
         let outcome = self.perform(context, claimed.attempt, obstacle).await;
         let (result, mut ending, content) = self.conclude(outcome);
+        ending.timelines = self.timeline_changes(&result, content.is_some(), claimed.attempt).await;
         if is_announced {
             let times = (started, (self.runner.clock)());
             ending.events.extend(self.events(&result, claimed.attempt, content, times));

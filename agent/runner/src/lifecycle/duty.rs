@@ -4,6 +4,7 @@ use tiercel_state::{JobKey, JobRecord, JobSpan, Request, Series, Status};
 
 use super::{Instance, Lifecycle, LifecycleKind, Timetable, shifted};
 use crate::Announcer;
+use crate::timelines::Track;
 
 /// A series under one version of its entity.
 pub(crate) struct Duty {
@@ -11,6 +12,8 @@ pub(crate) struct Duty {
     pub kind: LifecycleKind,
     pub lifecycle: Box<dyn Lifecycle>,
     pub announcer: Announcer,
+    /// The timeline that its jobs add to.
+    pub track: Option<Track>,
     pub definition_version: String,
     /// Jobs before this may have been done under an earlier version.
     pub effective_from: Option<Timestamp>,
@@ -26,6 +29,7 @@ impl Duty {
         Self {
             kind: LifecycleKind::of(&series),
             announcer: Announcer::of(catalog, entity, &series),
+            track: entity.as_feed().and_then(|feed| Track::of_series(catalog, feed, &series)),
             definition_version: entity.metadata().version.clone(),
             effective_from: entity.schedule().effective_from,
             series,
@@ -48,15 +52,7 @@ impl Duty {
 
     /// How many of `times`, from the oldest on, are past their limit.
     pub(crate) fn count_expired(&self, times: &Instances, now: Timestamp) -> usize {
-        let is_expired = |index| {
-            times.clone().nth(index).is_some_and(|it| self.lifecycle.expired(it, now).is_some())
-        };
-        let (mut expired, mut wanted) = if is_expired(0) { (1, times.len()) } else { (0, 0) };
-        while expired < wanted {
-            let middle = expired + (wanted - expired) / 2;
-            if is_expired(middle) { expired = middle + 1 } else { wanted = middle }
-        }
-        expired
+        times.leading(|time| self.lifecycle.expired(time, now).is_some())
     }
 
     /// Whether the calendar and the target are still those under which the span was made.

@@ -14,7 +14,7 @@ use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, Result};
 use tiercel_entities::{Catalog, Feed, Interval, Period, Schedulable};
-use tiercel_state::{JobKey, Series};
+use tiercel_state::{JobKey, Series, TimelineChange};
 
 pub(crate) use self::duty::{Duty, Spans};
 pub use self::kind::LifecycleKind;
@@ -83,6 +83,16 @@ pub(crate) trait Work: Send + Sync {
     /// The instances of other entities that it makes. Each gets an event of its own.
     fn products(&self) -> &[Product] {
         &[]
+    }
+
+    /// What its products add to their timelines.
+    fn gains(&self) -> Vec<TimelineChange> {
+        Vec::new()
+    }
+
+    /// Whether storage shows that the instance is not whole there. It follows a failure.
+    async fn is_broken(&self, _context: &Context) -> bool {
+        false
     }
 
     /// Says when the force was asked for. An attempt since then may have done the work unnoticed.

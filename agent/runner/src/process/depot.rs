@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::{Context, SourceSummary};
 use tiercel_core::{ErrorKind, Result};
-use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Partition};
+use tiercel_entities::{Catalog, Feed, FeedCluster, Partition};
 use tiercel_feeds::table::TableSite;
 use tiercel_feeds::{Arrival, Site, put, remove_file, summarise_part};
 use tiercel_storage::{Location, StorePath};
@@ -53,9 +53,7 @@ pub(super) fn open(
     feed: &Feed,
     cluster: &FeedCluster,
 ) -> Result<Box<dyn Depot>> {
-    let endpoint =
-        catalog.cluster(&cluster.name).ok().and_then(|it| it.storage_endpoint(Access::Write));
-    let access = if endpoint.is_some() { Access::Write } else { Access::Read };
+    let access = catalog.own_access(&cluster.name);
     if cluster.storage.is_table() {
         return Ok(Box::new(runner.table_site(catalog, feed, cluster, access)?));
     }

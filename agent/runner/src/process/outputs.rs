@@ -10,13 +10,15 @@ use tiercel_entities::{
 };
 use tiercel_feeds::clear_instance;
 use tiercel_retention::{PinKind, Pins};
+use tiercel_state::TimelineChange;
 use tiercel_storage::Location;
 
 use super::execution::{Binding, Execution};
 use super::inputs::Chosen;
 use super::tables::partition_folder;
-use crate::invalid;
 use crate::lifecycle::Product;
+use crate::timelines::Track;
+use crate::{invalid, state_error};
 
 /// A run's inputs, and what else its workflow needs.
 type Needs<'a> = (&'a Chosen, &'a [Location]);
@@ -28,6 +30,7 @@ pub(super) struct Output {
     /// The locations of any feed that lie inside its instances.
     nested: Vec<Vec<Segment>>,
     has_other_writers: bool,
+    track: Option<Track>,
 }
 
 impl Output {
@@ -46,6 +49,7 @@ impl Output {
                 || side.import.is_some()
                 || side.role == Some(Role::Target)
                 || catalog.is_written_under_another_name(feed, cluster),
+            track: Track::sole(catalog, feed, side),
             binding,
         })
     }
@@ -110,6 +114,22 @@ impl Execution {
             }
         }
         Ok(true)
+    }
+
+    /// What `change` makes of each output's instance, for its timeline.
+    pub(super) fn timeline_changes(
+        &self,
+        run: Timestamp,
+        change: fn(&Track, Timestamp) -> TimelineChange,
+    ) -> Vec<TimelineChange> {
+        let of = |output: &Output| Some(change(output.track.as_ref()?, output.time(run).ok()?));
+        self.outputs.iter().filter_map(of).collect()
+    }
+
+    /// Comes before the outputs are touched, so that a crash cannot leave them shown as available.
+    pub(super) async fn withdraw(&self, run: Timestamp) -> Result<()> {
+        let changes = self.timeline_changes(run, Track::retracted);
+        self.runner.state.change_timelines(&changes).await.map_err(state_error)
     }
 
     pub(super) async fn retract(&self, context: &Context, run: Timestamp) -> Result<()> {

@@ -10,7 +10,7 @@ use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::Engine;
 use tiercel_launch::{Log, Seat};
-use tiercel_state::{Lease, Status};
+use tiercel_state::{Lease, Status, TimelineChange};
 
 use super::execution::Execution;
 use super::inputs::{Chosen, Resolved};
@@ -18,6 +18,7 @@ use crate::lifecycle::{
     Content, Instance, Mode, Moved, Outcome, Past, Product, Readiness, Verdict, Work, own_resource,
 };
 use crate::lineage::Trace;
+use crate::timelines::Track;
 use crate::{Runner, state_error};
 
 const OVERTAKEN: &str = "a newer instance is ready, and the order is LAST_ONLY";
@@ -188,6 +189,7 @@ impl Running {
         let mut log = Log::create(&file, of.runner.workflows.settings.log_size).await?;
 
         context.may_change()?;
+        of.withdraw(run).await?;
         self.has_begun = true;
         of.retract(context, run).await?;
         of.make_room(context, run, (&self.chosen, &origins)).await?;
@@ -239,6 +241,10 @@ impl Work for Running {
 
     fn products(&self) -> &[Product] {
         &self.products
+    }
+
+    fn gains(&self) -> Vec<TimelineChange> {
+        self.of.timeline_changes(self.instance.time, Track::published)
     }
 
     fn remarks(&self) -> Option<String> {

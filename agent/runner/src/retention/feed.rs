@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use futures::FutureExt;
+use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{ErrorKind, Result};
 use tiercel_entities::{
@@ -23,6 +24,7 @@ use super::{
 use crate::lifecycle::Versions;
 use crate::process::readers;
 use crate::table_feeds::lineage_root;
+use crate::timelines::Track;
 use crate::{Announcer, RunOptions, Runner};
 
 const RAISE_THE_CAP: &str = "raise the feed property tiercel.retention.maxInstances";
@@ -86,7 +88,19 @@ impl<'a> FeedRetention<'a> {
             runner: self.runner.clone(),
             job,
             announcer: announcer.evicting_below(root.ok()),
+            timing: None,
         }
+    }
+
+    /// The ledger of the data location, whose evictions the timelines follow.
+    fn data_ledger(&self) -> StateLedger {
+        let Residence { catalog, feed, cluster, .. } = self.at;
+        let track = Track::new(catalog, feed, cluster, None).ok();
+        let timing = move |start: Timestamp| {
+            let track = track.as_ref()?;
+            Some(start..track.snap(track.dating.period(start)?.end))
+        };
+        StateLedger { timing: Some(Arc::new(timing)), ..self.ledger() }
     }
 
     async fn evict_all(
@@ -110,6 +124,7 @@ impl<'a> FeedRetention<'a> {
         let archives = at.cluster.retention.is_some_and(|it| it.action == RetentionAction::Archive);
         let archive = archives.then(|| at.archive(&data.template)).transpose()?;
         let pins = Arc::new(Pins::below(&data.base));
+        let data_ledger: Arc<dyn Ledger> = Arc::new(self.data_ledger());
         let evict = |kind, stored: &Stored, standing, archive: Option<Archive>| Eviction {
             context: context.clone(),
             base: stored.base.clone(),
@@ -126,7 +141,10 @@ impl<'a> FeedRetention<'a> {
                 }
                 _ => Vec::new(),
             },
-            ledger: ledger.clone(),
+            ledger: match kind {
+                LocationKind::Data => data_ledger.clone(),
+                _ => ledger.clone(),
+            },
             archive,
             trash: at.feed.eviction.trash,
             cap: at.feed.eviction.max_instances.map(|most| (most, RAISE_THE_CAP)),
@@ -240,6 +258,7 @@ impl<'a> FeedRetention<'a> {
         }
         tiercel_tables::forget_evicted(context, feed, cluster, &data.base, is_gone).await?;
         let mut spent = pins.list(context).await?;
+        self.runner.note_pins((&feed.name, &cluster.name), &spent).await;
         spent.retain(|it| it.kind == PinKind::Waiver && it.feed == feed.name && is_gone(&it.label));
         pins.remove(&spent).await
     }

@@ -1,5 +1,8 @@
 //! Retention's claims and audit record, kept in the state database.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_core::Result;
@@ -13,7 +16,12 @@ pub(super) struct StateLedger {
     pub runner: Runner,
     pub job: RetentionJob,
     pub announcer: Announcer,
+    /// `None` unless it evicts data, of which there are timelines.
+    pub timing: Option<Timing>,
 }
+
+/// From the start of a path's period to the times of its instances.
+pub(super) type Timing = Arc<dyn Fn(Timestamp) -> Option<Range<Timestamp>> + Send + Sync>;
 
 impl StateLedger {
     /// Tells of a failure of the job, or of a whole location, and announces it.
@@ -54,24 +62,26 @@ impl Claim for Claimed {
 
     async fn begin(&self, evictions: &[Decision]) -> Result<()> {
         let StateLedger { runner: Runner { state, clock, .. }, job, .. } = &self.ledger;
-        let planned = records(evictions);
+        let planned = records(evictions, self.ledger.timing.as_ref());
         state.begin_evictions(job, &self.leases, &planned, clock()).await.map_err(state_error)
     }
 
     async fn finish(&self, evictions: &[Decision]) -> Result<()> {
-        let StateLedger { runner: Runner { state, clock, .. }, job, announcer } = &self.ledger;
+        let StateLedger { runner: Runner { state, clock, .. }, job, announcer, timing } =
+            &self.ledger;
         let times = (self.started, clock());
         let events: Vec<_> = evictions.iter().map(|it| event(announcer, it, times)).collect();
-        let ended = records(evictions);
+        let ended = records(evictions, timing.as_ref());
         let finished = state.finish_evictions(job, &self.leases, &ended, &events, clock()).await;
         finished.map_err(state_error)
     }
 }
 
-fn records(decisions: &[Decision]) -> Vec<EvictionRecord> {
+fn records(decisions: &[Decision], timing: Option<&Timing>) -> Vec<EvictionRecord> {
     let record = |decision: &Decision| EvictionRecord {
         location: decision.location.clone(),
         instance_time: decision.instance,
+        times: timing.zip(decision.instance).and_then(|(timing, start)| timing(start)),
         files: decision.files,
         bytes: decision.bytes,
         rule: decision.rule.clone(),

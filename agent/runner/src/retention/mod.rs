@@ -6,10 +6,12 @@ mod holds;
 mod ledger;
 mod limits;
 mod neighbours;
+mod outlook;
 mod pins;
 mod restore;
 mod shelf;
 mod stored;
+mod summary;
 mod template;
 
 use std::sync::Arc;
@@ -26,10 +28,13 @@ use tiercel_state::{Lease, RetentionJob, Series};
 use self::feed::FeedRetention;
 use self::ledger::{StateLedger, event};
 pub(crate) use self::neighbours::Occupants;
+pub use self::outlook::{NextEviction, Outlook};
 pub use self::pins::{PinRequest, Span};
 pub use self::restore::{Origin, RestoreRequest, RestoreStatus, Restored};
 use self::stored::Residence;
+use self::summary::Tally;
 pub use self::template::EvictRequest;
+pub(crate) use self::template::template_scope;
 use crate::agent::stored_versions;
 use crate::lifecycle::FeedVersions;
 use crate::{RunOptions, Runner, invalid, state_error};
@@ -88,8 +93,16 @@ impl Runner {
         for feed in feeds {
             for cluster in feed.clusters.iter().filter(|it| options.clusters.contains(&it.name)) {
                 let at = Residence { catalog, stores: &self.stores, feed, cluster };
+                let tally = Tally::default();
+                let report = tally.overhearing(report.clone());
                 let retention = FeedRetention::new(self, options, at, occupants, &report);
-                jobs.push(retention.apply(versions.get(&feed.name)).boxed());
+                let job = async move {
+                    retention.apply(versions.get(&feed.name)).await;
+                    if !options.dry_run {
+                        tally.store(self, at).await;
+                    }
+                };
+                jobs.push(job.boxed());
             }
         }
         let jobs = stream::iter(jobs).take_until(self.cancel.clone().cancelled_owned());
@@ -161,7 +174,7 @@ impl Retaining<'_> {
     }
 
     async fn begin(&self, lease: &Lease) -> Result<Context> {
-        let StateLedger { runner, job, announcer } = &*self.ledger;
+        let StateLedger { runner, job, announcer, .. } = &*self.ledger;
         let (state, scope, clock) = (&runner.state, &job.scope, (runner.clock)());
         let interrupted = |location: &str| {
             let reason = "its process ended before it did";
@@ -175,7 +188,7 @@ impl Retaining<'_> {
 
     /// `longer` is the limit from which this one has shrunk.
     async fn conclude(&self, swept: Swept, longer: Option<String>) -> Result<()> {
-        let StateLedger { runner, job, announcer } = &*self.ledger;
+        let StateLedger { runner, job, announcer, .. } = &*self.ledger;
         let (cut_off, clock) = (self.expiry.cut_off(self.now), (runner.clock)());
         let overdue = swept.oldest_awaited.filter(|time| cut_off.duration_since(*time) > OLD_HOLD);
         let notice = overdue.map(|time| {

@@ -80,6 +80,7 @@ impl Runner {
         let context = Context::unleased(self.budget.clone(), self.clock.clone());
         let writes = Vec::from_iter(pins.iter().map(|pin| store.write(&context, pin)));
         stream::iter(writes).buffer_unordered(WRITES_AT_ONCE).try_collect::<()>().await?;
+        self.count_pins(catalog, &request.span).await;
         let kind = match request.kind {
             PinKind::Pin => "hold.added",
             PinKind::Waiver => "hold.released",
@@ -95,6 +96,7 @@ impl Runner {
         pins.retain(|pin| pin.period().overlaps(span.period()));
         let data = self.pinnable(catalog, &span.feed, &span.cluster).await?;
         Pins::below(&data.base).remove(&pins).await?;
+        self.count_pins(catalog, span).await;
         for pin in &mut pins {
             (pin.reason, pin.by, pin.written) = (reason.clone(), by.clone(), (self.clock)());
         }

@@ -15,12 +15,14 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Access, Age, Calendar, Catalog, Period};
 use tiercel_feeds::RestoreMarker;
 use tiercel_retention::{Deposited, PinKind, Pins, Restoration};
+use tiercel_state::TimelineChange;
 use tiercel_storage::{Entry, Location};
 
 use self::origin::{Copies, on_cluster, whole};
 use self::table::Tables;
 use super::stored::{Residence, Stored};
 use super::{PinRequest, Span, invalid};
+use crate::timelines::{Lookout, Ranges, Rigour};
 use crate::{Runner, state_error};
 
 const INSTANCES_AT_ONCE: usize = 16;
@@ -73,6 +75,7 @@ struct Restore<'a> {
     restoration: Arc<Restoration>,
     /// The labels of those that have a pin already.
     pinned: HashSet<String>,
+    lookouts: Vec<Lookout>,
 }
 
 impl Runner {
@@ -101,6 +104,8 @@ impl Runner {
             tables: Tables::open(self, at, &request.from).await?,
             restoration: Arc::new(restoration),
             pinned: pins.filter(|pin| pin.kind == PinKind::Pin).map(|pin| pin.label).collect(),
+            // A source that cannot be opened must not stop a restore from elsewhere.
+            lookouts: Lookout::all(self, catalog, at.feed, at.cluster).unwrap_or_default(),
         };
         let (span, validity) = (request.span.period(), at.cluster.validity);
         let (start, end) = (span.start.max(validity.start()), span.end.min(validity.end()));
@@ -110,6 +115,9 @@ impl Runner {
         let mut results = std::pin::pin!(results);
         while let Some(result) = results.next().await {
             result?.into_iter().for_each(&report);
+        }
+        if !request.dry_run {
+            self.count_pins(catalog, &request.span).await;
         }
         Ok(())
     }
@@ -209,7 +217,20 @@ impl Restore<'_> {
             Ok(restored)
         };
         let outcome = restoring.await;
-        runner.state.release(&lease).await.map_err(state_error).and(outcome)
+        let changes = self.timeline_changes(period).await;
+        runner.state.release_changing(&lease, &changes).await.map_err(state_error).and(outcome)
+    }
+
+    /// Only a look can tell: a restore may bring back one source's part, or fail halfway.
+    async fn timeline_changes(&self, period: Period) -> Vec<TimelineChange> {
+        let mut changes = Vec::new();
+        for lookout in &self.lookouts {
+            let (track, times) = (&lookout.track, Ranges::from(period.start..period.end));
+            let sighted = lookout.survey(&times, Rigour::Arrived).await.unwrap_or_default();
+            changes.extend(track.snapped(&times).iter().map(|it| track.change(it, false)));
+            changes.extend(sighted.found.iter().map(|it| track.change(it, true)));
+        }
+        changes
     }
 
     /// While the marker is set, no target mirrors the half-filled instance and no export reads it.

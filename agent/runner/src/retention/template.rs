@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use tiercel_core::Result;
-use tiercel_entities::{Expiry, PathTemplate};
+use tiercel_entities::{Expiry, PathTemplate, Segment};
 use tiercel_retention::{Archive, Eviction, Holds, Listener, Neighbour, Pins, Policy};
 use tiercel_state::RetentionJob;
-use tiercel_storage::Preserve;
+use tiercel_storage::{Location, Preserve};
 
 use super::{Retaining, StateLedger, invalid, series};
 use crate::{Announcer, Runner};
@@ -23,6 +23,15 @@ pub struct EvictRequest {
     pub trash: bool,
     pub max_instances: Option<u64>,
     pub dry_run: bool,
+}
+
+/// Names the retention of the paths at these `levels` below `base`, whoever's they are.
+pub(crate) fn template_scope(base: &Location, levels: &[Segment]) -> String {
+    format!("retention of {}{}", base.place(), spelt(levels))
+}
+
+fn spelt(levels: &[Segment]) -> String {
+    levels.iter().map(|level| format!("/{level}")).collect()
 }
 
 impl Runner {
@@ -58,17 +67,18 @@ impl Runner {
         };
         let archive = archive.map(open_archive).transpose()?;
 
-        let below: String = levels.iter().map(|level| format!("/{level}")).collect();
-        let series = series("path", &format!("{base}{below}"), "");
+        let series = series("path", &format!("{base}{}", spelt(&levels)), "");
+        let (dated, zone) = (template.clone(), expiry.zone().clone());
+        let timing = move |start: Timestamp| {
+            dated.date_at(start, &zone)?.period(&zone).map(|it| it.start..it.end)
+        };
         let retaining = Retaining {
             subject: series.entity_name.clone(),
             ledger: Arc::new(StateLedger {
                 runner: self.clone(),
                 announcer: Announcer::of_series(&series),
-                job: RetentionJob {
-                    scope: format!("retention of {}{below}", base.place()),
-                    series,
-                },
+                job: RetentionJob { scope: template_scope(&base, &levels), series },
+                timing: Some(Arc::new(timing)),
             }),
             expiry: &expiry,
             now,

@@ -4,7 +4,9 @@ use super::rows::{self, keyed};
 use super::{JobKey, JobRecord, Status};
 use crate::database::Transaction;
 use crate::lease::end_lease;
-use crate::{Busy, Journal, Lease, Links, NewEvent, Result, State, lineage};
+use crate::{
+    Busy, Journal, Lease, Links, NewEvent, Result, State, TimelineChange, lineage, timelines,
+};
 
 #[derive(Debug)]
 pub enum Claim {
@@ -31,6 +33,7 @@ pub struct Ending {
     /// `None` for a look that found nothing to do, which leaves no attempt in the history.
     pub attempt: Option<AttemptResult>,
     pub availability: Vec<Availability>,
+    pub timelines: Vec<TimelineChange>,
     pub events: Vec<NewEvent>,
     /// What a success that is news read and wrote.
     pub lineage: Option<Links>,
@@ -134,6 +137,7 @@ impl State {
         for availability in &ending.availability {
             make_available(&mut transaction, key, availability, now).await?;
         }
+        timelines::apply(&mut transaction, &ending.timelines).await?;
         self.add_events(&mut transaction, &key.series, &ending.events, now).await?;
         if let Some(links) = &ending.lineage {
             lineage::record(&mut transaction, key, links, now).await?;

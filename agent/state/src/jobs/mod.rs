@@ -2,6 +2,7 @@
 
 mod claim;
 mod due;
+mod glance;
 mod history;
 mod rows;
 mod spans;
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::claim::{AttemptResult, Availability, Claim, Claimed, Ending};
 pub use self::due::Appointment;
+pub use self::glance::{JobGroup, JobStretch};
 pub use self::history::{AttemptRecord, JobFilter, JobHistory};
 pub(crate) use self::rows::revise;
 pub use self::rows::{Note, Revision};

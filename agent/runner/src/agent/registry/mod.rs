@@ -8,7 +8,9 @@ mod snapshot;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use tiercel_entities::{Catalog, Entity, FileReport, Keyword, Kind, SourceFile, without_secrets};
+use tiercel_entities::{
+    Catalog, Entity, FileReport, Keyword, Kind, Schedulable, SourceFile, without_secrets,
+};
 use tiercel_state::{Standing, VersionRecord};
 
 pub(super) use self::snapshot::{Entry, Snapshot};
@@ -55,6 +57,16 @@ pub enum EntityStatus {
 }
 
 impl EntityStatus {
+    pub(crate) fn of(standing: Standing, entity: Option<&Schedulable>, now: Timestamp) -> Self {
+        let is_over = |it: &Schedulable| it.validities().iter().all(|(_, its)| its.end() <= now);
+        match standing {
+            Standing::Submitted => Self::Submitted,
+            Standing::Suspended => Self::Suspended,
+            Standing::Scheduled if entity.is_some_and(is_over) => Self::Completed,
+            Standing::Scheduled => Self::Running,
+        }
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Submitted => "SUBMITTED",
@@ -96,6 +108,14 @@ impl From<&VersionRecord> for VersionInfo {
             created_at: record.created_at,
             effective_from: record.effective_from,
         }
+    }
+}
+
+impl crate::Runner {
+    /// Every entity that an agent on this state has, be it running or not.
+    pub async fn stored_catalog(&self, user: &str) -> AgentResult<Catalog> {
+        let snapshot = Snapshot::restore(&self.state, user, (self.clock)()).await?;
+        Ok(Arc::unwrap_or_clone(snapshot.catalog))
     }
 }
 
@@ -164,20 +184,12 @@ impl Agent {
     }
 
     fn describe(&self, snapshot: &Snapshot, kind: Kind, entry: &Entry) -> EntityInfo {
-        let (record, now) = (&entry.record, self.now());
-        let is_over = || {
-            let entity = snapshot.catalog.schedulable(kind, &record.name);
-            entity.is_some_and(|it| it.validities().iter().all(|(_, its)| its.end() <= now))
-        };
+        let record = &entry.record;
+        let entity = snapshot.catalog.schedulable(kind, &record.name);
         EntityInfo {
             kind,
             name: record.name.clone(),
-            status: match record.standing {
-                Standing::Submitted => EntityStatus::Submitted,
-                Standing::Suspended => EntityStatus::Suspended,
-                Standing::Scheduled if is_over() => EntityStatus::Completed,
-                Standing::Scheduled => EntityStatus::Running,
-            },
+            status: EntityStatus::of(record.standing, entity.as_ref(), self.now()),
             file: record.file.clone(),
             submitter: record.submitter.clone(),
             version: entry.version.clone(),

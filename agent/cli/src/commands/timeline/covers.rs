@@ -1,0 +1,109 @@
+//! `--covers`, on which scripts gate.
+
+use jiff::Timestamp;
+use serde::Serialize;
+use tiercel_api::{InstanceRun, TimelineReport};
+use tiercel_core::ErrorKind;
+use tiercel_entities::{Feed, FeedCluster, Period, format_time};
+use tiercel_runner::{Coverage, Runner};
+
+use super::drawing::listed;
+use crate::commands::definitions::Served;
+use crate::outcome::{Failure, Outcome, counted, print, print_json};
+use crate::terminal::printable;
+
+#[derive(Serialize)]
+struct Verdict {
+    #[serde(flatten)]
+    timelines: TimelineReport,
+    complete: bool,
+    covers: Vec<OnCluster>,
+}
+
+#[derive(Serialize)]
+struct OnCluster {
+    cluster: String,
+    complete: bool,
+    instances: u64,
+    missing: Vec<InstanceRun>,
+    reason: Option<String>,
+}
+
+pub(super) fn period(times: &[Timestamp]) -> Outcome<Period> {
+    match *times {
+        [start, end] if start == end => Ok(Period::at(start)),
+        [start, end] if start < end => Ok(Period { start, end }),
+        _ => Err(Failure::usage("--covers takes the start and then the end; swap them")),
+    }
+}
+
+/// Succeeds only if the period is complete on every served cluster. `json` asks for that form.
+pub(super) async fn check(
+    runner: &Runner,
+    (served, feed): (&Served, &Feed),
+    period: Period,
+    json: Option<TimelineReport>,
+) -> Outcome {
+    let mut all = Vec::new();
+    for cluster in feed.clusters.iter().filter(|it| served.clusters.contains(&it.name)) {
+        all.push(coverage(runner, served, (feed, cluster), period).await?);
+    }
+    let complete = !all.is_empty() && all.iter().all(Coverage::is_complete);
+    match json {
+        Some(timelines) => {
+            let covers = all.into_iter().map(Into::into).collect();
+            print_json(&Verdict { timelines, complete, covers })?;
+        }
+        None => all.iter().flat_map(lines).for_each(|line| print(printable(line))),
+    }
+    if complete {
+        return Ok(());
+    }
+    let (start, end) = (format_time(period.start), format_time(period.end));
+    Err(Failure::work(format_args!("`{}` is not complete from {start} to {end}", feed.name)))
+}
+
+async fn coverage(
+    runner: &Runner,
+    served: &Served,
+    (feed, cluster): (&Feed, &FeedCluster),
+    period: Period,
+) -> Outcome<Coverage> {
+    let doubt = |reason| Coverage {
+        cluster: cluster.name.clone(),
+        instances: 0,
+        missing: Vec::new(),
+        reason: Some(reason),
+    };
+    // Whether an instance needs a flag there depends on who writes it.
+    if let Some(file) = served.unloaded.first()
+        && !served.catalog.is_flagged(feed, cluster)
+    {
+        return Ok(doubt(format!("{file} has errors, and may define a process that writes it")));
+    }
+    let look = runner.coverage(&served.catalog, feed, &cluster.name, period);
+    match runner.cancel.run_until_cancelled(look).await {
+        Some(Ok(coverage)) => Ok(coverage),
+        Some(Err(error)) if error.is(ErrorKind::Config) => Err(error.into()),
+        Some(Err(error)) => Ok(doubt(format!("its storage cannot be read: {error}"))),
+        None => Err(Failure::work("cancelled")),
+    }
+}
+
+fn lines(Coverage { cluster, instances, missing, reason }: &Coverage) -> Vec<String> {
+    let Some(reason) = reason else {
+        return vec![format!("{cluster}: complete, {}", counted(*instances, "instance"))];
+    };
+    let mut lines = vec![format!("{cluster}: not complete: {reason}")];
+    lines.extend(listed("missing", missing));
+    lines
+}
+
+impl From<Coverage> for OnCluster {
+    fn from(coverage: Coverage) -> Self {
+        let complete = coverage.is_complete();
+        let Coverage { cluster, instances, missing, reason } = coverage;
+        let missing = missing.into_iter().map(Into::into).collect();
+        Self { cluster, complete, instances, missing, reason }
+    }
+}

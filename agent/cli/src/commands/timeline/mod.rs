@@ -1,0 +1,80 @@
+//! `tiercel timeline`: which instances of a feed are there.
+
+mod covers;
+mod drawing;
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tiercel_api::TimelineReport;
+use tiercel_core::ErrorKind;
+use tiercel_entities::{Feed, parse_time};
+use tiercel_runner::{Runner, SyncDepth};
+use tokio_util::sync::CancellationToken;
+
+pub(super) use self::drawing::length;
+use super::Common;
+use super::definitions::{Definitions, Served};
+use crate::outcome::{Failure, Outcome, print, print_json};
+use crate::terminal::printable;
+use crate::wiring::{LimitFlags, StateUse, Wiring};
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    feed: String,
+    /// Look in storage, and exit with 0 only if every instance from START up to END is whole
+    #[arg(long, num_args = 2, value_names = ["START", "END"], value_parser = parse_time)]
+    #[arg(action = clap::ArgAction::Set)]
+    covers: Option<Vec<Timestamp>>,
+    /// Rebuild the timelines from storage
+    #[arg(long)]
+    sync: bool,
+    #[command(flatten)]
+    definitions: Definitions,
+}
+
+pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken) -> Outcome {
+    let Arguments { feed, covers, sync, definitions } = arguments;
+    let period = covers.as_deref().map(covers::period).transpose()?;
+    let wiring = Wiring::new(&common, &LimitFlags::default())?;
+    let work = async |runner: Runner| -> Outcome {
+        let served = definitions.load_to_show(&wiring.config, &runner, Some(&feed)).await?;
+        let feed = served.catalog.feed(&feed).map_err(Failure::usage)?;
+        if sync || period.is_none() {
+            refresh(&runner, &served, feed, sync).await?;
+        }
+        let timelines = runner.timelines(&served.catalog, feed, &served.clusters).await?;
+        match period {
+            Some(period) => {
+                let report = common.json.then(|| TimelineReport::new(feed, &timelines));
+                covers::check(&runner, (&served, feed), period, report).await
+            }
+            None if common.json => print_json(&TimelineReport::new(feed, &timelines)),
+            None => {
+                drawing::lines(feed, &timelines).iter().for_each(|line| print(printable(line)));
+                Ok(())
+            }
+        }
+    };
+    wiring.with_runner(StateUse::Required, cancel, Arc::default(), work).await?
+}
+
+/// Unless it was asked for, a look that fails leaves the stored timeline to be shown.
+async fn refresh(runner: &Runner, served: &Served, feed: &Feed, is_asked: bool) -> Outcome {
+    let depth = if is_asked { SyncDepth::Whole } else { SyncDepth::Owed };
+    for cluster in feed.clusters.iter().filter(|it| served.clusters.contains(&it.name)) {
+        let name = &cluster.name;
+        let sync = runner.sync_timelines(&served.catalog, feed, cluster, depth);
+        match runner.cancel.run_until_cancelled(sync).await {
+            Some(Ok(())) => {}
+            Some(Err(error)) if is_asked || error.is(ErrorKind::Cancelled) => {
+                return Err(Failure::from(error).at(format_args!("{} on {name}", feed.name)));
+            }
+            Some(Err(error)) => {
+                tracing::warn!("the timeline on {name} may be out of date: {error}")
+            }
+            None => return Err(Failure::work("cancelled")),
+        }
+    }
+    Ok(())
+}

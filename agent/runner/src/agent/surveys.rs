@@ -1,0 +1,128 @@
+//! Timelines in the agent. Its jobs keep their own current; this looks for what others write.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_entities::{Feed, Kind, Schedulable};
+use tokio::time::{sleep, timeout};
+
+use super::{Agent, AgentError, AgentResult, EntityStatus};
+use crate::timelines::Track;
+use crate::{Overview, SyncDepth, Timeline, invalid, state_error};
+
+/// So that a store that hangs does not keep the others from their turn for ever.
+const PATIENCE_FOR_RECENT: Duration = Duration::from_secs(30);
+const PATIENCE_FOR_WHOLE: Duration = Duration::from_secs(600);
+
+/// A feed's name and a cluster's.
+type Place = (String, String);
+
+/// One feed on one cluster that is owed a look.
+struct Owed {
+    feed: Arc<Feed>,
+    cluster: String,
+    /// Of its newest instances.
+    recent: Option<usize>,
+    is_owed_sync: bool,
+}
+
+impl Agent {
+    /// The entities on its clusters, each lane with its newest `strip` instances.
+    pub async fn overview(&self, strip: usize) -> AgentResult<Overview> {
+        Ok(self.0.runner.overview(&self.catalog(), self.clusters(), strip).await?)
+    }
+
+    pub fn feed(&self, name: &str) -> AgentResult<Arc<Feed>> {
+        let missing = || AgentError::NotFound { kind: Kind::Feed, name: name.to_owned() };
+        self.catalog().shared_feed(name).ok_or_else(missing)
+    }
+
+    /// Those on its clusters.
+    pub async fn timelines(&self, feed: &Feed) -> Result<Vec<Timeline>> {
+        self.0.runner.timelines(&self.catalog(), feed, self.clusters()).await
+    }
+
+    pub(super) async fn survey_regularly(self) {
+        let (pause, mut tried) = (self.settings().survey.duration().unsigned_abs(), HashMap::new());
+        sleep(pause / 6).await;
+        loop {
+            if !self.is_in_safe_mode()
+                && let Err(error) = self.survey(&mut tried).await
+            {
+                tracing::error!("cannot survey the timelines: {error}");
+            }
+            sleep(pause).await;
+        }
+    }
+
+    /// Looks at the newest instances of all, and reads one in full. `tried` has when each was last
+    /// tried in full, so that one that always fails takes only its turn.
+    async fn survey(&self, tried: &mut HashMap<Place, Timestamp>) -> Result<()> {
+        let (owed, mut hung) = (self.owed_looks().await?, HashSet::new());
+        for it in &owed {
+            let Some(looks) = it.recent.filter(|_| !hung.contains(&it.cluster)) else { continue };
+            if !self.look(it, SyncDepth::Recent, PATIENCE_FOR_RECENT).await {
+                hung.insert(&it.cluster);
+            }
+            let rate = self.settings().polls_per_second.get();
+            sleep(Duration::from_secs(looks as u64) / rate).await;
+        }
+        let place = |it: &Owed| (it.feed.name.clone(), it.cluster.clone());
+        let unread = owed.iter().filter(|it| it.is_owed_sync && !hung.contains(&it.cluster));
+        let next = unread.min_by_key(|it| tried.get(&place(it)).copied());
+        if let Some(it) = next {
+            tried.insert(place(it), self.now());
+            self.look(it, SyncDepth::Owed, PATIENCE_FOR_WHOLE).await;
+        }
+        Ok(())
+    }
+
+    async fn owed_looks(&self) -> Result<Vec<Owed>> {
+        let mut stored = self.0.runner.state.timelines(None).await.map_err(state_error)?;
+        let (catalog, now, mut owed) = (self.catalog(), self.now(), Vec::new());
+        for feed in catalog.schedulables().filter_map(|it| it.as_feed().cloned()) {
+            let status = self.entity(Kind::Feed, &feed.name).map(|it| it.status);
+            if !matches!(status, Ok(EntityStatus::Running | EntityStatus::Completed)) {
+                continue;
+            }
+            for cluster in feed.clusters.iter().filter(|it| self.clusters().contains(&it.name)) {
+                let is_foreign = self.0.runner.is_foreign(&catalog, &feed, cluster);
+                let (mut recent, mut is_owed_sync) = (None, false);
+                for track in Track::all(&catalog, &feed, cluster).unwrap_or_default() {
+                    let stored = stored.remove(&track.key).unwrap_or_default();
+                    let unseen = track.unseen(&stored, is_foreign, now);
+                    recent = recent.max(unseen.map(|it| track.count(&it).min(Track::RECENT)));
+                    is_owed_sync |= Track::is_owed_sync(&stored, is_foreign, now);
+                }
+                if recent.is_some() || is_owed_sync {
+                    let (feed, cluster) = (feed.clone(), cluster.name.clone());
+                    owed.push(Owed { feed, cluster, recent, is_owed_sync });
+                }
+            }
+        }
+        Ok(owed)
+    }
+
+    /// False if the storage gave no answer.
+    async fn look(&self, of: &Owed, depth: SyncDepth, patience: Duration) -> bool {
+        let (Owed { feed, cluster, .. }, snapshot) = (of, self.snapshot());
+        // An update since the round began leaves it to the next one.
+        if self.is_in_safe_mode() || snapshot.catalog.shared_feed(&feed.name).as_ref() != Some(feed)
+        {
+            return true;
+        }
+        let sync = async {
+            let entity = Schedulable::Feed(feed.clone());
+            snapshot.pass(self.0.options.gate.as_ref(), &entity, self.now())?;
+            let cluster = feed.cluster(cluster).map_err(invalid)?;
+            self.0.runner.sync_timelines(&snapshot.catalog, feed, cluster, depth).await
+        };
+        let late = |_| Err(Error::new(ErrorKind::TimedOut, "its storage took too long"));
+        let Err(error) = timeout(patience, sync).await.unwrap_or_else(late) else { return true };
+        tracing::debug!("the timeline of {} on {cluster}: {error}", feed.name);
+        !matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Unavailable)
+    }
+}

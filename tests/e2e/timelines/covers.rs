@@ -1,0 +1,96 @@
+//! `--covers` says complete only when storage leaves no doubt.
+
+use super::*;
+
+#[test]
+fn it_goes_by_storage_whatever_the_state_says() {
+    let scene = scene(&clicks(), &[1, 2, 3, 5]);
+    let estate = &scene.estate;
+    covers(estate, "primary", 1, 4).exits(0);
+    doubts(covers(estate, "backup", 1, 4), "2020/01/01/_SUCCESS does not exist");
+    scene.run(DAY_9);
+    assert_eq!(covers(estate, "backup", 1, 4).exits(0).json()["covers"][0]["instances"], 3);
+    covers(estate, "backup", 5, 5).exits(0);
+    let verdict = covers(estate, "backup", 1, 8).exits(1).json();
+    assert_eq!(days(&verdict["covers"][0]["missing"]), "4-4 6-7");
+
+    scene.target.remove(&day(2));
+    doubts(covers(estate, "backup", 1, 4), "2020/01/02");
+    let everywhere = plain(estate, &["timeline", "clicks", "--covers", &time(1), &time(4)]).exits(1);
+    assert!(everywhere.stdout.starts_with("primary: complete, 3 instances\nbackup: not complete: "));
+    estate.lose_state();
+    covers(estate, "backup", 3, 4).exits(0);
+}
+
+#[test]
+fn a_period_needs_each_instance_that_stands_for_any_of_it() {
+    let scene = scene(&Feed::daily([On { end: "2020-01-04T00:00Z", ..SOURCE }]), &[1, 3]);
+    scene.source.put("clicks/2019/12/31/_SUCCESS", "");
+    scene.produce(4, &Tree::of(&["part"]));
+    let ask = |start, end| {
+        command(&scene.estate, "primary", &["timeline", "clicks", "--covers", start, end])
+    };
+    ask("2020-01-01T06:00Z", "2020-01-01T07:00Z").exits(0);
+    ask("2020-01-03", "2020-01-04").exits(0);
+    doubts(ask("2020-01-02T06:00Z", "2020-01-02T07:00Z"), "2020/01/02");
+    doubts(ask("2020-01-02T23:59Z", "2020-01-04"), "2020/01/02");
+    doubts(ask("2020-01-01", "2020-01-02T00:01Z"), "2020/01/02");
+    for (start, end) in [("2019-12-31", "2020-01-02"), ("2020-01-03", "2020-01-05"), ("2021-01-01", "2021-01-01")] {
+        doubts(ask(start, end), "valid there only from");
+    }
+    ask("2020-01-02", "2020-01-01").exits(2).complains_of("swap them");
+    ask("yesterday", "2020-01-01").exits(2).complains_of("not a time");
+    command(&scene.estate, "primary", &["timeline", "click", "--covers", &time(1), &time(2)])
+        .exits(2)
+        .complains_of("there are: clicks");
+    scene.estate.feed(&Feed { frequency: "minutes(1)", ..clicks() });
+    ask("2020-01-01", "2098-01-01").exits(2).complains_of("shorter period");
+}
+
+#[test]
+fn with_no_flag_an_instance_must_be_quiet_and_inside_its_limit() {
+    let unflagged = |on| Feed { flag: None, ..Feed::daily([on]) };
+    let scene = Scene::local(&unflagged(SOURCE));
+    let estate = &scene.estate;
+    scene.source.put(&format!("{}/part", day(1)), "rows");
+    scene.source.put(&format!("{}/_temporary/part", day(2)), "rows");
+    scene.source.make_directory(&day(3));
+    assert_eq!(days(&timeline(estate, "primary", &[])["timelines"][0]["ranges"]), "1-1");
+    doubts(covers(estate, "primary", 1, 2), "must stay unchanged until");
+
+    let quiet = |on| unflagged(on).with("tiercel.export.quietPeriod", "minutes(0)");
+    estate.feed(&quiet(SOURCE));
+    covers(estate, "primary", 1, 2).exits(0);
+    doubts(covers(estate, "primary", 2, 3), "has no files yet");
+    estate.sandbox.write("entities/broken.xml", "<process name='writer'>");
+    doubts(covers(estate, "primary", 1, 2), "broken.xml has errors");
+    std::fs::remove_file(estate.sandbox.path("entities/broken.xml")).unwrap();
+    estate.feed(&quiet(On { limit: Some("days(2)"), ..SOURCE }));
+    doubts(covers(estate, "primary", 1, 2), "may be partly evicted");
+}
+
+#[test]
+fn an_instance_that_is_being_restored_is_not_whole() {
+    let scene = scene(&clicks(), &[1]);
+    scene.run(DAY_9);
+    scene.target.put("clicks/.tiercel/restoring/clicks/2020-01-01", "");
+    doubts(covers(&scene.estate, "backup", 1, 2), "being restored");
+}
+
+#[test]
+fn every_source_must_have_sent_its_part_even_below_an_older_flag() {
+    for (partition, above) in [("${cluster.colo}", ""), ("*/${cluster.colo}", "any/")] {
+        let (estate, [east, west, backup]) = two_sources(partition, "2020-01-01T00:00Z");
+        put_part(&east, 1, &format!("{above}east"));
+        estate.run_at("backup", DAY_9);
+        backup.put(&format!("{}/{FLAG}", day(1)), "");
+        doubts(covers(&estate, "backup", 1, 2), "west");
+        let shown = timeline(&estate, "backup", &["--sync"]);
+        let latest = [0, 1, 2].map(|index| shown["timelines"][index]["latest"].clone());
+        assert_eq!(latest, [Value::Null, json!(time(1)), Value::Null], "{partition}");
+
+        put_part(&west, 1, &format!("{above}west"));
+        estate.run_at("backup", DAY_9);
+        covers(&estate, "backup", 1, 2).exits(0);
+    }
+}
