@@ -29,6 +29,10 @@ impl Catalog {
         self.confinement = Some(Arc::new(confinement));
     }
 
+    pub fn is_confined(&self, kind: Kind, name: &str) -> bool {
+        self.confinement.as_ref().is_some_and(|it| it.entities.contains(&(kind, name.to_owned())))
+    }
+
     /// The reach of an entity's jobs on a cluster, if either of the two is confined.
     pub fn reach(&self, kind: Kind, name: &str, cluster: &str) -> Option<Reach> {
         let Confinement { entities, bounds } = self.confinement.as_deref()?;

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from harness import openlineage, secure, table_tools, tools
-from harness.servers import activemq, azurite, hdfs, hsqldb, kms, mariadb, metastore, mysql
+from harness.servers import activemq, azurite, hdfs, hsqldb, kms, mariadb, metastore, mysql, smtp
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
 from harness.servers.postgres import Postgres
@@ -133,6 +133,7 @@ KINDS = {
     "table-tools": _table_tools,
     "falcon": _falcon,
     "openlineage": _openlineage,
+    "smtp": smtp.variables,
     "metastore": metastore.pair,
     **secure.KINDS,
 }

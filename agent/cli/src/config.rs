@@ -9,8 +9,8 @@ use tiercel_api::ApiSettings;
 use tiercel_catalog::CatalogSettings;
 use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
 use tiercel_runner::{
-    BrokerSettings, CallbackSettings, PeerSettings, ProcessSettings, SchedulerSettings,
-    WebhookSettings,
+    BrokerSettings, CallbackSettings, MailSettings, PeerSettings, ProcessSettings,
+    SchedulerSettings, WebhookSettings,
 };
 use tiercel_storage::StoreSettings;
 
@@ -39,6 +39,7 @@ pub struct Config {
     pub broker: Vec<BrokerSettings>,
     pub brokers: Option<bool>,
     pub callback: CallbackSettings,
+    pub mail: Option<MailSettings>,
     /// Seconds.
     pub delivery_timeout: Option<u16>,
     /// Seconds that the agent gives running jobs when it is told to stop.
@@ -89,7 +90,7 @@ impl Config {
         let keytabs = keytabs.chain(config.api.kerberos.as_mut().map(|it| &mut it.keytab));
         keytabs.for_each(|file| *file = folder.join(&file));
         config.sink_paths().for_each(|path| *path = folder.join(&path));
-        config.check_webhooks().map_err(|why| Failure::usage(format_args!("{name}: {why}")))?;
+        config.check_sinks().map_err(|why| Failure::usage(format_args!("{name}: {why}")))?;
         Ok(config)
     }
 }

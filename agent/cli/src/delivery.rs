@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use tiercel_entities::Catalog;
-use tiercel_runner::{Outbox, Runner, SinkSettings};
+use tiercel_runner::{MailSettings, Outbox, Runner, SinkSettings};
 
 use crate::config::Config;
 use crate::outcome::Outcome;
@@ -19,6 +19,7 @@ impl Config {
             webhooks: self.webhook.clone(),
             brokers: self.broker.clone(),
             callbacks: self.callback.clone(),
+            mail: self.mail.clone(),
             ignores_brokers: self.brokers == Some(false),
         }
     }
@@ -32,11 +33,13 @@ impl Config {
             .chain(of_webhooks)
             .chain(of_peers)
             .chain([&mut self.callback.ca_bundle])
+            .chain(self.mail.as_mut().map(|it| &mut it.ca_bundle))
             .flatten()
     }
 
-    /// Two webhooks of one name would share one place in the events, and each miss some.
-    pub fn check_webhooks(&self) -> Result<(), String> {
+    pub fn check_sinks(&self) -> Result<(), String> {
+        self.mail.as_ref().map(MailSettings::check).transpose()?;
+        // Two webhooks of one name would share one place in the events, and each miss some.
         let names: Vec<_> = self.webhook.iter().map(|webhook| webhook.identity()).collect();
         match (0..names.len()).find(|&place| names[..place].contains(&names[place])) {
             Some(place) => Err(format!(
@@ -48,8 +51,8 @@ impl Config {
     }
 }
 
-/// Delivers events while `work` runs and for a bounded time after, to the webhooks and to the
-/// brokers of the `served` clusters. A sink that fails does not fail the command.
+/// Delivers events while `work` runs and for a bounded time after, to the webhooks, by mail and to
+/// the brokers of the `served` clusters. A sink that fails does not fail the command.
 pub async fn delivering<T>(
     config: &Config,
     runner: &Runner,

@@ -16,6 +16,7 @@ mod replication;
 mod result;
 mod retention;
 mod run;
+mod sla;
 mod stock;
 mod sweep;
 mod table_feeds;

@@ -24,6 +24,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("peers", include_str!("../migrations/0007_peers.sql")),
     ("extensions", include_str!("../migrations/0008_extensions.sql")),
     ("timelines", include_str!("../migrations/0009_timelines.sql")),
+    ("alerts", include_str!("../migrations/0010_alerts.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

@@ -18,10 +18,12 @@ mod jobs;
 mod journal;
 mod lease;
 mod lineage;
+mod mail;
 mod outbox;
 mod prune;
 mod retention_summaries;
 mod runs;
+mod slas;
 mod tenure;
 mod timelines;
 
@@ -42,8 +44,10 @@ pub use jobs::{
 pub use journal::{IdleJournal, Journal, PairRow};
 pub use lease::{Busy, Lease};
 pub use lineage::{DataRef, Derivation, LineageFilter, Links};
+pub use mail::PostponedMail;
 pub use outbox::SinkRecord;
 pub use retention_summaries::{RetentionPass, RetentionSummary};
 pub use runs::RunRecord;
+pub use slas::{Sla, SlaCount, SlaMiss, SlaWatch};
 pub use tenure::Tenure;
 pub use timelines::{StoredTimeline, TimelineChange, TimelineKey, TimelineSurvey};

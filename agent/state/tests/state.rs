@@ -5,8 +5,8 @@
 use jiff::Timestamp;
 use tiercel_state::{
     AttemptResult, Availability, Busy, Claim, Claimed, DataRef, Ending, Error, EvictionRecord,
-    JobKey, JobRecord, LineageFilter, Links, NewEvent, PairRow, Request, RetentionJob, Series,
-    State, Status,
+    JobKey, JobRecord, LineageFilter, Links, NewEvent, PairRow, Request, RetentionJob, Series, Sla,
+    SlaMiss, State, Status,
 };
 
 const NOW: Timestamp = Timestamp::constant(1_700_000_000, 0);
@@ -265,4 +265,29 @@ async fn lineage_commits_with_its_result_is_read_within_a_limit_and_is_pruned() 
     assert_eq!(read(1501).await.unwrap().len(), 1);
     while state.prune_history(Timestamp::MAX).await.unwrap() > 0 {}
     assert_eq!(read(1501).await, Some(Vec::new()));
+}
+
+#[tokio::test]
+async fn a_judgement_that_comes_second_reopens_no_miss() {
+    let folder = tempfile::tempdir().unwrap();
+    let first = State::open(folder.path()).await.unwrap();
+    let (second, series) = (State::open(folder.path()).await.unwrap(), key("").series);
+    let [kind, name, cluster] = ["feed", "clicks", "backup"].map(str::to_owned);
+    let (sla, instance_time, due_at, missed_at) = (Sla::Low, NOW, NOW, NOW);
+    let miss = SlaMiss { kind, name, cluster, sla, instance_time, due_at, missed_at };
+    let told = || vec![(miss.clone(), success().events.remove(0))];
+
+    first.judge_sla(&series, (sla, NOW), told(), NOW).await.unwrap();
+    assert_eq!(
+        second.sla_misses(Some(("feed", "clicks")), 9).await.unwrap(),
+        std::slice::from_ref(&miss)
+    );
+    for state in [&first, &second] {
+        state.clear_sla_misses(&series, told(), NOW).await.unwrap();
+    }
+    second
+        .judge_sla(&series, (sla, Timestamp::constant(1_800_000_000, 0)), told(), NOW)
+        .await
+        .unwrap();
+    assert_eq!((first.last_event().await.unwrap(), first.sla_counts().await.unwrap()), (2, vec![]));
 }

@@ -1,4 +1,4 @@
-//! Sends messages to brokers and webhooks, and requests to other agents.
+//! Sends messages to brokers, webhooks and mail servers, and requests to other agents.
 //!
 //! A [`Sink`] makes one attempt, within its timeout, and succeeds only once the other side has
 //! acknowledged the message. Keeping the order and trying again are the caller's work. No error
@@ -6,6 +6,7 @@
 
 mod broker;
 mod endpoint;
+mod mail;
 mod openwire;
 mod peer;
 mod seal;
@@ -19,6 +20,7 @@ use tiercel_core::{Error, ErrorKind, Result};
 
 pub use self::broker::Broker;
 pub use self::endpoint::{Address, Endpoint};
+pub use self::mail::{Letter, MailSettings, MailTls, Mailer, Refusal};
 pub use self::peer::{PEER_HEADER, Peer, PeerReply, PeerRequest, PeerSettings, Peers};
 pub use self::seal::Seal;
 pub use self::settings::{BrokerSettings, CallbackSettings, WebhookFormat, WebhookSettings};
@@ -32,7 +34,7 @@ pub struct Message {
     pub topic: String,
     /// The entries of a JMS `MapMessage`.
     pub fields: Vec<(&'static str, String)>,
-    /// A CloudEvent, or what else a webhook's format asks for.
+    /// A CloudEvent, or what else the sink's format asks for.
     pub json: String,
 }
 

@@ -69,10 +69,17 @@ pub struct Acl {
     pub permission: Option<String>,
 }
 
-/// Who gets an e-mail about each finished run.
+keywords! {
+    /// Whether mail tells of every attempt, or only of how each instance ends.
+    NotificationLevel { Attempt = "attempt", Instance = "instance" }
+}
+
+/// Who gets mail about an entity.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Notification {
+    /// Bare addresses, in ASCII.
     pub to: Vec<String>,
+    pub level: NotificationLevel,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

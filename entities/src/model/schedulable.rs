@@ -1,7 +1,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::{Feed, Frequency, Kind, Metadata, Process, ScheduleOptions, Validity, Zone};
+use crate::{
+    Feed, Frequency, Kind, Metadata, Notification, Process, ScheduleOptions, Validity, Zone,
+};
 
 /// An entity that has instances. Clones share it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -60,6 +62,10 @@ impl Schedulable {
 
     pub fn schedule(&self) -> &ScheduleOptions {
         either!(self, it => &it.schedule)
+    }
+
+    pub fn notification(&self) -> Option<&Notification> {
+        either!(self, it => it.notification.as_ref())
     }
 
     pub fn references(&self) -> BTreeSet<(Kind, &str)> {

@@ -4,7 +4,7 @@ use crate::diagnostic::Problems;
 use crate::path::place::is_storage_scheme;
 use crate::path::split_root;
 use crate::xml::{Element, Value, secrets};
-use crate::{Acl, Error, Metadata, Notification, Properties, Severity, Validity, Zone, parse_time};
+use crate::{Acl, Error, Metadata, Properties, Severity, Validity, Zone, parse_time};
 
 /// Names become parts of paths and URLs, so they keep to characters that are safe in both.
 pub(super) fn name(root: &Element, problems: &mut Problems) -> Option<String> {
@@ -166,18 +166,6 @@ pub(super) fn named_zone(value: &Value, problems: &mut Problems) -> Zone {
         problems.report(Severity::Warning, &value.span, &error);
     }
     zone
-}
-
-pub(super) fn notification(root: &Element, problems: &mut Problems) -> Option<Notification> {
-    let element = root.child("notification")?;
-    for (name, words) in [("type", &["email"][..]), ("level", &["attempt", "instance"])] {
-        element.value(name).and_then(|value| value.one_of(words, problems));
-    }
-    let Some(to) = element.any_attribute("to") else {
-        element.lacks("to", "to=\"ops@example.com\"", problems);
-        return None;
-    };
-    Some(Notification { to: comma_list(to.text()).map(str::to_owned).collect() })
 }
 
 /// A path or a store's URL. Keys in it are dropped here, so that no later message can show them.

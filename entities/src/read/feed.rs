@@ -32,7 +32,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> Option<Feed> {
     let late_cut_off = root.child("late-arrival").and_then(|late| {
         late.required("cut-off", "cut-off=\"hours(6)\"", problems)?.parse(problems)
     });
-    let notification = common::notification(root, problems);
+    let notification = super::notification::read(root, problems);
     let properties = common::properties(root, problems);
     let tables = options::tables(root, problems);
     let replication = options::read(root, problems);

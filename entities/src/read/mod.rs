@@ -9,6 +9,7 @@ mod datasource;
 mod feed;
 mod hazards;
 mod mirror;
+mod notification;
 mod options;
 mod process;
 mod property_names;

@@ -37,7 +37,7 @@ pub(super) fn read(root: &Element, folder: &str, problems: &mut Problems) -> Opt
     let spark = root.child("spark-attributes").and_then(|element| spark(element, folder, problems));
     let retry = root.child("retry").and_then(|element| retry(element, problems));
     let late = root.child("late-process").and_then(|element| late(root, element, problems));
-    let notification = common::notification(root, problems);
+    let notification = super::notification::read(root, problems);
     let schedule = paced(schedule::read(root, problems), retry, late.as_ref());
     let notifies_broker = options::notifies_broker(root, problems);
     let clears_outputs = options::switch(root, options::CLEAR_OUTPUTS, problems);

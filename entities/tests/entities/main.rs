@@ -9,6 +9,7 @@ mod feeds;
 mod formulas;
 mod locations;
 mod mirrors;
+mod notifications;
 mod partitions;
 mod ports;
 mod processes;

@@ -7,5 +7,5 @@ mod callbacks;
 mod command;
 mod outages;
 pub mod relay;
-mod scene;
+pub mod scene;
 mod webhooks;

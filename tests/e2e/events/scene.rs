@@ -66,6 +66,11 @@ impl Scene {
         self.start(day).finish().exits(0)
     }
 
+    #[track_caller]
+    pub fn run_with(&self, arguments: &[&str]) -> Finished {
+        self.estate.tiercel_run("backup", arguments).exits(0)
+    }
+
     /// Produces and copies the first `last` days.
     #[track_caller]
     pub fn replicate(&self, last: u8) -> Finished {

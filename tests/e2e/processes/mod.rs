@@ -2,6 +2,7 @@
 
 mod access;
 mod agent;
+mod alerts;
 mod crashes;
 mod engines;
 mod holds;

@@ -1,47 +1,45 @@
-//! The runs of a process that have missed their SLA.
+//! `sla-alert`: the instances that are past an SLA.
 
-use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Kind, Process};
-use tiercel_runner::{Page, Selection, Status};
+use tiercel_entities::{Kind, Period};
+use tiercel_runner::{EntityStatus, Overdue};
 
-use super::failure::{Failure, bad};
+use super::Answer;
+use super::failure::bad;
 use super::lineage::Tagged;
-use super::shape::Record;
+use super::parameters::Parameters;
+use super::reply::Format::{Json, Xml};
+use super::reply::{Accept, Message};
+use super::shape::Dialect;
+use super::storage::PATIENCE;
 use crate::Guard;
 
-const MOST_RUNS: usize = 10_000;
-
-/// From `start` to `end`, both included. As in Falcon only `shouldEndIn` counts, and a late success
-/// clears the alert.
-pub async fn overdue_runs(
-    guard: &Guard,
-    process: &Process,
-    start: Timestamp,
-    end: Timestamp,
-) -> Result<Vec<Record>, Failure> {
-    let mut statuses = Status::ALL.to_vec();
-    statuses.retain(|it| !matches!(it, Status::Succeeded | Status::Skipped));
-    let page = Page { statuses, newest_first: false, limit: MOST_RUNS + 1, ..Page::default() };
-    let mut rows = Vec::new();
-    for cluster in &process.clusters {
-        let Some(limit) = cluster.sla.and_then(|it| it.should_end_in) else { continue };
-        let due = guard.now().checked_sub(limit.duration()).unwrap_or(Timestamp::MIN);
-        let end = end.checked_add(SignedDuration::from_millis(1)).unwrap_or(end).min(due);
-        let selection = Selection {
-            clusters: vec![cluster.name.clone()],
-            start: Some(start),
-            end: Some(end.max(start)),
-            ..Selection::of(Kind::Process, &process.name)
-        };
-        let runs = guard.instances(&selection, &page).await?;
-        if runs.len() > MOST_RUNS {
-            let fix = "ask for a shorter time";
-            return Err(bad(format_args!("More than {MOST_RUNS} instances are overdue; {fix}")));
-        }
-        rows.extend(runs.iter().map(|run| {
-            let (cluster, name, time) = (&run.cluster, &run.feed, run.nominal_time);
-            Tagged { cluster, kind: Kind::Process, name, time, tag: "Missed-SLA-High" }.record()
-        }));
+pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answer {
+    let (format, kind) = (accept.choose(&[Json, Xml])?, given.kind()?);
+    if !matches!(kind, Kind::Feed | Kind::Process) {
+        return Err(bad(format_args!("SLA monitoring is not supported for: {kind}")));
     }
-    Ok(rows)
+    let (start, end) = (given.required_time("start")?, given.time("end")?.unwrap_or(guard.now()));
+    if start > end {
+        return Err(bad("start can not be after end"));
+    }
+    // The last instances are due after the end of the validity.
+    let is_watched = |status| matches!(status, EntityStatus::Running | EntityStatus::Completed);
+    let (mut entities, message) = match given.get("name") {
+        None => (guard.entities()?, "Success!".to_owned()),
+        Some(name) => match guard.entity(kind, name)? {
+            info if is_watched(info.status) => (vec![info], "Success!".to_owned()),
+            info => (Vec::new(), format!("{name} is {}", info.status.as_str())),
+        },
+    };
+    entities.retain(|it| it.kind == kind && is_watched(it.status));
+    let names: Vec<_> = entities.into_iter().map(|it| it.name).collect();
+    let looking = guard.overdue(kind, &names, start..Period::at(end).end);
+    let late = |_| bad(format_args!("The clusters did not answer within {PATIENCE:?}"));
+    let overdue = tokio::time::timeout(PATIENCE, looking).await.map_err(late)??;
+    let row = |Overdue { name, cluster, instance_time, sla }: &Overdue| {
+        Tagged { cluster, kind, name, time: *instance_time, tag: sla.tag() }.record()
+    };
+    let rows: Vec<_> = overdue.iter().map(row).collect();
+    let result = Message::new(message).succeeded().list("instances", rows);
+    Ok(format.record("instances", Dialect::Mapped, result))
 }

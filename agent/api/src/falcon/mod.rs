@@ -52,7 +52,7 @@ pub(crate) fn routes() -> Router<Api> {
         .route("/list/{type}", get(entities::list))
         .route("/summary/{type}", get(entities::summary))
         .route("/lookup/{type}", get(entities::lookup))
-        .route("/sla-alert/{type}", get(storage::sla_alerts));
+        .route("/sla-alert/{type}", get(deadlines::sla_alerts));
     let instance = Router::new()
         .route("/status/{type}/{name}", get(instances::status))
         .route("/list/{type}/{name}", get(instances::status))

@@ -1,16 +1,14 @@
-//! The routes that look into storage: `listing` and `sla-alert`.
+//! Looks into storage, and the route `listing`.
 
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Catalog, Feed, FeedCluster, Interval, Kind, format_time};
-use tiercel_runner::{Availability, EntityStatus, Stock, StockRequest};
+use tiercel_entities::{Catalog, Feed, FeedCluster, Kind, format_time};
+use tiercel_runner::{Availability, Stock, StockRequest};
 
-use super::deadlines::overdue_runs;
 use super::failure::{Failure, bad};
-use super::lineage::Tagged;
 use super::parameters::Parameters;
-use super::reply::Format::{Json, Xml};
+use super::reply::Format::Json;
 use super::reply::{Accept, Message};
 use super::shape::{Dialect, Record};
 use super::{Answer, upper, window};
@@ -18,7 +16,7 @@ use crate::Guard;
 
 /// Each costs a request to a store, or several.
 const MOST_LOOKS: usize = 10_000;
-const PATIENCE: Duration = Duration::from_secs(60);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Looks into storage for one request, within its limits.
 pub struct Inspector<'a> {
@@ -107,58 +105,4 @@ pub async fn listing(guard: Guard, given: Parameters, accept: Accept) -> Answer 
     }
     let result = Message::new("Success").succeeded().list("instances", rows);
     Ok(format.record("feedInstanceResult", Dialect::Natural, result))
-}
-
-pub async fn sla_alerts(guard: Guard, given: Parameters, accept: Accept) -> Answer {
-    let (format, now) = (accept.choose(&[Json, Xml])?, guard.now());
-    let kind = given.kind()?;
-    if !matches!(kind, Kind::Feed | Kind::Process) {
-        return Err(bad(format_args!("SLA monitoring is not supported for: {kind}")));
-    }
-    let (start, end) = (given.required_time("start")?, given.time("end")?.unwrap_or(now));
-    if start > end {
-        return Err(bad("start can not be after end"));
-    }
-    // Runs may be unfinished after the end of their process's validity.
-    let is_watched = |status| {
-        status == EntityStatus::Running
-            || (kind, status) == (Kind::Process, EntityStatus::Completed)
-    };
-    let (entities, message) = match given.get("name") {
-        None => (guard.entities()?, "Success!".to_owned()),
-        Some(name) => match guard.entity(kind, name)? {
-            info if is_watched(info.status) => (vec![info], "Success!".to_owned()),
-            info => (Vec::new(), format!("{name} is {}", info.status.as_str())),
-        },
-    };
-    let (catalog, served) = (guard.catalog()?, guard.clusters()?);
-    let (mut inspector, mut rows) = (Inspector::new(&guard, &catalog), Vec::new());
-    let ago = |length: Interval| now.checked_sub(length.duration()).unwrap_or(Timestamp::MIN);
-    for info in entities {
-        if info.kind != kind || !is_watched(info.status) {
-            continue;
-        } else if kind == Kind::Process {
-            rows.extend(overdue_runs(&guard, catalog.process(&info.name)?, start, end).await?);
-            continue;
-        }
-        let feed = catalog.feed(&info.name)?;
-        for cluster in &feed.clusters {
-            let Some(sla) = cluster.sla.filter(|_| served.contains(&cluster.name)) else {
-                continue;
-            };
-            // What retention has taken is not late.
-            let start = cluster.retention.map_or(start, |it| start.max(ago(it.limit)));
-            let due = times(feed, cluster, start, end.min(ago(sla.low)))?;
-            let stock = inspector.look(feed, &cluster.name, due).await?;
-            for Stock { time, .. } in
-                stock.iter().filter(|it| it.availability != Availability::Available)
-            {
-                let tag = if *time < ago(sla.high) { "Missed-SLA-High" } else { "Missed-SLA-Low" };
-                let (cluster, name) = (cluster.name.as_str(), feed.name.as_str());
-                rows.push(Tagged { cluster, kind: Kind::Feed, name, time: *time, tag }.record());
-            }
-        }
-    }
-    let result = Message::new(message).succeeded().list("instances", rows);
-    Ok(format.record("instances", Dialect::Mapped, result))
 }

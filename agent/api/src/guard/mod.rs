@@ -12,6 +12,7 @@ mod owners;
 mod peers;
 mod processes;
 mod reads;
+mod slas;
 mod storage;
 mod timelines;
 

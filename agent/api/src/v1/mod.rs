@@ -15,6 +15,7 @@ mod problem;
 mod processes;
 mod runs;
 mod timelines;
+mod slas;
 
 use axum::{Extension, Router};
 use utoipa::OpenApi;
@@ -71,6 +72,7 @@ pub(crate) fn routes() -> Router<Api> {
         .routes(routes!(runs::notify))
         .routes(routes!(events::list_events))
         .routes(routes!(events::stream_events))
+        .routes(routes!(slas::list_sla_misses))
         .routes(routes!(lineage::lineage))
         .routes(routes!(peers::list_peers))
         .routes(routes!(peers::drop_queue))

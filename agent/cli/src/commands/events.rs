@@ -19,7 +19,7 @@ pub struct Arguments {
     /// Wait for more events
     #[arg(long, short)]
     follow: bool,
-    /// Show each webhook and broker instead, and what it is owed
+    /// Show each webhook, each broker and mail instead, and what it is owed
     #[arg(long, conflicts_with_all = ["after", "follow"])]
     sinks: bool,
     /// Make this sink go on from --after, to repeat events or to skip them
@@ -85,7 +85,7 @@ async fn list_sinks(state: &State, is_json: bool) -> Outcome {
         });
         return print_json(&json!({ "sinks": sinks.collect::<Vec<_>>() }));
     } else if sinks.is_empty() {
-        print("no webhook or broker has been used with this state");
+        print("no webhook, broker or mail server has been used with this state");
     }
     for sink in sinks {
         let failure = sink.failure.map(|why| format!(": {why}")).unwrap_or_default();

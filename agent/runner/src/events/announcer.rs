@@ -3,10 +3,11 @@
 use jiff::Timestamp;
 use serde_json::json;
 use tiercel_entities::{
-    Access, Catalog, Cluster, ClusterDirectory, Feed, Interface, Metadata, Schedulable,
+    Access, Catalog, Cluster, ClusterDirectory, Feed, Interface, Kind, Metadata, Schedulable,
 };
 use tiercel_state::{JobKey, NewEvent, Series};
 
+use super::mail::{Occasion, Readers};
 use crate::lineage::ROOT_KEY;
 
 /// The version of an event's stored data.
@@ -77,6 +78,7 @@ pub struct Announcer {
     /// The staging directory's URL, below which Falcon kept its logs.
     staging: Option<String>,
     has_broker: bool,
+    readers: Option<Box<Readers>>,
     /// The feeds that a process writes.
     outputs: Option<Box<str>>,
     /// The base of the feed that is evicted from.
@@ -85,7 +87,10 @@ pub struct Announcer {
 
 impl Announcer {
     pub fn new(catalog: &Catalog, feed: &Feed, series: &Series) -> Self {
-        Self::on_cluster(catalog, &feed.metadata, feed.notifies_broker, series)
+        Self {
+            readers: Readers::of(catalog, (Kind::Feed, &feed.name), feed.notification.as_ref()),
+            ..Self::on_cluster(catalog, &feed.metadata, feed.notifies_broker, series)
+        }
     }
 
     pub(crate) fn of(catalog: &Catalog, entity: &Schedulable, series: &Series) -> Self {
@@ -96,6 +101,7 @@ impl Announcer {
         let outputs: Vec<_> = process.outputs.iter().map(|it| it.feed.as_str()).collect();
         Self {
             outputs: Some(outputs.join(",").into()),
+            readers: Readers::of(catalog, (Kind::Process, &process.name), entity.notification()),
             ..Self::on_cluster(catalog, &process.metadata, process.notifies_broker, series)
         }
     }
@@ -119,13 +125,14 @@ impl Announcer {
             user: String::new(),
             staging: None,
             has_broker: false,
+            readers: None,
             outputs: None,
             root: None,
         }
     }
 
-    pub(crate) fn without_broker(self) -> Self {
-        Self { has_broker: false, ..self }
+    pub(crate) fn without_broker_or_mail(self) -> Self {
+        Self { has_broker: false, readers: None, ..self }
     }
 
     pub(crate) fn evicting_below(self, root: Option<String>) -> Self {
@@ -187,6 +194,18 @@ impl Announcer {
         self.root.iter().fold(event, |event, root| event.with(ROOT_KEY, &**root))
     }
 
+    /// Has the entity's `<notification>` told of events that belong together.
+    pub(crate) fn mail(&self, events: &mut [NewEvent], occasion: Occasion) {
+        if let Some(readers) = &self.readers {
+            readers.mark(events, occasion);
+        }
+    }
+
+    pub(crate) fn mailed(&self, mut event: NewEvent, occasion: Occasion) -> NewEvent {
+        self.mail(std::slice::from_mut(&mut event), occasion);
+        event
+    }
+
     fn operation(&self) -> &'static str {
         match self.series.lifecycle.as_str() {
             "replication" => "REPLICATE",
@@ -194,6 +213,7 @@ impl Announcer {
             "import" => "IMPORT",
             "export" => "EXPORT",
             "hold" => "HOLD",
+            "sla" => "SLA",
             _ => "GENERATE",
         }
     }

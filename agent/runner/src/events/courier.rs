@@ -7,13 +7,13 @@ use std::time::Duration;
 
 use tiercel_copy::Clock;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_notify::Sink;
+use tiercel_notify::{MailSettings, Sink};
 use tiercel_state::{Event, Lease, State};
 use tokio::time::{Instant, sleep};
 
 use super::pace::{News, POLL, Stop, delay_after};
 use super::stream::PAGE;
-use super::{CloudEvent, Start, openlineage};
+use super::{CloudEvent, Start, mail, openlineage};
 use crate::state_error;
 
 const LONGEST_DELAY: Duration = Duration::from_secs(10);
@@ -34,10 +34,17 @@ pub(super) struct Courier {
     pub name: String,
     /// The cluster, if the sink is its broker.
     pub broker: Option<String>,
-    /// The namespace of its jobs, if the sink takes OpenLineage.
-    pub lineage: Option<String>,
+    pub form: Form,
     pub sink: Box<dyn Sink>,
     pub lease: Option<Lease>,
+}
+
+/// What a sink is sent for an event.
+pub(super) enum Form {
+    CloudEvent,
+    /// With the namespace of its jobs.
+    OpenLineage(String),
+    Mail(Box<MailSettings>),
 }
 
 #[derive(PartialEq, Eq)]
@@ -108,13 +115,19 @@ impl Courier {
     }
 
     async fn send_page(&mut self, lease: &Lease, failures: &mut u32) -> Result<()> {
-        for event in self.owed(PAGE).await? {
+        let page = self.owed(PAGE).await?;
+        let last = page.last().map(|event| event.number);
+        for event in page {
             lease.check().map_err(state_error)?;
             let number = event.number;
-            let messages = match &self.lineage {
-                Some(namespace) => openlineage::messages(&event, namespace),
-                None => vec![CloudEvent::new(&self.state, event).message()],
+            let messages = match &self.form {
+                Form::CloudEvent => vec![CloudEvent::new(&self.state, event).message()],
+                Form::OpenLineage(namespace) => openlineage::messages(&event, namespace),
+                Form::Mail(settings) => Vec::from_iter(mail::message(&event, settings)),
             };
+            if messages.is_empty() && Some(number) != last {
+                continue;
+            }
             let sending = async {
                 for message in &messages {
                     self.sink.send(message).await?;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tiercel_copy::Clock;
 use tiercel_core::Result;
 use tiercel_entities::{Catalog, Interface};
-use tiercel_notify::{Broker, Endpoint, Sink, Webhook};
+use tiercel_notify::{Broker, Endpoint, MailSettings, Mailer, Sink, Webhook};
 use tiercel_state::State;
 use tokio::sync::Mutex;
 use tokio::task::JoinHandle;
@@ -15,7 +15,8 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::callbacks::Callbacks;
-use super::courier::Courier;
+use super::courier::{Courier, Form};
+use super::mail::{self, Postman};
 use super::pace::Stop;
 use super::{BrokerSettings, CallbackSettings, RunResults, WebhookFormat, WebhookSettings};
 use crate::state_error;
@@ -25,6 +26,7 @@ pub struct SinkSettings {
     pub webhooks: Vec<WebhookSettings>,
     pub brokers: Vec<BrokerSettings>,
     pub callbacks: CallbackSettings,
+    pub mail: Option<MailSettings>,
     /// Contacts no cluster's messaging endpoint.
     pub ignores_brokers: bool,
 }
@@ -68,9 +70,15 @@ impl Outbox {
             if let Err(error) = webhook.check() {
                 tracing::warn!("{name} cannot be used: {error}");
             }
-            let namespace = || settings.namespace.as_deref().unwrap_or("tiercel").to_owned();
-            let lineage = (settings.format == WebhookFormat::OpenLineage).then(namespace);
-            shared.dispatch(name, None, lineage, Box::new(webhook)).await?;
+            let namespace = settings.namespace.as_deref().unwrap_or("tiercel");
+            let form = match settings.format {
+                WebhookFormat::CloudEvents => Form::CloudEvent,
+                WebhookFormat::OpenLineage => Form::OpenLineage(namespace.to_owned()),
+            };
+            shared.dispatch(name, None, form, Box::new(webhook)).await?;
+        }
+        if let Some(settings) = &shared.settings.mail {
+            shared.serve_mail(settings).await?;
         }
         Ok(Self(Arc::new(shared)))
     }
@@ -121,6 +129,7 @@ impl Outbox {
 
         let mut ours: Vec<_> = settings.webhooks.iter().map(webhook_name).collect();
         ours.extend(brokers.lock().await.keys().map(|cluster| broker_name(cluster)));
+        ours.extend(settings.mail.as_ref().map(|_| mail::SINK.to_owned()));
         if ours.is_empty() {
             return;
         }
@@ -135,11 +144,22 @@ impl Outbox {
 }
 
 impl Shared {
+    async fn serve_mail(&self, settings: &MailSettings) -> Result<()> {
+        if let Err(error) = Mailer::new(settings.clone()).check() {
+            tracing::warn!("mail cannot be sent: {error}");
+        }
+        let [sender, retrier] = Postman::pair(&self.state, &self.clock, settings);
+        self.tasks.spawn(retrier.retry_postponed(self.stop.clone()));
+        let form = Form::Mail(Box::new(settings.clone()));
+        self.dispatch(mail::SINK.to_owned(), None, form, Box::new(sender)).await.map(drop)
+    }
+
     async fn serve_broker(&self, cluster: &str, endpoint: &str) -> Result<ServedBroker> {
         let courier = match Endpoint::parse(endpoint) {
             Ok(endpoint) => {
                 let broker = Box::new(Broker::new(&endpoint, &self.settings.brokers));
-                Some(self.dispatch(broker_name(cluster), Some(cluster), None, broker).await?)
+                let name = broker_name(cluster);
+                Some(self.dispatch(name, Some(cluster), Form::CloudEvent, broker).await?)
             }
             Err(error) => {
                 tracing::warn!("the messaging endpoint of `{cluster}` gets no events: {error}");
@@ -153,7 +173,7 @@ impl Shared {
         &self,
         name: String,
         broker: Option<&str>,
-        lineage: Option<String>,
+        form: Form,
         sink: Box<dyn Sink>,
     ) -> Result<(CancellationToken, JoinHandle<()>)> {
         let (state, clock, stop) = (self.state.clone(), self.clock.clone(), self.stop.child());
@@ -164,7 +184,7 @@ impl Shared {
         };
         state.add_sink(&name, broker, delivered, clock()).await.map_err(state_error)?;
         let (cancel, broker) = (stop.now.clone(), broker.map(str::to_owned));
-        let courier = Courier { state, clock, stop, name, broker, lineage, sink, lease: None };
+        let courier = Courier { state, clock, stop, name, broker, form, sink, lease: None };
         Ok((cancel, self.tasks.spawn(courier.run())))
     }
 }

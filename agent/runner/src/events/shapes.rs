@@ -8,6 +8,7 @@ use serde_json::Value;
 use tiercel_notify::Message;
 use tiercel_state::{Event, State};
 
+use super::mail::MARK_KEY;
 use crate::lineage::{EVENT_KEY, ROOT_KEY};
 
 const FALCON_KEYS: [&str; 13] = [
@@ -47,6 +48,7 @@ impl CloudEvent {
             data.remove("format");
             data.remove(EVENT_KEY);
             data.remove(ROOT_KEY);
+            data.remove(MARK_KEY);
         }
         Self {
             specversion: "1.0",

@@ -5,6 +5,7 @@ use tiercel_core::ErrorKind;
 use tiercel_state::{AttemptResult, Availability, Ending, JobRecord, NewEvent, Request, Status};
 
 use super::Job;
+use crate::events::Occasion;
 use crate::lifecycle::{Content, Moved, Outcome, Product, Verdict};
 use crate::{Disposition, EndStatus, JobEnd, JobResult, LifecycleKind};
 
@@ -166,6 +167,17 @@ impl Job {
             location: Some(instance.location.clone()),
             ..JobResult::new(&self.duty.series, status, reason)
         }
+    }
+
+    /// An instance ends with its first success, or with the failure that spends its retries. What
+    /// is tried after that, slowly or by another run, is news only once it succeeds.
+    pub(super) fn occasion(&self, ended: &JobRecord) -> Occasion {
+        Occasion::outcome_if(match ended.status {
+            Status::Failed => {
+                ended.failures == self.retries.saturating_add(1) || ended.next_check_at.is_none()
+            }
+            _ => !self.has_succeeded(),
+        })
     }
 
     /// The events of an attempt that has done its instance or failed: one, or one for each product.

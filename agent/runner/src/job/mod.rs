@@ -33,6 +33,8 @@ pub(crate) struct Job {
     pub mode: Mode,
     /// The agent's. Without one, whatever is not done is due again at once.
     pub pace: Option<Pace>,
+    /// The failures that its retry policy answers with another attempt.
+    pub retries: u32,
 }
 
 pub(crate) struct Attended {
@@ -88,6 +90,7 @@ impl Job {
         if is_announced {
             let times = (started, (self.runner.clock)());
             ending.events.extend(self.events(&result, claimed.attempt, content, times));
+            self.duty.announcer.mail(&mut ending.events, self.occasion(&ending.job));
             self.work.trace().add_to(&mut ending);
         }
         let stored = self.finish(&claimed, &ending).await?;

@@ -9,6 +9,7 @@ use tiercel_core::Result;
 use tiercel_retention::{Claim, Decision, Ledger, Listener, Status};
 use tiercel_state::{EvictionRecord, Leases, NewEvent, RetentionJob};
 
+use crate::events::Occasion;
 use crate::{Announcer, EndStatus, JobEnd, Runner, state_error};
 
 #[derive(Clone)]
@@ -42,8 +43,9 @@ impl Ledger for StateLedger {
 
     async fn announce(&self, failures: &[Decision]) -> Result<()> {
         let now = (self.runner.clock)();
-        let events =
+        let mut events =
             Vec::from_iter(failures.iter().map(|it| event(&self.announcer, it, (now, now))));
+        self.announcer.mail(&mut events, Occasion::Outcome);
         self.runner.state.announce(&self.job.series, &events, now).await.map_err(state_error)
     }
 }
@@ -70,8 +72,9 @@ impl Claim for Claimed {
         let StateLedger { runner: Runner { state, clock, .. }, job, announcer, timing } =
             &self.ledger;
         let times = (self.started, clock());
-        let events: Vec<_> = evictions.iter().map(|it| event(announcer, it, times)).collect();
         let ended = records(evictions, timing.as_ref());
+        let mut events: Vec<_> = evictions.iter().map(|it| event(announcer, it, times)).collect();
+        announcer.mail(&mut events, Occasion::Outcome);
         let finished = state.finish_evictions(job, &self.leases, &ended, &events, clock()).await;
         finished.map_err(state_error)
     }

@@ -36,6 +36,7 @@ use self::summary::Tally;
 pub use self::template::EvictRequest;
 pub(crate) use self::template::template_scope;
 use crate::agent::stored_versions;
+use crate::events::Occasion;
 use crate::lifecycle::FeedVersions;
 use crate::{RunOptions, Runner, invalid, state_error};
 
@@ -196,8 +197,8 @@ impl Retaining<'_> {
             Decision { instance: Some(time), ..self.decision(Status::Held, reason) }
         });
         let quiet_since = clock.saturating_sub(OLD_HOLD).unwrap_or(clock);
-        let alert =
-            notice.as_ref().map(|notice| (event(announcer, notice, (clock, clock)), quiet_since));
+        let alert = notice.as_ref().map(|notice| event(announcer, notice, (clock, clock)));
+        let alert = alert.map(|it| (announcer.mailed(it, Occasion::Outcome), quiet_since));
         let still_news = longer.filter(|_| !swept.has_used_limit);
         let limit = still_news.unwrap_or_else(|| self.expiry.limit().to_string());
         let noted = runner.state.note_limit(job, &limit, alert, clock).await;

@@ -22,6 +22,7 @@ use self::stages::Stages;
 use crate::agent::{StoredVersions, stored_versions, with_sent_entities};
 use crate::lifecycle::{Duty, Opened, Version, Versions, open_all};
 use crate::retention::Occupants;
+use crate::sla::RunSlas;
 use crate::{Disposition, JobResult, RetentionReporter, Runner, state_error};
 
 /// Series whose due instances are being looked for at once.
@@ -107,11 +108,15 @@ impl Runner {
         let no_versions = StoredVersions::default();
         let versions = stops.as_ref().map_or(&no_versions, |it| &it.versions);
         let (stages, mut feeds, mut runs) = (Stages::of(catalog), Vec::new(), BTreeMap::new());
+        let mut slas = RunSlas::new(self, catalog, &run.options);
         for entity in catalog.schedulables().filter(|it| run.options.names(it.name())) {
             let stop = match &stops {
                 Ok(stops) => stops.of(&entity).map(|reason| (Disposition::Skipped, reason)),
                 Err(error) => Some((Disposition::Failed, error.to_string())),
             };
+            if stop.is_none() {
+                slas.add(&entity, versions.of(&entity));
+            }
             let is_retained = stop.is_none() && entity.kind() == Kind::Feed;
             feeds.extend(catalog.feed(entity.name()).ok().filter(|_| is_retained));
             let stop = stop.or(run.passes_over(&entity).map(|why| (Disposition::Skipped, why)));
@@ -136,9 +141,12 @@ impl Runner {
                 }
             }
         }
-        for due in runs.into_values() {
-            stream::iter(due).buffer_unordered(SERIES_AT_ONCE).collect::<()>().await;
-        }
+        let jobs = async {
+            for due in runs.into_values() {
+                stream::iter(due).buffer_unordered(SERIES_AT_ONCE).collect::<()>().await;
+            }
+        };
+        slas.around(jobs).await;
         let known = stops.as_ref().map_or(catalog, |it| &it.catalog);
         self.retain_feeds(
             known,

@@ -9,6 +9,7 @@ use tiercel_state::{JobRecord, Revision, Status};
 use super::{InstanceInfo, Page, Selection};
 use crate::agent::schedule::Plan;
 use crate::agent::{Agent, AgentError, AgentResult, to_the_end};
+use crate::events::Occasion;
 use crate::{EndStatus, JobEnd};
 
 const MOST_AT_ONCE: usize = 10_000;
@@ -98,14 +99,15 @@ impl Action {
             Self::Kill if is_owed => {
                 let killed = stopped(Status::Killed, "it was killed");
                 let location = plan.outline(time).map(|it| it.instance().location.clone());
-                let event = plan.duty_at(time).announcer.event(JobEnd {
+                let announcer = &plan.duty_at(time).announcer;
+                let event = announcer.event(JobEnd {
                     instance_time: Some(plan.instance_time(time)),
                     attempt: (attempts - 1).max(0),
                     location: location.unwrap_or_default(),
                     reason: killed.detail.clone(),
                     ..JobEnd::new(EndStatus::Killed, time, now)
                 });
-                Some((killed, Some(event)))
+                Some((killed, Some(announcer.mailed(event, Occasion::Outcome))))
             }
             Self::Suspend if is_owed => Some((stopped(Status::Suspended, "it is suspended"), None)),
             Self::Resume if job.status == Status::Suspended => {

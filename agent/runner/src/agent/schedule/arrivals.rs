@@ -31,6 +31,7 @@ impl Agent {
                 lane.expect(time.into_iter(), now);
             }
         }
+        self.hint_at_progress((Kind::Feed, feed, cluster), instance);
         self.0.runner.workflows.shelves.refresh(feed, cluster);
         // An older run may be done and have no record left, which only the sweep can tell.
         let recorded_from = shifted(now, -self.settings().history.duration());

@@ -9,6 +9,7 @@ use tiercel_state::{JobRecord, Request, Result, Revision, Status};
 use super::pacing::deadline;
 use super::{Lane, Plan};
 use crate::agent::Agent;
+use crate::events::Occasion;
 use crate::lifecycle::{Readiness, shifted};
 use crate::{EndStatus, JobEnd, LifecycleKind};
 
@@ -134,7 +135,8 @@ fn revise(
                 }),
                 None => JobRecord { since: now, ..record(Status::TimedOut, reason) },
             };
-            Some((job, Some(event)))
+            let occasion = Occasion::outcome_if(job.status == Status::TimedOut);
+            Some((job, Some(plan.duty_at(time).announcer.mailed(event, occasion))))
         }
     }
 }

@@ -8,6 +8,7 @@
 
 mod admission;
 mod arrivals;
+mod deadlines;
 mod dispatch;
 mod findings;
 mod lane;
@@ -32,6 +33,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use self::admission::Admission;
+use self::deadlines::Deadlines;
 pub(super) use self::lane::Lane;
 use self::pacing::{Pacing, Throttles};
 use self::plan::Era;
@@ -46,6 +48,7 @@ pub(super) struct Schedule {
     entities: Mutex<BTreeMap<(Kind, String), EntityLanes>>,
     admission: Admission,
     throttles: Throttles,
+    deadlines: Deadlines,
     /// Ends the loops.
     pub stop: CancellationToken,
     /// Ends the jobs.
@@ -77,6 +80,7 @@ impl Schedule {
             entities: Mutex::default(),
             admission: Admission::new(runner),
             throttles: Throttles::new(settings),
+            deadlines: Deadlines::default(),
             stop: runner.cancel.child_token(),
             cut_off: runner.cancel.child_token(),
             loops: TaskTracker::new(),
@@ -144,6 +148,7 @@ impl Agent {
                 self.keep_going(lane.stop.clone(), self.clone().drive(lane));
             }
         }
+        self.rewatch_deadlines();
     }
 
     fn basis(&self, snapshot: &Snapshot, entity: &Schedulable, entry: &Entry) -> Basis {
@@ -210,9 +215,9 @@ impl Agent {
         let duties = opened.into_iter().map(duty);
         // Whatever runs it instead tells the broker how that went.
         match entity.as_process().is_some_and(|it| runner.workflows.leaves_alone(it)) {
-            true => {
-                duties.map(|it| Duty { announcer: it.announcer.without_broker(), ..it }).collect()
-            }
+            true => duties
+                .map(|it| Duty { announcer: it.announcer.without_broker_or_mail(), ..it })
+                .collect(),
             false => duties.collect(),
         }
     }

@@ -69,6 +69,10 @@ impl Pacing {
         JobRecord { next_check_at, ..job }
     }
 
+    pub(super) fn retries(&self) -> u32 {
+        if self.retry.0 == Policy::Final { 0 } else { self.retry_attempts }
+    }
+
     /// The pause after that many failures, if the policy allows another try.
     fn retry(&self, failures: u32) -> Option<SignedDuration> {
         match self.retry {
@@ -84,8 +88,7 @@ impl Pacing {
     }
 
     fn slow_retry(&self, failures: u32) -> SignedDuration {
-        let spent = if self.retry.0 == Policy::Final { 0 } else { self.retry_attempts };
-        doubled(self.revisit, failures.saturating_sub(spent).saturating_sub(1))
+        doubled(self.revisit, failures.saturating_sub(self.retries()).saturating_sub(1))
             .min(SLOWEST_RETRY.max(self.revisit))
     }
 
@@ -131,6 +134,9 @@ pub(super) struct Throttles {
     pub recent: Throttle,
     pub gentle: Throttle,
     pub sweeps: Throttle,
+    /// For the deadlines of SLAs, and for the instances that have missed theirs.
+    pub deadlines: Throttle,
+    pub misses: Throttle,
 }
 
 pub(super) struct Throttle {
@@ -145,7 +151,13 @@ impl Throttles {
             spacing: spacing * cost,
             booked_until: Mutex::new(Timestamp::MIN),
         };
-        Self { recent: throttle(1), gentle: throttle(8), sweeps: throttle(160) }
+        Self {
+            recent: throttle(1),
+            gentle: throttle(8),
+            sweeps: throttle(160),
+            deadlines: throttle(2),
+            misses: throttle(8),
+        }
     }
 }
 

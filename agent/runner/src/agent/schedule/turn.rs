@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use tiercel_core::{ErrorKind, Result, format_bytes};
-use tiercel_entities::{Order, format_time};
-use tiercel_state::{JobFilter, JobRecord, Request, Status};
+use tiercel_entities::{Kind, Order, format_time};
+use tiercel_state::{JobFilter, JobRecord, Request, Series, Status};
 use tokio_util::sync::CancellationToken;
 
 use super::{Lane, Plan};
@@ -26,7 +26,16 @@ impl Agent {
         time: Timestamp,
         cancel: &CancellationToken,
     ) -> Option<Duration> {
+        // A feed's instance is hinted at when it has arrived.
+        let Series { entity_name, cluster, .. } = lane.plan.series();
+        let hint = || {
+            if lane.plan.kind() == LifecycleKind::Execution {
+                self.hint_at_progress((Kind::Process, entity_name, cluster), time);
+            }
+        };
+        hint();
         let attended = self.attend(lane, time, cancel).await;
+        hint();
         self.settle_runs(|key| key.nominal_time == time && key.series == *lane.plan.series()).await;
         match attended {
             Ok(Some(result)) if result.status == Disposition::Running => {
@@ -90,6 +99,7 @@ impl Agent {
                 is_forced: seen.request == Request::Forced,
                 is_overtaken: !is_requested && self.is_overtaken(plan, time).await?,
             },
+            retries: pacing.retries(),
             pace: Some(Box::new(move |job| pacing.apply(duty.timetable(), times, job, clock()))),
         };
         let readiness = self.probe(plan, &mut job).await;
