@@ -120,6 +120,10 @@ def _openlineage(_: Group) -> dict[str, str]:
     return openlineage.variables()
 
 
+def _prometheus(_: Group) -> dict[str, str]:
+    return {"TIERCEL_TEST_PROMETHEUS": str(tools.prometheus())}
+
+
 KINDS = {
     "s3": _s3,
     "activemq": _activemq,
@@ -134,6 +138,7 @@ KINDS = {
     "falcon": _falcon,
     "openlineage": _openlineage,
     "smtp": smtp.variables,
+    "prometheus": _prometheus,
     "metastore": metastore.pair,
     **secure.KINDS,
 }

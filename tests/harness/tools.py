@@ -57,6 +57,15 @@ def s5cmd() -> Path:
 
 
 @cache
+def prometheus() -> Path:
+    """The folder of `promtool` and `prometheus`. conda-forge's package lacks the first."""
+    found = shutil.which("promtool")
+    if found and Path(found).with_name("prometheus").exists():
+        return Path(found).parent
+    return debian_programs("prometheus") / "run"
+
+
+@cache
 def mysql() -> Path:
     return _from_conda(MYSQL) / "mysqld"
 

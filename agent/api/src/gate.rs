@@ -17,7 +17,7 @@ use tiercel_kerberos::NEGOTIATE;
 use crate::auth::{Caller, Credential};
 use crate::rate::RateLimit;
 use crate::server::Peer;
-use crate::{Api, ApiError, ApiSettings, Auth, Refusal, Role, router};
+use crate::{Api, ApiError, ApiSettings, Auth, Refusal, Role, metrics, router};
 
 const LARGEST_BODY: usize = 1024 * 1024;
 /// For callers who can send no entity.
@@ -33,6 +33,7 @@ pub(crate) struct Limits {
     addresses: RateLimit<IpAddr>,
     failures: RateLimit<IpAddr>,
     patience: Duration,
+    pub(crate) has_public_metrics: bool,
 }
 
 impl Limits {
@@ -43,6 +44,7 @@ impl Limits {
             addresses: RateLimit::new(second / rate, rate.saturating_mul(2)),
             failures: RateLimit::new(second / FAILURES_A_SECOND, FAILURES_AT_ONCE),
             patience: settings.patience(),
+            has_public_metrics: settings.public_metrics,
         }
     }
 }
@@ -94,10 +96,11 @@ async fn answer(
     next: Next,
     earned: &mut HeaderMap,
 ) -> Result<Response, ApiError> {
-    let Limits { tokens, addresses, failures, patience } = &api.limits;
+    let Limits { tokens, addresses, failures, patience, has_public_metrics } = &api.limits;
+    let is_open_scrape = *has_public_metrics && request.uri().path() == metrics::PATH;
     let is_greeting = request.method() == Method::OPTIONS;
     let is_open_greeting = is_greeting && api.authenticator.auth != Auth::Kerberos;
-    if is_open_greeting || OPEN_PATHS.contains(&request.uri().path()) {
+    if is_open_greeting || is_open_scrape || OPEN_PATHS.contains(&request.uri().path()) {
         within_rate(addresses.admits(peer.address))?;
         // Falcon's client opens with OPTIONS, for the cookie.
         return Ok(if is_greeting { ().into_response() } else { next.run(request).await });

@@ -12,6 +12,7 @@ mod falcon;
 mod federation;
 mod gate;
 mod guard;
+mod metrics;
 mod private_file;
 mod rate;
 mod router;

@@ -30,6 +30,8 @@ pub struct ApiSettings {
     pub proxy_users: BTreeMap<String, List>,
     /// More names of this machine, for requests that carry no token.
     pub hosts: List,
+    /// Serves `/metrics` to anyone who reaches the port.
+    pub public_metrics: bool,
     pub max_connections: NonZeroU16,
     pub requests_per_second: NonZeroU32,
     /// Seconds for a request's head to arrive, and again for its body.
@@ -77,6 +79,7 @@ impl Default for ApiSettings {
             superusers: List::default(),
             proxy_users: BTreeMap::new(),
             hosts: List::default(),
+            public_metrics: false,
             max_connections: const { NonZeroU16::new(256).unwrap() },
             requests_per_second: const { NonZeroU32::new(500).unwrap() },
             request_timeout: const { NonZeroU16::new(10).unwrap() },

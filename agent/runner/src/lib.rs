@@ -8,6 +8,7 @@ mod job;
 mod journal;
 mod lifecycle;
 mod lineage;
+mod meters;
 mod mirror;
 mod overview;
 mod peers;
@@ -41,6 +42,7 @@ pub use self::lifecycle::LifecycleKind;
 pub use self::overview::{
     EntityOverview, JobCounts, LaneOverview, LaneProblem, Mark, Overview, RetentionOverview,
 };
+pub use self::meters::{Attempt, Counts, DURATION_BOUNDS, Totals, Traffic, Transfer};
 use self::peers::Witness;
 pub use self::peers::{
     PEER_HEADER, Peer, PeerReply, PeerRequest, PeerSettings, Peers, ReceiptAnswer, ReceiptQuery,

@@ -25,6 +25,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("extensions", include_str!("../migrations/0008_extensions.sql")),
     ("timelines", include_str!("../migrations/0009_timelines.sql")),
     ("alerts", include_str!("../migrations/0010_alerts.sql")),
+    ("successes", include_str!("../migrations/0011_successes.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

@@ -15,6 +15,9 @@ const STATEMENTS: &[&str] = &[
           WHERE (entity_kind, entity_name) IN
                   (SELECT kind, name FROM entity_versions EXCEPT SELECT kind, name FROM entities)
             AND checked_at < $1 AND status <> 'RUNNING' LIMIT 1000)",
+    "DELETE FROM last_successes
+     WHERE ended_at < $1 AND (entity_kind, entity_name) IN
+         (SELECT kind, name FROM entity_versions EXCEPT SELECT kind, name FROM entities)",
     "DELETE FROM evictions WHERE (epoch, number) IN
          (SELECT epoch, number FROM evictions WHERE ended_at < $1 LIMIT 1000)",
     "DELETE FROM runs WHERE id IN (SELECT id FROM runs WHERE ended_at < $1 LIMIT 1000)",

@@ -26,6 +26,8 @@ pub struct Progress {
     files_done: AtomicU64,
     bytes_planned: AtomicU64,
     bytes_done: AtomicU64,
+    bytes_sent: AtomicU64,
+    rows: AtomicU64,
     observer: Option<Observer>,
 }
 
@@ -42,6 +44,23 @@ impl Progress {
     /// As [`files`](Self::files), in bytes.
     pub fn bytes(&self) -> (u64, u64) {
         (self.bytes_done.load(Relaxed), self.bytes_planned.load(Relaxed))
+    }
+
+    /// Bytes that targets have taken. It only grows, and leaves out what was only compared.
+    pub fn sent(&self) -> u64 {
+        self.bytes_sent.load(Relaxed)
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.rows.load(Relaxed)
+    }
+
+    pub fn add_sent(&self, bytes: u64) {
+        self.bytes_sent.fetch_add(bytes, Relaxed);
+    }
+
+    pub fn add_rows(&self, rows: u64) {
+        self.rows.fetch_add(rows, Relaxed);
     }
 
     pub(crate) fn plan(&self, size: u64) {
@@ -82,6 +101,7 @@ impl Meter {
     /// Counts bytes that the target has accepted.
     pub(crate) fn sent(&self, bytes: u64) {
         self.sent.fetch_add(bytes, Relaxed);
+        self.progress.add_sent(bytes);
     }
 
     pub(crate) fn total_sent(&self) -> u64 {

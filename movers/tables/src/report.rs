@@ -1,8 +1,10 @@
 //! What an import or export has done, while it runs and when it ends.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::Serialize;
+use tiercel_copy::{Context, Progress};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
 pub struct ImportReport {
@@ -41,15 +43,21 @@ pub struct ExportReport {
 }
 
 /// Live figures for a progress bar.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct TableProgress {
     rows: AtomicU64,
     bytes: AtomicU64,
     expected_rows: AtomicU64,
     expected_bytes: AtomicU64,
+    /// Gets the rows and bytes too, for whoever watches the job.
+    of_job: Arc<Progress>,
 }
 
 impl TableProgress {
+    pub(crate) fn within(context: &Context) -> Arc<Self> {
+        Arc::new(Self { of_job: context.progress.clone(), ..Self::default() })
+    }
+
     /// Rows moved so far, and the database's estimate of all, or 0.
     pub fn rows(&self) -> (u64, u64) {
         (self.rows.load(Relaxed), self.expected_rows.load(Relaxed))
@@ -70,9 +78,11 @@ impl TableProgress {
 
     pub(crate) fn add_rows(&self, rows: usize) {
         self.rows.fetch_add(rows as u64, Relaxed);
+        self.of_job.add_rows(rows as u64);
     }
 
     pub(crate) fn add_bytes(&self, bytes: usize) {
         self.bytes.fetch_add(bytes as u64, Relaxed);
+        self.of_job.add_sent(bytes as u64);
     }
 }

@@ -1,13 +1,13 @@
 //! Import and export, as commands and in feeds. SQLite serves wherever any database would do.
 
-mod agent;
+pub mod agent;
 mod credentials;
 pub mod database;
 mod drivers;
 mod export;
 mod feed_export;
 mod feed_import;
-mod feeds;
+pub mod feeds;
 mod hive;
 mod import;
 mod incremental;

@@ -6,6 +6,7 @@ mod extensions;
 mod holds;
 mod inbound;
 mod lineage;
+mod monitoring;
 mod orders;
 mod outbound;
 mod owners;

@@ -10,6 +10,7 @@ mod instances;
 mod lineage;
 mod merge;
 mod overview;
+mod monitoring;
 mod peers;
 mod problem;
 mod processes;
@@ -49,6 +50,8 @@ pub(crate) fn routes() -> Router<Api> {
         .routes(routes!(agent::status))
         .routes(routes!(agent::set_safe_mode))
         .routes(routes!(agent::audit))
+        .routes(routes!(monitoring::scrape))
+        .routes(routes!(monitoring::list_transfers))
         .routes(routes!(entities::list_entities, entities::submit))
         .routes(routes!(entities::validate))
         .routes(routes!(entities::show_entity, entities::update, entities::delete))

@@ -9,6 +9,7 @@ mod evict;
 pub mod falcon;
 mod hold;
 mod json_lists;
+mod manual;
 mod peers;
 mod restore;
 mod run;
@@ -109,6 +110,10 @@ enum Command {
     Admin(falcon::admin::Arguments),
     /// Check entity files, contacting no host
     Validate(validate::Arguments),
+    /// Print the script with which a shell completes these commands
+    Completions(manual::Completions),
+    /// Write a manual page for each command
+    Man(manual::Pages),
 }
 
 impl Cli {
@@ -162,6 +167,8 @@ impl Cli {
             Command::Peers(arguments) => process::block_on(peers::run(common, arguments)),
             Command::Admin(arguments) => process::block_on(falcon::admin::run(common, arguments)),
             Command::Validate(arguments) => validate::run(&common, arguments),
+            Command::Completions(arguments) => manual::completions(&common, arguments),
+            Command::Man(arguments) => manual::man(&common, arguments),
         }
     }
 }

@@ -4,6 +4,7 @@
 //! stores, so it may be killed at any moment.
 
 mod error;
+mod figures;
 mod herald;
 mod history;
 mod holds;
@@ -29,6 +30,7 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 pub use self::error::{AgentError, AgentResult};
+pub use self::figures::{Figures, SeriesFigures};
 pub use self::herald::Readied;
 pub use self::instances::{Action, ClusterSummary, InstanceInfo, Page, Selection};
 pub use self::overdue::Overdue;
@@ -42,6 +44,7 @@ use self::runs::OpenRuns;
 pub use self::runs::{RunInfo, Trigger, Triggered};
 use self::schedule::Schedule;
 pub use self::settings::SchedulerSettings;
+use crate::meters::Meters;
 use crate::{Outbox, Runner, SinkSettings, lock};
 
 /// For jobs that were cut off to store where they stand, and for the last events to go out.
@@ -89,6 +92,7 @@ struct Shared {
     editing: Arc<tokio::sync::Mutex<()>>,
     schedule: Schedule,
     runs: OpenRuns,
+    meters: Meters,
     is_in_safe_mode: AtomicBool,
     drained: CancellationToken,
     tenure: Mutex<Option<Tenure>>,
@@ -114,6 +118,7 @@ impl Agent {
             snapshot: watch::Sender::new(Arc::new(snapshot)),
             editing: Arc::default(),
             runs,
+            meters: Meters::new(runner.clock.clone()),
             is_in_safe_mode: is_in_safe_mode.into(),
             drained: CancellationToken::new(),
             tenure: Mutex::new(Some(tenure)),

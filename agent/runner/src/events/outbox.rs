@@ -8,7 +8,7 @@ use tiercel_copy::Clock;
 use tiercel_core::Result;
 use tiercel_entities::{Catalog, Interface};
 use tiercel_notify::{Broker, Endpoint, MailSettings, Mailer, Sink, Webhook};
-use tiercel_state::State;
+use tiercel_state::{SinkRecord, State};
 use tokio::sync::Mutex;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
@@ -19,7 +19,7 @@ use super::courier::{Courier, Form};
 use super::mail::{self, Postman};
 use super::pace::Stop;
 use super::{BrokerSettings, CallbackSettings, RunResults, WebhookFormat, WebhookSettings};
-use crate::state_error;
+use crate::{lock, state_error};
 
 #[derive(Debug, Clone, Default)]
 pub struct SinkSettings {
@@ -45,6 +45,8 @@ struct Shared {
     callbacks: Arc<Callbacks>,
     /// By cluster.
     brokers: Mutex<BTreeMap<String, ServedBroker>>,
+    /// What ends each sink's courier, by the sink's name.
+    couriers: std::sync::Mutex<BTreeMap<String, CancellationToken>>,
 }
 
 struct ServedBroker {
@@ -63,8 +65,8 @@ impl Outbox {
     pub async fn start(state: State, settings: SinkSettings, clock: Clock) -> Result<Self> {
         let (stop, tasks) = (Stop::default(), TaskTracker::new());
         let callbacks = Callbacks::new(&state, &settings.callbacks, &clock, &stop, &tasks);
-        let brokers = Mutex::default();
-        let shared = Shared { state, settings, clock, stop, tasks, callbacks, brokers };
+        let (brokers, couriers) = Default::default();
+        let shared = Shared { state, settings, clock, stop, tasks, callbacks, brokers, couriers };
         for settings in &shared.settings.webhooks {
             let (name, webhook) = (webhook_name(settings), Webhook::new(settings.clone()));
             if let Err(error) = webhook.check() {
@@ -106,6 +108,14 @@ impl Outbox {
             }
         }
         Ok(())
+    }
+
+    /// The sinks that it delivers to now. The state also remembers those that were taken away.
+    pub async fn sinks(&self) -> tiercel_state::Result<Vec<SinkRecord>> {
+        let mut sinks = self.0.state.sinks().await?;
+        let couriers = lock(&self.0.couriers);
+        sinks.retain(|sink| couriers.get(&sink.name).is_some_and(|end| !end.is_cancelled()));
+        Ok(sinks)
     }
 
     /// Starts sending callbacks, those of earlier processes too. Only one process may.
@@ -184,6 +194,7 @@ impl Shared {
         };
         state.add_sink(&name, broker, delivered, clock()).await.map_err(state_error)?;
         let (cancel, broker) = (stop.now.clone(), broker.map(str::to_owned));
+        lock(&self.couriers).insert(name.clone(), cancel.clone());
         let courier = Courier { state, clock, stop, name, broker, form, sink, lease: None };
         Ok((cancel, self.tasks.spawn(courier.run())))
     }

@@ -9,11 +9,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::FutureExt;
+use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_state::{Availability, Claim, Claimed, Ending, JobRecord, Status};
 
 use crate::lifecycle::{Duty, Mode, Moved, Outcome, Past, Readiness, Work};
+use crate::meters::{Attempt, Metered, Meters};
 use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
@@ -35,6 +37,8 @@ pub(crate) struct Job {
     pub pace: Option<Pace>,
     /// The failures that its retry policy answers with another attempt.
     pub retries: u32,
+    /// The agent's.
+    pub meters: Option<Meters>,
 }
 
 pub(crate) struct Attended {
@@ -84,9 +88,13 @@ impl Job {
         let context =
             self.runner.context(&claimed.key.to_string(), &claimed.lease, &claimed.journal);
         self.work.claimed(&claimed.lease);
+        let metered = self.meter(&claimed, started);
         let outcome = self.perform(context, claimed.attempt, obstacle).await;
         let (result, mut ending, content) = self.conclude(outcome);
         ending.timelines = self.timeline_changes(&result, content.is_some(), claimed.attempt).await;
+        if let Some(metered) = metered {
+            metered.end(&ending);
+        }
         if is_announced {
             let times = (started, (self.runner.clock)());
             ending.events.extend(self.events(&result, claimed.attempt, content, times));
@@ -98,6 +106,18 @@ impl Job {
             self.runner.workflows.shelves.refresh(feed, &claimed.key.series.cluster);
         }
         Ok(Attended { stored: Some(stored), published: ending.availability, ..result.into() })
+    }
+
+    fn meter(&self, claimed: &Claimed, started: Timestamp) -> Option<Metered> {
+        let meters = self.meters.as_ref()?;
+        let attempt = Attempt {
+            key: claimed.key.clone(),
+            instance: self.work.instance().time,
+            number: claimed.attempt,
+            is_retry: self.seen.as_ref().is_some_and(|it| it.failures > 0),
+            started,
+        };
+        Some(meters.begin(attempt, self.runner.progress.clone()))
     }
 
     async fn writer(&self) -> Result<Option<String>> {

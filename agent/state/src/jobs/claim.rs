@@ -1,7 +1,7 @@
 use jiff::Timestamp;
 
 use super::rows::{self, keyed};
-use super::{JobKey, JobRecord, Status};
+use super::{JobKey, JobRecord, Status, successes};
 use crate::database::Transaction;
 use crate::lease::end_lease;
 use crate::{
@@ -125,6 +125,9 @@ impl State {
             let ended = if is_stopped { &record } else { &ending.job };
             let outcome = (ended.status, ended.detail.as_str());
             end_attempt(&mut transaction, key, *attempt, outcome, result, now).await?;
+            if has_succeeded {
+                successes::record(&mut transaction, &key.series, now).await?;
+            }
         } else {
             let sql = "DELETE FROM attempts
                        WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3

@@ -6,6 +6,7 @@ mod glance;
 mod history;
 mod rows;
 mod spans;
+mod successes;
 
 use std::fmt;
 use std::str::FromStr;

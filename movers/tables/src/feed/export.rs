@@ -20,7 +20,7 @@ use super::{Ground, IMPORTS, Order, Seat, Slot, datasource};
 use crate::export::{Begun, Job, Origin, ledger_entry, read_as_imported};
 use crate::hive::Parts;
 use crate::import::Receipt;
-use crate::{ExportReport, ExportRequest};
+use crate::{ExportReport, ExportRequest, TableProgress};
 
 pub struct FeedExport {
     pub(super) ground: Ground,
@@ -153,8 +153,8 @@ impl FeedExport {
             let checking = self.check_order(context, database, (records, slot), ledger.as_ref());
             context.unless_cancelled(checking).await?;
         }
-        let job =
-            Job { context, database, request: &request, origin: &origin, progress: Arc::default() };
+        let progress = TableProgress::within(context);
+        let job = Job { context, database, request: &request, origin: &origin, progress };
         let (load, mut report) = match job.load(ledger.clone()).await.map_err(|e| self.advise(e))? {
             Begun::Loaded(load, report) => (load, report),
             Begun::Over(report) => return Ok(Some(report)),

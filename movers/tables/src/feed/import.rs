@@ -17,7 +17,7 @@ use super::{Ground, IMPORTS, Order, STAGES, Seat, Slot, Turf, datasource, own};
 use crate::files::{Files, SUCCESS};
 use crate::hive::Target;
 use crate::import::{Basis, Header, Home, Job, Receipt, is_part_name};
-use crate::{Existing, ImportReport, ImportRequest, Increment};
+use crate::{Existing, ImportReport, ImportRequest, Increment, TableProgress};
 
 pub struct FeedImport {
     pub(super) ground: Ground,
@@ -151,7 +151,7 @@ impl FeedImport {
         let request = &ImportRequest { dry_run: order.dry_run, ..self.request.clone() };
         let connecting = request.connect.open(context, &self.ground.lookup);
         let connection = context.unless_cancelled(connecting).await?;
-        let (database, progress) = (&*connection.database, Arc::default());
+        let (database, progress) = (&*connection.database, TableProgress::within(context));
         let job = Job { context, database, request, progress, home, found, table };
         job.run(basis).await.map(Imported::Done)
     }

@@ -117,9 +117,11 @@ impl Agent {
     /// Brings the lanes in line with the snapshot. Its caller holds the turn to edit.
     pub(super) fn reschedule(&self) {
         let (snapshot, entities) = (self.snapshot(), &self.0.schedule.entities);
-        for (_, gone) in lock(entities).extract_if(.., |key, _| !snapshot.entries.contains_key(key))
+        for ((kind, name), gone) in
+            lock(entities).extract_if(.., |key, _| !snapshot.entries.contains_key(key))
         {
             gone.lanes.iter().for_each(|lane| lane.retire(true));
+            self.0.meters.forget(kind, &name);
         }
         for entity in snapshot.catalog.schedulables() {
             let key = (entity.kind(), entity.name().to_owned());

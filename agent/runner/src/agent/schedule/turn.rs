@@ -88,6 +88,7 @@ impl Agent {
             runner: Runner {
                 budget: lane.share.data.clone(),
                 cancel: cancel.clone(),
+                progress: Arc::default(),
                 ..self.0.runner.clone()
             },
             duty: Arc::clone(&duty),
@@ -101,6 +102,7 @@ impl Agent {
             },
             retries: pacing.retries(),
             pace: Some(Box::new(move |job| pacing.apply(duty.timetable(), times, job, clock()))),
+            meters: Some(self.0.meters.clone()),
         };
         let readiness = self.probe(plan, &mut job).await;
         if let Err(error) = &readiness

@@ -1,0 +1,123 @@
+//! The text of `/metrics`. It is made anew from the entities at each scrape, so a deleted feed
+//! leaves no series. No label names an instance.
+
+mod families;
+
+use std::fmt;
+
+use jiff::Timestamp;
+use prometheus_client::collector::Collector;
+use prometheus_client::encoding::{DescriptorEncoder, prometheus_text};
+use prometheus_client::registry::Registry;
+use tiercel_runner::LifecycleKind::{Export, Import, Retention};
+use tiercel_runner::{Agent, Figures, SeriesFigures};
+use tiercel_state::SinkRecord;
+
+use self::families::{Families, Labels};
+use crate::guard::Answer;
+use crate::{ApiError, Refusal};
+
+pub(crate) const PATH: &str = "/metrics";
+
+pub(crate) async fn text(agent: &Agent) -> Answer<String> {
+    let (mut registry, mut text) = (Registry::with_prefix("tiercel"), String::new());
+    registry.register_collector(Box::new(Scrape(agent.figures().await?)));
+    prometheus_text::encode(&mut text, &registry)
+        .map_err(|_| ApiError::new(Refusal::Internal, "the metrics cannot be written"))?;
+    Ok(text)
+}
+
+#[derive(Debug)]
+struct Scrape(Figures);
+
+impl Collector for Scrape {
+    fn encode(&self, encoder: DescriptorEncoder<'_>) -> fmt::Result {
+        let out = &mut Families(encoder);
+        self.work(out)?;
+        self.attempts(out)?;
+        self.freshness(out)?;
+        self.agent(out)
+    }
+}
+
+impl Scrape {
+    /// A sample for each series of jobs that has a value.
+    fn each<'a, V>(
+        &'a self,
+        value: impl Fn(&'a SeriesFigures) -> Option<V>,
+    ) -> impl Iterator<Item = (Labels<'a>, V)> {
+        self.0.series.iter().filter_map(move |it| value(it).map(|value| (labels(it), value)))
+    }
+
+    fn work(&self, out: &mut Families<'_>) -> fmt::Result {
+        let moved = |it: &SeriesFigures| (it.lifecycle != Retention).then_some(it.counts.moved);
+        let evicted = |it: &SeriesFigures| (it.lifecycle == Retention).then_some(it.counts.moved);
+        let rows = |it: &SeriesFigures| {
+            matches!(it.lifecycle, Import | Export).then_some(it.counts.moved.rows)
+        };
+        let help = "Bytes moved, with what running jobs have sent so far.";
+        out.counter("bytes", help, self.each(|it| Some(moved(it)?.bytes)))?;
+        out.counter("files", "Files moved.", self.each(|it| Some(moved(it)?.files)))?;
+        out.counter("rows", "Rows imported or exported.", self.each(rows))?;
+        let help = "Bytes that retention has deleted or archived.";
+        out.counter("evicted_bytes", help, self.each(|it| Some(evicted(it)?.bytes)))?;
+        let help = "Files that retention has deleted or archived.";
+        out.counter("evicted_files", help, self.each(|it| Some(evicted(it)?.files)))
+    }
+
+    fn attempts(&self, out: &mut Families<'_>) -> fmt::Result {
+        let help = "Attempts that succeeded.";
+        out.counter("successes", help, self.each(|it| Some(it.counts.successes)))?;
+        out.counter("failures", "Attempts that failed.", self.each(|it| Some(it.counts.failures)))?;
+        let help = "Attempts that followed a failure of the same instance.";
+        out.counter("retries", help, self.each(|it| Some(it.counts.retries)))?;
+        // Empty histograms would be half of an idle agent's metrics.
+        let timed = self.each(|it| Some(&it.counts).filter(|it| it.successes + it.failures > 0));
+        out.durations("attempt_duration_seconds", "How long attempts took.", timed)?;
+        out.gauge("running_jobs", "Jobs that run now.", self.each(|it| Some(it.counts.running)))
+    }
+
+    fn freshness(&self, out: &mut Families<'_>) -> fmt::Result {
+        let times = self.each(|it| it.last_success.map(Timestamp::as_second));
+        out.gauge("last_success_timestamp_seconds", "When an attempt last succeeded.", times)?;
+        let ages = self.each(|it| it.last_success.map(|time| self.age(time)));
+        out.gauge("last_success_age_seconds", "How long ago an attempt last succeeded.", ages)?;
+        let periods = self.each(|it| it.period.map(|period| period.as_secs()));
+        out.gauge("period_seconds", "How often a success is expected, while one is.", periods)
+    }
+
+    fn age(&self, time: Timestamp) -> i64 {
+        self.0.now.duration_since(time).as_secs().max(0)
+    }
+
+    fn agent(&self, out: &mut Families<'_>) -> fmt::Result {
+        let Figures { sinks, started, is_in_safe_mode, broken_files, .. } = &self.0;
+        let each_sink = |value: fn(&SinkRecord) -> u64| {
+            sinks.iter().map(move |it| (vec![("sink", it.name.as_str())], value(it)))
+        };
+        let help = "Events that a sink has not been sent yet.";
+        out.gauge("outbox_backlog", help, each_sink(|it| it.backlog))?;
+        let help = "1 if the last attempt to reach a sink failed.";
+        out.gauge("outbox_failing", help, each_sink(|it| it.failure.is_some().into()))?;
+
+        let help = "Files in the entities folder that did not load.";
+        out.gauge("broken_entity_files", help, [(vec![], *broken_files)])?;
+        let help = "1 while safe mode stops all work.";
+        out.gauge("safe_mode", help, [(vec![], u64::from(*is_in_safe_mode))])?;
+        let help = "When the agent started, and its counters were zero.";
+        out.gauge("start_time_seconds", help, [(vec![], started.as_second())])?;
+        let version = vec![("version", env!("CARGO_PKG_VERSION"))];
+        out.gauge("build_info", "Always 1, with the version as a label.", [(version, 1_u64)])
+    }
+}
+
+fn labels(it: &SeriesFigures) -> Labels<'_> {
+    let series = &it.series;
+    let mut labels = vec![
+        ("feed", series.entity_name.as_str()),
+        ("lifecycle", it.lifecycle.as_str()),
+        ("cluster", series.cluster.as_str()),
+    ];
+    labels.extend((!series.source.is_empty()).then_some(("source", series.source.as_str())));
+    labels
+}

@@ -1,0 +1,82 @@
+//! `tiercel man` and `tiercel completions`. Both come from the definitions that parse the arguments.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, Command, CommandFactory};
+use clap_complete::Shell;
+use clap_mangen::Man;
+use clap_mangen::roff::{Roff, roman};
+
+use super::{Cli, Common};
+use crate::outcome::{Failure, Outcome, counted, print, print_json};
+use crate::terminal::printable;
+
+#[derive(Debug, Args)]
+pub struct Pages {
+    /// The folder to write them in, such as ~/.local/share/man/man1
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+}
+
+#[derive(Debug, Args)]
+pub struct Completions {
+    /// The shell that will read the script
+    shell: Shell,
+}
+
+pub fn completions(common: &Common, Completions { shell }: Completions) -> Outcome {
+    // The generator panics if it cannot write, as into a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "tiercel", &mut script);
+    let script = String::from_utf8_lossy(&script);
+    if common.json {
+        return print_json(&serde_json::json!({ "shell": shell.to_string(), "script": script }));
+    }
+    print(script.trim_end());
+    Ok(())
+}
+
+pub fn man(common: &Common, Pages { folder }: Pages) -> Outcome {
+    let (mut program, mut pages) = (Cli::command().disable_help_subcommand(true), Vec::new());
+    program.build();
+    let shown = printable(folder.display());
+    std::fs::create_dir_all(&folder)
+        .and_then(|()| write_pages(&program, &folder, &mut pages))
+        .map_err(|cause| Failure::work(format_args!("cannot write in {shown}: {cause}")))?;
+    if common.json {
+        return print_json(&serde_json::json!({ "pages": pages }));
+    }
+    print(format_args!("wrote {} in {shown}", counted(pages.len() as u64, "page")));
+    Ok(())
+}
+
+fn write_pages(command: &Command, folder: &Path, names: &mut Vec<String>) -> io::Result<()> {
+    let title = command.get_display_name().unwrap_or(command.get_name()).to_uppercase();
+    let source = concat!("tiercel ", env!("CARGO_PKG_VERSION"));
+    // With no quotes, an empty date would let the source take its place.
+    let man = Man::new(command.clone()).title(title).date("\"\"").source(source);
+    let (name, mut page) = (man.get_filename(), Vec::new());
+    // Sqoop's and DistCp's arguments are known only to their own parsers and help texts.
+    if command.get_positionals().any(|it| it.is_trailing_var_arg_set()) {
+        man.render_title(&mut page)?;
+        man.render_name_section(&mut page)?;
+        verbatim(&command.clone().render_long_help().to_string()).to_writer(&mut page)?;
+    } else {
+        man.render(&mut page)?;
+    }
+    std::fs::write(folder.join(&name), page)?;
+    names.push(name);
+    let mut below = command.get_subcommands().filter(|it| !it.is_hide_set());
+    below.try_for_each(|it| write_pages(it, folder, names))
+}
+
+fn verbatim(help: &str) -> Roff {
+    let mut roff = Roff::new();
+    roff.control("SH", ["DESCRIPTION"]).control("nf", []);
+    for line in help.lines() {
+        roff.text([roman(line)]);
+    }
+    roff.control("fi", []);
+    roff
+}
