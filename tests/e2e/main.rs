@@ -6,6 +6,7 @@ mod alerts;
 mod api;
 mod attributes;
 mod copy;
+mod dashboard;
 mod distcp;
 mod events;
 mod falcon;

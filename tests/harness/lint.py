@@ -1,4 +1,4 @@
-"""Checks the repository's Python, shell and Java: `PYTHONPATH=tests python3 -m harness.lint`."""
+"""Checks the Python, shell, Java and JavaScript: `PYTHONPATH=tests python3 -m harness.lint`."""
 
 import re
 import subprocess
@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from harness import command, tools
+from harness import browser, command, tools
 from harness.command import CHECKOUT, output, say
 from harness.servers import activemq, hdfs
 
@@ -46,6 +46,7 @@ def main() -> int:
     say(f"javac: {len(java)} files")
     for file in java:
         failed |= not _compiles_cleanly(file)
+    failed |= not browser.lints_cleanly()
     return int(failed)
 
 

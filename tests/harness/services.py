@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-from harness import openlineage, secure, table_tools, tools
+from harness import browser, openlineage, secure, table_tools, tools
 from harness.servers import activemq, azurite, hdfs, hsqldb, kms, mariadb, metastore, mysql, smtp
 from harness.servers.group import LOOPBACK, Group, claim
 from harness.servers.minio import Minio
@@ -124,6 +124,10 @@ def _prometheus(_: Group) -> dict[str, str]:
     return {"TIERCEL_TEST_PROMETHEUS": str(tools.prometheus())}
 
 
+def _browser(_: Group) -> dict[str, str]:
+    return browser.variables()
+
+
 KINDS = {
     "s3": _s3,
     "activemq": _activemq,
@@ -136,6 +140,7 @@ KINDS = {
     "jdbc": _jdbc,
     "table-tools": _table_tools,
     "falcon": _falcon,
+    "browser": _browser,
     "openlineage": _openlineage,
     "smtp": smtp.variables,
     "prometheus": _prometheus,

@@ -89,20 +89,23 @@ def postgres() -> Path:
         return max((each.parent for each in versions), default=None)
 
     if os.geteuid() == 0 and not system() and shutil.which("apt-get"):
-        _from_apt("postgresql")
+        from_apt("postgresql")
     return system() or _from_conda(POSTGRES)
 
 
 @cache
 def azurite() -> Path:
     """The script of Azurite's blob server, for `node`."""
+    return node_modules("azurite", AZURITE) / ".bin/azurite-blob"
 
+
+def node_modules(name: str, *packages: str) -> Path:
     def install(folder: Path) -> None:
         folder.mkdir()
         quiet = ["--no-audit", "--no-fund", "--no-update-notifier", "--ignore-scripts"]
-        _package_client("npm", "install", "--prefix", str(folder), *quiet, AZURITE)
+        _package_client("npm", "install", "--prefix", str(folder), *quiet, *packages)
 
-    return installed("azurite", AZURITE, install) / "node_modules/.bin/azurite-blob"
+    return installed(name, " ".join(packages), install) / "node_modules"
 
 
 @cache
@@ -206,7 +209,7 @@ def prerequisite(program: str) -> Path:
     if _conda_client():
         return _from_conda(*conda_packages) / program
     if os.geteuid() == 0 and shutil.which("apt-get"):
-        _from_apt(debian_package)
+        from_apt(debian_package)
     if found := shutil.which(program):
         return Path(found)
     raise HarnessError(
@@ -221,7 +224,7 @@ def _package_client(program: str, *arguments: str) -> None:
     output([client, *arguments], {**os.environ, "PATH": path})
 
 
-def _from_apt(package: str) -> None:
+def from_apt(package: str) -> None:
     say(f"installing {package} with apt-get")
     env = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
     output(["apt-get", "update"], env)

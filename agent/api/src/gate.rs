@@ -17,7 +17,7 @@ use tiercel_kerberos::NEGOTIATE;
 use crate::auth::{Caller, Credential};
 use crate::rate::RateLimit;
 use crate::server::Peer;
-use crate::{Api, ApiError, ApiSettings, Auth, Refusal, Role, metrics, router};
+use crate::{Api, ApiError, ApiSettings, Auth, Refusal, Role, dashboard, metrics, router};
 
 const LARGEST_BODY: usize = 1024 * 1024;
 /// For callers who can send no entity.
@@ -100,7 +100,8 @@ async fn answer(
     let is_open_scrape = *has_public_metrics && request.uri().path() == metrics::PATH;
     let is_greeting = request.method() == Method::OPTIONS;
     let is_open_greeting = is_greeting && api.authenticator.auth != Auth::Kerberos;
-    if is_open_greeting || is_open_scrape || OPEN_PATHS.contains(&request.uri().path()) {
+    let is_page = !is_greeting && dashboard::serves(request.uri().path());
+    if is_open_greeting || is_open_scrape || is_page || OPEN_PATHS.contains(&request.uri().path()) {
         within_rate(addresses.admits(peer.address))?;
         // Falcon's client opens with OPTIONS, for the cookie.
         return Ok(if is_greeting { ().into_response() } else { next.run(request).await });

@@ -7,6 +7,7 @@ mod allow;
 mod api;
 mod audit;
 mod auth;
+mod dashboard;
 mod error;
 mod falcon;
 mod federation;

@@ -5,11 +5,12 @@ use axum::response::{IntoResponse, Response};
 use axum::{Router, middleware};
 use http::{Method, Uri};
 
-use crate::{Api, ApiError, Refusal, falcon, federation, gate, v1};
+use crate::{Api, ApiError, Refusal, dashboard, falcon, federation, gate, v1};
 
 pub(crate) fn new(api: Api) -> Router {
     v1::routes()
         .merge(falcon::routes())
+        .merge(dashboard::routes())
         .fallback(no_such_route)
         .method_not_allowed_fallback(wrong_method)
         // The gate has limits of its own.

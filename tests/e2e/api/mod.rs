@@ -2,6 +2,7 @@
 
 mod access;
 mod allow;
+mod browsing;
 mod entities;
 mod events;
 mod limits;

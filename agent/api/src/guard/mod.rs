@@ -66,6 +66,10 @@ impl Guard {
         &self.caller.user
     }
 
+    pub(crate) fn role(&self) -> &Role {
+        &self.caller.role
+    }
+
     pub(crate) fn auth(&self) -> &'static str {
         self.api.authenticator.auth.word()
     }

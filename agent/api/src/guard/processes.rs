@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tiercel_entities::{Catalog, Entity, Kind, Process};
-use tiercel_runner::{AttemptLog, InstanceInfo};
+use tiercel_runner::{AttemptLog, Awaited, InstanceInfo};
 
 use super::{Answer, Guard};
 use crate::ApiError;
@@ -12,6 +12,10 @@ use crate::auth::Credential;
 impl Guard {
     pub(crate) async fn log(&self, of: &InstanceInfo, attempt: u32) -> Answer<Option<AttemptLog>> {
         Ok(self.reader()?.log(of, attempt).await?)
+    }
+
+    pub(crate) async fn awaited_inputs(&self, of: &InstanceInfo) -> Answer<Vec<Awaited>> {
+        Ok(self.reader()?.awaited_inputs(&of.feed, &of.cluster, of.nominal_time).await?)
     }
 
     pub(crate) fn parameters(&self, of: &InstanceInfo) -> Answer<BTreeMap<String, String>> {

@@ -155,7 +155,7 @@ pub(super) struct Window {
 }
 
 impl Window {
-    fn of(self, kind: Kind, name: &str) -> Answer<Selection> {
+    pub(super) fn of(self, kind: Kind, name: &str) -> Answer<Selection> {
         let (start, end) = (self.start.as_deref(), self.end.as_deref());
         let (start, end) = (optional_time(start)?, optional_time(end)?);
         if start.zip(end).is_some_and(|(start, end)| end <= start) {

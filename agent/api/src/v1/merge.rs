@@ -23,6 +23,7 @@ const LOCAL: [&str; 3] = ["timeline", "holds", "evictions"];
 enum Merge {
     Entities,
     Instances,
+    /// Any reply that is an object `clusters`.
     Summary,
     Logs,
     /// The first agent's reply.
@@ -40,9 +41,11 @@ pub(crate) async fn federated(gathering: Gathering, route: &[&str]) -> Answer<Re
             _ => return here(gathering).await,
         },
         ["feeds", name, "instances", ..] => (Merge::Instances, of("feed", name)),
-        ["feeds", name, "summary"] => (Merge::Summary, of("feed", name)),
+        ["feeds", name, "summary" | "calendar"] => (Merge::Summary, of("feed", name)),
         ["processes", name, "instances", ..] => (Merge::Instances, of("process", name)),
-        ["processes", name, "summary"] => (Merge::Summary, of("process", name)),
+        ["processes", name, "summary" | "calendar" | "awaited"] => {
+            (Merge::Summary, of("process", name))
+        }
         ["processes", name, "logs"] => (Merge::Logs, of("process", name)),
         _ => return here(gathering).await,
     };

@@ -1,10 +1,14 @@
 //! `/api/v1` and the health checks. One list makes both the routes and the OpenAPI document.
 
 mod agent;
+mod awaited;
+mod calendar;
 mod entities;
 mod events;
 mod evictions;
 mod holds;
+mod graph;
+mod identity;
 mod input;
 mod instances;
 mod lineage;
@@ -70,6 +74,11 @@ pub(crate) fn routes() -> Router<Api> {
         .routes(routes!(processes::count_runs))
         .routes(routes!(processes::act_on_runs))
         .routes(routes!(processes::logs))
+        .routes(routes!(awaited::awaited_inputs))
+        .routes(routes!(calendar::feed_calendar))
+        .routes(routes!(calendar::process_calendar))
+        .routes(routes!(graph::entity_graph))
+        .routes(routes!(identity::whoami))
         .routes(routes!(runs::start_run))
         .routes(routes!(runs::show_run))
         .routes(routes!(runs::notify))

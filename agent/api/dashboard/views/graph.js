@@ -1,0 +1,107 @@
+// Draws entities and what flows between them.
+
+import { h } from "../lib/dom.js";
+import { number } from "../lib/format.js";
+import { STATES, idOf } from "../lib/health.js";
+import { arrange } from "../lib/layers.js";
+import { pageOf } from "../lib/route.js";
+import { notice } from "./parts.js";
+
+const MOST_NODES = 120;
+const [WIDTH, HEIGHT, COLUMN, ROW, MARGIN] = [184, 54, 236, 72, 4];
+
+/**
+ * @param {string} text
+ * @param {number} most
+ */
+function clipped(text, most) {
+  return text.length > most ? `${text.slice(0, most - 1)}…` : text;
+}
+
+/**
+ * `primary → backup` for a feed that is replicated, and else the clusters.
+ * @param {GraphNode} node
+ */
+export function whereabouts({ clusters }) {
+  /** @param {string | null} role */
+  const named = (role) => clusters.flatMap((it) => (it.role === role ? it.name : [])).join(", ");
+  const flow = [named("source"), named("target")].filter(Boolean).join(" → ");
+  return [flow, named(null)].filter(Boolean).join(", ");
+}
+
+/**
+ * @param {GraphNode} node
+ * @param {{x: number, y: number}} at
+ * @param {Health | undefined} health
+ * @param {boolean} isMarked
+ */
+function box(node, { x, y }, health, isMarked) {
+  const state = health && STATES[health.state];
+  const about = [node.kind, whereabouts(node)].filter(Boolean).join(" · ");
+  const shape = h(
+    "g.node",
+    {
+      class: `${state?.tone ?? "idle"}${isMarked ? " marked" : ""}`,
+      transform: `translate(${x} ${y})`,
+    },
+    h("title", {}, [node.name, about, state?.name].filter(Boolean).join(", ")),
+    h("rect", { width: WIDTH, height: HEIGHT, rx: node.kind === "process" ? HEIGHT / 2 : 8 }),
+    h("circle", { cx: 18, cy: HEIGHT / 2, r: 5 }),
+    h("text.name", { x: 31, y: 23 }, clipped(node.name, 19)),
+    h("text.about", { x: 31, y: 40 }, clipped(about, 25)),
+  );
+  const name = [node.kind, node.name, state?.name].filter(Boolean).join(" ");
+  return node.kind === "datasource"
+    ? shape
+    : h("svg:a", { key: idOf(node), href: pageOf(node), "aria-label": name }, shape);
+}
+
+/**
+ * @param {Graph} graph
+ * @param {string[]} wanted Their ids, those that matter most first.
+ * @param {Set<string>} marked
+ * @param {Health[]} healths
+ */
+export function drawGraph(graph, wanted, marked, healths) {
+  const nodes = new Map(graph.nodes.map((node) => [idOf(node), node]));
+  const healthOf = new Map(healths.map((health) => [idOf(health), health]));
+  const ids = new Set(wanted.filter((id) => nodes.has(id)).slice(0, MOST_NODES));
+  const edges = graph.edges.filter(({ from, to }) => ids.has(from) && ids.has(to));
+  const spots = arrange([...ids], edges);
+  /** @param {string} id */
+  const at = (id) => {
+    const { column = 0, row = 0 } = spots.get(id) ?? {};
+    return { x: MARGIN + column * COLUMN, y: MARGIN + row * ROW };
+  };
+  const arrows = edges.map(({ from, to }) => {
+    const [a, b] = [at(from), at(to)];
+    const [x1, y1, x2, y2] = [a.x + WIDTH, a.y + HEIGHT / 2, b.x - 2, b.y + HEIGHT / 2];
+    const bend = (COLUMN - WIDTH) / 2;
+    // One that closes a cycle leaves and enters from below.
+    const [ax, ay, bx, by] = [a.x + WIDTH / 2, a.y + HEIGHT, b.x + WIDTH / 2, b.y + HEIGHT + 2];
+    const d =
+      b.x > a.x
+        ? `M${x1} ${y1}C${x1 + bend} ${y1} ${x2 - bend} ${y2} ${x2} ${y2}m-6 -4l6 4l-6 4`
+        : `M${ax} ${ay}C${ax} ${ay + 22} ${bx} ${by + 22} ${bx} ${by}m-4 6l4 -6l4 6`;
+    return h("path.edge", { d });
+  });
+  const corners = [...spots.keys()].map(at);
+  const width = Math.max(0, ...corners.map(({ x }) => x)) + WIDTH + MARGIN;
+  const height = Math.max(0, ...corners.map(({ y }) => y)) + ROW + MARGIN;
+  const boxes = [...spots.keys()].map((id) => {
+    const node = nodes.get(id);
+    return node && box(node, at(id), healthOf.get(id), marked.has(id));
+  });
+  return [
+    wanted.length > MOST_NODES &&
+      notice(
+        "idle",
+        `This shows ${MOST_NODES} of ${number(wanted.length)}. Search to choose which.`,
+      ),
+    h(
+      "div.graph",
+      {},
+      h("svg", { width, height, role: "group", "aria-label": "Lineage graph" }, arrows, boxes),
+    ),
+  ];
+}
