@@ -60,4 +60,4 @@ pub use reach::{Bounds, Confinement, Reach};
 pub use rivals::Rival;
 pub use time::*;
 pub use xml::secrets::may_be_in as may_be_secret;
-pub use xml::{MAX_FILE_BYTES, without_secrets};
+pub use xml::{MAX_FILE_BYTES, with_property, without_secrets};

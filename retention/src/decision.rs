@@ -31,6 +31,8 @@ pub struct Decision {
     pub bytes: u64,
     /// Where the files are archived.
     pub archive: Option<String>,
+    /// It is held only because the feed's retention is report-only.
+    pub report_only: bool,
 }
 
 impl Decision {
@@ -51,6 +53,16 @@ impl Decision {
             files: 0,
             bytes: 0,
             archive: None,
+            report_only: false,
         }
+    }
+
+    /// The decision of a retention that only reports: what would have gone is held.
+    pub fn only_reported(self) -> Self {
+        if self.status != Status::Evicted {
+            return self;
+        }
+        let reason = format!("retention is report-only; {}", self.reason);
+        Self { status: Status::Held, report_only: true, reason, ..self }
     }
 }

@@ -16,6 +16,7 @@ mod hive;
 mod kerberos;
 mod lineage;
 mod metrics;
+mod migrate;
 mod mirrors;
 mod operations;
 mod packages;

@@ -133,6 +133,13 @@ pub struct EvictionOptions {
     pub trash: bool,
     /// Whether instances stop ageing when the validity ends.
     pub keeps_beyond_validity: bool,
+    /// Whether retention only says what it would evict.
+    pub report_only: bool,
+}
+
+impl EvictionOptions {
+    /// The property that sets [`report_only`](Self::report_only).
+    pub const REPORT_ONLY: &str = "tiercel.retention.reportOnly";
 }
 
 impl Feed {
@@ -167,6 +174,17 @@ impl Feed {
             true => expiry,
             false => expiry.also_read_in(self.zone.rules()?.clone()),
         }))
+    }
+
+    /// The limit with the end of validity applied. That only ever spares instances, so whatever is
+    /// evicted is also something that replication no longer wants.
+    pub fn expiry_for_eviction(&self, cluster: &FeedCluster) -> Result<Option<Expiry>> {
+        let end = cluster.validity.end();
+        let ending = |expiry: Expiry| match self.eviction.keeps_beyond_validity {
+            true => expiry.stopping_at(end),
+            false => expiry.sparing_from(end),
+        };
+        Ok(self.expiry(cluster)?.map(ending))
     }
 
     /// The flag to write when an instance is complete.

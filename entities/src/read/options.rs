@@ -7,7 +7,7 @@ use std::str::FromStr;
 use super::{common, retention, schedule};
 use crate::diagnostic::Problems;
 use crate::xml::{Element, Value};
-use crate::{EvictionOptions, ReplicationOptions, TableOptions};
+use crate::{EvictionOptions, ReplicationOptions, ScheduleOptions, TableOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
 const SKIP_LINKS: &str = "tiercel.skipLinks";
@@ -24,7 +24,7 @@ const BACKFILL: &str = "tiercel.import.backfill";
 const AT_LEAST_ONCE: &str = "tiercel.export.atLeastOnce";
 const QUIET_PERIOD: &str = "tiercel.export.quietPeriod";
 
-const KNOWN: [&str; 35] = [
+const KNOWN: [&str; 36] = [
     "parallel",
     "order",
     "maxMaps",
@@ -60,10 +60,11 @@ const KNOWN: [&str; 35] = [
     TRASH,
     KEEP_BEYOND_VALIDITY,
     FALCON_KEEP_BEYOND_VALIDITY,
+    EvictionOptions::REPORT_ONLY,
 ];
 
-/// The properties without which more is deleted, or for good.
-pub(super) const SAFEGUARDS: [&str; 7] = [
+/// The properties without which more is deleted, or for good, or done twice.
+pub(super) const SAFEGUARDS: [&str; 9] = [
     retention::ARCHIVE,
     HOLD,
     MAX_INSTANCES,
@@ -71,6 +72,8 @@ pub(super) const SAFEGUARDS: [&str; 7] = [
     KEEP_BEYOND_VALIDITY,
     PATH_ZONE,
     schedule::EFFECTIVE_FROM,
+    EvictionOptions::REPORT_ONLY,
+    ScheduleOptions::ADOPTED_BEFORE,
 ];
 
 pub(super) const CLEAR_OUTPUTS: &str = "tiercel.clearOutputs";
@@ -118,6 +121,7 @@ pub(super) fn eviction(root: &Element, problems: &mut Problems) -> EvictionOptio
         archive: common::property(root, retention::ARCHIVE).map(Value::string),
         holds: switch(HOLD).unwrap_or(true),
         trash: switch(TRASH).unwrap_or(false),
+        report_only: switch(EvictionOptions::REPORT_ONLY).unwrap_or(false),
         keeps_beyond_validity: keeps[0].or(keeps[1]).unwrap_or(true),
         max_instances: cautious(root, MAX_INSTANCES, 0, "write a whole number", problems),
     }

@@ -1,7 +1,7 @@
 //! The feed properties that steer the agent.
 
 use super::common;
-use super::options::{option, parsed, switch};
+use super::options::{any_value, option, parsed, switch};
 use crate::diagnostic::Problems;
 use crate::xml::{Element, Value};
 use crate::{ScheduleOptions, Severity, Start, parse_time};
@@ -16,10 +16,11 @@ const RETRY_ON_TIMEOUT: &str = "tiercel.retry.onTimeout";
 const LATE_POLICY: &str = "tiercel.late.policy";
 const LATE_DELAY: &str = "tiercel.late.delay";
 
-pub(super) const NAMES: [&str; 9] = [
+pub(super) const NAMES: [&str; 10] = [
     START,
     CRON,
     EFFECTIVE_FROM,
+    ScheduleOptions::ADOPTED_BEFORE,
     RETRY_POLICY,
     RETRY_DELAY,
     RETRY_ATTEMPTS,
@@ -37,12 +38,11 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> ScheduleOptions {
         let cron = value.text().parse();
         cron.map_err(|error| problems.report(Severity::Error, &value.span, &error)).ok()
     });
-    let effective_from = common::property(root, EFFECTIVE_FROM).and_then(|value| {
-        let time = parse_time(value.text());
-        time.map_err(|error| problems.report(Severity::Error, &value.span, &error)).ok()
-    });
+    let mut time = |value: Option<&Value>| value?.read(parse_time, problems);
     ScheduleOptions {
-        effective_from,
+        effective_from: time(common::property(root, EFFECTIVE_FROM)),
+        // Even a blank one is refused, since without it all of history is run again.
+        adopted_before: time(any_value(root, ScheduleOptions::ADOPTED_BEFORE)),
         start: start.unwrap_or(Start::Timer),
         cron,
         retry_policy: option(root, RETRY_POLICY, Value::as_keyword, policy, problems),

@@ -118,13 +118,13 @@ pub struct Instances {
 }
 
 impl Instances {
-    /// How many, from the oldest on, pass a test that none passes after one has failed it.
-    pub fn leading(&self, passes: impl Fn(Timestamp) -> bool) -> usize {
-        let passes = |index| self.clone().nth(index).is_some_and(&passes);
-        let (mut passed, mut failing) = if passes(0) { (1, self.len()) } else { (0, 0) };
-        while passed < failing {
-            let middle = passed + (failing - passed) / 2;
-            if passes(middle) { passed = middle + 1 } else { failing = middle }
+    /// How many pass `test` before the first that fails it. No later one may pass it.
+    pub fn count_while(&self, test: impl Fn(Timestamp) -> bool) -> usize {
+        let passes = |index| self.clone().nth(index).is_some_and(&test);
+        let (mut passed, mut failed) = if passes(0) { (1, self.len()) } else { (0, 0) };
+        while passed < failed {
+            let middle = passed.midpoint(failed);
+            if passes(middle) { passed = middle + 1 } else { failed = middle }
         }
         passed
     }

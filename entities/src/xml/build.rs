@@ -43,7 +43,7 @@ impl Element {
     }
 }
 
-fn escape(value: &Value) -> String {
+pub(super) fn escape(value: &Value) -> String {
     value
         .text()
         .replace('&', "&amp;")

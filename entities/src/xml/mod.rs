@@ -3,6 +3,7 @@
 mod build;
 mod conform;
 mod decode;
+mod edit;
 mod element;
 mod scan;
 mod schema;
@@ -13,6 +14,7 @@ use roxmltree::{Document, Error as XmlError, TextPos};
 use crate::diagnostic::{Problems, Span};
 use crate::{Kind, extension};
 pub(crate) use decode::decode;
+pub use edit::with_property;
 pub(crate) use element::{Element, Value};
 
 /// The size of the largest entity file.

@@ -4,6 +4,7 @@
 
 mod calendars;
 mod corpus;
+mod edits;
 mod expressions;
 mod feeds;
 mod formulas;

@@ -17,6 +17,8 @@ const NAMED: u64 = 10;
 pub(super) struct Decisions {
     evicted: u64,
     held: u64,
+    /// Those of the held that only a report-only retention keeps.
+    report_only: u64,
     kept: u64,
     ignored: u64,
     files_evicted: u64,
@@ -51,8 +53,12 @@ impl Decisions {
             Status::Ignored => &mut self.ignored,
             Status::Failed => &mut self.failed,
         } += 1;
-        self.files_evicted += decision.files;
-        self.bytes_evicted += decision.bytes;
+        if decision.report_only {
+            self.report_only += 1;
+        } else {
+            self.files_evicted += decision.files;
+            self.bytes_evicted += decision.bytes;
+        }
         match decision.status {
             Status::Failed => {
                 tracing::error!("{}{}", heading(subject, decision), decision.reason);
@@ -73,13 +79,14 @@ impl Decisions {
         let verb = match decision.status {
             Status::Evicted if self.style.dry_run => "would evict",
             Status::Evicted => "evicted",
+            Status::Held if decision.report_only => "would evict",
             Status::Held => "held",
             Status::Kept => "kept",
             Status::Ignored => "ignored",
             Status::Failed => "failed",
         };
         let mut line = format!("{verb:<10} {}{}", heading(subject, decision), decision.reason);
-        if decision.status == Status::Evicted {
+        if decision.status == Status::Evicted || decision.report_only {
             line += &format!("; {}", size(decision.files, decision.bytes));
             line.extend(decision.archive.iter().map(|at| format!(", with a copy in {at}")));
         }
@@ -94,8 +101,12 @@ impl Decisions {
         let Self { held, ignored, failed, .. } = self;
         let verb = if self.style.dry_run { "Dry run: would evict" } else { "Evicted" };
         let unnamed = !self.style.shows_all && self.named.values().any(|count| *count > NAMED);
+        let mode = match self.report_only {
+            0 => String::new(),
+            count => format!(" ({count} by report-only retention; see `tiercel retention list`)"),
+        };
         format!(
-            "{verb} {} ({}); {held} held, {ignored} ignored, {failed} failed.{}",
+            "{verb} {} ({}); {held} held{mode}, {ignored} ignored, {failed} failed.{}",
             counted(self.evicted, "instance"),
             size(self.files_evicted, self.bytes_evicted),
             if unnamed { " --verbose names them all." } else { "" }

@@ -10,7 +10,7 @@ use crate::config::Config;
 use crate::entity_files;
 use crate::outcome::{Failure, Outcome};
 
-const NO_ENTITIES: &str =
+pub const NO_ENTITIES: &str =
     "no entities; give --entities DIR, or set `entities` in the configuration";
 
 #[derive(Debug, clap::Args)]
@@ -147,7 +147,7 @@ pub fn acting_time(now: Option<Timestamp>, dry_run: bool) -> Outcome<Timestamp> 
     }
 }
 
-fn check_names(catalog: &Catalog, served: &[String], feed: Option<&str>) -> Outcome {
+pub fn check_names(catalog: &Catalog, served: &[String], feed: Option<&str>) -> Outcome {
     let clusters = || listed(catalog.clusters().map(|cluster| cluster.name.as_str()));
     if served.is_empty() {
         return Err(Failure::usage(format_args!(

@@ -10,8 +10,10 @@ pub mod falcon;
 mod hold;
 mod json_lists;
 mod manual;
+mod migrate;
 mod peers;
 mod restore;
+mod retention;
 mod run;
 mod status;
 mod tables;
@@ -92,6 +94,12 @@ enum Command {
     /// Pin instances so that retention keeps them, release them, or list what is held
     #[command(subcommand)]
     Hold(hold::Command),
+    /// Show which feeds' retention only reports, and switch their eviction on or off
+    #[command(subcommand)]
+    Retention(retention::Command),
+    /// Report on another tool's definitions and settings, or take them over
+    #[command(subcommand)]
+    Migrate(migrate::Command),
     /// Copy instances back from another cluster or from the archive
     Restore(restore::Arguments),
     /// Print the stored events, one JSON object a line
@@ -148,6 +156,12 @@ impl Cli {
                 process::run(|cancel| evict::run(common, arguments, cancel))
             }
             Command::Hold(command) => process::run(|cancel| hold::run(common, command, cancel)),
+            Command::Retention(command) => {
+                process::run(|cancel| retention::run(common, command, cancel))
+            }
+            Command::Migrate(command) => {
+                process::run(|cancel| migrate::run(common, command, cancel))
+            }
             Command::Restore(arguments) => {
                 process::run(|cancel| restore::run(common, arguments, cancel))
             }

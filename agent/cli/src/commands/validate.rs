@@ -45,7 +45,7 @@ fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-fn file_json(report: &FileReport) -> Value {
+pub(super) fn file_json(report: &FileReport) -> Value {
     json!({
         "file": report.file,
         "kind": report.kind.map(|kind| kind.to_string()),

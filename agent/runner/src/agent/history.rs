@@ -52,7 +52,7 @@ impl Agent {
             let jobs = state.idle_jobs(plan.series(), after, before, JOBS_AT_ONCE).await?;
             let Some((last, _)) = jobs.last() else { return Ok(()) };
             after = *last;
-            let stored = plan.spans(state).await?.0;
+            let stored = plan.pruned(state).await?.0;
             let spans = stored.iter().map(|span| (span.first, span.clone())).collect();
             let now = self.now();
             let mut folding = Folding { plan, spans, wanted_from: plan.wanted_from(now), now };

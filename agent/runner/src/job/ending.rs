@@ -6,7 +6,7 @@ use tiercel_state::{AttemptResult, Availability, Ending, JobRecord, NewEvent, Re
 
 use super::Job;
 use crate::events::Occasion;
-use crate::lifecycle::{Content, Moved, Outcome, Product, Verdict};
+use crate::lifecycle::{ADOPTED, Content, Moved, Outcome, Product, Verdict};
 use crate::{Disposition, EndStatus, JobEnd, JobResult, LifecycleKind};
 
 const INTERRUPTED: &str = "it was interrupted";
@@ -110,6 +110,13 @@ impl Job {
             ..seen.clone()
         };
         (self.already_done(), self.paced(record))
+    }
+
+    /// Whoever asks for an adopted job without force finds it done.
+    pub(super) fn adopted(&self) -> (JobResult, JobRecord) {
+        let record = self.record(Status::Succeeded, ADOPTED);
+        let record = JobRecord { request: Request::None, next_check_at: None, ..record };
+        (self.result(Disposition::Unchanged, ADOPTED), record)
     }
 
     fn waiting(&self, reason: &str) -> (JobResult, JobRecord) {

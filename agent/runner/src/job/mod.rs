@@ -59,6 +59,10 @@ impl From<JobResult> for Attended {
 impl Job {
     /// `readiness` is what a probe has just said. An error there fails the job.
     pub(crate) async fn attend(&mut self, readiness: Result<Readiness>) -> Result<Attended> {
+        if self.duty.adopts(self.work.instance().nominal_time) && !self.mode.is_forced {
+            let (result, record) = self.adopted();
+            return Ok(Attended { note: Some(record), ..result.into() });
+        }
         let readiness = match readiness {
             Ok(Readiness::Ready) => Ok(self.writer().await?.map_or(Readiness::Ready, |run| {
                 Readiness::Waiting(format!("the workflow of {run} has not finished it"))
@@ -95,7 +99,7 @@ impl Job {
         if let Some(metered) = metered {
             metered.end(&ending);
         }
-        if is_announced {
+        if is_announced && !self.duty.is_old_news(&result) {
             let times = (started, (self.runner.clock)());
             ending.events.extend(self.events(&result, claimed.attempt, content, times));
             self.duty.announcer.mail(&mut ending.events, self.occasion(&ending.job));

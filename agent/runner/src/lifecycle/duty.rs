@@ -17,6 +17,8 @@ pub(crate) struct Duty {
     pub definition_version: String,
     /// Jobs before this may have been done under an earlier version.
     pub effective_from: Option<Timestamp>,
+    /// Jobs before this were another scheduler's.
+    pub adopted_before: Option<Timestamp>,
 }
 
 impl Duty {
@@ -32,6 +34,7 @@ impl Duty {
             track: entity.as_feed().and_then(|feed| Track::of_series(catalog, feed, &series)),
             definition_version: entity.metadata().version.clone(),
             effective_from: entity.schedule().effective_from,
+            adopted_before: entity.schedule().adopted_before,
             series,
             lifecycle,
         }
@@ -52,7 +55,7 @@ impl Duty {
 
     /// How many of `times`, from the oldest on, are past their limit.
     pub(crate) fn count_expired(&self, times: &Instances, now: Timestamp) -> usize {
-        times.leading(|time| self.lifecycle.expired(time, now).is_some())
+        times.count_while(|time| self.lifecycle.expired(time, now).is_some())
     }
 
     /// Whether the calendar and the target are still those under which the span was made.

@@ -1,6 +1,7 @@
 //! What differs between replication, import, export, retention and processes. `tiercel run` and
 //! the agent drive them all through these traits.
 
+mod adoption;
 mod duty;
 mod kind;
 mod queue;
@@ -16,6 +17,7 @@ use tiercel_core::{Error, Result};
 use tiercel_entities::{Catalog, Feed, Interval, Period, Schedulable};
 use tiercel_state::{JobKey, Series, TimelineChange};
 
+pub(crate) use self::adoption::ADOPTED;
 pub(crate) use self::duty::{Duty, Spans};
 pub use self::kind::LifecycleKind;
 pub(crate) use self::queue::job_ahead;

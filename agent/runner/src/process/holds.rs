@@ -10,7 +10,7 @@ use tiercel_entities::{
     Catalog, Edge, Feed, Keyword, Kind, Period, Process, Schedulable, format_time,
 };
 use tiercel_retention::{Consumer, Contents, Instance};
-use tiercel_state::{JobFilter, JobRecord, Status};
+use tiercel_state::{JobFilter, JobRecord, Request, Status};
 use tokio::sync::OnceCell;
 
 use super::execution::{Binding, Execution};
@@ -163,6 +163,10 @@ impl Reader {
         job: Option<&JobRecord>,
         now: Timestamp,
     ) -> Result<Option<&'static str>> {
+        let is_forced = job.is_some_and(|it| it.request == Request::Forced);
+        if self.of.process.schedule.adopts(run) && !is_forced {
+            return Ok(None);
+        }
         let is_owed = job.is_some_and(|it| it.next_check_at.is_some());
         let waiting_since = match job.map(|it| (it.status, it.since)) {
             Some((Status::Ready | Status::Running, _)) => return Ok(Some("has not finished")),

@@ -80,11 +80,14 @@ pub(super) fn consumers(
             || FeedExport::new(at.catalog, (at.stores, &runner.metastores), feed, cluster, written);
         let hold = unless_refused(version, open).map(|it| ExportHold::new(it, context.clone()));
         let destination = format!("{} in `{}`", written.target.table, written.target.datasource);
-        vec![(series(feed, LifecycleKind::Export, &cluster.name, ""), (hold, destination))]
+        let export = (hold, destination, feed.schedule.adopted_before);
+        vec![(series(feed, LifecycleKind::Export, &cluster.name, ""), export)]
     };
-    let exports = versions.by_series(open_export, |(hold, _)| hold.is_ok());
-    for (times, (hold, destination)) in exports.into_iter().flat_map(|(_, terms)| terms) {
-        let term = Term::new(times, SignedDuration::ZERO, now);
+    let exports = versions.by_series(open_export, |(hold, ..)| hold.is_ok());
+    for (times, (hold, destination, adopted)) in exports.into_iter().flat_map(|(_, terms)| terms) {
+        // What was adopted is never exported, so it would be held for ever.
+        let owed = adopted.map_or(times.start, |it| it.max(times.start))..times.end;
+        let term = Term::new(owed, SignedDuration::ZERO, now);
         all.push(Arc::new(Export { destination, term, hold }));
     }
     all

@@ -47,7 +47,9 @@ impl<'a> FeedRetention<'a> {
     ) -> Self {
         let (report, feed, cluster) =
             (report.clone(), at.feed.name.clone(), at.cluster.name.clone());
-        let listener = Arc::new(move |decision| {
+        let report_only = at.feed.eviction.report_only;
+        let listener = Arc::new(move |decision: Decision| {
+            let decision = if report_only { decision.only_reported() } else { decision };
             report(RetentionResult { feed: feed.clone(), cluster: cluster.clone(), decision });
         });
         Self { runner, options, at, occupants, listener }
@@ -111,6 +113,9 @@ impl<'a> FeedRetention<'a> {
         ledger: Arc<dyn Ledger>,
     ) -> Result<Swept> {
         let (at, options) = (self.at, self.options);
+        let report_only = at.feed.eviction.report_only;
+        let dry_run = options.dry_run || report_only;
+        let context = if report_only { self.runner.reading_context() } else { context };
         let (data, shelf) = match at.cluster.storage.is_table() {
             true => match TableShelf::open(self.runner, at, self.occupants, &context).await? {
                 Ok(shelf) => (shelf.stored()?, Some(shelf)),
@@ -148,12 +153,12 @@ impl<'a> FeedRetention<'a> {
             archive,
             trash: at.feed.eviction.trash,
             cap: at.feed.eviction.max_instances.map(|most| (most, RAISE_THE_CAP)),
-            dry_run: options.dry_run,
+            dry_run,
         };
 
         let mut standing = Vec::from_iter(self.doubt());
         standing.extend(self.not_yet_in_force());
-        let is_paused = !standing.is_empty();
+        let is_paused = report_only || !standing.is_empty();
         standing.extend(holds::standing(at, options.now));
         let mut swept = Swept { oldest_awaited: None, has_used_limit: true };
         if data.template.is_datable() {
@@ -162,7 +167,7 @@ impl<'a> FeedRetention<'a> {
                 Some(shelf) => eviction.run_on_table(shelf, self.listener.clone()).boxed().await?,
                 None => eviction.run(self.listener.clone()).await?,
             };
-            if !options.dry_run && options.unloaded.is_empty() {
+            if !dry_run && options.unloaded.is_empty() {
                 self.tidy(&context, &data, &pins, expiry, &summary.remaining).await?;
                 if let Some(shelf) = &shelf {
                     shelf.remove_replaced().boxed().await?;

@@ -90,7 +90,7 @@ impl Runner {
             date.is_some_and(|date| expiry.age(date, then) == Age::Expired)
                 && dating.period(instance).is_some_and(|period| is_past(period.end))
         };
-        let expired = dating.calendar.instances().leading(|instance| has_expired(instance, now));
+        let expired = dating.calendar.instances().count_while(|instance| has_expired(instance, now));
         let kept = dating.calendar.nth(expired as u64);
         let oldest = timelines.iter().filter_map(|timeline| timeline.next(kept?)).min();
         let Some(instance) = oldest else { return Ok(None) };
@@ -99,7 +99,7 @@ impl Runner {
         let Some(ahead) = Validity::new(now, horizon) else { return Ok(None) };
         let minute = "minutes(1)".parse().map_err(invalid)?;
         let minutes = Calendar::new(ahead, minute, dating.path_zone.clone());
-        let wait = minutes.instances().leading(|then| !has_expired(instance, then));
+        let wait = minutes.instances().count_while(|then| !has_expired(instance, then));
         Ok(minutes.nth(wait as u64).map(|expires| NextEviction { instance, expires }))
     }
 }

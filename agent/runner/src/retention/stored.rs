@@ -68,15 +68,8 @@ impl<'a> Residence<'a> {
         Preserve::of_falcon(|property| self.feed.replication.preserves(property))
     }
 
-    /// The limit with the end of validity applied. That only ever spares instances, so whatever is
-    /// evicted is also something that replication no longer wants.
     pub(super) fn expiry(self) -> Result<Option<Expiry>> {
-        let end = self.cluster.validity.end();
-        let ending = |expiry: Expiry| match self.feed.eviction.keeps_beyond_validity {
-            true => expiry.stopping_at(end),
-            false => expiry.sparing_from(end),
-        };
-        Ok(self.feed.expiry(self.cluster).map_err(invalid)?.map(ending))
+        self.feed.expiry_for_eviction(self.cluster).map_err(invalid)
     }
 }
 

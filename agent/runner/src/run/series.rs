@@ -16,7 +16,7 @@ use super::outage::Outage;
 use super::tally::Tally;
 use super::visit::Visit;
 use crate::job::Job;
-use crate::lifecycle::{Duty, Mode, Readiness, Spans, Survey, Work, shifted};
+use crate::lifecycle::{ADOPTED, Duty, Mode, Readiness, Spans, Survey, Work, shifted};
 use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
 /// Instances whose records are read, or written, at once.
@@ -88,6 +88,7 @@ impl SeriesRun {
         if let Some(last_missed) = times.len().checked_sub(2).filter(|_| timetable.newest_only) {
             times.nth(last_missed);
         }
+        self.pass_over_adopted(&mut times);
         self.pass_over_expired(&mut times);
         if times.len() == 0 {
             return Ok(());
@@ -138,6 +139,15 @@ impl SeriesRun {
             self.untried.result(self.result(Disposition::Failed, reason))
         });
         gaps.into_iter().chain(untried).for_each(&*self.run.report);
+    }
+
+    /// Reports and drops the oldest instances, which count as done.
+    fn pass_over_adopted(&self, times: &mut Instances) {
+        let count = times.count_while(|time| self.duty.adopts(time));
+        if let Some(last) = count.checked_sub(1).and_then(|index| times.nth(index)) {
+            let result = self.result(Disposition::Unchanged, ADOPTED);
+            (self.run.report)(JobResult { instance: Some(last), count: count as u64, ..result });
+        }
     }
 
     /// Reports and drops the oldest instances, which are past the target's limit.

@@ -180,7 +180,7 @@ impl Track {
     /// The first expected instance that is not past the cluster's limit.
     pub(crate) fn wanted_from(&self, now: Timestamp) -> Timestamp {
         let times = self.calendar().between(self.expected.start, self.expected.end.min(now));
-        let expired = times.leading(|time| self.dating.has_expired(time, now));
+        let expired = times.count_while(|time| self.dating.has_expired(time, now));
         let last_expired = expired.checked_sub(1).and_then(|index| times.clone().nth(index));
         last_expired.map_or(self.expected.start, |time| self.after(time))
     }

@@ -10,7 +10,7 @@ use tiercel_state::{JobFilter, JobHistory, Result, Status};
 use super::inclusive;
 use crate::agent::schedule::Lane;
 use crate::agent::{Agent, just_after};
-use crate::lifecycle::shifted;
+use crate::lifecycle::{ADOPTED, shifted};
 
 const PAGE: usize = 5000;
 
@@ -39,6 +39,9 @@ impl Agent {
         let given_up =
             timeout.map(|it| just_after(shifted(now, -it))).filter(|it| *it > scheduled_at);
         let blank = |time| match spans.around(time) {
+            Some(_) if plan.duty_at(time).adopts(time) => {
+                (time <= now).then_some((Status::Succeeded, ADOPTED))
+            }
             Some(span) => Some((span.status, "its history has been pruned")),
             None if time > now => None,
             None if time < wanted_from => Some((Status::Skipped, "past the target's limit")),

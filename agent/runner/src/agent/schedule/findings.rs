@@ -37,6 +37,10 @@ impl Agent {
         let probe = |(time, is_requested)| async move {
             let finding = match plan.work(time, now, is_requested) {
                 Err(reason) => Finding::Unwanted(reason),
+                // Its turn records it as done, whether its input is there or not.
+                Ok(_) if !is_requested && plan.duty_at(time).adopts(time) => {
+                    Finding::Ready { is_in_doubt: false }
+                }
                 Ok(mut work) => match work.probe().await {
                     Ok(Readiness::Waiting(reason)) => Finding::Waiting(reason),
                     readiness => Finding::Ready { is_in_doubt: readiness.is_err() },

@@ -310,7 +310,13 @@ impl Plan {
         self.cron.as_ref().map_or(Some(time), |(cron, zone)| cron.next(time, zone))
     }
 
+    /// The jobs that are done and may have no record: the pruned and the adopted.
     pub(in crate::agent) async fn spans(&self, state: &State) -> tiercel_state::Result<Spans> {
+        let pruned = self.pruned(state).await?;
+        Ok(self.eras().fold(pruned, |spans, era| spans.adopting(&era.duty, &era.times)))
+    }
+
+    pub(in crate::agent) async fn pruned(&self, state: &State) -> tiercel_state::Result<Spans> {
         let mut spans = state.spans(self.series()).await?;
         spans.retain(|span| self.duty_at(span.last).fits(span));
         Ok(Spans(spans))

@@ -78,13 +78,14 @@ impl Lifecycle for Retaining {
         let resource =
             format!("the retention job of {} on {}", self.place.feed, self.place.cluster);
         let instance = Instance { nominal_time: time, time, location: String::new(), resource };
-        Some(Box::new(Evicting { instance, place: self.place.clone() }))
+        Some(Box::new(Evicting { instance, place: self.place.clone(), remarks: None }))
     }
 }
 
 struct Evicting {
     instance: Instance,
     place: Arc<Place>,
+    remarks: Option<String>,
 }
 
 #[derive(Default)]
@@ -92,6 +93,8 @@ struct Tally {
     evicted: u64,
     files: u64,
     bytes: u64,
+    /// Those that would have gone, were it not report-only.
+    reported: u64,
     first_failure: Option<String>,
 }
 
@@ -124,7 +127,17 @@ impl Work for Evicting {
                 (&snapshot.catalog, FeedVersions::from([(feed.name.clone(), versions)]));
             runner.retain_feeds(catalog, occupants, vec![feed], &versions, &options, report).await;
         }
-        let Tally { evicted, files, bytes, first_failure } = std::mem::take(&mut *lock(&tally));
+        let Tally { evicted, files, bytes, reported, first_failure } =
+            std::mem::take(&mut *lock(&tally));
+        if reported > 0 {
+            let news = format!("report-only, and would evict {reported} instance(s)");
+            tracing::info!(
+                feed,
+                lifecycle = "retention",
+                "retention of {feed} on {cluster} is {news}"
+            );
+            self.remarks = Some(format!("it is {news}"));
+        }
         if evicted > 0 {
             let (feed, size) = (feed.as_str(), format_bytes(bytes));
             tracing::info!(
@@ -141,6 +154,10 @@ impl Work for Evicting {
         };
         Outcome { verdict, moved: Moved { files, bytes, ..Moved::default() } }
     }
+
+    fn remarks(&self) -> Option<String> {
+        self.remarks.clone()
+    }
 }
 
 impl Tally {
@@ -152,7 +169,8 @@ impl Tally {
                 self.bytes += decision.bytes;
             }
             Status::Failed => drop(self.first_failure.get_or_insert(decision.reason)),
-            Status::Kept | Status::Held | Status::Ignored => {}
+            Status::Held => self.reported += u64::from(decision.report_only),
+            Status::Kept | Status::Ignored => {}
         }
     }
 }

@@ -1,0 +1,58 @@
+//! Jobs from before a move from another scheduler. The entity says which they are, so no loss of
+//! state brings them back.
+
+use std::ops::Range;
+
+use jiff::{SignedDuration, Timestamp};
+use tiercel_state::{JobSpan, Status};
+
+use super::{Duty, LifecycleKind, Spans, shifted};
+use crate::{Disposition, JobResult};
+
+pub(crate) const ADOPTED: &str = "it was adopted as done";
+
+impl Duty {
+    /// Whether the job counts as done, and runs only when forced.
+    pub(crate) fn adopts(&self, nominal_time: Timestamp) -> bool {
+        Some(nominal_time) < self.end_of_adoption()
+    }
+
+    /// Replication is never adopted: only a target's receipt lets the source evict an instance.
+    fn end_of_adoption(&self) -> Option<Timestamp> {
+        use LifecycleKind::{Execution, Export, Import};
+        self.adopted_before.filter(|_| matches!(self.kind, Import | Execution | Export))
+    }
+
+    /// Whether it only found the other scheduler's copy whole. An event would start that
+    /// instance's consumers a second time.
+    pub(crate) fn is_old_news(&self, result: &JobResult) -> bool {
+        self.kind == LifecycleKind::Replication
+            && result.nominal_time.is_some_and(|time| Some(time) < self.adopted_before)
+            && matches!(result.status, Disposition::Copied | Disposition::Unchanged)
+            && result.files_copied + result.files_deleted == 0
+    }
+}
+
+impl Spans {
+    /// With one for the jobs in `term` that `duty` adopts. It must never be stored.
+    pub(crate) fn adopting(self, duty: &Duty, term: &Range<Timestamp>) -> Self {
+        let end = duty.end_of_adoption().map(|it| it.min(term.end));
+        let Some(end) = end.filter(|end| term.start < *end) else { return self };
+        let just_before = |time| shifted(time, SignedDuration::from_nanos(-1));
+        let outside = |span: JobSpan| {
+            let earlier = JobSpan { last: span.last.min(just_before(term.start)), ..span.clone() };
+            [earlier, JobSpan { first: span.first.max(end), ..span }]
+        };
+        let mut spans: Vec<_> = self.0.into_iter().flat_map(outside).collect();
+        spans.retain(|span| span.first <= span.last);
+        spans.push(JobSpan {
+            first: term.start,
+            last: just_before(end),
+            jobs: duty.timetable().times(term.start, end).map_or(0, |it| it.len() as u64),
+            status: Status::Succeeded,
+            last_resource: String::new(),
+        });
+        spans.sort_by_key(|span| span.first);
+        Self(spans)
+    }
+}
