@@ -24,6 +24,7 @@ mod processes;
 mod replication;
 mod retention;
 mod scheduler;
+mod spark;
 mod support;
 mod systemd;
 mod tables;

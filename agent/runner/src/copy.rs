@@ -7,7 +7,7 @@ use tiercel_core::{Error, Result};
 use tiercel_state::Lease;
 use tiercel_storage::Entry;
 
-use crate::{Runner, state_error};
+use crate::{Runner, SparkSettings, state_error};
 
 const LEASE_POLL: Duration = Duration::from_millis(200);
 
@@ -19,9 +19,11 @@ impl Runner {
         request: &Request,
         source: Entry,
         deletion: Deletion,
+        spark: Option<SparkSettings>,
     ) -> Result<Report> {
+        let fleet = spark.map(|settings| self.spark(settings));
         let copy = |context: Context| async move {
-            tiercel_copy::copy(&context, request, source, deletion).await
+            tiercel_copy::copy(&Context { fleet, ..context }, request, source, deletion).await
         };
         let report = self.copying(request, copy).await?;
         if report.is_success() && !request.dry_run {

@@ -18,6 +18,7 @@ mod result;
 mod retention;
 mod run;
 mod sla;
+mod spark;
 mod stock;
 mod sweep;
 mod table_feeds;
@@ -55,6 +56,7 @@ pub use self::retention::{
     Restored, RetentionReporter, RetentionResult, Span,
 };
 pub use self::run::{Reporter, RunOptions};
+pub use self::spark::{SparkSettings, run_shard};
 pub use self::stock::{Availability, Stock, StockRequest};
 pub use self::timelines::{Coverage, InstanceRange, SyncDepth, Timeline};
 

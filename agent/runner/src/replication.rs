@@ -19,6 +19,7 @@ use crate::lifecycle::{
     series,
 };
 use crate::lineage::{Dataset, Trace, written_root};
+use crate::spark::Engine;
 use crate::{LifecycleKind, Runner};
 
 pub(crate) const DECLINED: &str = "a newer instance is ready, and the order is LAST_ONLY";
@@ -50,6 +51,7 @@ fn open_directories(
     Ok(Box::new(Replication {
         timetable: timetable(feed, source, route.window(), route.stores()),
         route: Arc::new(route),
+        engine: Engine::of(runner, catalog, feed, (source, target))?,
         staged: Staged::default(),
         has_seen_base: Arc::default(),
         source_root: written_root(catalog, feed, &source.name).map(Arc::from),
@@ -73,6 +75,7 @@ impl Staged {
 
 struct Replication {
     route: Arc<Route>,
+    engine: Engine,
     timetable: Timetable,
     staged: Staged,
     /// Whether the survey has found the source's base, so that its gaps are real.
@@ -97,6 +100,7 @@ impl Lifecycle for Replication {
         Some(Box::new(Copying {
             replica,
             instance,
+            engine: self.engine.clone(),
             staged: self.staged.clone(),
             probed: None,
             remarks: None,
@@ -157,6 +161,7 @@ impl Survey for SourceSurvey {
 struct Copying {
     replica: Replica,
     instance: Instance,
+    engine: Engine,
     staged: Staged,
     probed: Option<Result<tiercel_feeds::Readiness>>,
     remarks: Option<String>,
@@ -201,7 +206,8 @@ impl Work for Copying {
         let readiness = self.probed.take().unwrap_or_else(unprobed);
         let Mode { now, dry_run, .. } = mode;
         let mode = tiercel_feeds::Mode { now, dry_run, is_staged: self.is_unfinished() };
-        let attempt = Box::pin(self.replica.replicate(context, readiness, mode)).await;
+        let context = self.engine.equip(context);
+        let attempt = Box::pin(self.replica.replicate(&context, readiness, mode)).await;
         if attempt.verdict.is_ok() {
             self.staged.labels().remove(&self.replica.instance.label);
         }

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use crate::path::place::Place;
 use crate::path::variables;
 use crate::{
-    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Kind, LocationKind, Metadata, Partition,
-    PathTemplate, Process, Result, Role, Schedulable,
+    Cluster, Datasource, Entity, Error, Feed, FeedCluster, Interface, Kind, LocationKind, Metadata,
+    Partition, PathTemplate, Process, Result, Role, Schedulable,
 };
 
 /// Which of a cluster's or datasource's interfaces a job needs.
@@ -284,6 +284,12 @@ impl Catalog {
             None => Ok(Partition::default()),
         };
         Ok(part(source)?.join(part(target)?))
+    }
+
+    /// The cluster whose Spark would copy from `source` to `target`. A bucket has none of its own.
+    pub fn spark_host(&self, source: &FeedCluster, target: &FeedCluster) -> Option<&Cluster> {
+        let mut both = [target, source].into_iter().filter_map(|it| self.cluster(&it.name).ok());
+        both.find(|cluster| cluster.endpoint(Interface::Spark).is_some())
     }
 }
 

@@ -79,9 +79,15 @@ pub struct FeedSla {
     pub high: Interval,
 }
 
+keywords! {
+    /// What moves a copy's bytes.
+    CopyEngine { Local = "local", Spark = "spark" }
+}
+
 /// The properties that steer replication. Each is `None` unless the feed sets it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct ReplicationOptions {
+    pub engine: Option<CopyEngine>,
     pub parallel: Option<NonZeroU32>,
     pub order: Option<Order>,
     pub max_maps: Option<NonZeroU32>,

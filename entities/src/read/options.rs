@@ -10,6 +10,7 @@ use crate::xml::{Element, Value};
 use crate::{EvictionOptions, ReplicationOptions, ScheduleOptions, TableOptions};
 
 pub(super) const PATH_ZONE: &str = "tiercel.pathTimezone";
+const ENGINE: &str = "tiercel.engine";
 const SKIP_LINKS: &str = "tiercel.skipLinks";
 const KEEP_REPLACED: &str = "tiercel.table.keepReplaced";
 const NOTIFIES_BROKER: &str = "userJMSNotificationEnabled";
@@ -48,6 +49,7 @@ const KNOWN: [&str; 36] = [
     "queueName",
     "jobPriority",
     NOTIFIES_BROKER,
+    ENGINE,
     SKIP_LINKS,
     KEEP_REPLACED,
     PATH_ZONE,
@@ -94,6 +96,7 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOption
     ReplicationOptions {
         preserved: ReplicationOptions::PRESERVING
             .map(|it| switch(root, it, problems) == Some(true)),
+        engine: option(root, ENGINE, Value::as_keyword, "write local or spark", problems),
         parallel: option(root, "parallel", parsed, count, problems),
         order: option(root, "order", Value::as_keyword, "write FIFO, LIFO or LAST_ONLY", problems),
         max_maps: option(root, "maxMaps", parsed, count, problems),

@@ -6,8 +6,8 @@ use crate::path::place::{Place, Stores};
 use crate::read::data_span;
 use crate::xml::Element;
 use crate::{
-    Access, Catalog, Error, Feed, FeedCluster, Interface, LocationKind, Partition, PathTemplate,
-    Role, Severity,
+    Access, Catalog, CopyEngine, Error, Feed, FeedCluster, Interface, LocationKind, Partition,
+    PathTemplate, Role, Severity,
 };
 
 /// A source or target, resolved once for all the pairs that it is in.
@@ -73,6 +73,14 @@ pub(crate) fn check(feed: &Feed, root: &Element, catalog: &Catalog, problems: &m
     for (index, target) in targets.iter().enumerate() {
         for earlier in &targets[..index] {
             sharing::check_targets([earlier, target], root, problems);
+        }
+        let lacks_master = |it: &&Side| catalog.spark_host(it.cluster, target.cluster).is_none();
+        if feed.replication.engine == Some(CopyEngine::Spark) && sources.iter().any(lacks_master) {
+            problems.warn(
+                target.element.span_of("name"),
+                "tiercel.engine is spark, but neither this cluster nor its source has a master",
+                "give one of them <interface type=\"spark\" endpoint=\"yarn\"/>",
+            );
         }
     }
 }

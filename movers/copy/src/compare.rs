@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
 use futures::{StreamExt, TryStreamExt, stream, try_join};
+use tiercel_core::ErrorKind::{Changed, Corrupt, PermissionDenied};
 use tiercel_core::{MIB, Result};
 use tiercel_storage::{ByteStream, Checksum, ComputedSum, Entry, Location, PartSpan};
 
 use crate::file::{Source, Witness, stream_memory};
 use crate::progress::Meter;
-use crate::{Context, Layout};
+use crate::{Comparison, Context, Layout, Request};
 
 const RANGES_AT_ONCE: usize = 8;
 /// Up to this size, reading a file takes no longer than the calls that give its sum.
@@ -27,6 +28,28 @@ pub(crate) struct Comparer<'a> {
     pub meter: Arc<Meter>,
     /// Have a store work out its sum even for a file that is sooner read.
     pub spares_reads: bool,
+}
+
+/// Whether the source's `file` needs no copy to `location`, which holds `other`.
+pub(crate) async fn is_equal(
+    context: &Context,
+    request: &Request,
+    file: &Entry,
+    (location, other): (&Location, &Entry),
+    meter: &Arc<Meter>,
+) -> Result<bool> {
+    let comparer = Comparer {
+        context,
+        source: Side { location: request.source.join(&file.path), file },
+        target: Side { location: location.clone(), file: other },
+        meter: meter.clone(),
+        spares_reads: request.comparison == Comparison::CHECKSUMS,
+    };
+    match context.unless_cancelled(Box::pin(comparer.by_checksums())).await {
+        // A copy follows a change, and mends a target that cannot be read back.
+        Err(e) if matches!(e.kind(), Changed | Corrupt | PermissionDenied) => Ok(false),
+        outcome => outcome,
+    }
 }
 
 impl Comparer<'_> {

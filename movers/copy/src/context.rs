@@ -5,7 +5,7 @@ use tiercel_core::{Budget, Error, Result, RetryPolicy};
 use tiercel_storage::{Metadata, Owner, WriteOptions};
 use tokio_util::sync::CancellationToken;
 
-use crate::{Journal, NoJournal, Progress};
+use crate::{Fleet, Journal, NoJournal, Progress};
 
 pub type Clock = Arc<dyn Fn() -> Timestamp + Send + Sync>;
 
@@ -25,6 +25,8 @@ pub struct Context {
     /// The same on every run of this job, and held by one run at a time.
     pub owner: Owner,
     pub progress: Arc<Progress>,
+    /// The machines that move a transfer's bytes, if not this one.
+    pub fleet: Option<Arc<dyn Fleet>>,
 }
 
 impl Context {
@@ -39,6 +41,7 @@ impl Context {
             journal: Arc::new(NoJournal),
             fence: Arc::new(|| Ok(())),
             progress: Arc::default(),
+            fleet: None,
         }
     }
 

@@ -1,9 +1,10 @@
 //! Deletes what only the target has.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use tiercel_core::{ErrorKind, Result};
-use tiercel_storage::{Entry, Location, Removal, Sorted, Sorter, StorePath, remove_all};
+use tiercel_storage::{Entry, Location, Removal, Sorted, Sorter, StorePath, Walk, remove_all};
 
 use crate::{Context, Notice, Report};
 
@@ -106,4 +107,20 @@ pub async fn remove_extras(
             context.progress.notify(Notice::Deleted(&file.path));
         }
     }
+}
+
+/// Removes a directory of our own files, with all that it holds. It need not exist.
+pub async fn remove_tree(context: &Context, root: &Location) -> Result<()> {
+    let (mut walk, mut all) = (Walk::sorting(root.clone(), Arc::new(|_| true)), Extras::default());
+    if walk.peek().await.is_err_and(|error| error.is(ErrorKind::NotFound)) {
+        return Ok(());
+    }
+    while let Some(entry) = walk.next().await? {
+        all.push(entry).await?;
+    }
+    all.push(Entry::directory(StorePath::root())).await?;
+    let (unwatched, mut report) =
+        (Context { progress: Arc::default(), ..context.clone() }, Report::default());
+    remove_extras(&unwatched, root, all, false, &mut report).await?;
+    report.problem().map_or(Ok(()), Err)
 }

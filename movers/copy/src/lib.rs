@@ -7,6 +7,8 @@
 //! Each file appears whole or not at all, and only if every byte came from one version of its
 //! source. A crash leaves staging files and open uploads, which the next run resumes from the
 //! [`Journal`] or clears. Cancelling stops within seconds and leaves the same.
+//!
+//! With a [`Fleet`] in its context, a transfer has other machines move the bytes.
 
 mod backup;
 mod compare;
@@ -23,13 +25,14 @@ mod progress;
 mod report;
 mod request;
 mod selection;
+mod shards;
 mod transfer;
 mod verify;
 
 pub use backup::Backup;
 pub use context::{Clock, Context, Fence};
 pub use copy::{Deletion, copy};
-pub use extras::{Extras, remove_extras};
+pub use extras::{Extras, remove_extras, remove_tree};
 pub use file::{
     Layout, copy_file, copy_file_preserving, move_file, move_file_preserving, read_range,
 };
@@ -44,5 +47,6 @@ pub use progress::{Notice, Observer, Progress};
 pub use report::{Failure, Report};
 pub use request::{Comparison, Doubt, Request};
 pub use selection::{Filter, OWN_DIRECTORY, Selection, is_own};
+pub use shards::{Fleet, Orders, Ready, SHARD_FORMAT, Trouble, work_on_shard};
 pub use transfer::{Settled, Transferred, transfer};
 pub use verify::{Difference, Verdict, verify};

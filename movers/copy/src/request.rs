@@ -65,6 +65,9 @@ pub struct Request {
     /// The directory, at or above the target, whose `.tiercel` takes the attributes that fit in no
     /// object's metadata. By default it is the target.
     pub own_base: Option<Location>,
+    /// Where a [`Fleet`](crate::Fleet) works, on the target's store. By default it is in that
+    /// `.tiercel`. The directory that holds it is removed once it is empty.
+    pub workplace: Option<Location>,
 }
 
 impl Request {
@@ -99,12 +102,19 @@ impl Request {
             preserve: Preserve::NONE,
             preserves_root: true,
             own_base: None,
+            workplace: None,
         }
     }
 
     pub(crate) fn keeper<'a>(&self, context: &'a Context) -> Keeper<'a> {
         let base = self.own_base.as_ref().unwrap_or(&self.target).clone();
         Keeper { context, preserve: self.preserve, base, dry_run: self.dry_run, losses: Vec::new() }
+    }
+
+    /// Whether an earlier run may have left finished files in the stage.
+    pub(crate) async fn has_stage(&self) -> Result<bool> {
+        let Some(stage) = &self.stage else { return Ok(false) };
+        Ok(stage.stat().await?.is_some())
     }
 
     /// For a request that names two files, since our own cannot lie inside one.

@@ -1,15 +1,15 @@
 //! Changes a published instance. The swap is written down in the store before the flag is taken
 //! away, and every step of it can be repeated, so whoever finds it can finish it.
 
-use std::sync::Arc;
-
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tiercel_copy::{Context, Extras, Pair, Report, Settled, move_file_preserving, remove_extras};
+use tiercel_copy::{
+    Context, Extras, Pair, Report, Settled, move_file_preserving, remove_extras, remove_tree,
+};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Entry, Location, Preserve, Sorted, StorePath, Version, Walk};
+use tiercel_storage::{Entry, Location, Preserve, Sorted, StorePath, Version};
 
 use crate::flags::remove_file;
 use crate::lines::{LineReader, LineWriter};
@@ -272,19 +272,7 @@ impl<'a, P: Publication> Stage<'a, P> {
     pub async fn clear(&self, context: &Context) -> Result<()> {
         remove_file(context, &self.record()).await?;
         self.root.store.sync().await?;
-        let (mut walk, mut all) =
-            (Walk::sorting(self.root.clone(), Arc::new(|_| true)), Extras::default());
-        if walk.peek().await.is_err_and(|error| error.is(ErrorKind::NotFound)) {
-            return Ok(());
-        }
-        while let Some(entry) = walk.next().await? {
-            all.push(entry).await?;
-        }
-        all.push(Entry::directory(StorePath::root())).await?;
-        let (unwatched, mut report) =
-            (Context { progress: Arc::default(), ..context.clone() }, Report::default());
-        remove_extras(&unwatched, &self.root, all, false, &mut report).await?;
-        report.problem().map_or(Ok(()), Err)
+        remove_tree(context, &self.root).await
     }
 }
 

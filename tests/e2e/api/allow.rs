@@ -92,3 +92,20 @@ fn a_callback_that_is_not_allowed_starts_no_run() {
     let instances = scene.agent.get("/api/v1/feeds/clicks/instances?status=SUCCEEDED,RUNNING");
     assert_eq!(instances.json()["instances"], json!([]));
 }
+
+#[test]
+fn a_sent_feed_runs_only_on_a_master_that_the_list_names() {
+    let scene = Scene::start(prepare("", &["spark:local[*]"]));
+    let third = scene.sandbox.path("data/third").display().to_string();
+    let with_master = |master: &str| {
+        cluster("third", &third, &format!("<interface type='spark' endpoint='{master}'/>"))
+    };
+    let engine = "<properties><property name='tiercel.engine' value='spark'/>";
+    let orders = feed("orders", "").replace("backup", "third").replace("<properties>", engine);
+    scene.send("POST", ENTITIES, with_master("local[2]")).is(200);
+    scene.send("POST", ENTITIES, &orders).is(403).says("spark:local[2]");
+    let update = |master| scene.send("PUT", "/api/v1/entities/cluster/third", with_master(master));
+    update("local[*]").is(200);
+    scene.send("POST", ENTITIES, &orders).is(200);
+    update("local[2]").is(403);
+}

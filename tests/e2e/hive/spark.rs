@@ -27,3 +27,21 @@ fn spark_reads_its_tables_after_a_trip_through_the_other_metastore_and_after_a_s
     let partition = &back.partitions("clicks")["ds=2020-01-01/site=a%3Ab"];
     assert!(back.folder_of(&partition.storage).starts_with("clicks/_tiercel/v2/"));
 }
+
+#[test]
+#[ignore = "needs the Metastores"]
+fn a_partition_that_executors_copy_is_added_once_its_files_are_published() {
+    let scene = Scene::begun(&clicks([SOURCE, TARGET]).with("tiercel.engine", "spark"));
+    let (sandbox, file) = (&scene.estate.sandbox, "entities/cluster-backup.xml");
+    let cluster = std::fs::read_to_string(sandbox.path(file)).unwrap();
+    let master = "<interface type='spark' endpoint='local'/></interfaces>";
+    sandbox.write(file, cluster.replace("</interfaces>", master));
+    crate::spark::stand_in(sandbox, &[]);
+    let mut run = scene.estate.start("backup", &["--now", DAY_1]);
+    let round = crate::spark::Round::of(sandbox, &mut run);
+    assert!(scene.target.partition_names("clicks").is_empty());
+    round.succeed();
+    run.finish().exits(0);
+    scene.assert_same();
+    assert!(!scene.target.site.names().iter().any(|name| name.contains("shards-")));
+}

@@ -9,7 +9,7 @@ use crate::support::{Kind, Running, Site, service, wait_until};
 
 const SMALL_JVM: [&str; 3] = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xmx512m"];
 
-fn spark_home() -> PathBuf {
+pub fn spark_home() -> PathBuf {
     let mut python = Command::new(service("TIERCEL_TEST_SPARK"));
     let home =
         python.args(["-c", "import importlib.util as u; print(u.find_spec('pyspark').origin)"]);

@@ -4,7 +4,7 @@ mod access;
 mod agent;
 mod alerts;
 mod crashes;
-mod engines;
+pub mod engines;
 mod holds;
 mod inputs;
 mod listings;

@@ -113,7 +113,7 @@ impl AllowList {
                 }
             }
         }
-        Ok(())
+        self.check_spark(catalog, feed, sent)
     }
 
     /// Its other interfaces are checked for the entities that use them.

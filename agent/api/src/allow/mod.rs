@@ -9,6 +9,7 @@ mod metastores;
 mod mirrors;
 mod processes;
 mod service;
+mod spark;
 #[cfg(test)]
 mod tests;
 
@@ -28,7 +29,7 @@ type Verdict = Result<(), NotAllowed>;
 pub struct AllowList {
     places: Vec<StoreUrl>,
     services: Vec<Service>,
-    /// Database URLs that are allowed only as written.
+    /// Spark's masters, and database URLs that are allowed only as written.
     verbatim: Vec<String>,
     /// The agent's own files, which no entry opens.
     reserved: Vec<StoreUrl>,
@@ -72,6 +73,10 @@ impl AllowList {
     }
 
     fn add(&mut self, entry: &str) -> Result<(), String> {
+        if entry.starts_with(spark::SCHEME) {
+            self.verbatim.push(entry.to_owned());
+            return Ok(());
+        }
         if entry.contains('*') {
             return Err("there are no wildcards, and an entry covers all below it".to_owned());
         }

@@ -13,6 +13,7 @@ use tiercel_storage::{Location, Preserve, Stores};
 use tokio_util::sync::CancellationToken;
 
 use super::Common;
+use super::spark::EngineFlags;
 use super::trees::{Resolved, Trees, refuse_state_as_tree};
 use crate::outcome::{Failure, Outcome, counted, print, print_json};
 use crate::terminal::{printable, with_progress};
@@ -49,6 +50,8 @@ pub struct Arguments {
     dry_run: bool,
     #[command(flatten)]
     limits: LimitFlags,
+    #[command(flatten)]
+    engine: EngineFlags,
 }
 
 #[derive(Serialize)]
@@ -62,6 +65,7 @@ struct Summary<'a> {
 pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken) -> Outcome {
     let (started, dry_run) = (Instant::now(), arguments.dry_run);
     let wiring = Wiring::new(&common, &arguments.limits)?;
+    let spark = arguments.engine.clone().settings(&wiring.config)?;
     let progress = Arc::new(Progress::observed_by(observer(&common, dry_run)));
     let state_use = if dry_run { StateUse::IfPresent } else { StateUse::Helpful };
     let work = async {
@@ -83,8 +87,9 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
             true => Deletion::Delete { most: arguments.max_delete },
             false => Deletion::Keep,
         };
-        let copy =
-            async |runner: tiercel_runner::Runner| runner.copy(&request, found, deletion).await;
+        let copy = async |runner: tiercel_runner::Runner| {
+            runner.copy(&request, found, deletion, spark).await
+        };
         Ok(wiring.with_runner(state_use, cancel, progress.clone(), copy).await??)
     };
     let outcome = with_progress(progress.clone(), work).await;

@@ -13,7 +13,7 @@ use crate::outcome::{Failure, Outcome};
 pub const NO_ENTITIES: &str =
     "no entities; give --entities DIR, or set `entities` in the configuration";
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Clone, clap::Args)]
 pub struct Definitions {
     /// The cluster to work for; may be repeated
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
@@ -36,6 +36,10 @@ impl Definitions {
     pub fn or_configured(self, config: &Config) -> (Vec<String>, Option<PathBuf>) {
         let clusters = if self.cluster.is_empty() { config.cluster.clone() } else { self.cluster };
         (clusters, self.entities.or(config.entities.clone()))
+    }
+
+    pub fn names_a_cluster(&self, config: &Config) -> bool {
+        !self.cluster.is_empty() || !config.cluster.is_empty()
     }
 
     /// Shows the errors of broken files, and checks that the clusters and `feed` are defined.

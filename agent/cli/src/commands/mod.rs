@@ -16,6 +16,7 @@ mod restore;
 mod retention;
 mod run;
 mod status;
+mod spark;
 mod tables;
 mod timeline;
 mod token;
@@ -70,6 +71,9 @@ enum Command {
     /// Run a DistCp command line, with its flags and defaults
     #[command(override_help = distcp::HELP, disable_help_flag = true)]
     Distcp(distcp::Words),
+    /// Do one shard of a copy on Spark, whose ticket is on standard input
+    #[command(hide = true)]
+    Shard(spark::Shard),
     /// Compare two trees by content
     Verify(verify::Arguments),
     #[command(flatten)]
@@ -135,6 +139,7 @@ impl Cli {
         match command {
             Command::Copy(arguments) => process::run(|cancel| copy::run(common, arguments, cancel)),
             Command::Distcp(words) => process::run(|cancel| distcp::run(common, words, cancel)),
+            Command::Shard(shard) => shard.run(),
             Command::Verify(arguments) => {
                 process::run(|cancel| verify::run(common, arguments, cancel))
             }

@@ -13,11 +13,11 @@ use crate::Runner;
 use crate::events::falcon_time;
 
 impl Runner {
-    pub(super) fn seats(&self) -> PathBuf {
+    pub(crate) fn seats(&self) -> PathBuf {
         self.state.folder().join("workflows")
     }
 
-    fn logs(&self) -> PathBuf {
+    pub(crate) fn logs(&self) -> PathBuf {
         self.state.folder().join("logs")
     }
 

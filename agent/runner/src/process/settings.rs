@@ -62,9 +62,9 @@ impl ProcessSettings {
 
 /// What all processes share.
 pub struct Workflows {
-    pub(super) settings: ProcessSettings,
-    pub(super) launch: LaunchSettings,
-    pub(super) places: Semaphore,
+    pub(crate) settings: ProcessSettings,
+    pub(crate) launch: LaunchSettings,
+    pub(crate) places: Semaphore,
     pub(crate) shelves: Shelves,
 }
 

@@ -18,6 +18,7 @@ use crate::lifecycle::{
 };
 use crate::lineage::{Dataset, Trace};
 use crate::replication::{DECLINED, outcome_of, timetable};
+use crate::spark::Engine;
 
 pub(crate) fn open(
     runner: &Runner,
@@ -28,12 +29,14 @@ pub(crate) fn open(
     let route = runner.table_route(catalog, feed, (source, target), Access::Write)?;
     let servers = [&*route.source, &route.target].map(|it| it.warehouse.metastore.address());
     let timetable = timetable(feed, source, route.window(), servers.join(" "));
-    let shared = Shared { route, has_seen_table: AtomicBool::new(false) };
+    let engine = Engine::of(runner, catalog, feed, (source, target))?;
+    let shared = Shared { route, engine, has_seen_table: AtomicBool::new(false) };
     Ok(Box::new(Replication { shared: Arc::new(shared), timetable }))
 }
 
 struct Shared {
     route: TableRoute,
+    engine: Engine,
     /// Whether the source's table has been found, so that its gaps are real.
     has_seen_table: AtomicBool,
 }
@@ -132,7 +135,7 @@ impl Work for Copying {
             Ok(false) => {}
             declined => return unmoved(declined.map(|_| Verdict::Skipped(DECLINED.to_owned()))),
         }
-        let how = (mode.now, mode.dry_run);
+        let (how, context) = ((mode.now, mode.dry_run), &self.shared.engine.equip(context));
         let attempt =
             Box::pin(self.shared.route.replicate(context, &self.paired, found, how)).await;
         let outcome;
@@ -163,7 +166,7 @@ impl Work for Copying {
     }
 
     fn is_input_expired(&self, now: Timestamp) -> bool {
-        let Shared { route, has_seen_table } = &*self.shared;
+        let Shared { route, has_seen_table, .. } = &*self.shared;
         route.is_past_source_limit(&self.paired, now) && has_seen_table.load(Relaxed)
     }
 }

@@ -1,6 +1,8 @@
 use tiercel_core::{Error, ErrorKind, MIB, Result, format_bytes};
 use tiercel_storage::{Capabilities, PartOrder, PartSpan, ServerCopy};
 
+use super::Route;
+
 /// Also the largest file that is sent in one request.
 const USUAL_PART: u64 = 8 * MIB;
 /// Parts that stream cost no memory, so a long file's grow to this to save requests.
@@ -18,18 +20,26 @@ pub struct Layout {
 impl Layout {
     /// `None` for a file that goes in one request.
     pub fn of(size: u64, target: &Capabilities) -> Result<Option<Self>> {
-        let wanted = match target.streams_parts && target.part_order == PartOrder::Any {
-            true => (size / PARTS_BEFORE_GROWING).clamp(USUAL_PART, LONG_PART),
-            false => USUAL_PART,
+        (size > USUAL_PART).then(|| Self::by_route(size, Route::ThroughUs, target)).transpose()
+    }
+
+    /// For a file that goes in parts, whatever its size.
+    pub(crate) fn by_route(size: u64, route: Route, target: &Capabilities) -> Result<Self> {
+        let wanted = match route {
+            Route::OnServer => SERVER_PART,
+            Route::ThroughUs if target.streams_parts && target.part_order == PartOrder::Any => {
+                (size / PARTS_BEFORE_GROWING).clamp(USUAL_PART, LONG_PART)
+            }
+            Route::ThroughUs => USUAL_PART,
         };
-        (size > USUAL_PART).then(|| Self::fitted(size, wanted, target)).transpose()
+        Self::fitted(size, wanted, target)
     }
 
     /// As [`of`](Self::of), for a copy that the server makes.
     pub(super) fn on_server(size: u64, target: &Capabilities) -> Result<Option<Self>> {
         let ServerCopy::Parts { largest_whole } = target.server_copy else { return Ok(None) };
         let is_large = size > largest_whole.min(2 * SERVER_PART);
-        is_large.then(|| Self::fitted(size, SERVER_PART, target)).transpose()
+        is_large.then(|| Self::by_route(size, Route::OnServer, target)).transpose()
     }
 
     /// Ranges for reading a file in parallel.

@@ -8,20 +8,22 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use futures::{StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{ByteStream, Crc, Part, PartOrder, PartSpan, Payload, Resumed, Upload};
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 
-use super::{FileCopy, Layout, Source, Witness, stream_memory};
+use super::{FileCopy, Source, Witness, stream_memory};
 
 /// Enough to fill a link on which one connection is slow.
-const PARTS_AT_ONCE: usize = 16;
+pub(crate) const PARTS_AT_ONCE: usize = 16;
 /// Enough to keep a sequential writer fed.
 const PARTS_READ_AHEAD: usize = 6;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Route {
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Route {
     ThroughUs,
     OnServer,
 }
@@ -44,10 +46,10 @@ struct Sender {
     journalled_crcs: HashMap<u32, Option<u64>>,
 }
 
-/// Returns every part in order, and `witness` after it has seen the whole file.
-pub(super) async fn send(
+/// Returns the parts of `spans` in order, and `witness` after it has seen them all.
+pub(crate) async fn send(
     job: &FileCopy,
-    layout: Layout,
+    spans: impl Iterator<Item = PartSpan> + Send,
     route: Route,
     resumed: Resumed,
     journalled: Vec<Part>,
@@ -70,7 +72,7 @@ pub(super) async fn send(
 
     let (mut parts, mut tasks) = (Vec::new(), JoinSet::new());
     let window = if is_sequential { PARTS_READ_AHEAD } else { PARTS_AT_ONCE };
-    for span in layout.spans() {
+    for span in spans {
         let held = held.remove(&span.index).filter(|part| part.span == span);
         if held.is_some() && !is_witnessed {
             parts.extend(held);

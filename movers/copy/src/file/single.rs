@@ -19,12 +19,7 @@ pub async fn copy_file(context: &Context, from: &Location, to: &Location) -> Res
 /// Returns those that were not kept.
 pub async fn copy_file_preserving(context: &Context, request: &Request) -> Result<Vec<Loss>> {
     let mut copy = prepare(context, &request.source, &request.target).await?;
-    if request.preserve.is_empty() {
-        return copy.run().await.map(|_| Vec::new());
-    }
-    let mut keeper = request.for_one_file().keeper(context);
-    Box::pin(copy.run_keeping(&mut keeper)).await?;
-    Ok(keeper.losses)
+    copy.run_for(&request.for_one_file()).await.map(|(_, losses)| losses)
 }
 
 async fn prepare(context: &Context, from: &Location, to: &Location) -> Result<FileCopy> {
@@ -38,6 +33,7 @@ async fn prepare(context: &Context, from: &Location, to: &Location) -> Result<Fi
         is_replacing: false,
         meter: Arc::new(Meter::unwatched()),
         dress: Dress::None,
+        ready: None,
     })
 }
 

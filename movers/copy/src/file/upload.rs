@@ -14,11 +14,12 @@ pub(crate) fn is_worth_resuming(error: &Error) -> bool {
     matches!(error.kind(), Cancelled | Throttled | TimedOut | Unauthenticated | Unavailable)
 }
 
-pub(super) async fn copy(job: &FileCopy, layout: Layout, route: Route) -> Result<Version> {
+pub(crate) async fn copy(job: &FileCopy, layout: Layout, route: Route) -> Result<Version> {
     let context = &job.context;
     let attempts = async {
         let _turn = context.budget.open_upload().await?;
-        let details = job.from.store.details(&job.from.path, &job.file.version).await?;
+        let mut details = job.from.store.details(&job.from.path, &job.file.version).await?;
+        details.checksums.extend(job.ready.as_ref().and_then(|ready| ready.vouched_sum()));
         context.retry.run(|| attempt_and_tidy(job, layout, route, &details)).await
     };
     context.unless_cancelled(attempts).await
@@ -57,9 +58,9 @@ async fn finish(
     let upload = resumed.upload.clone();
     let witness = Witness::for_copy(&job.from, &details.checksums, job.is_thorough);
     let witness = witness.filter(|_| route == Route::ThroughUs);
-    let (parts, witness) = parts::send(job, layout, route, resumed, journalled, witness).await?;
-    let combine = |crc, part: &Part| Some(Crc::combine(crc, part.crc?, part.span.len));
-    let crc = parts.iter().try_fold(Crc::default().value(), combine);
+    let (parts, witness) =
+        parts::send(job, layout.spans(), route, resumed, journalled, witness).await?;
+    let crc = crc_of(&parts);
     if let Some(crc) = crc {
         witness::check(&job.from, &details.checksums, crc, witness)?;
     }
@@ -74,8 +75,14 @@ async fn finish(
     }
 }
 
+/// Of parts in order. `None` if the server copied any.
+pub(crate) fn crc_of(parts: &[Part]) -> Option<u64> {
+    let combine = |crc, part: &Part| Some(Crc::combine(crc, part.crc?, part.span.len));
+    parts.iter().try_fold(Crc::default().value(), combine)
+}
+
 /// Resumes the journal's upload if it is of this very version, and otherwise begins one.
-async fn open(
+pub(crate) async fn open(
     job: &FileCopy,
     layout: Layout,
     route: Route,
@@ -119,7 +126,7 @@ async fn open(
     Ok((record, Resumed { upload, parts: Vec::new(), written: 0 }, Vec::new()))
 }
 
-async fn abandon(job: &FileCopy, record: &UploadRecord) -> Result<()> {
+pub(crate) async fn abandon(job: &FileCopy, record: &UploadRecord) -> Result<()> {
     job.context.may_change()?;
     abandon_upload(&*job.to.store, record).await?;
     job.context.journal.forget_upload(&record.path).await

@@ -23,7 +23,7 @@ impl Witness {
 
     /// What a copy must compute besides its own CRC-64. MD5 takes thirty times the CPU, so it is
     /// left out where the transport already guards the bytes, unless asked for.
-    pub(super) fn for_copy(
+    pub(crate) fn for_copy(
         from: &Location,
         stored: &[Checksum],
         is_thorough: bool,
@@ -49,7 +49,7 @@ impl Witness {
 }
 
 /// Checks a whole file's bytes, by their CRC-64 and any witness, against what its store keeps.
-pub(super) fn check(
+pub(crate) fn check(
     from: &Location,
     stored: &[Checksum],
     crc: u64,

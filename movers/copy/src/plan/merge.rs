@@ -12,6 +12,7 @@ use super::summary::Summariser;
 use super::{SourceSummary, Step, Steps};
 use crate::nesting::Lookout;
 use crate::selection::is_of_own_directory;
+use crate::shards::Workplace;
 use crate::{Request, Selection, is_own};
 
 pub(super) struct Merge {
@@ -177,7 +178,9 @@ impl Merge {
 
     async fn only_in_target(&mut self, entry: Entry) -> Result<Option<Step>> {
         Ok(match &entry.kind {
-            _ if is_of_own_directory(&entry) => None,
+            _ if is_of_own_directory(&entry) => {
+                Workplace::is_hinted_by(&entry).then_some(Step::Leftover(entry))
+            }
             _ if is_own(&entry) => entry.is_file().then_some(Step::Leftover(entry)),
             _ if !matters(&*self.selection, &entry) => None,
             // The source may well have it, behind a link that was not followed.

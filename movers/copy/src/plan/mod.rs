@@ -20,7 +20,7 @@ use self::records::Known;
 pub use self::records::Records;
 pub use self::summary::{SourceSummary, summarise};
 use crate::selection::is_in_own_directory;
-use crate::{Context, Journal, Pair, Progress, Request, Selection};
+use crate::{Context, Journal, Pair, Progress, Ready, Request, Selection, Trouble};
 
 const STEPS_IN_MEMORY: usize = 4096;
 /// A page of S3's listing, less room for new files.
@@ -44,10 +44,21 @@ pub enum Step {
         pair: Pair,
         is_news: bool,
     },
+    /// Executors have copied it, and it only needs its name.
+    Publish {
+        file: Entry,
+        replaces: Option<Entry>,
+        ready: Box<Ready>,
+    },
+    /// Executors could not copy it.
+    Failed {
+        path: StorePath,
+        trouble: Trouble,
+    },
     CreateDirectory(StorePath),
     /// Only the target has it.
     Extra(Entry),
-    /// A staging file in the target.
+    /// A staging file in the target, or a sign of a fleet's workplace.
     Leftover(Entry),
     /// A link, socket, pipe or device in the source.
     SkipSpecial(StorePath),
@@ -64,6 +75,18 @@ pub enum Step {
     Withheld(StorePath),
     /// The journal has a pair for a file that has gone.
     Forget(StorePath),
+}
+
+impl Step {
+    /// The source's file, if the step may write it to the target.
+    pub(crate) fn file(&self) -> Option<&Entry> {
+        match self {
+            Self::Copy { file, .. } | Self::Compare { file, .. } | Self::Publish { file, .. } => {
+                Some(file)
+            }
+            _ => None,
+        }
+    }
 }
 
 /// A stream of steps, made ahead of whoever carries them out.
@@ -228,7 +251,7 @@ struct Steps {
 
 impl Steps {
     async fn push(&mut self, step: Step) -> Result<()> {
-        if let Step::Copy { file, .. } | Step::Compare { file, .. } = &step {
+        if let Some(file) = step.file() {
             self.progress.plan(file.size);
         }
         self.writer.push(step).await

@@ -33,9 +33,8 @@ impl<'a> Shield<'a> {
     /// What fails here fails again in the step itself, which reports it.
     pub(crate) async fn prepare(&mut self, step: &Step) {
         let directory = match step {
-            Step::Copy { file, .. } | Step::Compare { file, .. } => file.path.parent(),
             Step::CreateDirectory(path) => path.parent(),
-            _ => None,
+            step => step.file().and_then(|file| file.path.parent()),
         };
         let Some(directory) = directory else { return };
         let last = self.last.replace(directory.clone());
@@ -47,6 +46,15 @@ impl<'a> Shield<'a> {
             if is_hidden || self.context.unless_cancelled(self.ready(path)).await.is_err() {
                 break;
             }
+        }
+    }
+
+    /// Makes a directory of our own that nobody else can enter. If that fails, so does its use.
+    pub(crate) async fn close(&self, Location { store, path }: &Location) {
+        if store.create_directory(path).await.is_ok()
+            && let Err(error) = store.set_attribute(path, &Setting::Permissions(OWNER_ONLY)).await
+        {
+            tracing::warn!("{error}");
         }
     }
 

@@ -7,6 +7,7 @@ use super::worker::Done;
 use super::{Settled, Transferred};
 use crate::file::is_worth_resuming;
 use crate::leftovers::Leftovers;
+use crate::shards::Workplace;
 use crate::{Context, Extras, Notice, Pair, Report, Request, Step};
 
 const JOURNAL_BATCH: usize = 2000;
@@ -26,6 +27,7 @@ pub(super) struct Ledger<'a> {
     /// Target paths whose uploads a later run could finish.
     resumable: HashSet<StorePath>,
     outage: u32,
+    may_have_workplace: bool,
 }
 
 impl<'a> Ledger<'a> {
@@ -41,6 +43,7 @@ impl<'a> Ledger<'a> {
             forget: Vec::new(),
             resumable: HashSet::new(),
             outage: 0,
+            may_have_workplace: context.fleet.is_some(),
         }
     }
 
@@ -98,6 +101,9 @@ impl<'a> Ledger<'a> {
                 self.settle(Settled { pair, is_staged: false, replaces: None }, is_news).await?;
             }
             Step::Extra(entry) => self.extras.push(entry).await?,
+            Step::Leftover(entry) if Workplace::is_hinted_by(&entry) => {
+                self.may_have_workplace = true;
+            }
             Step::Leftover(entry) => self.leftovers.push(entry),
             Step::Forget(path) => self.forget.push(path),
             Step::SkipSpecial(path) => {
@@ -121,7 +127,11 @@ impl<'a> Ledger<'a> {
                 let error = Error::new(kind, "it would mark an incomplete directory as done");
                 self.fail(path.clone(), error.during("write", target.join(path)));
             }
-            Step::Copy { .. } | Step::Compare { .. } | Step::CreateDirectory(_) => {}
+            Step::Failed { path, trouble } => self.fail(path, trouble.into()),
+            Step::Copy { .. }
+            | Step::Compare { .. }
+            | Step::Publish { .. }
+            | Step::CreateDirectory(_) => {}
         }
         Ok(())
     }
@@ -182,6 +192,14 @@ impl<'a> Ledger<'a> {
         let leftovers = std::mem::take(&mut self.leftovers);
         let clearing = leftovers.clear(self.context, self.request, &self.resumable, is_success);
         self.context.unless_cancelled(clearing).await?;
+        // What could not be published for now, or for want of room, waits there for the next pass.
+        if self.may_have_workplace
+            && self.resumable.is_empty()
+            && !self.report.failed_only_with(ErrorKind::Conflict)
+            && let Err(error) = Box::pin(Workplace::of(self.request).clear(self.context)).await
+        {
+            tracing::warn!("{error}");
+        }
         self.request.target.store.sync().await
     }
 }

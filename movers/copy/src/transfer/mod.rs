@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use futures::future::Either;
 use futures::stream::BoxStream;
-use futures::{StreamExt, stream};
+use futures::{FutureExt, StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Sorter, StorePath, Version};
@@ -18,7 +18,7 @@ use tokio_util::task::AbortOnDropHandle;
 use self::ledger::Ledger;
 use self::worker::{Done, Worker};
 use crate::preserve::Shield;
-use crate::{Context, Extras, Pair, Plan, Report, Request, Step};
+use crate::{Context, Extras, Pair, Plan, Report, Request, Step, shards};
 
 /// Hadoop's sign that a directory is complete.
 const SUCCESS_MARKER: &str = "_SUCCESS";
@@ -63,9 +63,13 @@ async fn run(
 ) -> Result<()> {
     let worker = Arc::new(context.unless_cancelled(Worker::new(context, request)).await?);
     let mut markers = Sorter::new(|_: &Step, _| std::cmp::Ordering::Equal);
-    let steps = match Shield::of(context, request) {
-        Some(shield) => shielded(plan.steps(), shield),
+    let steps = match context.fleet.as_deref().filter(|_| !request.dry_run) {
+        Some(fleet) => shards::prepare(context, request, fleet, plan).boxed().await?,
         None => plan.steps(),
+    };
+    let steps = match Shield::of(context, request) {
+        Some(shield) => shielded(steps, shield),
+        None => steps,
     };
     drive(context, &worker, steps, ledger, Some(&mut markers)).await?;
 
@@ -92,7 +96,7 @@ fn shielded<'a>(
 }
 
 fn marker_path<'a>(request: &Request, step: &'a Step) -> Option<&'a StorePath> {
-    let (Step::Copy { file, .. } | Step::Compare { file, .. }) = step else { return None };
+    let file = step.file()?;
     let name = file.path.name();
     (name == SUCCESS_MARKER || request.marker.as_deref() == Some(name)).then_some(&file.path)
 }

@@ -1,15 +1,15 @@
 use std::sync::Arc;
 
-use tiercel_core::ErrorKind::{Changed, Corrupt, NotFound, PermissionDenied};
+use tiercel_core::ErrorKind::{Changed, NotFound};
 use tiercel_core::{Error, Result};
 use tiercel_storage::{Entry, Location, Preserve, StorePath, Version};
 
 use super::Settled;
-use crate::compare::{Comparer, Side};
+use crate::compare::is_equal;
 use crate::file::FileCopy;
-use crate::preserve::{Dress, Mended};
+use crate::preserve::Mended;
 use crate::progress::Meter;
-use crate::{Comparison, Context, Doubt, Loss, Pair, Request, Step};
+use crate::{Context, Doubt, Loss, Pair, Ready, Request, Step};
 
 /// What came of one step.
 pub(super) enum Done {
@@ -45,22 +45,25 @@ pub(super) struct Worker {
 
 impl Worker {
     pub(super) async fn new(context: &Context, request: &Request) -> Result<Self> {
-        let stage_exists = match &request.stage {
-            Some(stage) => stage.stat().await?.is_some(),
-            None => false,
-        };
+        let stage_exists = request.has_stage().await?;
         Ok(Self { context: context.clone(), request: request.clone(), stage_exists })
     }
 
     pub(super) fn has_work_for(&self, step: &Step) -> bool {
-        matches!(step, Step::Copy { .. } | Step::Compare { .. } | Step::CreateDirectory(_))
+        step.file().is_some()
+            || matches!(step, Step::CreateDirectory(_))
             || (matches!(step, Step::Keep { .. }) && !self.request.preserve.is_empty())
     }
 
     pub(super) async fn perform(&self, step: Step) -> Done {
+        let mut prepared = None;
         let (file, existing, may_be_equal) = match step {
             Step::Copy { file, replaces } => (file, replaces, false),
             Step::Compare { file, existing } => (file, Some(existing), true),
+            Step::Publish { file, replaces, ready } => {
+                prepared = Some(ready);
+                (file, replaces, false)
+            }
             Step::CreateDirectory(path) => {
                 return match self.create_directory(&path).await {
                     Ok(()) => Done::CreatedDirectory,
@@ -90,7 +93,7 @@ impl Worker {
         };
         let meter = Arc::new(Meter::new(self.context.progress.clone(), file.size));
         let path = file.path.clone();
-        let outcome = self.settle(file, existing, may_be_equal, &meter).await;
+        let outcome = self.settle(file, existing, may_be_equal, prepared, &meter).await;
         outcome.unwrap_or_else(|error| Done::Failed { path, error, bytes: meter.total_sent() })
     }
 
@@ -155,13 +158,14 @@ impl Worker {
         file: Entry,
         existing: Option<Entry>,
         may_be_equal: bool,
+        ready: Option<Box<Ready>>,
         meter: &Arc<Meter>,
     ) -> Result<Done> {
         let request = &self.request;
         let target = request.target.join(&file.path);
         target.store.check_name(&target.path)?;
         if let Some(existing) = existing.as_ref().filter(|_| may_be_equal)
-            && self.is_equal(&file, &target, existing, meter).await?
+            && is_equal(&self.context, request, &file, (&target, existing), meter).await?
             && let Some(kept) = self.keep(&file, existing, true).await?
         {
             return Ok(kept);
@@ -183,8 +187,9 @@ impl Worker {
         }
         let to = request.stage.as_ref().map_or(target, |stage| stage.join(&file.path));
         if self.stage_exists
+            && ready.is_none()
             && let Some(staged) = to.stat().await?.filter(|e| e.is_file() && e.size == file.size)
-            && self.is_equal(&file, &to, &staged, meter).await?
+            && is_equal(&self.context, request, &file, (&to, &staged), meter).await?
         {
             let mut keeper = request.keeper(&self.context);
             let mut version = staged.version.clone();
@@ -195,42 +200,9 @@ impl Worker {
             return copied(file, version, 0, keeper.losses);
         }
 
-        let mut context = self.context.clone();
-        if request.file_bandwidth.is_some() {
-            context.budget = context.budget.narrowed(None, request.file_bandwidth);
-        }
-        let is_thorough = request.comparison == Comparison::CHECKSUMS;
-        let from = request.source.join(&file.path);
-        let (meter, dress) = (meter.clone(), Dress::None);
-        let mut copy =
-            FileCopy { context, from, file, to, is_thorough, is_replacing, meter, dress };
-        let (version, losses) = if request.preserve.is_empty() {
-            (copy.run().await?, Vec::new())
-        } else {
-            let mut keeper = request.keeper(&self.context);
-            (Box::pin(copy.run_keeping(&mut keeper)).await?, keeper.losses)
-        };
+        let mut copy = FileCopy::of(self.context.clone(), request, file, to, meter.clone());
+        (copy.is_replacing, copy.ready) = (is_replacing, ready);
+        let (version, losses) = copy.run_for(request).await?;
         copied(copy.file, version, copy.meter.total_sent(), losses)
-    }
-
-    async fn is_equal(
-        &self,
-        file: &Entry,
-        location: &Location,
-        other: &Entry,
-        meter: &Arc<Meter>,
-    ) -> Result<bool> {
-        let comparer = Comparer {
-            context: &self.context,
-            source: Side { location: self.request.source.join(&file.path), file },
-            target: Side { location: location.clone(), file: other },
-            meter: meter.clone(),
-            spares_reads: self.request.comparison == Comparison::CHECKSUMS,
-        };
-        match self.context.unless_cancelled(Box::pin(comparer.by_checksums())).await {
-            // A copy follows a change, and mends a target that cannot be read back.
-            Err(e) if matches!(e.kind(), Changed | Corrupt | PermissionDenied) => Ok(false),
-            outcome => outcome,
-        }
     }
 }

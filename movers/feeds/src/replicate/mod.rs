@@ -134,6 +134,10 @@ impl Replication<'_> {
         }
         self.check_swap_is_ours().await?;
         self.may_be_mixed = true;
+        // What a fleet has copied waits in the stage, even before the instance exists.
+        if self.context.fleet.is_some() && self.stage.committed(self.context).await?.is_none() {
+            return Ok(None);
+        }
         // If the instance was removed on purpose, an old swap must not bring half of it back.
         let is_void = !self.target_exists && self.stage.builds_on_target(self.context).await?;
         let swapped = match (is_void, self.mode.dry_run) {

@@ -9,7 +9,7 @@ use tiercel_storage::Sorted;
 
 use super::{Replication, Verdict, file_bandwidth, refuse_links};
 use crate::source_view::SourceView;
-use crate::{CarriedFlag, Readiness, Ready, Receipt, ReceiptHeader, Replica};
+use crate::{CarriedFlag, Publication, Readiness, Ready, Receipt, ReceiptHeader, Replica};
 
 const JOURNAL_BATCH: usize = 2000;
 
@@ -150,6 +150,7 @@ impl Replication<'_> {
             keep_manifest: true,
             preserve: route.preserve(),
             own_base: Some(route.target.base.clone()),
+            workplace: Some(self.replica.stage_root().join("shards")),
             marker: route.flag.rsplit('/').next().map(str::to_owned),
             ..Request::new(self.replica.source_part(), self.replica.target_part())?
         })
