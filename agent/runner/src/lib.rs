@@ -40,10 +40,10 @@ pub use self::agent::*;
 pub use self::events::*;
 use self::journal::StoredJournal;
 pub use self::lifecycle::LifecycleKind;
+pub use self::meters::{Attempt, Counts, DURATION_BOUNDS, Totals, Traffic, Transfer};
 pub use self::overview::{
     EntityOverview, JobCounts, LaneOverview, LaneProblem, Mark, Overview, RetentionOverview,
 };
-pub use self::meters::{Attempt, Counts, DURATION_BOUNDS, Totals, Traffic, Transfer};
 use self::peers::Witness;
 pub use self::peers::{
     PEER_HEADER, Peer, PeerReply, PeerRequest, PeerSettings, Peers, ReceiptAnswer, ReceiptQuery,

@@ -19,7 +19,8 @@ fn partitions_are_followed_through_copy_eviction_and_restore() {
     estate.run_at("primary", NOW);
     assert_eq!(stored(&estate.sandbox)[2..], ["primary 4..5"]);
     let span = ["--start", "2020-01-02", "--end", "2020-01-02"];
-    command(estate, "primary", &[&["restore", "clicks", "--from", "backup"], &span[..]].concat()).exits(0);
+    command(estate, "primary", &[&["restore", "clicks", "--from", "backup"], &span[..]].concat())
+        .exits(0);
     assert_eq!(stored(&estate.sandbox)[2..], ["primary 2..3", "primary 4..5"]);
 }
 

@@ -14,7 +14,8 @@ fn an_output_is_available_from_its_success_until_a_rerun_begins() {
     let works = Works::new();
     works.process("sum", 98..100, WRITES, "echo 1 > $out/part");
     let ranges = || stored_as(&works.sandbox, "%s");
-    let from = |hour| format!("main {}..{}", works.time(hour).as_second(), works.time(100).as_second());
+    let from =
+        |hour| format!("main {}..{}", works.time(hour).as_second(), works.time(100).as_second());
     let agent = works.start();
     works.wait_for(&agent, "sum", &["SUCCEEDED", "SUCCEEDED"]);
     assert_eq!(ranges(), [from(98)]);
@@ -41,7 +42,11 @@ fn a_partition_whose_run_has_failed_is_in_doubt() {
     works.define("main", &warehouse.cluster("main"));
     let files = format!(r#"<locations><location type="data" path="/sums/{HOURLY}"/></locations>"#);
     let keys = "ds=${YEAR}-${MONTH}-${DAY}-${HOUR}-${MINUTE}";
-    works.edit("sums", &files, &format!(r#"<table uri="catalog:{}:sums#{keys}"/>"#, warehouse.database));
+    works.edit(
+        "sums",
+        &files,
+        &format!(r#"<table uri="catalog:{}:sums#{keys}"/>"#, warehouse.database),
+    );
     let table = warehouse.create_table("sums", &["ds"]);
     works.process("sum", 5..6, WRITES, "exit 1");
     works.run(&[]).exits(1);

@@ -10,7 +10,14 @@ const HOLDS: &str = "/api/v1/feeds/clicks/holds";
 
 fn start(scene: &Scene, clusters: &str) -> Agent {
     scene.estate.sandbox.configure("[scheduler]\npoll = '100ms'\nsurvey = '100ms'", &[]);
-    scene.estate.sandbox.agent(&["--entities", "entities", "--state", "state", "--cluster", clusters])
+    scene.estate.sandbox.agent(&[
+        "--entities",
+        "entities",
+        "--state",
+        "state",
+        "--cluster",
+        clusters,
+    ])
 }
 
 fn midnight(days_ago: i64) -> Timestamp {
@@ -82,7 +89,10 @@ fn holds_are_listed_pinned_and_waived_and_evictions_foreseen() {
     assert_eq!(scene.source.read(), before);
 
     let released = agent.post(&release, json!({"start": time(1), "end": time(3)})).is(200).json();
-    assert_eq!((released["holds"].as_array().unwrap().len(), entity()["pinned"].take()), (2, json!(0)));
+    assert_eq!(
+        (released["holds"].as_array().unwrap().len(), entity()["pinned"].take()),
+        (2, json!(0))
+    );
     for (body, text) in [
         (json!({"start": time(1), "reason": " "}), "`reason`"),
         (json!({"start": time(2), "end": time(1), "reason": "x"}), "swap them"),

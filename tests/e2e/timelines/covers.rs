@@ -16,8 +16,11 @@ fn it_goes_by_storage_whatever_the_state_says() {
 
     scene.target.remove(&day(2));
     doubts(covers(estate, "backup", 1, 4), "2020/01/02");
-    let everywhere = plain(estate, &["timeline", "clicks", "--covers", &time(1), &time(4)]).exits(1);
-    assert!(everywhere.stdout.starts_with("primary: complete, 3 instances\nbackup: not complete: "));
+    let everywhere =
+        plain(estate, &["timeline", "clicks", "--covers", &time(1), &time(4)]).exits(1);
+    assert!(
+        everywhere.stdout.starts_with("primary: complete, 3 instances\nbackup: not complete: ")
+    );
     estate.lose_state();
     covers(estate, "backup", 3, 4).exits(0);
 }
@@ -35,7 +38,9 @@ fn a_period_needs_each_instance_that_stands_for_any_of_it() {
     doubts(ask("2020-01-02T06:00Z", "2020-01-02T07:00Z"), "2020/01/02");
     doubts(ask("2020-01-02T23:59Z", "2020-01-04"), "2020/01/02");
     doubts(ask("2020-01-01", "2020-01-02T00:01Z"), "2020/01/02");
-    for (start, end) in [("2019-12-31", "2020-01-02"), ("2020-01-03", "2020-01-05"), ("2021-01-01", "2021-01-01")] {
+    for (start, end) in
+        [("2019-12-31", "2020-01-02"), ("2020-01-03", "2020-01-05"), ("2021-01-01", "2021-01-01")]
+    {
         doubts(ask(start, end), "valid there only from");
     }
     ask("2020-01-02", "2020-01-01").exits(2).complains_of("swap them");

@@ -56,7 +56,10 @@ fn each_source_has_a_timeline_and_the_whole_needs_all_that_send() {
     (1..=4).for_each(|number| put_part(&east, number, "east"));
     [2, 4].into_iter().for_each(|number| put_part(&west, number, "west"));
     estate.run_at("backup", DAY_9);
-    assert_eq!(stored(&estate.sandbox), ["backup<east 1..5", "backup<west 2..3", "backup<west 4..5"]);
+    assert_eq!(
+        stored(&estate.sandbox),
+        ["backup<east 1..5", "backup<west 2..3", "backup<west 4..5"]
+    );
 
     let shown = timeline(&estate, "backup", &[]);
     let describe = |it: &Value| format!("{} {}", it["source"], days(&it["ranges"]));

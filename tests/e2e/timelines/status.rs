@@ -7,7 +7,11 @@ fn it_shows_lag_failures_and_holds_with_their_reasons() {
     let expiring = On { limit: Some("days(5)"), ..SOURCE };
     let scene = scene(&Feed::daily([expiring, TARGET]), &[1, 2, 3, 5]);
     let ended = [SOURCE, TARGET].map(|on| On { end: "2020-01-02T00:00Z", ..on });
-    scene.estate.feed(&Feed { name: "audit", path: "/audit/${YEAR}${MONTH}${DAY}", ..Feed::daily(ended) });
+    scene.estate.feed(&Feed {
+        name: "audit",
+        path: "/audit/${YEAR}${MONTH}${DAY}",
+        ..Feed::daily(ended)
+    });
     scene.source.put("audit/20200101/_SUCCESS", "");
     scene.target.put(&day(2), "a file in the way");
     scene.estate.tiercel_run("backup,primary", &["--now", DAY_9]).exits(1);
@@ -27,7 +31,8 @@ fn it_shows_lag_failures_and_holds_with_their_reasons() {
     assert_eq!(lane["lag_seconds"], now.duration_since(due).as_secs());
 
     let screen = plain(&scene.estate, &["status"]).exits(0).stdout;
-    let lines: Vec<_> = screen.lines().map(|it| Vec::from_iter(it.split_whitespace()).join(" ")).collect();
+    let lines: Vec<_> =
+        screen.lines().map(|it| Vec::from_iter(it.split_whitespace()).join(" ")).collect();
     assert_eq!(lines[0], "NAME ON LATEST LAG MISSING FAILED LATE HELD PINNED RECENT");
     assert!(lines[2].starts_with("clicks primary -> backup 2020-01-05T00:00Z "), "{screen}");
     assert_eq!(lines[4], "audit (completed) primary -> backup 2020-01-01T00:00Z - - - - - - █");
@@ -48,7 +53,8 @@ fn it_shows_lag_failures_and_holds_with_their_reasons() {
 #[test]
 fn over_a_thousand_series_each_get_their_own_jobs() {
     let scene = scene(&clicks(), &[1]);
-    let xml = std::fs::read_to_string(scene.estate.sandbox.path("entities/feed-clicks.xml")).unwrap();
+    let xml =
+        std::fs::read_to_string(scene.estate.sandbox.path("entities/feed-clicks.xml")).unwrap();
     for name in (0..1001).map(|number| format!("a{number}")) {
         scene.estate.sandbox.write(&format!("entities/{name}.xml"), xml.replace("clicks", &name));
     }
@@ -56,6 +62,7 @@ fn over_a_thousand_series_each_get_their_own_jobs() {
     scene.try_run("2020-01-01T12:00Z", &["--feed", "clicks"]).exits(1);
     let status = command(&scene.estate, "backup", &["status"]).exits(0).json();
     let entities = status["entities"].as_array().unwrap();
-    let failed = Vec::from_iter(entities.iter().filter(|it| it["failed"] != 0).map(|it| &it["name"]));
+    let failed =
+        Vec::from_iter(entities.iter().filter(|it| it["failed"] != 0).map(|it| &it["name"]));
     assert_eq!((entities.len(), failed), (1002, vec![&json!("clicks")]));
 }

@@ -90,8 +90,10 @@ fn a_sync_agrees_with_storage_for_any_instances_and_calendar() {
             let shown = timeline(&scene.estate, "primary", &["--sync"]);
             let edges = |it: &Value| [&it["start"], &it["end"]].map(|it| it.to_string());
             let found = shown["timelines"][0]["ranges"].as_array().unwrap().iter().flat_map(edges);
-            let expected = (0..=150).filter(|it| present.contains(it) != present.contains(&(it - 1)));
-            let expected = expected.map(|it| json!(tiercel_entities::format_time(at(it))).to_string());
+            let expected =
+                (0..=150).filter(|it| present.contains(it) != present.contains(&(it - 1)));
+            let expected =
+                expected.map(|it| json!(tiercel_entities::format_time(at(it))).to_string());
             assert_eq!(Vec::from_iter(found), Vec::from_iter(expected), "{frequency}");
             assert_eq!(shown["timelines"][0]["available"], present.len());
         }

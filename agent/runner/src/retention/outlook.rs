@@ -90,7 +90,8 @@ impl Runner {
             date.is_some_and(|date| expiry.age(date, then) == Age::Expired)
                 && dating.period(instance).is_some_and(|period| is_past(period.end))
         };
-        let expired = dating.calendar.instances().count_while(|instance| has_expired(instance, now));
+        let expired =
+            dating.calendar.instances().count_while(|instance| has_expired(instance, now));
         let kept = dating.calendar.nth(expired as u64);
         let oldest = timelines.iter().filter_map(|timeline| timeline.next(kept?)).min();
         let Some(instance) = oldest else { return Ok(None) };
