@@ -25,7 +25,7 @@ const BACKFILL: &str = "tiercel.import.backfill";
 const AT_LEAST_ONCE: &str = "tiercel.export.atLeastOnce";
 const QUIET_PERIOD: &str = "tiercel.export.quietPeriod";
 
-const KNOWN: [&str; 36] = [
+const KNOWN: &[&str] = &[
     "parallel",
     "order",
     "maxMaps",
@@ -86,7 +86,7 @@ pub(super) fn known_to_processes() -> impl Iterator<Item = &'static str> {
 }
 
 pub(super) fn known() -> impl Iterator<Item = &'static str> {
-    KNOWN.into_iter().chain(schedule::NAMES)
+    KNOWN.iter().copied().chain(schedule::NAMES)
 }
 
 pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOptions {

@@ -64,7 +64,7 @@ impl Agent {
         let (owed, mut hung) = (self.owed_looks().await?, HashSet::new());
         for it in &owed {
             let Some(looks) = it.recent.filter(|_| !hung.contains(&it.cluster)) else { continue };
-            if !self.look(it, SyncDepth::Recent, PATIENCE_FOR_RECENT).await {
+            if !self.look_over(it, SyncDepth::Recent, PATIENCE_FOR_RECENT).await {
                 hung.insert(&it.cluster);
             }
             let rate = self.settings().polls_per_second.get();
@@ -75,7 +75,7 @@ impl Agent {
         let next = unread.min_by_key(|it| tried.get(&place(it)).copied());
         if let Some(it) = next {
             tried.insert(place(it), self.now());
-            self.look(it, SyncDepth::Owed, PATIENCE_FOR_WHOLE).await;
+            self.look_over(it, SyncDepth::Owed, PATIENCE_FOR_WHOLE).await;
         }
         Ok(())
     }
@@ -107,7 +107,7 @@ impl Agent {
     }
 
     /// False if the storage gave no answer.
-    async fn look(&self, of: &Owed, depth: SyncDepth, patience: Duration) -> bool {
+    async fn look_over(&self, of: &Owed, depth: SyncDepth, patience: Duration) -> bool {
         let (Owed { feed, cluster, .. }, snapshot) = (of, self.snapshot());
         // An update since the round began leaves it to the next one.
         if self.is_in_safe_mode() || snapshot.catalog.shared_feed(&feed.name).as_ref() != Some(feed)

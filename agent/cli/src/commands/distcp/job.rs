@@ -158,7 +158,7 @@ impl Job<'_> {
         let stop = self.context.cancel.child_token();
         let copies = requests.iter().map(|(landing, request)| {
             runner
-                .copy(request, landing.source.found.clone(), deletion)
+                .copy(request, landing.source.found.clone(), deletion, None)
                 .map_ok(|it| (it, &request.source))
         });
         let copies = stream::iter(Vec::from_iter(copies)).take_until(stop.cancelled());

@@ -59,9 +59,10 @@ impl Request<'_> {
         wiring: &Wiring,
         cancel: CancellationToken,
     ) -> Outcome<Unreachable> {
-        let work = |runner| self.survey(runner, forecasts).boxed();
         let surveying =
-            wiring.with_runner(StateUse::IfPresent, cancel.clone(), Arc::default(), work);
+            wiring.with_runner(StateUse::IfPresent, cancel.clone(), Arc::default(), |runner| {
+                self.survey(runner, forecasts).boxed()
+            });
         let unreachable = surveying.await?;
         if cancel.is_cancelled() { Err(Failure::work("cancelled")) } else { Ok(unreachable) }
     }
