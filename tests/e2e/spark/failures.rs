@@ -52,7 +52,7 @@ fn a_staged_file_that_was_changed_or_a_damaged_result_has_its_work_done_again() 
     round.run(0).exits(0);
     rig.to.put(&staged_files(&rig)[0], noise(77, 1000));
     round.run_all();
-    for result in rig.to.names().iter().filter(|name| name.contains("-1/3/")) {
+    for result in rig.to.names().iter().filter(|name| name.contains("-1/3-0/")) {
         rig.to.put(result, "{\"format\":1,\"conte");
     }
     round.end(0);
@@ -147,5 +147,21 @@ fn an_executor_that_lacks_the_source_fails_its_task_and_no_file() {
     fs::rename(rig.from.path("").with_file_name("away"), rig.from.path("")).unwrap();
     round.succeed();
     copy.finish().exits(0);
+    rig.assert_holds(&tree);
+}
+
+#[test]
+fn an_executors_own_file_at_the_sources_path_is_not_published() {
+    let (rig, tree) = (Rig::new(Kind::Local, Kind::Local), Tree::of(&["f"]));
+    rig.from.write(&tree);
+    let (copy, round) = rig.submit(&[]);
+    let (source, away) = (rig.from.path(""), rig.from.path("").with_file_name("away"));
+    fs::rename(&source, &away).unwrap();
+    rig.from.put("f", "of another machine");
+    round.run_all();
+    fs::remove_dir_all(&source).unwrap();
+    fs::rename(&away, &source).unwrap();
+    round.end(0);
+    copy.finish().exits(0).complains_of("the driver takes that file over");
     rig.assert_holds(&tree);
 }

@@ -142,15 +142,16 @@ fn one_file_is_copied_and_leaves_nothing_beside_it() {
     rig.assert_holds(&Tree::of(&["f"]));
 }
 
-/// More than a shard, a queue or a sorter holds in memory.
+/// More than a page, a queue or a sorter holds in memory.
 #[test]
-fn a_long_plan_is_cut_into_shards_that_an_executor_can_hold() {
+fn a_long_plan_is_cut_into_pages_that_an_executor_can_hold() {
     let rig = Rig::new(Kind::Local, Kind::Local);
     let tree = (0..8300).fold(Tree::default(), |all, n| all.with(&format!("{}/{n}", n % 7), "x"));
     rig.from.write(&tree);
     rig.to.write(&tree.clone().with("0/0", "y").with("6/6", "y"));
     let (copy, round) = rig.submit(&["--spark-shards", "1"]);
-    assert_eq!((round.shards(), &round.ticket["tasks"]), (3, &1.into()));
+    let pages = rig.to.names().into_iter().filter(|name| name.contains("/shards/")).count();
+    assert_eq!((round.shards(), pages), (1, 3));
     round.succeed();
     assert_eq!(figures(&copy.finish().exits(0)), [2, 8298, 0, 0, 2]);
     assert!(rig.to.read() == tree);

@@ -1,6 +1,7 @@
 //! Flags, masters, limits and versions.
 
 use super::*;
+use crate::support::service;
 
 #[test]
 fn bad_usage_names_its_fix_and_a_dry_run_starts_nothing() {
@@ -46,7 +47,7 @@ fn a_ticket_or_a_shard_of_another_format_is_refused() {
     let rig = Rig::new(Kind::Local, Kind::Local);
     rig.from.write(&even_files(1));
     let (copy, round) = rig.submit(&[]);
-    let shard = rig.to.names().into_iter().find(|name| name.ends_with("/0.json")).unwrap();
+    let shard = rig.to.names().into_iter().find(|name| name.ends_with("/0-0.json")).unwrap();
     rig.to.put(&shard, r#"{"format": 2, "content": "who knows"}"#);
     round.run(0).exits(1).complains_of("it has format 2, and this tiercel has 1");
     round.executor.write("ticket", r#"{"format": 2}"#);
@@ -58,7 +59,6 @@ fn a_ticket_or_a_shard_of_another_format_is_refused() {
 #[test]
 #[ignore = "needs S3"]
 fn keys_from_variables_reach_the_executors_and_those_of_other_stores_do_not() {
-    use crate::support::service;
     let rig = Rig::new(Kind::Local, Kind::S3);
     stand_in(&rig.sandbox, &[&Site::new(Kind::OtherS3)]);
     rig.from.write(&even_files(1));
@@ -70,9 +70,37 @@ fn keys_from_variables_reach_the_executors_and_those_of_other_stores_do_not() {
     command.env("AZURE_STORAGE_KEY", "of-another-store");
     let mut copy = Running::start(command);
     let round = Round::of(&rig.sandbox, &mut copy);
+    assert_eq!(round.ticket["variables"]["AWS_ENDPOINT_URL"], service("TIERCEL_TEST_S3"));
     for foreign in ["of-another-store", &service("TIERCEL_TEST_S3_OTHER_SECRET")] {
         assert!(!round.ticket.to_string().contains(foreign));
     }
+    round.succeed();
+    copy.finish().exits(0);
+    rig.assert_holds(&even_files(1));
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn hadoops_files_serve_an_executor_that_lacks_them_but_for_other_stores_keys() {
+    let rig = Rig::new(Kind::Local, Kind::S3);
+    rig.from.write(&even_files(1));
+    let properties = [
+        ("fs.s3a.access.key", service("TIERCEL_TEST_S3_KEY")),
+        ("fs.s3a.secret.key", service("TIERCEL_TEST_S3_SECRET")),
+        ("fs.azure.account.key", "of-another-store".into()),
+        ("ssl.server.keystore.password", "of-another-store".into()),
+    ];
+    let xml = properties.map(|(name, value)| format!("<property name='{name}' value='{value}'/>"));
+    rig.sandbox
+        .write("conf/core-site.xml", format!("<configuration>{}</configuration>", xml.concat()));
+    let mut to = Site::new(Kind::Local);
+    let (url, endpoint) = (&rig.to.url, service("TIERCEL_TEST_S3"));
+    to.table =
+        format!("[[store]]\nurl = {url:?}\nendpoint = {endpoint:?}\nhadoop_conf_dir = 'conf'");
+    stand_in(&rig.sandbox, &[&to]);
+    let (copy, round) = rig.submit(&[]);
+    fs::remove_dir_all(rig.sandbox.path("conf")).unwrap();
+    assert!(!round.ticket.to_string().contains("of-another-store"));
     round.succeed();
     copy.finish().exits(0);
     rig.assert_holds(&even_files(1));

@@ -32,8 +32,6 @@ const APPLICATION: (&str, &str) = ("tiercel_shards.py", include_str!("tiercel_sh
 const PROGRAM: &str = "tiercel";
 const TICKET: &str = "ticket.json";
 const FAILURE: &str = "failure.txt";
-/// A limited bandwidth is divided among at most this many tasks.
-const TASKS_UNDER_A_LIMIT: u32 = 16;
 const FENCE_INTERVAL: Duration = Duration::from_secs(1);
 
 /// How a copy is submitted.
@@ -78,7 +76,8 @@ impl Fleet for Spark {
         let seat = context.unless_cancelled(Seat::take(&workflows.launch, &seats, &key)).await?;
         let log = self.runner.logs().join(format!("spark/{}.log", Owner::new(&key)));
         let outcome = async {
-            let ticket = self.ticket(context, request, orders)?;
+            let ticket =
+                Ticket::new(context, &self.runner.stores, request, self.views.clone(), orders)?;
             let workspace = seat.workspace();
             furnish(&workspace, &ticket)
                 .await
@@ -94,14 +93,6 @@ impl Fleet for Spark {
 }
 
 impl Spark {
-    fn ticket(&self, context: &Context, request: &Request, orders: &Orders) -> Result<Ticket> {
-        let is_limited = context.budget.limits().bandwidth.is_some();
-        let most = self.settings.shards.map(NonZeroU32::get);
-        let most = most.or(is_limited.then_some(TASKS_UNDER_A_LIMIT));
-        let tasks = most.map_or(orders.shards, |most| most.min(orders.shards));
-        Ticket::new(context, &self.runner.stores, (request, self.views.clone()), (orders, tasks))
-    }
-
     fn job(&self, request: &Request) -> Job {
         let master = &self.settings.master;
         let is_yarn = master.eq_ignore_ascii_case("yarn-cluster");

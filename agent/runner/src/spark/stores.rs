@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tiercel_core::{Result, RetryPolicy, Secret};
 use tiercel_entities::Properties;
-use tiercel_storage::{Family, Location, StorePath, StoreSettings, StoreUrl, Stores};
+use tiercel_storage::{Family, HadoopConfig, Location, StorePath, StoreSettings, StoreUrl, Stores};
 
 use crate::invalid;
 
@@ -36,6 +36,10 @@ const VARIABLES: [(&[Family], &[&str]); 4] = [
     (&[Family::Hdfs, Family::WebHdfs], &["HADOOP_USER_NAME", "HADOOP_PROXY_USER"]),
 ];
 
+/// How the names of Hadoop's properties for each cloud start.
+const CLOUD_PROPERTIES: [(Family, &str); 3] =
+    [(Family::S3, "fs.s3"), (Family::Azure, "fs.azure."), (Family::Gcs, "fs.gs.")];
+
 /// What an entity adds to the stores' settings.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct View {
@@ -60,6 +64,8 @@ pub(super) struct End {
     view: View,
     /// The `[[store]]` that serves it, with its secrets looked up.
     settings: Option<Value>,
+    /// From Hadoop's files, which an executor may lack.
+    hadoop: Vec<(String, String)>,
 }
 
 impl End {
@@ -72,8 +78,10 @@ impl End {
         let alone = |(_, it): (_, &StoreSettings)| {
             revealed(StoreSettings { url: url.root() + "/", ..it.clone() })
         };
+        let folder = longest.as_ref().and_then(|(_, it)| it.hadoop_conf_dir.clone());
+        let hadoop = hadoop_properties(url.family, folder)?;
         let settings = longest.map(alone).transpose()?;
-        Ok(Self { url: location.to_string(), path: location.path.clone(), view, settings })
+        Ok(Self { url: location.to_string(), path: location.path.clone(), view, settings, hadoop })
     }
 
     pub(super) fn variables(&self) -> BTreeMap<String, String> {
@@ -96,16 +104,34 @@ impl End {
     pub(super) fn open(self, retry: RetryPolicy) -> Result<Location> {
         let settings = self.settings.map(serde_json::from_value::<StoreSettings>).transpose();
         // The parser's own message could quote a secret.
-        let settings = settings.map_err(|_| invalid("the ticket's [[store]] is not understood"))?;
+        let mut settings =
+            settings.map_err(|_| invalid("the ticket's [[store]] is not understood"))?;
+        if let Some(settings) = &mut settings {
+            settings.hadoop_conf_dir.take_if(|folder| !folder.is_dir());
+        }
         let stores = Stores::new(Vec::from_iter(settings), retry)?;
-        let found = match &self.view.properties {
-            Some(properties) => {
-                stores.locate_for(&self.url, properties, self.view.owner.as_deref())
+        let found = match self.view.properties {
+            Some(of_cluster) => {
+                let properties = [self.hadoop, of_cluster].concat();
+                stores.locate_for(&self.url, &properties, self.view.owner.as_deref())
             }
-            None => stores.locate(&self.url),
+            None => stores.locate_typed(&self.url, &self.hadoop),
         };
         Ok(found?.at(self.path))
     }
+}
+
+/// Those that a store of this family can use, so that no other family's keys travel.
+fn hadoop_properties(family: Family, folder: Option<PathBuf>) -> Result<Vec<(String, String)>> {
+    let folder = folder.or_else(HadoopConfig::usual_folder).filter(|_| family != Family::Local);
+    let Some(folder) = folder else { return Ok(Vec::new()) };
+    let is_wanted = |name: &str| match CLOUD_PROPERTIES.iter().find(|it| name.starts_with(it.1)) {
+        Some((reader, _)) => *reader == family,
+        None => matches!(family, Family::Hdfs | Family::WebHdfs),
+    };
+    let files = HadoopConfig::load(&folder)?;
+    let wanted = files.properties().filter(|(name, _)| is_wanted(name));
+    Ok(wanted.map(|(name, value)| (name.to_owned(), value)).collect())
 }
 
 /// The table as the configuration would have it. No field can be added without being listed here.

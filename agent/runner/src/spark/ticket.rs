@@ -17,10 +17,8 @@ use crate::invalid;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Ticket {
     format: u32,
-    /// For the application: the process with which it ends, the number of tasks among which it
-    /// divides the shards, and the variables that it gives each.
+    /// For the application: the process with which it ends, and the variables that it gives a task.
     driver: u32,
-    tasks: u32,
     variables: BTreeMap<String, String>,
     orders: Orders,
     source: End,
@@ -36,17 +34,17 @@ impl Ticket {
     pub(super) fn new(
         context: &Context,
         stores: &Stores,
-        (request, [source, target]): (&Request, [View; 2]),
-        (orders, tasks): (&Orders, u32),
+        request: &Request,
+        [source, target]: [View; 2],
+        orders: &Orders,
     ) -> Result<Self> {
         let source = End::new(stores, &request.source, source)?;
         let target = End::new(stores, &request.target, target)?;
         let Limits { memory, transfers, bandwidth } = context.budget.limits();
-        let share = bandwidth.map(|all| (all / u64::from(tasks.max(1))).max(1));
+        let share = bandwidth.map(|all| (all / u64::from(orders.shards.max(1))).max(1));
         Ok(Self {
             format: SHARD_FORMAT,
             driver: std::process::id(),
-            tasks,
             variables: source.variables().into_iter().chain(target.variables()).collect(),
             orders: orders.clone(),
             source,

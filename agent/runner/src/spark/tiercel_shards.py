@@ -77,8 +77,8 @@ def main() -> None:
             installed = spark.getConf().get("spark.tiercel.program")
             if not installed:
                 spark.addFile(PROGRAM)
-            shards = spark.parallelize(range(told["orders"]["shards"]), told["tasks"])
-            shards.foreach(partial(run_shard, ticket, installed))
+            shards = told["orders"]["shards"]
+            spark.parallelize(range(shards), shards).foreach(partial(run_shard, ticket, installed))
     except Exception as error:
         Path("failure.txt").write_text(reason(error), encoding="utf-8")
         raise

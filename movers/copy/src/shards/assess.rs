@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use tiercel_core::{ErrorKind, Result};
+use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, Location};
 
 use super::format::{Fact, Finding, Item, Task, is_general};
@@ -79,8 +79,9 @@ impl<'a> Assessor<'a> {
             let (file, replaces, ready) = (file.clone(), existing.cloned(), Box::new(ready));
             Standing::Ready(Box::new(Step::Publish { file, replaces, ready }))
         };
-        if let Some((file, ready)) = self.staged(heard).await? {
-            return Ok(publish(file, ready));
+        if let Some((copied, ready)) = self.staged(heard).await? {
+            self.check_is_ours(file, copied).await?;
+            return Ok(publish(copied, ready));
         }
 
         let in_stage = self.in_stage(file, &to).await?;
@@ -132,6 +133,18 @@ impl<'a> Assessor<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// An executor follows a source that changes, and so too a file of its own at the same path.
+    async fn check_is_ours(&self, planned: &Entry, copied: &Entry) -> Result<()> {
+        let from = self.request.source.join(&planned.path);
+        if copied.version == planned.version
+            || from.stat().await?.is_some_and(|now| now.version == copied.version)
+        {
+            return Ok(());
+        }
+        let problem = "an executor saw another version than the driver does";
+        Err(Error::new(ErrorKind::Changed, problem).during("read", &from))
     }
 
     async fn in_stage(&self, file: &Entry, to: &Location) -> Result<Option<Entry>> {

@@ -1,11 +1,11 @@
 //! Cuts items into shards of even weight.
 
 use std::cmp::Ordering;
-use std::num::NonZeroU32;
+use std::mem::take;
 
 use tiercel_core::{GIB, KIB, MIB};
 
-use super::format::{Item, Sending, Task};
+use super::format::{Item, Page, PageId, Sending, Task};
 
 /// What a file costs besides its bytes.
 const FILE_WEIGHT: u64 = 128 * KIB;
@@ -15,8 +15,7 @@ const FEWEST_SHARDS: u64 = 16;
 const LIGHTEST_SHARD: u64 = 4 * MIB;
 /// A scheduler keeps something in memory for each task.
 const MOST_SHARDS: u64 = 100_000;
-/// An executor holds its whole shard in memory.
-const MOST_ITEMS: usize = 4096;
+const ITEMS_IN_A_PAGE: usize = 4096;
 
 impl Item {
     pub(super) fn weight(&self) -> u64 {
@@ -51,44 +50,63 @@ impl Item {
     }
 }
 
-/// Takes items [heaviest first](Item::heaviest_first), and holds one shard at a time.
+/// How many shards suit a plan. Under a limited bandwidth they are few, since each has its share
+/// of it whether it runs or waits.
+pub(super) fn usual_count(weight: u64, is_paced: bool) -> u64 {
+    let fewest = (weight / LIGHTEST_SHARD).clamp(1, FEWEST_SHARDS);
+    if is_paced { fewest } else { weight.div_ceil(USUAL_SHARD).clamp(fewest, MOST_SHARDS) }
+}
+
+/// Takes items [heaviest first](Item::heaviest_first), and holds one page at a time.
 pub(super) struct Cutter {
     /// Both count the open shard.
     weight_left: u64,
     shards_left: u64,
-    open: Vec<Item>,
     filled: u64,
+    id: PageId,
+    open: Vec<Item>,
 }
 
 impl Cutter {
-    pub(super) fn new(weight: u64, shards: Option<NonZeroU32>) -> Self {
-        let fewest = (weight / LIGHTEST_SHARD).clamp(1, FEWEST_SHARDS);
-        let usual = weight.div_ceil(USUAL_SHARD).clamp(fewest, MOST_SHARDS);
-        let shards_left = shards.map_or(usual, |count| count.get().into());
-        Self { weight_left: weight, shards_left, open: Vec::new(), filled: 0 }
+    pub(super) fn new(weight: u64, shards: u64) -> Self {
+        let (id, open) = Default::default();
+        Self { weight_left: weight, shards_left: shards, filled: 0, id, open }
     }
 
-    /// Returns the shards that are now full.
-    pub(super) fn add(&mut self, item: Item) -> Vec<Vec<Item>> {
+    /// Returns the pages that are now full.
+    pub(super) fn add(&mut self, item: Item) -> Vec<(PageId, Page)> {
         let (mut full, mut rest) = (Vec::new(), Some(item));
         while let Some(item) = rest {
             let share = self.weight_left.div_ceil(self.shards_left);
             let taken;
             (taken, rest) = item.split(share.saturating_sub(self.filled), self.open.is_empty());
-            self.filled += taken.as_ref().map_or(0, Item::weight);
-            self.open.extend(taken);
-            if rest.is_some() || self.filled >= share || self.open.len() >= MOST_ITEMS {
-                self.weight_left =
-                    self.weight_left.saturating_sub(std::mem::take(&mut self.filled));
+            if let Some(item) = taken {
+                if self.open.len() == ITEMS_IN_A_PAGE {
+                    full.push(self.turn_page(false));
+                }
+                self.filled += item.weight();
+                self.open.push(item);
+            }
+            if rest.is_some() || self.filled >= share {
+                self.weight_left = self.weight_left.saturating_sub(take(&mut self.filled));
                 self.shards_left = (self.shards_left - 1).max(1);
-                full.push(std::mem::take(&mut self.open));
+                full.push(self.turn_page(true));
             }
         }
         full
     }
 
-    pub(super) fn finish(&mut self) -> Option<Vec<Item>> {
-        Some(std::mem::take(&mut self.open)).filter(|last| !last.is_empty())
+    pub(super) fn finish(&mut self) -> Option<(PageId, Page)> {
+        (!self.open.is_empty()).then(|| self.turn_page(true))
+    }
+
+    fn turn_page(&mut self, is_last: bool) -> (PageId, Page) {
+        let id = self.id;
+        self.id = match is_last {
+            true => PageId { shard: id.shard + 1, page: 0 },
+            false => PageId { page: id.page + 1, ..id },
+        };
+        (id, Page { items: take(&mut self.open), is_last })
     }
 }
 
@@ -120,9 +138,17 @@ mod tests {
         }
     }
 
-    fn cut(mut items: Vec<Item>, shards: u32) -> Vec<Vec<Item>> {
+    fn cut(items: Vec<Item>, shards: u32) -> Vec<Vec<Item>> {
+        let all = pages(items, shards);
+        let items = |shard: &[(PageId, Page)]| {
+            shard.iter().flat_map(|(_, page)| page.items.clone()).collect()
+        };
+        all.split_inclusive(|(_, page)| page.is_last).map(items).collect()
+    }
+
+    fn pages(mut items: Vec<Item>, shards: u32) -> Vec<(PageId, Page)> {
         items.sort_by(Item::heaviest_first);
-        let mut cutter = Cutter::new(weight(&items), NonZeroU32::new(shards));
+        let mut cutter = Cutter::new(weight(&items), shards.into());
         let mut all: Vec<_> = items.into_iter().flat_map(|item| cutter.add(item)).collect();
         all.extend(cutter.finish());
         all
@@ -165,15 +191,18 @@ mod tests {
 
     #[test]
     fn the_number_of_shards_follows_the_plan() {
-        let count = |files, size| cut((0..files).map(|n| item(n, size, true)).collect(), 0).len();
-        assert_eq!(count(3, 100), 1);
-        assert_eq!(count(1, GIB), 16);
-        assert_eq!(count(1, 100 * GIB), 100);
+        let counts = [MIB, GIB, 100 * GIB, 1 << 50].map(|weight| usual_count(weight, false));
+        assert_eq!(counts, [1, 16, 100, 100_000]);
+        assert_eq!(usual_count(100 * GIB, true), 16);
     }
 
     #[test]
-    fn many_files_make_more_shards_than_were_asked_for() {
-        let shards = cut((0..10_000).map(|n| item(n, 1, true)).collect(), 1);
-        assert_eq!(Vec::from_iter(shards.iter().map(Vec::len)), [4096, 4096, 1808]);
+    fn many_files_make_more_pages_and_leave_the_shards_even() {
+        let mut items: Vec<_> = (1..=8192).map(|n| item(n, 0, true)).collect();
+        items.push(item(0, GIB, true));
+        let shape =
+            |(id, page): &(PageId, Page)| (id.shard, id.page, page.items.len(), page.is_last);
+        let shapes = Vec::from_iter(pages(items, 2).iter().map(shape));
+        assert_eq!(shapes, [(0, 0, 1, true), (1, 0, 4096, false), (1, 1, 4096, true)]);
     }
 }

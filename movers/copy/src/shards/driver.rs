@@ -9,7 +9,7 @@ use tiercel_core::{Error, ErrorKind, Reservation, Result};
 use tiercel_storage::{QueueReader, Sorted, Sorter, StorePath, queue};
 
 use super::assess::{Assessor, Heard, Standing};
-use super::cut::Cutter;
+use super::cut::{Cutter, usual_count};
 use super::format::Item;
 use super::workplace::{self, Workplace, unique_name};
 use super::{Fleet, Orders};
@@ -64,8 +64,9 @@ pub(crate) async fn prepare<'a>(
             return Err(Error::new(ErrorKind::Other, problem));
         }
         rounds += 1;
-        let (cutter, round) =
-            (Cutter::new(found.weight, fleet.shards()), format!("{run}-{rounds}"));
+        let usual = usual_count(found.weight, context.budget.limits().bandwidth.is_some());
+        let cutter = Cutter::new(found.weight, fleet.shards().map_or(usual, |it| it.get().into()));
+        let round = format!("{run}-{rounds}");
         let writing = hand_out(context, request, round, found.items, cutter);
         let orders = context.unless_cancelled(writing).await?;
         fleet.run(context, request, &orders).await?;
@@ -190,12 +191,12 @@ async fn hand_out(
             Some(item) => cutter.add(item),
             None => Vec::from_iter(cutter.finish()),
         };
-        for shard in full {
+        for (id, page) in full {
             if writes.len() >= WRITES_AT_ONCE {
                 writes.try_next().await?;
             }
-            writes.push(workplace::write(context, workplace.shard(&round, shards), shard));
-            shards += 1;
+            writes.push(workplace::write(context, workplace.page(&round, id), page));
+            shards = id.shard + 1;
         }
     }
     while writes.try_next().await?.is_some() {}

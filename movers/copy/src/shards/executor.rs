@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::Orders;
-use super::format::Item;
+use super::format::{Item, Page, PageId};
 use super::tasks::{Attempt, Piece};
 use super::workplace::{self, Workplace, unique_name};
 use crate::{Comparison, Context, Request};
@@ -27,27 +27,42 @@ pub async fn work_on_shard(
     context: &Context,
     (source, target): (Location, Location),
     orders: &Orders,
-    number: u32,
+    shard: u32,
 ) -> Result<()> {
-    let workplace = Workplace(target.at(orders.workplace.clone()));
-    let results = workplace.results().join(format!("{}/{number}", orders.round));
-    let (items, done) = context
-        .unless_cancelled(async {
-            let items = read_shard(context, &workplace, orders, number).await?;
-            check_source(&source).await?;
-            Ok((items, done_before(context, results.clone()).await?))
-        })
-        .await?;
     let request = Request {
         comparison: if orders.is_thorough { Comparison::CHECKSUMS } else { Comparison::VERSIONS },
         preserve: orders.preserve.as_deref().map_or(Ok(Preserve::NONE), str::parse)?,
         own_base: Some(target.at(orders.own_base.clone())),
+        workplace: Some(target.at(orders.workplace.clone())),
         ..Request::unchecked(source, target)
     };
+    let (workplace, mut id) = (Workplace::of(&request), PageId { shard, page: 0 });
+    loop {
+        let reading = read_page(context, &workplace, &orders.round, id);
+        let Page { items, is_last } = context.unless_cancelled(reading).await?;
+        work_on_page(context, &request, &orders.round, id, items).await?;
+        if is_last {
+            return Ok(());
+        }
+        id.page += 1;
+    }
+}
+
+async fn work_on_page(
+    context: &Context,
+    request: &Request,
+    round: &str,
+    id: PageId,
+    items: Vec<Item>,
+) -> Result<()> {
+    let workplace = Workplace::of(request);
+    let results = workplace.results_of(round, id);
+    context.unless_cancelled(check_source(&request.source)).await?;
+    let done = context.unless_cancelled(done_before(context, results.clone())).await?;
     let (name, stop) = (unique_name(), context.cancel.child_token());
     let attempt = Arc::new(Attempt {
         context: Context { cancel: stop.clone(), ..context.clone() },
-        request,
+        request: request.clone(),
         files: workplace.files(),
         name: name.clone(),
         done,
@@ -58,7 +73,7 @@ pub async fn work_on_shard(
         context: Context { cancel: CancellationToken::new(), ..context.clone() },
         attempt: &attempt,
         workplace: &workplace,
-        round: &orders.round,
+        round,
         results: results.join(&name),
         written: 0,
     };
@@ -81,16 +96,16 @@ pub async fn work_on_shard(
     outcome.and(written)
 }
 
-async fn read_shard(
+async fn read_page(
     context: &Context,
     workplace: &Workplace,
-    orders: &Orders,
-    number: u32,
-) -> Result<Vec<Item>> {
-    check_round(context, workplace, &orders.round).await?;
-    let at = workplace.shard(&orders.round, number);
-    let items = workplace::read(context, &at).await?;
-    items.ok_or_else(|| Error::new(ErrorKind::Other, "there is no such shard").during("read", &at))
+    round: &str,
+    id: PageId,
+) -> Result<Page> {
+    check_round(context, workplace, round).await?;
+    let at = workplace.page(round, id);
+    let page = workplace::read(context, &at).await?;
+    page.ok_or_else(|| Error::new(ErrorKind::Other, "there is no such shard").during("read", &at))
 }
 
 async fn check_round(context: &Context, workplace: &Workplace, ours: &str) -> Result<()> {

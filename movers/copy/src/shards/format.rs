@@ -12,7 +12,20 @@ use crate::file::Route;
 /// The version of the orders, the shards and the results.
 pub const SHARD_FORMAT: u32 = 1;
 
-/// One line of a shard.
+/// As much of a shard as an executor holds in memory.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Page {
+    pub items: Vec<Item>,
+    pub is_last: bool,
+}
+
+/// Both count from 0.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct PageId {
+    pub shard: u32,
+    pub page: u32,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Item {
     pub file: Entry,

@@ -1,10 +1,10 @@
 //! The folder in the target's store through which a driver and its executors talk.
 //!
 //! ```text
-//! round.json                            the round that executors may work on
-//! shards/ROUND/SHARD.json               items
-//! results/ROUND/SHARD/ATTEMPT/N.json    facts
-//! files/ATTEMPT/N                       staged files
+//! round.json                                 the round that executors may work on
+//! shards/ROUND/SHARD-PAGE.json               items
+//! results/ROUND/SHARD-PAGE/ATTEMPT/N.json    facts
+//! files/ATTEMPT/N                            staged files
 //! ```
 
 use std::hash::{BuildHasher, RandomState};
@@ -15,12 +15,12 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tiercel_core::{Error, ErrorKind, MIB, Result};
+use tiercel_core::{Budget, Error, ErrorKind, Limits, MIB, Result};
 use tiercel_storage::{
     Entry, Location, Metadata, Owner, Removal, StagingName, StorePath, Walk, remove_all,
 };
 
-use super::format::{Fact, SHARD_FORMAT};
+use super::format::{Fact, PageId, SHARD_FORMAT};
 use crate::{Context, OWN_DIRECTORY, Request, read_range, remove_tree};
 
 const PREFIX: &str = "shards-";
@@ -56,8 +56,12 @@ impl Workplace {
         self.0.join("round.json")
     }
 
-    pub(super) fn shard(&self, round: &str, number: u32) -> Location {
-        self.0.join(format!("shards/{round}/{number}.json"))
+    pub(super) fn page(&self, round: &str, PageId { shard, page }: PageId) -> Location {
+        self.0.join(format!("shards/{round}/{shard}-{page}.json"))
+    }
+
+    pub(super) fn results_of(&self, round: &str, PageId { shard, page }: PageId) -> Location {
+        self.results().join(format!("{round}/{shard}-{page}"))
     }
 
     pub(super) fn results(&self) -> Location {
@@ -130,7 +134,9 @@ async fn read_version<T: DeserializeOwned>(
     if file.size > LARGEST_DOCUMENT {
         return Err(unusable("it is over 64 MiB".to_owned()));
     }
-    let text = read_range(context, at, file, 0..file.size).await?;
+    // Under a limited bandwidth it would wait behind the data.
+    let unpaced = Context { budget: Budget::new(Limits::default()), ..context.clone() };
+    let text = read_range(&unpaced, at, file, 0..file.size).await?;
     match serde_json::from_slice::<Versioned>(&text).map_err(damaged)?.format {
         SHARD_FORMAT => Ok(serde_json::from_slice::<Document<T>>(&text).map_err(damaged)?.content),
         other => Err(unusable(format!(

@@ -8,6 +8,7 @@ from harness.bench.suites import (
     partitions,
     processes,
     scale,
+    shards,
     snapshots,
     tables,
     transfers,
@@ -15,5 +16,6 @@ from harness.bench.suites import (
 
 
 def rows() -> list[Row]:
-    suites = (transfers, backfill, evict, partitions, snapshots, tables, agent, processes, scale)
+    copies = (transfers, backfill, shards)
+    suites = (*copies, evict, partitions, snapshots, tables, agent, processes, scale)
     return [row for suite in suites for row in suite.rows()]
