@@ -1,10 +1,11 @@
 # Alert rules for Prometheus. See docs/metrics.md.
 groups:
+  # Agents that share a state report the same values, so `max without (instance)` makes one alert of them.
   - name: tiercel-feeds
     rules:
       # An instance is often written only once its period is over, so one period of lag is usual.
       - alert: TiercelReplicationLagging
-        expr: tiercel_replication_lag_seconds > 2 * tiercel_period_seconds + 3600
+        expr: max without (instance) (tiercel_replication_lag_seconds > 2 * tiercel_period_seconds + 3600)
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -12,8 +13,9 @@ groups:
 
       - alert: TiercelNoRecentSuccess
         expr: >
-          tiercel_last_success_age_seconds > 2 * tiercel_period_seconds + 3600
-          unless tiercel_replication_lag_seconds
+          max without (instance) (
+            tiercel_last_success_age_seconds > 2 * tiercel_period_seconds + 3600
+            unless tiercel_replication_lag_seconds)
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -21,8 +23,9 @@ groups:
 
       - alert: TiercelNeverSucceeded
         expr: >
-          tiercel_timed_out_instances > 0 and tiercel_period_seconds
-          unless tiercel_last_success_age_seconds
+          max without (instance) (
+            tiercel_timed_out_instances > 0 and tiercel_period_seconds
+            unless tiercel_last_success_age_seconds)
         for: 1h
         labels: {severity: warning}
         annotations:
@@ -30,30 +33,31 @@ groups:
 
       # The usual retries get their chance first.
       - alert: TiercelInstancesFailed
-        expr: tiercel_failed_instances > 0
+        expr: max without (instance) (tiercel_failed_instances) > 0
         for: 45m
         labels: {severity: warning}
         annotations:
           summary: "The {{ $labels.lifecycle }} of {{ $labels.feed }} on {{ $labels.cluster }} has failed instances: {{ $value }}"
 
       - alert: TiercelSlaAtRisk
-        expr: tiercel_sla_misses{sla=~"slaLow|shouldStartIn"} > 0
+        expr: max without (instance) (tiercel_sla_misses{sla=~"slaLow|shouldStartIn"}) > 0
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.feed }} on {{ $labels.cluster }} has instances past {{ $labels.sla }}: {{ $value }}"
 
       - alert: TiercelSlaMissed
-        expr: tiercel_sla_misses{sla=~"slaHigh|shouldEndIn"} > 0
+        expr: max without (instance) (tiercel_sla_misses{sla=~"slaHigh|shouldEndIn"}) > 0
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.feed }} on {{ $labels.cluster }} has instances past {{ $labels.sla }}: {{ $value }}"
 
+      # What somebody has pinned is meant to stay.
       - alert: TiercelInstancesHeld
-        expr: tiercel_held_instances > 0
+        expr: max without (instance) (tiercel_held_instances > tiercel_pinned_instances)
         for: 1d
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.feed }} on {{ $labels.cluster }} has expired instances that are still needed: {{ $value }}"
+          summary: "{{ $labels.feed }} on {{ $labels.cluster }} keeps expired instances: {{ $value }}"
 
   - name: tiercel-agents
     rules:

@@ -14,6 +14,7 @@ use tokio_util::task::TaskTracker;
 use crate::auth::Authenticator;
 use crate::federation::Federation;
 use crate::gate::Limits;
+use crate::metrics::Exporter;
 use crate::{AllowList, ApiSettings, StartError, TokenFiles, audited};
 
 /// The checked `[api]` table. It is made before the agent starts, so that a mistake starts no job.
@@ -21,6 +22,7 @@ pub struct Rules {
     allow: Arc<AllowList>,
     authenticator: Authenticator,
     limits: Limits,
+    exporter: Exporter,
 }
 
 impl Rules {
@@ -40,6 +42,7 @@ impl Rules {
             allow: Arc::new(allow.with_stores(stores)),
             authenticator: Authenticator::new(settings, TokenFiles::in_folder(state))?,
             limits: Limits::new(settings),
+            exporter: Exporter::new(settings),
         })
     }
 
@@ -76,6 +79,7 @@ pub struct Shared {
     pub(crate) allow: Arc<AllowList>,
     pub(crate) authenticator: Authenticator,
     pub(crate) limits: Limits,
+    pub(crate) exporter: Exporter,
     pub(crate) federation: Federation,
     /// Held from the checks of a change of entities until it is made.
     pub(crate) editing: Mutex<()>,
@@ -84,7 +88,7 @@ pub struct Shared {
 }
 
 impl Api {
-    pub fn new(Rules { allow, authenticator, limits }: Rules, agent: Agent) -> Self {
+    pub fn new(Rules { allow, authenticator, limits, exporter }: Rules, agent: Agent) -> Self {
         let state = agent.runner().state.clone();
         let (editing, handlers, closing) = Default::default();
         Self(Arc::new(Shared {
@@ -94,6 +98,7 @@ impl Api {
             allow,
             authenticator,
             limits,
+            exporter,
             editing,
             handlers,
             closing,

@@ -33,7 +33,6 @@ pub(crate) struct Limits {
     addresses: RateLimit<IpAddr>,
     failures: RateLimit<IpAddr>,
     patience: Duration,
-    pub(crate) has_public_metrics: bool,
 }
 
 impl Limits {
@@ -44,7 +43,6 @@ impl Limits {
             addresses: RateLimit::new(second / rate, rate.saturating_mul(2)),
             failures: RateLimit::new(second / FAILURES_A_SECOND, FAILURES_AT_ONCE),
             patience: settings.patience(),
-            has_public_metrics: settings.public_metrics,
         }
     }
 }
@@ -96,8 +94,8 @@ async fn answer(
     next: Next,
     earned: &mut HeaderMap,
 ) -> Result<Response, ApiError> {
-    let Limits { tokens, addresses, failures, patience, has_public_metrics } = &api.limits;
-    let is_open_scrape = *has_public_metrics && request.uri().path() == metrics::PATH;
+    let Limits { tokens, addresses, failures, patience } = &api.limits;
+    let is_open_scrape = api.exporter.is_public && request.uri().path() == metrics::PATH;
     let is_greeting = request.method() == Method::OPTIONS;
     let is_open_greeting = is_greeting && api.authenticator.auth != Auth::Kerberos;
     let is_page = !is_greeting && dashboard::serves(request.uri().path());

@@ -38,12 +38,17 @@ tests:
 
   - interval: 5m
     input_series:
-      - {series: 'tiercel_failed_instances{feed="broken", lifecycle="export", cluster="b"}', values: 2x12}
+      - {series: 'tiercel_failed_instances{feed="broken", lifecycle="export", cluster="b", instance="one"}', values: 2x12}
+      - {series: 'tiercel_failed_instances{feed="broken", lifecycle="export", cluster="b", instance="two"}', values: 2x12}
       - {series: 'tiercel_failed_instances{feed="retried", lifecycle="export", cluster="b"}', values: 1x6 0x2 1x3}
       - {series: 'tiercel_sla_misses{feed="clicks", cluster="b", sla="slaLow"}', values: 3x6 stale}
       - {series: 'tiercel_sla_misses{feed="clicks", cluster="b", sla="slaHigh"}', values: 1x6 stale}
       - {series: 'tiercel_held_instances{feed="stuck", cluster="a"}', values: 4x300}
+      - {series: 'tiercel_pinned_instances{feed="stuck", cluster="a"}', values: 1x300}
       - {series: 'tiercel_held_instances{feed="released", cluster="a"}', values: 1x200 0x100}
+      - {series: 'tiercel_pinned_instances{feed="released", cluster="a"}', values: 0x300}
+      - {series: 'tiercel_held_instances{feed="pinned", cluster="a"}', values: 2x300}
+      - {series: 'tiercel_pinned_instances{feed="pinned", cluster="a"}', values: 2x300}
     alert_rule_test:
       - alertname: TiercelInstancesFailed
         eval_time: 1h
@@ -66,7 +71,7 @@ tests:
         eval_time: 25h
         exp_alerts:
           - exp_labels: {severity: warning, feed: stuck, cluster: a}
-            exp_annotations: {summary: "stuck on a has expired instances that are still needed: 4"}
+            exp_annotations: {summary: "stuck on a keeps expired instances: 4"}
 
   - interval: 5m
     input_series:

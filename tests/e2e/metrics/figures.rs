@@ -43,7 +43,7 @@ fn counters_start_at_zero_and_more_instances_make_no_more_series() {
     ] {
         assert_eq!(last.value(name, CLICKS), value, "{name}");
     }
-    let within_two_hours = CLICKS.replace('{', r#"{le="7200","#);
+    let within_two_hours = CLICKS.replace('}', r#",le="7200"}"#);
     assert_eq!(last.value("attempt_duration_seconds_bucket", &within_two_hours), 4.0);
     assert!(last.value("attempt_duration_seconds_sum", CLICKS) > 0.0);
 }

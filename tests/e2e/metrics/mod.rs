@@ -1,9 +1,11 @@
 //! `/metrics`, the files in `monitoring/`, and the live transfers.
 
 mod access;
+mod arrears;
 mod figures;
 mod prometheus;
 mod transfers;
+mod troubles;
 
 use std::time::Duration;
 
@@ -14,7 +16,7 @@ use crate::support::{Agent, Kind, Site, wait_until};
 const CLICKS: &str = r#"{feed="clicks",lifecycle="replication",cluster="backup",source="primary"}"#;
 
 /// An agent's files for two clusters. It copies `clicks` from `primary` to `backup` when triggered.
-struct Scene {
+pub struct Scene {
     estate: Estate,
     primary: Site,
     backup: Site,
@@ -74,17 +76,17 @@ fn replicated(name: &'static str) -> Feed {
 }
 
 /// What `/metrics` said.
-struct Scrape(String);
+pub struct Scrape(String);
 
 impl Scrape {
     #[track_caller]
-    fn of(agent: &Agent) -> Self {
+    pub fn of(agent: &Agent) -> Self {
         Self(agent.get("/metrics").is(200).body)
     }
 
     /// The first in which a sample has this value.
     #[track_caller]
-    fn once(agent: &Agent, name: &str, labels: &str, value: f64) -> Self {
+    pub fn once(agent: &Agent, name: &str, labels: &str, value: f64) -> Self {
         let mut scrape = Self(String::new());
         wait_until(&format!("{name}{labels} is {value}"), || {
             std::thread::sleep(Duration::from_millis(50));
@@ -106,7 +108,7 @@ impl Scrape {
     }
 
     #[track_caller]
-    fn value(&self, name: &str, labels: &str) -> f64 {
+    pub fn value(&self, name: &str, labels: &str) -> f64 {
         self.find(name, labels).unwrap_or_else(|| panic!("no {name}{labels} in\n{}", self.0))
     }
 }

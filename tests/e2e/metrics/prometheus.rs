@@ -9,9 +9,9 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use regex::Regex;
 use serde_json::Value;
 
+use super::troubles::Troubled;
 use super::*;
-use crate::support::{Answer, Finished, Receiver, Request, Running, service};
-use crate::tables::database::Database;
+use crate::support::{Finished, Request, Running, service};
 
 const CHECKOUT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 const RULES: &str = include_str!("../../../monitoring/alerts.yml");
@@ -29,78 +29,9 @@ fn all<'a>(pattern: &str, text: &'a str) -> BTreeSet<&'a str> {
     Regex::new(pattern).unwrap().captures_iter(text).map(|it| it.get(1).unwrap().as_str()).collect()
 }
 
-/// An agent that has something to say in every metric.
-struct Busy {
-    agent: Agent,
-    scene: Scene,
-    scrape: Scrape,
-    _sources: (Database, Receiver),
-}
-
-impl Busy {
-    fn new() -> Self {
-        let (scene, receiver) = (Scene::new(), Receiver::answering(Answer::Status(500)));
-        // A name that the format must escape.
-        scene.configure(&format!("[[webhook]]\nname = 'o\"p\\s'\nurl = '{}'", receiver.url));
-        let database = Database::sqlite("create table other (id integer)");
-        define_troubles(&scene, &database);
-        let agent = scene.agent();
-        scene.replicate(1);
-        let retention = r#"{feed="old",lifecycle="retention",cluster="primary"}"#;
-        Scrape::once(&agent, "evicted_bytes_total", retention, 7.0);
-        Scrape::once(&agent, "held_instances", r#"{feed="needed",cluster="primary"}"#, 1.0);
-        let import = r#"{feed="sales",lifecycle="import",cluster="primary"}"#;
-        Scrape::once(&agent, "failed_instances", import, 1.0);
-        let sla = r#"{feed="late",cluster="primary",sla="slaHigh"}"#;
-        let scrape = Scrape::once(&agent, "sla_misses", sla, 1.0);
-        Self { agent, scene, scrape, _sources: (database, receiver) }
-    }
-}
-
-/// `old` is evicted, `needed` is held for its target, `sales` fails and `late` never comes.
-fn define_troubles(scene: &Scene, database: &Database) {
-    let expiring = On { limit: Some("days(2)"), ..On::source("primary") };
-    for (name, clusters) in
-        [("old", vec![expiring]), ("needed", vec![expiring, On::target("backup")])]
-    {
-        scene.estate.feed(&Feed { clusters, ..replicated(name) });
-        scene.produce(name, 1);
-    }
-    let hour = |ago: i64| {
-        let time = jiff::Timestamp::now() - jiff::SignedDuration::from_hours(ago);
-        &*time.strftime("%FT%H:00Z").to_string().leak()
-    };
-    let clusters = vec![On { start: hour(3), end: hour(1), ..On::source("primary") }];
-    let more = r#"<sla slaLow="hours(1)" slaHigh="hours(2)"/>"#;
-    scene.estate.feed(&Feed { clusters, more, properties: Vec::new(), ..replicated("late") });
-
-    let shop = format!(
-        r#"<datasource name="shop" colo="primary" type="sqlite"><interfaces>
-        <interface type="readonly" endpoint="jdbc:{}"/></interfaces></datasource>"#,
-        database.url
-    );
-    scene.estate.sandbox.write("entities/shop.xml", shop);
-    let sales = r#"<feed name="sales"><frequency>days(1)</frequency><clusters>
-        <cluster name="primary" type="source"><validity start="2020-01-01" end="2020-01-02"/>
-        <import><source name="shop" tableName="missing"/></import></cluster></clusters>
-        <locations><location type="data" path="/sales/${YEAR}-${MONTH}-${DAY}"/></locations></feed>"#;
-    scene.estate.sandbox.write("entities/sales.xml", sales);
-}
-
-#[test]
-fn the_lag_is_from_the_first_instance_that_is_missing() {
-    let scene = Scene::new();
-    let agent = scene.agent();
-    (1..=2).for_each(|day| scene.replicate(day));
-    let due: jiff::Timestamp = "2020-01-03T00:00Z".parse().unwrap();
-    let waited = || jiff::Timestamp::now().duration_since(due).as_secs() as f64;
-    let (least, lag) = (waited(), Scrape::of(&agent).value("replication_lag_seconds", CLICKS));
-    assert!((least..=waited()).contains(&lag), "{lag}");
-}
-
 #[test]
 fn the_rules_the_dashboard_and_the_manual_name_the_metrics_that_exist() {
-    let Busy { scrape, .. } = Busy::new();
+    let Troubled { scrape, .. } = Troubled::new();
     let sampled = all(r"(?m)^(tiercel_\w+)", &scrape.0);
     for text in [RULES, DASHBOARD] {
         let named = all(r"(tiercel_\w+)", text);
@@ -124,35 +55,48 @@ fn promtool_accepts_the_rules_and_each_one_fires() {
 #[test]
 #[ignore = "needs Prometheus"]
 fn prometheus_accepts_the_metrics_and_has_data_for_every_panel() {
-    let busy = Busy::new();
-    let sandbox = &busy.scene.estate.sandbox;
-    sandbox.write("scraped", &busy.scrape.0);
+    let troubled = Troubled::new();
+    let sandbox = &troubled.scene.estate.sandbox;
+    sandbox.write("scraped", &troubled.scrape.0);
     let mut check = program("promtool", &["check", "metrics"]);
     let check = check.stdin(File::open(sandbox.path("scraped")).unwrap()).output().unwrap();
     assert_eq!(Finished::from(check).exits(0).stderr, "");
 
-    let (_server, url) = start_prometheus(&busy);
+    let (_server, url) = start_prometheus(&troubled);
     let dashboard: Value = serde_json::from_str(DASHBOARD).unwrap();
     let panels = dashboard["panels"].as_array().unwrap();
     for target in panels.iter().flat_map(|panel| panel["targets"].as_array().unwrap()) {
-        let query = target["expr"].as_str().unwrap().replace(" or vector(0)", "");
+        let query = target["expr"].as_str().unwrap().replace("$__rate_interval", "1m");
         let query = query.replace("$agent", ".*").replace("$feed", ".*");
-        let query = query.replace("$__rate_interval", "1m");
-        let asked =
-            format!("{url}/api/v1/query?query={}", utf8_percent_encode(&query, NON_ALPHANUMERIC));
-        wait_until(&format!("{query} has data"), || {
-            std::thread::sleep(Duration::from_millis(20));
-            Request::new("GET", &asked).send().is(200).json()["data"]["result"][0].is_object()
-        });
+        // What follows an `or` stands in where there is no data.
+        for part in query.split(" or ").chain([query.as_str()]) {
+            wait_for_data(&url, part);
+        }
     }
     // The rules join metrics, which works only if their labels are the same.
-    let joined = "tiercel_replication_lag_seconds>tiercel_period_seconds";
-    let joined = utf8_percent_encode(joined, NON_ALPHANUMERIC);
-    Request::new("GET", &format!("{url}/api/v1/query?query={joined}")).send().says("clicks");
+    for joined in [
+        r#"ALERTS{alertname="TiercelReplicationLagging", feed="clicks"}"#,
+        r#"ALERTS{alertname="TiercelInstancesFailed", feed="sales"}"#,
+        r#"ALERTS{alertname="TiercelInstancesHeld", feed="needed"}"#,
+        r#"ALERTS{alertname="TiercelSlaMissed", feed="late", alertstate="firing"}"#,
+        r#"ALERTS{alertname="TiercelOutboxStuck", sink="webhook:o\"p\\s"}"#,
+    ] {
+        wait_for_data(&url, joined);
+    }
+}
+
+#[track_caller]
+fn wait_for_data(server: &str, query: &str) {
+    let url =
+        format!("{server}/api/v1/query?query={}", utf8_percent_encode(query, NON_ALPHANUMERIC));
+    wait_until(&format!("{query} has data"), || {
+        std::thread::sleep(Duration::from_millis(20));
+        Request::new("GET", &url).send().is(200).json()["data"]["result"][0].is_object()
+    });
 }
 
 /// On the manual's configuration. It also gives the server's URL.
-fn start_prometheus(Busy { agent, scene, .. }: &Busy) -> (Running, String) {
+fn start_prometheus(Troubled { agent, scene, .. }: &Troubled) -> (Running, String) {
     let path = |name| scene.estate.sandbox.path(name).display().to_string();
     scene.estate.sandbox.write("prometheus/tiercel.token", scene.token(&["read-only"]));
     let shown = all(r"(?s)```yaml\n(.*?)```", MANUAL).pop_first().unwrap();
@@ -160,7 +104,8 @@ fn start_prometheus(Busy { agent, scene, .. }: &Busy) -> (Running, String) {
         .replace("/usr/share/tiercel", CHECKOUT)
         .replace("/etc/prometheus", &path("prometheus"))
         .replace("127.0.0.1:15000", agent.url.trim_start_matches("http://"));
-    let configuration = format!("global: {{scrape_interval: 1s}}\n{moved}");
+    let configuration =
+        format!("global: {{scrape_interval: 2s, evaluation_interval: 1s}}\n{moved}");
     scene.estate.sandbox.write("prometheus/prometheus.yml", configuration);
 
     let file = format!("--config.file={}", path("prometheus/prometheus.yml"));

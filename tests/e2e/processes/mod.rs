@@ -8,6 +8,7 @@ pub mod engines;
 mod holds;
 mod inputs;
 mod listings;
+mod metrics;
 mod oozie;
 mod outputs;
 mod pipelines;

@@ -1,7 +1,6 @@
 use tiercel_runner::Traffic;
 
 use super::{Answer, Guard};
-use crate::metrics;
 
 impl Guard {
     pub(crate) fn traffic(&self) -> Answer<Traffic> {
@@ -9,6 +8,6 @@ impl Guard {
     }
 
     pub(crate) async fn metrics(&self) -> Answer<String> {
-        metrics::text(self.reader()?).await
+        self.api.exporter.text(self.reader()?).await
     }
 }

@@ -11,20 +11,35 @@ use prometheus_client::encoding::{DescriptorEncoder, prometheus_text};
 use prometheus_client::registry::Registry;
 use tiercel_runner::LifecycleKind::{Export, Import, Retention};
 use tiercel_runner::{Agent, Figures, SeriesFigures};
-use tiercel_state::SinkRecord;
+use tiercel_state::{SinkRecord, SlaCount};
+use tokio::sync::Mutex;
 
 use self::families::{Families, Labels};
 use crate::guard::Answer;
-use crate::{ApiError, Refusal};
+use crate::{ApiError, ApiSettings, Refusal};
 
 pub(crate) const PATH: &str = "/metrics";
 
-pub(crate) async fn text(agent: &Agent) -> Answer<String> {
-    let (mut registry, mut text) = (Registry::with_prefix("tiercel"), String::new());
-    registry.register_collector(Box::new(Scrape(agent.figures().await?)));
-    prometheus_text::encode(&mut text, &registry)
-        .map_err(|_| ApiError::new(Refusal::Internal, "the metrics cannot be written"))?;
-    Ok(text)
+pub(crate) struct Exporter {
+    /// It answers without a token.
+    pub is_public: bool,
+    /// Scrapes take turns, so that many at once cannot keep the state from the jobs.
+    turn: Mutex<()>,
+}
+
+impl Exporter {
+    pub(crate) fn new(settings: &ApiSettings) -> Self {
+        Self { is_public: settings.public_metrics, turn: Mutex::default() }
+    }
+
+    pub(crate) async fn text(&self, agent: &Agent) -> Answer<String> {
+        let _turn = self.turn.lock().await;
+        let (mut registry, mut text) = (Registry::with_prefix("tiercel"), String::new());
+        registry.register_collector(Box::new(Scrape(agent.figures().await?)));
+        prometheus_text::encode(&mut text, &registry)
+            .map_err(|_| ApiError::new(Refusal::Internal, "the metrics cannot be written"))?;
+        Ok(text)
+    }
 }
 
 #[derive(Debug)]
@@ -36,6 +51,7 @@ impl Collector for Scrape {
         self.work(out)?;
         self.attempts(out)?;
         self.freshness(out)?;
+        self.arrears(out)?;
         self.agent(out)
     }
 }
@@ -84,6 +100,28 @@ impl Scrape {
         out.gauge("last_success_age_seconds", "How long ago an attempt last succeeded.", ages)?;
         let periods = self.each(|it| it.period.map(|period| period.as_secs()));
         out.gauge("period_seconds", "How often a success is expected, while one is.", periods)
+    }
+
+    fn arrears(&self, out: &mut Families<'_>) -> fmt::Result {
+        let help = "How long the instance after the target's latest has been due.";
+        let lags = self.each(|it| it.arrears.lag.map(|lag| lag.as_secs()));
+        out.gauge("replication_lag_seconds", help, lags)?;
+        let help = "Instances that are absent between the first and the latest.";
+        out.gauge("missing_instances", help, self.each(|it| it.arrears.missing))?;
+        let help = "Instances whose last attempt failed.";
+        out.gauge("failed_instances", help, self.each(|it| Some(it.arrears.failed)))?;
+        let help = "Instances whose input did not come in time.";
+        out.gauge("timed_out_instances", help, self.each(|it| it.arrears.timed_out))?;
+        let help = "Expired instances that the last retention pass kept.";
+        out.gauge("held_instances", help, self.each(|it| it.arrears.held))?;
+        let help = "Instances that are pinned, expired or not.";
+        out.gauge("pinned_instances", help, self.each(|it| it.arrears.pinned))?;
+
+        let misses =
+            self.0.sla_misses.iter().map(|SlaCount { name, cluster, sla, open, .. }| {
+                (vec![("feed", &**name), ("cluster", &**cluster), ("sla", sla.as_str())], *open)
+            });
+        out.gauge("sla_misses", "Instances that are past an SLA now.", misses)
     }
 
     fn age(&self, time: Timestamp) -> i64 {

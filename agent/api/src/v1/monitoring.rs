@@ -10,15 +10,15 @@ use tiercel_runner::{Totals, Traffic};
 use utoipa::ToSchema;
 
 use crate::guard::Answer;
-use crate::{Api, Guard, metrics};
+use crate::{Api, Guard};
 
 /// Metrics for Prometheus. With `[api] public_metrics`, they need no token
 #[utoipa::path(get, path = "/metrics",
     responses((status = 200, description = "The text format, version 0.0.4",
         body = String, content_type = "text/plain")))]
 pub(super) async fn scrape(State(api): State<Api>, guard: Answer<Guard>) -> Answer<Response> {
-    let text = match api.limits.has_public_metrics {
-        true => metrics::text(&api.agent).await?,
+    let text = match api.exporter.is_public {
+        true => api.exporter.text(&api.agent).await?,
         false => guard?.metrics().await?,
     };
     Ok(([(header::CONTENT_TYPE, CONTENT_TYPE)], text).into_response())
@@ -38,7 +38,7 @@ pub(super) struct Transfers {
     transfers: Vec<Transfer>,
 }
 
-/// What has been moved since the agent started. Evictions are left out.
+/// What has been moved since the agent started. Evictions and workflows' outputs are left out.
 #[derive(Serialize, ToSchema)]
 struct TransferTotals {
     /// With what running jobs have sent so far.

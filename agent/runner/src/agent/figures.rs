@@ -1,13 +1,15 @@
-//! The agent in numbers, for monitoring. Nothing here contacts a store.
+//! The agent in numbers, for monitoring: its meters, beside the overview and the open SLA misses.
+//! Nothing here contacts a store.
 
 use std::collections::HashMap;
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::Schedulable;
-use tiercel_state::{Series, SinkRecord};
+use tiercel_entities::Keyword;
+use tiercel_state::{Series, SinkRecord, SlaCount};
 
+use super::schedule::Plan;
 use super::{Agent, AgentResult, EntityStatus};
-use crate::{Counts, LifecycleKind, Traffic};
+use crate::{Counts, EntityOverview, LaneOverview, LifecycleKind, Traffic};
 
 /// Of the entities that exist now, on the agent's clusters.
 #[derive(Debug)]
@@ -17,6 +19,7 @@ pub struct Figures {
     pub is_in_safe_mode: bool,
     pub broken_files: usize,
     pub series: Vec<SeriesFigures>,
+    pub sla_misses: Vec<SlaCount>,
     /// Those that the agent delivers to.
     pub sinks: Vec<SinkRecord>,
 }
@@ -27,9 +30,51 @@ pub struct SeriesFigures {
     pub lifecycle: LifecycleKind,
     pub counts: Counts,
     pub last_success: Option<Timestamp>,
-    /// How often it should succeed. `None` unless it is scheduled, has instances to come, and may
-    /// run at any time of day.
+    /// How often it should succeed, while it should.
     pub period: Option<SignedDuration>,
+    pub arrears: Arrears,
+}
+
+/// A series' part of the overview. What its lifecycle does not have is `None`.
+#[derive(Debug, Default)]
+pub struct Arrears {
+    pub failed: u64,
+    pub timed_out: Option<u64>,
+    /// Also `None` until somebody has looked.
+    pub lag: Option<SignedDuration>,
+    pub missing: Option<u64>,
+    pub held: Option<u64>,
+    pub pinned: Option<u64>,
+}
+
+impl Arrears {
+    fn of(plan: &Plan, entity: &EntityOverview) -> Self {
+        let (Series { cluster, source, .. }, kind) = (plan.series(), plan.kind());
+        if kind == LifecycleKind::Retention {
+            let pass = entity.retention.iter().find(|it| it.cluster == *cluster);
+            return Self {
+                failed: pass.map_or(0, |it| it.failed),
+                held: pass.map(|it| it.held),
+                pinned: pass.map(|it| it.pinned),
+                ..Self::default()
+            };
+        }
+        let is_its = |it: &&LaneOverview| {
+            (it.lifecycle, &it.cluster, it.source.as_deref().unwrap_or_default())
+                == (Some(kind), cluster, source)
+        };
+        // The overview counts no jobs where the definition is unusable, though each one fails.
+        let Some(lane) = entity.lanes.iter().find(is_its) else {
+            return Self { failed: (!plan.is_usable()).into(), ..Self::default() };
+        };
+        Self {
+            failed: lane.counts.failed,
+            timed_out: Some(lane.counts.timed_out),
+            lag: lane.lag.filter(|_| kind == LifecycleKind::Replication),
+            missing: kind.publishes().then_some(lane.missing),
+            ..Self::default()
+        }
+    }
 }
 
 impl Agent {
@@ -38,39 +83,42 @@ impl Agent {
     }
 
     pub async fn figures(&self) -> AgentResult<Figures> {
-        let last_successes = self.0.runner.state.last_successes().await?;
-        let sinks = self.0.outbox.sinks().await?;
-        let (snapshot, mut counts, now) = (self.snapshot(), self.0.meters.counts(), self.now());
+        let mut counts = self.0.meters.counts();
+        let (state, overview) = (&self.0.runner.state, self.overview(0).await?);
+        let (last_successes, now) = (state.last_successes().await?, overview.now);
+
+        let mut sla_misses = state.sla_counts().await?;
+        sla_misses.retain(|miss| {
+            let is_its = |it: &EntityOverview| it.name == miss.name && it.kind.word() == miss.kind;
+            self.clusters().contains(&miss.cluster) && overview.entities.iter().any(is_its)
+        });
         let of_entity = |it| self.figures_of(&it, &mut counts, &last_successes, now);
-        let series = snapshot.catalog.schedulables().flat_map(of_entity).collect();
         Ok(Figures {
             now,
             started: self.0.meters.since,
-            is_in_safe_mode: self.is_in_safe_mode(),
-            broken_files: snapshot.broken.len(),
-            series,
-            sinks,
+            is_in_safe_mode: overview.is_in_safe_mode,
+            broken_files: self.snapshot().broken.len(),
+            series: overview.entities.into_iter().flat_map(of_entity).collect(),
+            sla_misses,
+            sinks: self.0.outbox.sinks().await?,
         })
     }
 
     fn figures_of(
         &self,
-        entity: &Schedulable,
+        entity: &EntityOverview,
         counts: &mut HashMap<Series, Counts>,
         last_successes: &HashMap<Series, Timestamp>,
         now: Timestamp,
     ) -> Vec<SeriesFigures> {
-        let (kind, name) = (entity.kind(), entity.name());
-        let is_regular = entity.schedule().cron.is_none()
-            && self.entity(kind, name).is_ok_and(|it| it.status == EntityStatus::Running);
-        let lanes = self.lanes(kind, name);
+        let lanes = self.lanes(entity.kind, &entity.name);
         let figures = lanes.iter().map(|lane| &lane.plan).map(|plan| SeriesFigures {
             series: plan.series().clone(),
             lifecycle: plan.kind(),
             counts: counts.remove(plan.series()).unwrap_or_default(),
             last_success: last_successes.get(plan.series()).copied(),
-            period: (is_regular && plan.after(now).is_some())
-                .then(|| plan.timetable().frequency.duration()),
+            period: plan.period(now).filter(|_| entity.status == EntityStatus::Running),
+            arrears: Arrears::of(plan, entity),
         });
         figures.collect()
     }

@@ -30,7 +30,7 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 pub use self::error::{AgentError, AgentResult};
-pub use self::figures::{Figures, SeriesFigures};
+pub use self::figures::{Arrears, Figures, SeriesFigures};
 pub use self::herald::Readied;
 pub use self::instances::{Action, ClusterSummary, InstanceInfo, Page, Selection};
 pub use self::overdue::Overdue;

@@ -42,7 +42,7 @@ pub struct Traffic {
     pub now: Timestamp,
     /// When the totals were zero.
     pub since: Timestamp,
-    /// Without evictions.
+    /// Without evictions, and what workflows wrote.
     pub totals: Totals,
     /// The starts of the last few minutes' slots, each with its bytes a second.
     pub samples: Vec<(Timestamp, u64)>,
@@ -108,7 +108,13 @@ impl Meters {
             result.map_or((0, 0, 0), |(_, it)| (it.files, it.bytes, it.rows));
         // What was shown as sent stays counted, even if the attempt then failed.
         let moved = Totals { bytes: bytes.max(progress.sent()), files, rows };
-        if LifecycleKind::of(&attempt.key.series) != LifecycleKind::Retention {
+        let is_traffic = match LifecycleKind::of(&attempt.key.series) {
+            LifecycleKind::Retention => false,
+            // A mirror's files pass through the agent, and a workflow's do not.
+            LifecycleKind::Execution => progress.files().1 > 0 || progress.sent() > 0,
+            _ => true,
+        };
+        if is_traffic {
             readings.totals += moved;
         }
         if let Some(counts) = readings.series.get_mut(&attempt.key.series) {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::{CronMinutes, Instances, Schedulable, Start, format_time};
 use tiercel_state::{JobRecord, Request, Series, State, Status};
 
@@ -83,6 +83,12 @@ impl Plan {
 
     pub(in crate::agent) fn is_usable(&self) -> bool {
         self.newest.duty.is_usable()
+    }
+
+    /// The time between its jobs, if it has any to come and may start them at any time of day.
+    pub(in crate::agent) fn period(&self, now: Timestamp) -> Option<SignedDuration> {
+        (self.cron.is_none() && self.after(now).is_some())
+            .then(|| self.timetable().frequency.duration())
     }
 
     /// Otherwise no order is promised, or the newest go first.
