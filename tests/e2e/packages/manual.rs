@@ -34,7 +34,7 @@ fn each_shell_gets_its_own_script() {
         [("bash", "complete -F"), ("zsh", "#compdef tiercel"), ("fish", "complete -c")]
     {
         let script = sandbox.tiercel(&["completions", shell]).exits(0).stdout;
-        assert!(script.contains(mark) && script.contains("max-delete"), "{shell}");
+        assert!([mark, "max-delete", "split-by"].iter().all(|it| script.contains(it)), "{shell}");
     }
     sandbox.tiercel(&["completions", "csh"]).exits(2).complains_of("zsh");
 }

@@ -3,10 +3,11 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, Command, CommandFactory};
+use clap::{Arg, ArgAction, Args, Command, CommandFactory};
 use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, roman};
+use tiercel_tables::sqoop::{Described, Tool, described};
 
 use super::{Cli, Common};
 use crate::outcome::{Failure, Outcome, counted, print, print_json};
@@ -28,13 +29,31 @@ pub struct Completions {
 pub fn completions(common: &Common, Completions { shell }: Completions) -> Outcome {
     // The generator panics if it cannot write, as into a closed pipe.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), "tiercel", &mut script);
+    clap_complete::generate(shell, &mut completable(), "tiercel", &mut script);
     let script = String::from_utf8_lossy(&script);
     if common.json {
         return print_json(&serde_json::json!({ "shell": shell.to_string(), "script": script }));
     }
     print(script.trim_end());
     Ok(())
+}
+
+/// The program with the options of `import` and `export`, which clap otherwise only passes on.
+fn completable() -> Command {
+    let program = Cli::command();
+    let common: Vec<_> = program.get_arguments().filter_map(Arg::get_long).collect();
+    let options = |tool| {
+        let own = described(tool).filter(|it| it.name != "help" && !common.contains(&it.name));
+        let option = |it: Described| {
+            let action = it.placeholder.map_or(ArgAction::SetTrue, |_| ArgAction::Set);
+            Arg::new(it.name).long(it.name).help(it.line).action(action)
+        };
+        own.map(option).collect::<Vec<_>>()
+    };
+    let (import, export) = (options(Tool::Import), options(Tool::Export));
+    program
+        .mut_subcommand("import", |it| it.args(import))
+        .mut_subcommand("export", |it| it.args(export))
 }
 
 pub fn man(common: &Common, Pages { folder }: Pages) -> Outcome {

@@ -5,22 +5,41 @@ use super::catalog::{Effect, SHORT_NAMES, Section};
 
 const NAMES_WIDTH: usize = 36;
 
+/// An argument that has an effect.
+pub struct Described {
+    pub name: &'static str,
+    pub placeholder: Option<&'static str>,
+    pub line: &'static str,
+}
+
+/// Those that [`help`] shows.
+pub fn described(tool: Tool) -> impl Iterator<Item = Described> {
+    shown(tool).flat_map(described_in)
+}
+
+fn shown(tool: Tool) -> impl Iterator<Item = &'static Section> {
+    Section::of(tool).filter(|section| !section.title.is_empty())
+}
+
+fn described_in(section: &'static Section) -> impl Iterator<Item = Described> {
+    section.arguments().filter_map(|argument| match argument.effect {
+        Effect::Used(line) | Effect::CommandOnly(line) if !line.is_empty() => {
+            Some(Described { name: argument.name, placeholder: argument.placeholder, line })
+        }
+        _ => None,
+    })
+}
+
 /// The arguments that have an effect, under their headings.
 pub fn help(tool: Tool) -> String {
     let mut text = String::new();
-    for section in Section::of(tool).filter(|section| !section.title.is_empty()) {
+    for section in shown(tool) {
         let _ = writeln!(text, "{}:", section.title);
-        for argument in section.arguments() {
-            let (Effect::Used(line) | Effect::CommandOnly(line)) = argument.effect else {
-                continue;
-            };
-            if line.is_empty() {
-                continue;
-            }
-            let short = SHORT_NAMES.iter().find(|(_, long)| *long == argument.name);
+        for Described { name, placeholder, line } in described_in(section) {
+            let short = SHORT_NAMES.iter().find(|(_, long)| *long == name);
             let short = short.map_or("   ".to_owned(), |(short, _)| format!("-{short},"));
-            let value = argument.placeholder.unwrap_or_default();
-            let mut usage = format!("{short} --{} {value}", argument.name);
+            let value = placeholder.unwrap_or_default();
+            let mut usage = format!("{short} --{name} {value}");
             if usage.len() > NAMES_WIDTH {
                 usage += &format!("\n  {:NAMES_WIDTH$}", "");
             }

@@ -22,7 +22,7 @@ use std::fmt;
 use tiercel_core::{Error, ErrorKind, Result};
 
 pub use arguments::Arguments;
-pub use help::help;
+pub use help::{Described, described, help};
 pub use host::Host;
 pub(crate) use literals::java_string;
 pub use words::{Word, expand};
