@@ -17,6 +17,7 @@ from harness.command import HarnessError
 FEEDS = 1000
 IDLE_SECONDS = 30
 CALLBACKS = 50
+SCRAPES = 50
 FINISHED = 100_000
 HISTORY = 1_000_000
 SMALL = bytes(16 * 1024)
@@ -30,6 +31,7 @@ def rows() -> Iterator[Row]:
 
     yield row("agent/callback", _callback, {"beyond the copy, ms": 50}, scale=False)
     yield row("agent/idle", _idle, {"start, s": 2, "restart, s": 2, "MiB": 64, "% of a core": 1})
+    yield row("agent/scraped", _scraped, {})
     yield row("agent/flat", _flat, {"growth from a fifth to the end, MiB": 8, "MiB after": 64})
     queries = {f"{query}, ms": 50.0 for query in _queries()}
     yield row("agent/history", partial(_history, FEEDS), queries)
@@ -57,6 +59,23 @@ def _idle(lab: Lab, estate: Estate) -> Sample:
     with estate.agent(lab) as agent:
         readings["restart, s"] = agent.seconds_to_start
     return sample
+
+
+def _scraped(lab: Lab, estate: Estate) -> Sample:
+    """What Prometheus costs the idle agent."""
+    for number in range(FEEDS):
+        estate.add_feed(f"feed-{number}", hours_ago(365 * 24))
+    with estate.agent(lab) as agent:
+
+        def scrape(path: str) -> bytes:
+            with agent.request(path) as reply:
+                return reply.read()
+
+        agent.settle()
+        before = agent.mib()
+        readings = {"scrape, ms": median(_milliseconds(scrape, "/metrics") for _ in range(SCRAPES))}
+        readings |= {"reply, KiB": len(scrape("/metrics")) / 1024, "MiB more": agent.mib() - before}
+        return agent.sample(readings)
 
 
 def _callback(lab: Lab, estate: Estate) -> Sample:
