@@ -275,19 +275,14 @@ async fn a_judgement_that_comes_second_reopens_no_miss() {
     let [kind, name, cluster] = ["feed", "clicks", "backup"].map(str::to_owned);
     let (sla, instance_time, due_at, missed_at) = (Sla::Low, NOW, NOW, NOW);
     let miss = SlaMiss { kind, name, cluster, sla, instance_time, due_at, missed_at };
-    let told = || vec![(miss.clone(), success().events.remove(0))];
+    let (misses, later) = (|| vec![miss.clone()], Timestamp::constant(1_800_000_000, 0));
+    let told = |changed: &[SlaMiss]| changed.iter().flat_map(|_| success().events).collect();
 
-    first.judge_sla(&series, (sla, NOW), told(), NOW).await.unwrap();
-    assert_eq!(
-        second.sla_misses(Some(("feed", "clicks")), 9).await.unwrap(),
-        std::slice::from_ref(&miss)
-    );
+    first.judge_sla(&series, (sla, NOW), misses(), told, NOW).await.unwrap();
+    assert_eq!(second.sla_misses(Some(("feed", "clicks")), 9).await.unwrap(), misses());
     for state in [&first, &second] {
-        state.clear_sla_misses(&series, told(), NOW).await.unwrap();
+        state.clear_sla_misses(&series, misses(), told, NOW).await.unwrap();
     }
-    second
-        .judge_sla(&series, (sla, Timestamp::constant(1_800_000_000, 0)), told(), NOW)
-        .await
-        .unwrap();
+    second.judge_sla(&series, (sla, later), misses(), told, NOW).await.unwrap();
     assert_eq!((first.last_event().await.unwrap(), first.sla_counts().await.unwrap()), (2, vec![]));
 }

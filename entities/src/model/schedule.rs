@@ -3,8 +3,8 @@ use jiff::Timestamp;
 use crate::{CronMinutes, Pause, Policy};
 
 keywords! {
-    /// What starts a feed's jobs.
-    Start { Timer = "timer", Trigger = "trigger" }
+    /// What starts an entity's jobs. `Paused` is as `Trigger`, but no instance is expected.
+    Start { Timer = "timer", Trigger = "trigger", Paused = "paused" }
 }
 
 /// The properties that steer the agent. `None` leaves it to the agent's configuration.

@@ -150,7 +150,7 @@ fn one_of_our_properties_is_an_error_anywhere_but_in_the_feeds_own() {
         }
         // A process is scheduled as a feed is, and takes those properties.
         let fix = match name {
-            "tiercel.start" => "error: use one of timer, trigger",
+            "tiercel.start" => "error: use one of timer, trigger, paused",
             _ => "error: move it to the feed's own <properties>",
         };
         expect(&alone(process.with_property(name, "1")), &[fix]);

@@ -1,18 +1,10 @@
-//! A feed's `slaLow` and `slaHigh`.
+//! A feed's `slaLow` and `slaHigh`, under `tiercel run`.
 
-use jiff::{SignedDuration, Timestamp};
-use rustix::process::Signal;
 use serde_json::json;
-use tiercel_entities::format_time;
 
-use super::{SLA, scene_with, sla_events};
-use crate::events::scene::{Scene, column};
+use super::{SLA, scene_with, told};
+use crate::events::scene::column;
 use crate::replication::estate::On;
-use crate::support::{Agent, wait_until};
-
-fn told(scene: &Scene) -> Vec<String> {
-    sla_events(&scene.events(&[]))
-}
 
 #[test]
 fn each_sla_is_missed_once_and_cleared_once_over_many_runs() {
@@ -123,91 +115,61 @@ fn a_copy_counts_only_with_its_flag_even_if_the_feed_names_none() {
     assert_eq!(told(&scene), ["missed slaLow 2020-01-01T00"]);
 }
 
-/// Its three instances are three, two and one day old.
-struct Live {
-    scene: Scene,
-    first: Timestamp,
+#[test]
+fn more_misses_than_a_page_are_each_told_and_cleared_once() {
+    let mut scene = scene_with(SLA);
+    scene.run(1);
+    scene.run_with(&["--now", "2021-06-01T12:00Z"]);
+    let misses = 2 * 518 - 1;
+    assert_eq!(told(&scene).len(), misses);
+
+    scene.target.put("clicks/2021/05/01/part", "1");
+    scene.target.put("clicks/2021/05/01/_SUCCESS", "");
+    scene.run_with(&["--now", "2021-06-01T12:00Z"]);
+    let cleared = ["cleared slaLow 2021-05-01T00", "cleared slaHigh 2021-05-01T00"];
+    assert_eq!(told(&scene)[misses..], cleared);
+
+    scene.feed.more = "";
+    scene.estate.feed(&scene.feed);
+    scene.run(1);
+    assert_eq!(told(&scene).len(), 2 * misses);
 }
 
-impl Live {
-    fn new() -> Self {
-        let first = Timestamp::now() - SignedDuration::from_hours(3 * 24);
-        let (mut scene, start) = (scene_with(SLA), &*format_time(first).leak());
-        let end = &*format_time(first + SignedDuration::from_hours(60)).leak();
-        scene.feed.clusters.iter_mut().for_each(|it| (it.start, it.end) = (start, end));
-        scene.estate.feed(&scene.feed);
-        scene.configure("[scheduler]\npoll = '100ms'");
-        Self { scene, first }
-    }
+#[test]
+fn an_adopted_instance_is_not_late_and_adopting_one_writes_off_its_miss() {
+    let scene = scene_with(SLA);
+    let adopt = |day| scene.estate.feed(&scene.feed.clone().with("tiercel.adoptedBefore", day));
+    adopt("2020-01-09T00:00Z");
+    scene.run(8);
+    scene.run(9);
+    assert_eq!(told(&scene), ["missed slaLow 2020-01-09T00"]);
 
-    fn time(&self, day: i64) -> Timestamp {
-        self.first + SignedDuration::from_hours(24 * day)
-    }
+    adopt("2020-01-10T00:00Z");
+    scene.run(9);
+    assert_eq!(told(&scene)[1..], ["cleared slaLow 2020-01-09T00"]);
+}
 
-    fn start(&self, cluster: &str) -> Agent {
-        let arguments = ["--state", "state", "--entities", "entities", "--cluster", cluster];
-        self.scene.estate.sandbox.agent(&arguments)
-    }
-
-    fn produce(&self, day: i64) {
-        for name in ["part", "_SUCCESS"] {
-            let path = format!("clicks/{}/{name}", self.time(day).strftime("%Y/%m/%d"));
-            self.scene.source.put(&path, "1");
-        }
-    }
-
-    #[track_caller]
-    fn wait_for(&self, agent: &Agent, open: &[&str]) {
-        wait_until(&format!("{open:?} are open"), || {
-            let reply = agent.get("/api/v1/sla").is(200).json();
-            column(reply["misses"].as_array().unwrap(), "sla") == open
-        });
-    }
-
-    fn alerts(&self, agent: &Agent) -> Vec<String> {
-        let reply =
-            agent.get("/api/entities/sla-alert/feed?start=2020-01-01T00:00Z").is(200).json();
-        column(reply["instances"].as_array().unwrap(), "tags")
+#[test]
+fn a_feed_that_awaits_triggers_can_be_late_but_not_a_paused_one() {
+    let scene = scene_with(SLA);
+    for (start, misses) in [("paused", 0), ("trigger", 1)] {
+        scene.estate.feed(&scene.feed.clone().with("tiercel.start", start));
+        scene.produce([1]);
+        scene.run(1);
+        assert_eq!((told(&scene).len(), scene.has_copied(1)), (misses, false));
     }
 }
 
 #[test]
-fn the_agent_announces_once_across_a_kill_and_its_routes_agree() {
-    let live = Live::new();
-    live.produce(0);
-    let agent = live.start("backup");
-    live.wait_for(&agent, &["slaLow", "slaHigh", "slaLow"]);
-    assert_eq!(live.alerts(&agent), ["Missed-SLA-High", "Missed-SLA-Low"]);
-    let route = format!("/api/v1/sla?feed={}&limit=1", live.scene.feed.name);
-    let reply = agent.get(&route).is(200).json();
-    assert_eq!(reply["misses"].as_array().unwrap().len(), 1);
-    assert_eq!(json!([reply["counts"][0]["open"], reply["counts"][1]["open"]]), json!([1, 2]));
-    agent.get("/api/v1/sla?process=nobody").is(404);
-    agent.request("GET", "/api/v1/sla").send().is(401);
-
-    agent.process.kill();
-    let agent = live.start("backup");
-    live.produce(2);
-    live.wait_for(&agent, &["slaHigh", "slaLow"]);
-    assert_eq!(live.alerts(&agent), ["Missed-SLA-High"]);
-    assert_eq!(told(&live.scene).len(), 4);
-
-    let file = format!("entities/feed-{}.xml", live.scene.feed.name);
-    std::fs::remove_file(live.scene.estate.sandbox.path(&file)).unwrap();
-    agent.process.signal(Signal::HUP);
-    live.wait_for(&agent, &[]);
-    assert_eq!(told(&live.scene).len(), 6);
-}
-
-#[test]
-fn the_agent_of_a_source_finds_what_others_write_late() {
-    let live = Live::new();
-    live.produce(0);
-    live.produce(1);
-    let agent = live.start("primary");
-    live.wait_for(&agent, &["slaLow"]);
-    live.produce(2);
-    live.wait_for(&agent, &[]);
-    let hour = live.time(2).strftime("%Y-%m-%dT%H");
-    assert_eq!(told(&live.scene), ["missed", "cleared"].map(|it| format!("{it} slaLow {hour}")));
+fn a_target_that_cannot_be_read_is_judged_by_its_jobs_and_a_source_not_at_all() {
+    let scene = scene_with(SLA);
+    scene.replicate(1);
+    for site in [&scene.source, &scene.target] {
+        std::fs::rename(site.path("clicks"), site.path("away")).unwrap();
+        std::os::unix::fs::symlink("clicks", site.path("clicks")).unwrap();
+    }
+    scene.start(2).finish().exits(1);
+    let on_source = scene.estate.tiercel_run("primary", &["--now", "2020-01-02T12:00Z"]);
+    on_source.complains_of("on primary cannot be judged");
+    assert_eq!(told(&scene), ["missed slaLow 2020-01-02T00"]);
 }

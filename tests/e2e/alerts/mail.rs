@@ -81,6 +81,39 @@ fn slas_are_mailed_and_evictions_share_a_mail() {
 
 #[test]
 #[ignore = "needs SMTP"]
+fn misses_that_are_found_together_share_a_mail() {
+    let postbox = Postbox::new();
+    let scene = scene_with(&format!("{SLA}{}", postbox.notification("attempt", &["ops"])));
+    scene.configure(&plain_mail());
+    scene.run(1);
+    scene.run(31);
+    assert_eq!(postbox.outcomes("ops"), ["SLA missed"; 3]);
+    let (mail, name) = (postbox.mail("ops").remove(1), scene.feed.name);
+    let body = mail["body"].as_str().unwrap();
+    let first = format!("SLA missed: slaLow of {name} at 2020-01-02T00:00Z and 29 more on backup");
+    assert!(body.starts_with(&first), "{body}");
+    assert!(body.contains("Also:     2020-01-21T00:00Z\nAlso:     and 10 more\n"), "{body}");
+}
+
+#[test]
+#[ignore = "needs SMTP"]
+fn neither_adopted_instances_nor_a_lost_state_bring_mail() {
+    let postbox = Postbox::new();
+    let scene = scene_with(&format!("{SLA}{}", postbox.notification("attempt", &["ops"])));
+    scene.estate.feed(&scene.feed.clone().with("tiercel.adoptedBefore", "2020-01-06T00:00Z"));
+    scene.configure(&plain_mail());
+    scene.produce([1, 2, 4, 6]);
+    scene.run(6);
+    assert!(scene.has_copied(1));
+    assert_eq!(postbox.outcomes("ops"), ["Succeeded"]);
+
+    std::fs::remove_dir_all(scene.estate.sandbox.path("state")).unwrap();
+    scene.run(6);
+    assert_eq!(postbox.outcomes("ops"), ["Succeeded"]);
+}
+
+#[test]
+#[ignore = "needs SMTP"]
 fn users_text_adds_no_header_recipient_or_line() {
     let postbox = Postbox::new();
     let (ops, other) = (postbox.address("ops"), postbox.address("other"));

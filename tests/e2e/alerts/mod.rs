@@ -1,5 +1,6 @@
 //! SLAs and mail. Those of processes are in `processes::alerts`.
 
+mod agent;
 mod feeds;
 mod mail;
 mod mail_faults;
@@ -17,6 +18,10 @@ fn scene_with(elements: &str) -> Scene {
     scene.feed.more = elements.to_owned().leak();
     scene.estate.feed(&scene.feed);
     scene
+}
+
+fn told(scene: &Scene) -> Vec<String> {
+    sla_events(&scene.events(&[]))
 }
 
 /// Each SLA event, as in `missed slaLow 2020-01-03T00`.

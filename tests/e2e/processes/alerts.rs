@@ -63,8 +63,8 @@ fn the_agent_mails_each_attempt_or_only_the_last_and_one_mail_covers_all_outputs
     }
     works.feed("more", "", "");
     let second = r#"<output name="more" feed="more" instance="now(0,0)"/></outputs>"#;
-    let children =
-        WRITES.replace("</outputs>", second) + &postbox.notification("instance", &["two"]);
+    let outputs = WRITES.replace("now(0,0)", "now(-1,0)").replace("</outputs>", second);
+    let children = outputs + &postbox.notification("instance", &["two"]);
     works.process("two", 99..100, &children, "test $(wc -l < two.runs) = 1");
     works.process(
         "waits",
@@ -86,6 +86,7 @@ fn the_agent_mails_each_attempt_or_only_the_last_and_one_mail_covers_all_outputs
         assert_eq!(mails.len(), 1, "{mails:?}");
         mails[0]["body"].as_str().unwrap().to_owned()
     };
-    assert!(body("instance").contains("Attempt:  2\n"));
+    assert!(body("instance").contains("Attempt:  3\n"));
     assert_eq!(body("two").matches("Location: ").count(), 2);
+    assert!(body("two").contains(&format!("Instance: {}\n", works.hour(99))));
 }

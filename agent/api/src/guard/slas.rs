@@ -16,13 +16,11 @@ impl Guard {
         entity: Option<(&str, &str)>,
         most: u32,
     ) -> Answer<Vec<SlaMiss>> {
-        self.reader()?;
-        Ok(self.api.state.sla_misses(entity, most).await?)
+        Ok(self.reader()?.sla_misses(entity, most).await?)
     }
 
     pub(crate) async fn sla_counts(&self) -> Answer<Vec<SlaCount>> {
-        self.reader()?;
-        Ok(self.api.state.sla_counts().await?)
+        Ok(self.reader()?.sla_counts().await?)
     }
 
     /// It looks into storage, as far as the agent's gate lets it.

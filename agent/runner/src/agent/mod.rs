@@ -9,6 +9,7 @@ mod herald;
 mod history;
 mod holds;
 mod instances;
+mod misses;
 mod overdue;
 mod processes;
 mod registry;

@@ -7,7 +7,7 @@ use tiercel_entities::{Kind, Schedulable};
 use tiercel_state::Sla;
 
 use super::{Agent, AgentError, AgentResult};
-use crate::sla::{Agreement, PAGE};
+use crate::sla::{Agreement, Outages, PAGE};
 
 /// Of feeds' instances, which each cost a request to a store; or of processes' that are late.
 const MOST_INSTANCES: usize = 10_000;
@@ -81,6 +81,7 @@ impl Agent {
             pass: Box::new(move |entity: &Schedulable, time| {
                 snapshot.pass(gate.as_ref(), entity, time)
             }),
+            outages: Outages::default(),
         })
     }
 }

@@ -176,6 +176,14 @@ impl Job {
         }
     }
 
+    /// Whether it only goes over another scheduler's instance, or finds done what a lost state had
+    /// recorded. There may be thousands of those, so none is mailed unless it was asked for.
+    pub(super) fn is_catching_up(&self, result: &JobResult, attempt: i64) -> bool {
+        let is_adopted = Some(self.work.instance().nominal_time) < self.duty.adopted_before;
+        let was_done = result.status == Disposition::Unchanged && attempt == 0;
+        (is_adopted || was_done) && self.seen.as_ref().is_none_or(|it| it.request == Request::None)
+    }
+
     /// An instance ends with its first success, or with the failure that spends its retries. What
     /// is tried after that, slowly or by another run, is news only once it succeeds.
     pub(super) fn occasion(&self, ended: &JobRecord) -> Occasion {

@@ -102,7 +102,9 @@ impl Job {
         if is_announced && !self.duty.is_old_news(&result) {
             let times = (started, (self.runner.clock)());
             ending.events.extend(self.events(&result, claimed.attempt, content, times));
-            self.duty.announcer.mail(&mut ending.events, self.occasion(&ending.job));
+            if !self.is_catching_up(&result, claimed.attempt) {
+                self.duty.announcer.mail(&mut ending.events, self.occasion(&ending.job));
+            }
             self.work.trace().add_to(&mut ending);
         }
         let stored = self.finish(&claimed, &ending).await?;

@@ -72,8 +72,7 @@ impl Run {
     /// Why an entity's jobs are not for this run, although nobody has stopped them.
     fn passes_over(&self, entity: &Schedulable) -> Option<String> {
         let workflows = &self.runner.workflows;
-        let is_untriggered =
-            entity.schedule().start == Start::Trigger && self.options.feed.is_none();
+        let is_untriggered = entity.schedule().start != Start::Timer && self.options.feed.is_none();
         match entity
             .as_process()
             .filter(|it| workflows.leaves_alone(it) && self.options.feed.is_none())

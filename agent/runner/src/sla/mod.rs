@@ -1,16 +1,18 @@
 //! SLAs. `progress` is the one rule for whether an instance has met one. `review` applies it at each
 //! deadline and announces what changes; `sla-alert` applies it to any period, and stores nothing.
 
+mod news;
 mod progress;
 mod review;
 mod run;
 
+use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
-use tiercel_core::Result;
-use tiercel_entities::{Calendar, Catalog, Interval, Keyword, Kind, Period, Schedulable};
+use tiercel_core::{Error, Result};
+use tiercel_entities::{Calendar, Catalog, Interval, Keyword, Kind, Period, Schedulable, Start};
 use tiercel_state::{Series, Sla};
 
 pub(crate) use self::review::Recheck;
@@ -24,6 +26,9 @@ pub(crate) const PAGE: usize = 500;
 /// Says why a definition's stores must not be contacted for a time.
 pub(crate) type Pass = Box<dyn Fn(&Schedulable, Timestamp) -> Result<()> + Send + Sync>;
 
+/// The stores that gave no answer, by cluster and URL, so that each feed need not wait to learn it.
+pub(crate) type Outages = Arc<Mutex<HashMap<(String, String), Error>>>;
+
 /// The SLAs of a feed or a process on one cluster. The newest definition sets the limits, and each
 /// version says which instances its own times have.
 pub(crate) struct Agreement {
@@ -33,6 +38,7 @@ pub(crate) struct Agreement {
     pub versions: Versions<Schedulable>,
     pub cluster: String,
     pub pass: Pass,
+    pub outages: Outages,
 }
 
 pub(crate) fn series(kind: Kind, name: &str, cluster: &str) -> Series {
@@ -48,6 +54,7 @@ pub(crate) fn series(kind: Kind, name: &str, cluster: &str) -> Series {
 /// The graver one is last.
 pub(crate) fn limits(entity: &Schedulable, cluster: &str) -> Vec<(Sla, Interval)> {
     let both = match entity {
+        _ if entity.schedule().start == Start::Paused => None,
         Schedulable::Feed(feed) => {
             let sla = feed.cluster(cluster).ok().and_then(|it| it.sla);
             sla.map(|it| [(Sla::Low, Some(it.low)), (Sla::High, Some(it.high))])
@@ -78,9 +85,11 @@ impl Agreement {
         limits(&self.entity, &self.cluster)
     }
 
-    /// The instance times that are past `limit`. What retention may have taken is not late.
+    /// The instance times that are past `limit`. What retention may have taken is not late, nor is
+    /// what was another scheduler's.
     pub fn due(&self, limit: Interval, now: Timestamp) -> Range<Timestamp> {
-        self.kept_from(now)..just_after(shifted(now, -limit.duration()))
+        let ours_from = self.entity.schedule().adopted_before.unwrap_or(Timestamp::MIN);
+        self.kept_from(now).max(ours_from)..just_after(shifted(now, -limit.duration()))
     }
 
     /// Oldest first.

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Feed, Order, Process, Role, Schedulable};
+use tiercel_entities::{Access, Feed, LocationKind, Order, Process, Role, Schedulable};
 use tiercel_state::{JobFilter, JobKey, Series, Sla, Status};
+use tokio::time::timeout;
 
 use super::Agreement;
 use crate::lifecycle::{Spans, shifted};
-use crate::{Availability, LifecycleKind, StockRequest, invalid, state_error};
+use crate::{Availability, LifecycleKind, StockRequest, invalid, lock, state_error};
 
 const PATIENCE_FOR_STORAGE: Duration = Duration::from_secs(60);
 /// Times that lie more periods apart are read with queries of their own.
@@ -45,11 +46,11 @@ impl Progress {
     }
 }
 
-type ByTime = BTreeMap<Timestamp, Progress>;
+pub(super) type ByTime = BTreeMap<Timestamp, Progress>;
 
 impl Agreement {
-    /// One for each of `times`, which are in order. Storage that cannot be read is an error, never
-    /// a miss.
+    /// One for each of `times`, which are in order. Storage that cannot be read is an error, unless
+    /// our own jobs fill it, which then tell.
     pub async fn progress(&self, times: &[Timestamp]) -> Result<ByTime> {
         match &self.entity {
             Schedulable::Feed(feed) => self.of_feed(feed, times).await,
@@ -68,7 +69,15 @@ impl Agreement {
     }
 
     async fn of_feed(&self, feed: &Arc<Feed>, times: &[Timestamp]) -> Result<ByTime> {
-        let mut found = self.in_storage(feed, times.to_vec()).await?;
+        let routes = routes(feed, &self.cluster);
+        let (mut found, is_unread) = match self.in_storage(feed, times).await {
+            Ok(found) => (found, false),
+            Err(error) if routes.is_empty() || error.is(ErrorKind::Cancelled) => return Err(error),
+            Err(error) => {
+                let unread = Progress::Awaited(format!("its storage cannot be read: {error}"));
+                (times.iter().map(|time| (*time, unread.clone())).collect(), true)
+            }
+        };
         // An update may have moved the feed. An earlier place that cannot be read counts as empty.
         for version in self.versions.0.iter().rev().skip(1) {
             let Some(earlier) = version.definition.as_feed() else { continue };
@@ -76,7 +85,7 @@ impl Agreement {
             times.retain(|time| version.times.contains(time));
             let storage = |it: &Feed| it.cluster(&self.cluster).ok().map(|it| it.storage.clone());
             if storage(earlier) != storage(feed) {
-                let mut there = self.in_storage(earlier, times).await.unwrap_or_default();
+                let mut there = self.in_storage(earlier, &times).await.unwrap_or_default();
                 there.retain(|_, it| !it.misses(Sla::Low));
                 found.extend(there);
             }
@@ -84,15 +93,19 @@ impl Agreement {
         let times = lacking(&found);
         let is_last_only = feed.replication.order == Some(Order::LastOnly);
         let mut of_routes = Vec::new();
-        for (series, delay) in routes(feed, &self.cluster) {
+        for (series, delay) in routes {
             of_routes.push(self.of_jobs(&series, &times, delay, is_last_only).await?);
         }
         for (time, progress) in &mut found {
             let jobs: Vec<_> = of_routes.iter().map(|it| it.get(time)).collect();
-            if let Some(Some(excuse)) = jobs.first()
-                && jobs.iter().all(|it| matches!(it, Some(Progress::Excused(_))))
+            let is_settled = |job: &Option<&Progress>| match job {
+                Some(Progress::Done(_)) => is_unread,
+                job => matches!(job, Some(Progress::Excused(_))),
+            };
+            if let Some(Some(first)) = jobs.first()
+                && jobs.iter().all(is_settled)
             {
-                *progress = (*excuse).clone();
+                *progress = (*first).clone();
             } else if let Some(job) = jobs.into_iter().flatten().find(|it| it.misses(Sla::Low)) {
                 *progress = Progress::Awaited(format!("{}; {}", progress.reason(), job.reason()));
             }
@@ -100,20 +113,35 @@ impl Agreement {
         Ok(found)
     }
 
-    async fn in_storage(&self, feed: &Arc<Feed>, times: Vec<Timestamp>) -> Result<ByTime> {
+    async fn in_storage(&self, feed: &Arc<Feed>, times: &[Timestamp]) -> Result<ByTime> {
         if times.is_empty() {
             return Ok(ByTime::new());
         }
         let (entity, cluster) = (Schedulable::Feed(feed.clone()), self.cluster.as_str());
         times.iter().try_for_each(|time| (self.pass)(&entity, *time))?;
+        let place = self.catalog.locate(feed, cluster, LocationKind::Data, Access::Read).ok();
+        let (scheme, host) = place.as_ref().and_then(|it| it.store()).unwrap_or_default();
+        let store = (cluster.to_owned(), format!("{scheme}://{host}"));
+        if let Some(outage) = lock(&self.outages).get(&store) {
+            return Err(outage.clone());
+        }
+        let late = |_| Error::new(ErrorKind::TimedOut, "it gave no answer in time");
+        let found = timeout(PATIENCE_FOR_STORAGE, self.look(feed, times)).await.map_err(late);
+        found.flatten().inspect_err(|error| {
+            if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::TimedOut) {
+                lock(&self.outages).insert(store, error.clone());
+            }
+        })
+    }
+
+    async fn look(&self, feed: &Feed, times: &[Timestamp]) -> Result<ByTime> {
+        let (cluster, times) = (self.cluster.as_str(), times.to_vec());
         // What we write is whole only once we have flagged it, even if the feed names no flag.
         let is_flagged = self.catalog.is_flagged(feed, feed.cluster(cluster).map_err(invalid)?);
         let availability_flag = is_flagged.then(|| feed.flag_name().to_owned());
         let feed = &Feed { availability_flag, ..Feed::clone(feed) };
         let request = StockRequest { feed, cluster, times, with_sizes: false };
-        let looking = self.runner.stock(&self.catalog, request);
-        let late = |_| Error::new(ErrorKind::TimedOut, "its storage gave no answer in time");
-        let stock = tokio::time::timeout(PATIENCE_FOR_STORAGE, looking).await.map_err(late)??;
+        let stock = self.runner.stock(&self.catalog, request).await?;
         let judged = stock.into_iter().map(|it| {
             let progress = match it.availability {
                 Availability::Available | Availability::Empty => Progress::Done("it is available"),

@@ -5,19 +5,17 @@ use std::collections::BTreeSet;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::Result;
 use tiercel_entities::{Catalog, Interval, Keyword, Kind};
-use tiercel_state::{NewEvent, Sla, SlaMiss};
+use tiercel_state::{Series, Sla, SlaMiss};
 
-use super::progress::Progress;
+use super::news;
+use super::progress::{ByTime, Progress};
 use super::{Agreement, PAGE, just_after, limits, series};
-use crate::events::Occasion;
-use crate::lifecycle::shifted;
-use crate::{Announcer, EndStatus, JobEnd, Runner, state_error};
+use crate::lifecycle::{ADOPTED, shifted};
+use crate::{Announcer, Runner, state_error};
 
 /// Of the instances that are already due when an SLA is first judged, the newest that count.
 const FIRST_JUDGED: usize = 10;
 const RECENT_MISSES: u32 = 20;
-const MISSED: (&str, &str) = ("sla.missed", "MISSED");
-const CLEARED: (&str, &str) = ("sla.cleared", "CLEARED");
 
 /// The open misses that get another look.
 pub(crate) enum Recheck {
@@ -44,8 +42,8 @@ impl Agreement {
         for (sla, limit) in self.limits() {
             let until = judged.get(&sla).copied();
             self.judge(&announcer, (sla, limit), until, now).await?;
-            let ahead =
-                until.map(just_after).unwrap_or(Timestamp::MIN).max(self.due(limit, now).end);
+            let due = self.due(limit, now);
+            let ahead = until.map_or(Timestamp::MIN, just_after).max(due.start).max(due.end);
             let next = self.instances(ahead..Timestamp::MAX).next();
             deadlines.extend(next.map(|time| shifted(time, limit.duration())));
         }
@@ -74,23 +72,21 @@ impl Agreement {
                 None if is_known => return Ok(()),
                 None => shifted(due.end, -SignedDuration::from_secs(1)),
             };
-            let mut misses = Vec::new();
-            for (instance_time, progress) in self.progress(&page).await? {
-                let miss = SlaMiss {
-                    kind: series.entity_kind.clone(),
-                    name: series.entity_name.clone(),
-                    cluster: series.cluster.clone(),
-                    sla,
-                    instance_time,
-                    due_at: shifted(instance_time, limit.duration()),
-                    missed_at: now,
-                };
-                if progress.misses(sla) {
-                    misses.push(announced(announcer, MISSED, miss, &progress, now));
-                }
-            }
+            let found = self.progress(&page).await?;
+            let late = found.iter().filter(|(_, progress)| progress.misses(sla));
+            let misses = Vec::from_iter(late.map(|(&instance_time, _)| SlaMiss {
+                kind: series.entity_kind.clone(),
+                name: series.entity_name.clone(),
+                cluster: series.cluster.clone(),
+                sla,
+                instance_time,
+                due_at: shifted(instance_time, limit.duration()),
+                missed_at: now,
+            }));
             let (state, clock) = (&self.runner.state, (self.runner.clock)());
-            state.judge_sla(&series, (sla, until), misses, clock).await.map_err(state_error)?;
+            let announce = |opened: &[SlaMiss]| news::events(announcer, opened, &found, now);
+            let stored = state.judge_sla(&series, (sla, until), misses, announce, clock).await;
+            stored.map_err(state_error)?;
             is_known = true;
         }
     }
@@ -98,30 +94,35 @@ impl Agreement {
     /// It gives the number of instances that it looked at.
     async fn recheck(&self, announcer: &Announcer, now: Timestamp, of: Recheck) -> Result<usize> {
         let (state, series) = (&self.runner.state, self.series());
-        let is_only_recent = matches!(&of, Recheck::Recent(hinted) if hinted.is_empty());
-        let most = if is_only_recent { RECENT_MISSES } else { u32::MAX };
-        let mut open = state.sla_misses_on(&series, most).await.map_err(state_error)?;
-        if let Recheck::Recent(hinted) = &of {
-            let older = open.split_off(open.len().min(RECENT_MISSES as usize));
-            open.extend(older.into_iter().filter(|it| hinted.contains(&it.instance_time)));
-        }
-        open.sort_by_key(|it| (it.instance_time, it.sla));
-        let mut looks = 0;
-        for page in open.chunks(PAGE) {
-            let mut times: Vec<_> = page.iter().map(|it| it.instance_time).collect();
-            times.dedup();
-            times.retain(|time| self.lapse(*time, now).is_none());
-            looks += times.len();
-            let (found, mut cleared) = (self.progress(&times).await?, Vec::new());
-            for miss in page {
-                let lapse = self.lapse(miss.instance_time, now);
-                let progress = lapse.as_ref().or(found.get(&miss.instance_time));
-                if let Some(progress) = progress.filter(|it| !it.misses(miss.sla)) {
-                    cleared.push(announced(announcer, CLEARED, miss.clone(), progress, now));
+        let (all_from, hinted) = match of {
+            Recheck::All => (Timestamp::MIN, BTreeSet::new()),
+            Recheck::Recent(hinted) => {
+                let newest = state.sla_misses_on(&series, RECENT_MISSES).await;
+                let Some(oldest) = newest.map_err(state_error)?.pop() else { return Ok(0) };
+                (oldest.instance_time, hinted)
+            }
+        };
+        let (mut from, mut looks) =
+            (hinted.first().map(|it| all_from.min(*it)).or(Some(all_from)), 0);
+        while let Some(time) = from {
+            let mut open;
+            (open, from) = self.runner.page_of_misses(&series, time).await?;
+            open.retain(|it| it.instance_time >= all_from || hinted.contains(&it.instance_time));
+            let (mut found, mut times) = (ByTime::new(), Vec::new());
+            for time in BTreeSet::from_iter(open.iter().map(|it| it.instance_time)) {
+                match self.lapse(time, now) {
+                    Some(excuse) => found.extend([(time, excuse)]),
+                    None => times.push(time),
                 }
             }
+            looks += times.len();
+            found.extend(self.progress(&times).await?);
+            open.retain(|miss| {
+                found.get(&miss.instance_time).is_some_and(|it| !it.misses(miss.sla))
+            });
+            let announce = |closed: &[SlaMiss]| news::events(announcer, closed, &found, now);
             let clock = (self.runner.clock)();
-            state.clear_sla_misses(&series, cleared, clock).await.map_err(state_error)?;
+            state.clear_sla_misses(&series, open, announce, clock).await.map_err(state_error)?;
         }
         Ok(looks)
     }
@@ -130,6 +131,9 @@ impl Agreement {
     fn lapse(&self, time: Timestamp, now: Timestamp) -> Option<Progress> {
         if time < self.kept_from(now) {
             return Some(Progress::Excused("it is past the retention limit"));
+        }
+        if self.entity.schedule().adopts(time) {
+            return Some(Progress::Excused(ADOPTED));
         }
         let is_gone = self.instances(time..just_after(time)).next().is_none();
         is_gone.then_some(Progress::Excused("the calendar no longer has it"))
@@ -150,33 +154,33 @@ impl Runner {
                 continue;
             }
             let series = series(kind, &watch.name, &watch.cluster);
-            let (announcer, why) =
-                (Announcer::of_series(&series), Progress::Excused("the SLA has been removed"));
-            let mut open = state.sla_misses_on(&series, u32::MAX).await.map_err(state_error)?;
-            open.retain(|it| it.sla == watch.sla);
-            let cleared = open.into_iter().rev();
-            let cleared = cleared.map(|it| announced(&announcer, CLEARED, it, &why, now)).collect();
-            state.clear_sla_misses(&series, cleared, now).await.map_err(state_error)?;
+            let (announcer, mut from) = (Announcer::of_series(&series), Some(Timestamp::MIN));
+            while let Some(time) = from {
+                let mut open;
+                (open, from) = self.page_of_misses(&series, time).await?;
+                open.retain(|it| it.sla == watch.sla);
+                let why = Progress::Excused("the SLA has been removed");
+                let found =
+                    ByTime::from_iter(open.iter().map(|it| (it.instance_time, why.clone())));
+                let announce = |closed: &[SlaMiss]| news::events(&announcer, closed, &found, now);
+                state.clear_sla_misses(&series, open, announce, now).await.map_err(state_error)?;
+            }
             state.forget_sla(&series, watch.sla).await.map_err(state_error)?;
         }
         Ok(())
     }
-}
 
-fn announced(
-    announcer: &Announcer,
-    (kind, status): (&str, &str),
-    miss: SlaMiss,
-    progress: &Progress,
-    now: Timestamp,
-) -> (SlaMiss, NewEvent) {
-    let reason = progress.reason().to_owned();
-    let end = JobEnd { reason, ..JobEnd::new(EndStatus::Failed, miss.instance_time, now) };
-    let is_excused = matches!(progress, Progress::Excused(_));
-    let event = (announcer.notice(kind, status, end).with("sla", miss.sla.as_str()))
-        .with("tag", miss.sla.tag())
-        .with("deadline", miss.due_at.to_string())
-        .with("arrived", !progress.misses(miss.sla) && !is_excused);
-    // Only an instance that comes is good news to whoever was told of the miss.
-    (miss, if is_excused { event } else { announcer.mailed(event, Occasion::Outcome) })
+    /// The oldest open misses from that instance on, and the instance at which more may follow.
+    async fn page_of_misses(
+        &self,
+        series: &Series,
+        from: Timestamp,
+    ) -> Result<(Vec<SlaMiss>, Option<Timestamp>)> {
+        let page = self.state.sla_misses_from(series, from, PAGE as u32).await;
+        let mut page = page.map_err(state_error)?;
+        let next = page.get(PAGE - 1).map(|it| it.instance_time);
+        page.retain(|it| Some(it.instance_time) != next);
+        page.sort_by_key(|it| (it.instance_time, it.sla));
+        Ok((page, next))
+    }
 }

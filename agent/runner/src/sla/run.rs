@@ -1,16 +1,16 @@
 //! SLAs under `tiercel run`: they are judged before its jobs, while those run, and after.
 
-use std::collections::{BTreeSet, HashSet};
-use std::sync::{Arc, Mutex};
+use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{FutureExt, StreamExt, stream};
 use jiff::Timestamp;
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::Result;
 use tiercel_entities::{Catalog, Schedulable};
 use tokio::time::{Instant, sleep};
 
-use super::{Agreement, Recheck};
+use super::{Agreement, Outages, Recheck};
 use crate::lifecycle::Versions;
 use crate::{RunOptions, Runner, lock, state_error};
 
@@ -30,6 +30,7 @@ pub(crate) struct RunSlas {
     /// None in a dry run.
     clusters: Vec<String>,
     agreements: Vec<Agreement>,
+    outages: Outages,
     /// The run's own time, and the moment at which that was the time.
     start: (Timestamp, Instant),
 }
@@ -41,6 +42,7 @@ impl RunSlas {
             catalog: Arc::new(catalog.clone()),
             clusters: if options.dry_run { Vec::new() } else { options.clusters.clone() },
             agreements: Vec::new(),
+            outages: Outages::default(),
             start: (options.now, Instant::now()),
         }
     }
@@ -54,6 +56,7 @@ impl RunSlas {
                 versions: versions.cloned().unwrap_or_else(|| Versions::only(entity.clone())),
                 cluster,
                 pass: Box::new(|_, _| Ok(())),
+                outages: self.outages.clone(),
             });
         }
     }
@@ -76,29 +79,19 @@ impl RunSlas {
     }
 
     async fn review_all(&self, turn: Turn) {
-        // Clusters whose storage does not answer, so that each of their feeds need not find that out.
-        let silent = Mutex::new(HashSet::new());
+        lock(&self.outages).clear();
         let mut reviews = Vec::new();
         for agreement in &self.agreements {
-            reviews.push(self.attend(agreement, turn, &silent).boxed());
+            reviews.push(self.attend(agreement, turn).boxed());
         }
         let all = stream::iter(reviews).buffer_unordered(AT_ONCE).collect::<()>().boxed();
         self.runner.cancel.run_until_cancelled(all).await;
     }
 
-    async fn attend(&self, agreement: &Agreement, turn: Turn, silent: &Mutex<HashSet<String>>) {
-        let Agreement { entity, cluster, .. } = agreement;
-        let is_unreachable = entity.as_feed().is_some() && lock(silent).contains(cluster);
-        let reviewed = match is_unreachable {
-            true => Err(Error::new(ErrorKind::Unavailable, "its storage does not answer")),
-            false => self.review(agreement, turn).await,
-        };
-        let Err(error) = reviewed else { return };
-        if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::TimedOut) {
-            lock(silent).insert(cluster.clone());
-        }
-        if turn == Turn::After {
-            tracing::warn!("the SLAs of {} on {cluster} cannot be judged: {error}", entity.name());
+    async fn attend(&self, agreement: &Agreement, turn: Turn) {
+        if let (Err(error), Turn::After) = (self.review(agreement, turn).await, turn) {
+            let (name, cluster) = (agreement.entity.name(), &agreement.cluster);
+            tracing::warn!("the SLAs of {name} on {cluster} cannot be judged: {error}");
         }
     }
 

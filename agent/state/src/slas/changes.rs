@@ -19,15 +19,16 @@ impl State {
     }
 
     /// Stores that the instances up to `until` are judged, and which of them missed the SLA. What
-    /// another process has judged meanwhile stands.
+    /// another process has judged meanwhile stands, so `announce` gets only the new misses.
     pub async fn judge_sla(
         &self,
         series: &Series,
         (sla, until): (Sla, Timestamp),
-        misses: Vec<(SlaMiss, NewEvent)>,
+        misses: Vec<SlaMiss>,
+        announce: impl FnOnce(&[SlaMiss]) -> Vec<NewEvent>,
         now: Timestamp,
     ) -> Result<()> {
-        let (mut transaction, mut events) = (self.begin().await?, Vec::new());
+        let (mut transaction, mut opened) = (self.begin().await?, Vec::new());
         let before = judged(&mut transaction, series).await?.remove(&sla);
         if before >= Some(until) {
             return Ok(transaction.commit().await?);
@@ -37,7 +38,7 @@ impl State {
                    ON CONFLICT (entity_kind, entity_name, cluster, sla)
                    DO UPDATE SET judged_until = $5";
         change(&mut transaction, sql, (series, sla), &[until]).await?;
-        for (miss, event) in misses {
+        for miss in misses {
             let sql = "INSERT INTO sla_misses (entity_kind, entity_name, cluster, sla,
                            instance_time, due_at, missed_at)
                        VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING";
@@ -45,32 +46,33 @@ impl State {
             if Some(miss.instance_time) > before
                 && change(&mut transaction, sql, (series, sla), &times).await?
             {
-                events.push(event);
+                opened.push(miss);
             }
         }
-        self.add_events(&mut transaction, series, &events, now).await?;
+        self.add_events(&mut transaction, series, &announce(&opened), now).await?;
         Ok(transaction.commit().await?)
     }
 
-    /// Closes those that are still open, each with its event.
+    /// Closes those that are still open, with the events that `announce` makes of them.
     pub async fn clear_sla_misses(
         &self,
         series: &Series,
-        misses: Vec<(SlaMiss, NewEvent)>,
+        misses: Vec<SlaMiss>,
+        announce: impl FnOnce(&[SlaMiss]) -> Vec<NewEvent>,
         now: Timestamp,
     ) -> Result<()> {
         if misses.is_empty() {
             return Ok(());
         }
-        let (mut transaction, mut events) = (self.begin().await?, Vec::new());
-        for (miss, event) in misses {
+        let (mut transaction, mut closed) = (self.begin().await?, Vec::new());
+        for miss in misses {
             let sql = "DELETE FROM sla_misses WHERE entity_kind = $1 AND entity_name = $2
                          AND cluster = $3 AND sla = $4 AND instance_time = $5";
             if change(&mut transaction, sql, (series, miss.sla), &[miss.instance_time]).await? {
-                events.push(event);
+                closed.push(miss);
             }
         }
-        self.add_events(&mut transaction, series, &events, now).await?;
+        self.add_events(&mut transaction, series, &announce(&closed), now).await?;
         Ok(transaction.commit().await?)
     }
 

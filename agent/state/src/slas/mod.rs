@@ -3,6 +3,8 @@
 
 mod changes;
 
+use std::collections::HashMap;
+
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
@@ -117,6 +119,34 @@ impl State {
         let query = sqlx::query_as(sql).bind(&series.entity_kind).bind(&series.entity_name);
         let query = query.bind(&series.cluster).bind(i64::from(most));
         query.fetch_all(&self.pool).await?.into_iter().map(miss).collect()
+    }
+
+    /// As [`sla_misses_on`](Self::sla_misses_on), but oldest first, from the instance `from` on.
+    pub async fn sla_misses_from(
+        &self,
+        series: &Series,
+        from: Timestamp,
+        most: u32,
+    ) -> Result<Vec<SlaMiss>> {
+        let sql = "SELECT entity_kind, entity_name, cluster, sla, instance_time, due_at, missed_at
+                   FROM sla_misses
+                   WHERE entity_kind = $1 AND entity_name = $2 AND cluster = $3
+                     AND instance_time >= $4
+                   ORDER BY instance_time LIMIT $5";
+        let query = sqlx::query_as(sql).bind(&series.entity_kind).bind(&series.entity_name);
+        let query = query.bind(&series.cluster).bind(from.as_millisecond()).bind(i64::from(most));
+        query.fetch_all(&self.pool).await?.into_iter().map(miss).collect()
+    }
+
+    /// By an entity's kind and name, and a cluster: the instances that are past any SLA.
+    pub async fn late_instances(&self) -> Result<HashMap<(String, String, String), u64>> {
+        let sql = "SELECT entity_kind, entity_name, cluster, COUNT(DISTINCT instance_time)
+                   FROM sla_misses GROUP BY entity_kind, entity_name, cluster";
+        let rows = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let entry = |(kind, name, cluster, late): (_, _, _, i64)| {
+            ((kind, name, cluster), late.cast_unsigned())
+        };
+        Ok(rows.into_iter().map(entry).collect())
     }
 
     pub async fn sla_counts(&self) -> Result<Vec<SlaCount>> {

@@ -84,7 +84,7 @@ impl Adaptation<'_> {
             added.push((ScheduleOptions::ADOPTED_BEFORE, spelt(from)));
         }
         if self.paused.iter().any(|name| name == entity.name()) {
-            added.push(("tiercel.start", "trigger".to_owned()));
+            added.push(("tiercel.start", "paused".to_owned()));
         }
         let Some(feed) = entity.as_feed() else { return added };
         if concerns(Concern::Retention, feed) {

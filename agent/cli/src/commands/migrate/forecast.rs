@@ -146,7 +146,7 @@ impl Forecast {
             adopted: 0,
             past_limit: 0,
             rule: None,
-            paused: of.start == Start::Trigger,
+            paused: of.start != Start::Timer,
             problem: None,
             found: None,
         }

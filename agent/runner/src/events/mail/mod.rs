@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tiercel_entities::{Catalog, Kind, Notification, NotificationLevel};
-use tiercel_notify::{MailSettings, Message};
+use tiercel_notify::{Letter, MailSettings, Message};
 use tiercel_state::{Event, NewEvent};
 
 pub(super) use self::postman::Postman;
@@ -19,7 +19,7 @@ pub(super) use self::postman::Postman;
 /// The key of the mark in an event's stored data. No reader of events sees it.
 pub(super) const MARK_KEY: &str = "mail";
 pub(super) const SINK: &str = "mail";
-const MOST_LOCATIONS: usize = 20;
+const MOST_LISTED: usize = 20;
 
 /// What an event is to its instance.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -46,9 +46,18 @@ pub(super) struct Readers {
 struct Mark {
     to: Vec<String>,
     came_over_api: bool,
-    /// The events that this mail stands for, and the locations of the first of them.
+    /// The events that this mail stands for, and of the first of them the location, or for an SLA
+    /// the instance.
     count: usize,
-    locations: Vec<String>,
+    listed: Vec<String>,
+}
+
+/// As it goes to the [`Postman`], who may have to keep it in the state.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "format")]
+enum StoredLetter {
+    #[serde(rename = "1")]
+    First(Letter),
 }
 
 impl Readers {
@@ -61,19 +70,21 @@ impl Readers {
         Some(Box::new(Self { notification, came_over_api: catalog.is_confined(kind, name) }))
     }
 
-    /// Events of one kind share a mail, which goes with the first of them.
+    /// Events of one kind and SLA share a mail, which goes with the first of them.
     pub(super) fn mark(&self, events: &mut [NewEvent], occasion: Occasion) {
         if (self.notification.level, occasion) == (NotificationLevel::Instance, Occasion::Attempt) {
             return;
         }
-        let mut marks = BTreeMap::<String, (usize, Mark)>::new();
+        let mut marks = BTreeMap::<(String, String), (usize, Mark)>::new();
         for (place, event) in events.iter().enumerate() {
-            let (_, mark) = marks.entry(event.kind.clone()).or_insert((place, Mark::default()));
-            let location = event.data["feedInstancePaths"].as_str();
-            let location = location.filter(|it| !["", super::NO_FEED].contains(it));
+            let text = |key: &str| event.data[key].as_str().unwrap_or_default();
+            let key = (event.kind.clone(), text("sla").to_owned());
+            let item = text(if key.1.is_empty() { "feedInstancePaths" } else { "instanceTime" });
+            let (_, mark) = marks.entry(key).or_insert((place, Mark::default()));
             mark.count += 1;
-            mark.locations
-                .extend(location.filter(|_| mark.count <= MOST_LOCATIONS).map(Into::into));
+            if mark.count <= MOST_LISTED && !["", super::NO_FEED].contains(&item) {
+                mark.listed.push(item.to_owned());
+            }
         }
         for (place, mark) in marks.into_values() {
             let (to, came_over_api) = (self.notification.to.clone(), self.came_over_api);
@@ -93,6 +104,6 @@ pub(super) fn message(event: &Event, settings: &MailSettings) -> Option<Message>
         tracing::warn!("`{name}` came over the API, and [mail] allow lets no mail go to {barred}");
     }
     let letter = (!mark.to.is_empty()).then(|| wording::letter(event, mark))?;
-    let json = json!(letter).to_string();
-    Some(Message { id: letter.id, topic: String::new(), fields: Vec::new(), json })
+    let (id, json) = (letter.id.clone(), json!(StoredLetter::First(letter)).to_string());
+    Some(Message { id, topic: String::new(), fields: Vec::new(), json })
 }

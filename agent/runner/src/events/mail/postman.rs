@@ -13,6 +13,7 @@ use tiercel_state::{PostponedMail, State};
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
+use super::StoredLetter;
 use crate::events::pace::Stop;
 use crate::lifecycle::shifted;
 use crate::state_error;
@@ -117,7 +118,9 @@ impl Sink for Postman {
 }
 
 fn parsed(json: &str) -> Result<Letter> {
-    serde_json::from_str(json).map_err(|error| Error::caused_by(ErrorKind::Other, &error))
+    let StoredLetter::First(letter) =
+        serde_json::from_str(json).map_err(|error| Error::caused_by(ErrorKind::Other, &error))?;
+    Ok(letter)
 }
 
 fn give_up(letter: &Letter, Refusal { address, reason, .. }: &Refusal) {

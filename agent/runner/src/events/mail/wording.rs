@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
 use tiercel_core::format_bytes;
 use tiercel_entities::format_time;
 use tiercel_notify::Letter;
@@ -11,16 +13,28 @@ use super::Mark;
 
 const LONGEST_VALUE: usize = 2000;
 
-pub(super) fn letter(event: &Event, Mark { to, count, locations, .. }: Mark) -> Letter {
+pub(super) fn letter(event: &Event, Mark { to, count, listed, .. }: Mark) -> Letter {
     let text = |key: &str| event.data[key].as_str().unwrap_or_default().to_owned();
-    let time = |key: &str| text(key).parse().map(format_time).unwrap_or_default();
+    let time = |text: String| text.parse().map(format_time).unwrap_or_default();
     let (lifecycle, status) = event.kind.split_once('.').unwrap_or_default();
-    let (clusters, name) = (text("cluster"), &event.entity_name);
+    let (clusters, name, is_sla) = (text("cluster"), &event.entity_name, lifecycle == "sla");
     let (cluster, source) = clusters.split_once(',').unwrap_or((&clusters, ""));
 
-    let what = if lifecycle == "sla" { text("sla") } else { lifecycle.to_owned() };
-    let instance = if lifecycle == "retention" { String::new() } else { time("instanceTime") };
-    let at = if instance.is_empty() { String::new() } else { format!(" at {instance}") };
+    let what = if is_sla { text("sla") } else { lifecycle.to_owned() };
+    let instance = match lifecycle {
+        "retention" => String::new(),
+        // Its `instanceTime` is that of an output.
+        "execution" => DateTime::strptime("%Y-%m-%d-%H-%M", text("nominalTime"))
+            .and_then(|it| Offset::UTC.to_timestamp(it))
+            .map(format_time)
+            .unwrap_or_default(),
+        _ => time(text("instanceTime")),
+    };
+    let at = match count {
+        _ if instance.is_empty() => String::new(),
+        2.. if is_sla => format!(" at {instance} and {} more", count - 1),
+        _ => format!(" at {instance}"),
+    };
     let subject = format!("{}: {what} of {name}{at} on {cluster}", outcome(status));
 
     let mut lines = vec![
@@ -28,12 +42,13 @@ pub(super) fn letter(event: &Event, Mark { to, count, locations, .. }: Mark) -> 
         ("Instance", instance),
         ("Cluster", cluster.to_owned()),
         ("Source", source.to_owned()),
-        ("Deadline", time("deadline")),
+        ("Deadline", time(text("deadline"))),
         ("Reason", text("reason")),
         ("Rule", text("rule")),
     ];
-    if !["sla", "retention"].contains(&lifecycle) {
-        lines.push(("Attempt", text("runId")));
+    if lifecycle != "retention" && ["succeeded", "failed"].contains(&status) {
+        // From 1, as the dashboard counts.
+        lines.extend(text("runId").parse().map(|it: u64| ("Attempt", (it + 1).to_string())));
     }
     if count == 1 {
         let amount = |key: &str| event.data[key].as_u64().filter(|it| *it > 0);
@@ -41,9 +56,13 @@ pub(super) fn letter(event: &Event, Mark { to, count, locations, .. }: Mark) -> 
         lines.extend(amount("bytes").map(|it| ("Size", format_bytes(it))));
         lines.extend(amount("rows").map(|it| ("Rows", it.to_string())));
     }
-    let unlisted = count.saturating_sub(super::MOST_LOCATIONS);
-    lines.extend(locations.into_iter().map(|it| ("Location", it)));
-    lines.extend((unlisted > 0).then(|| ("Location", format!("and {unlisted} more"))));
+    let (label, listed): (_, Vec<_>) = match is_sla {
+        true => ("Also", listed.into_iter().skip(1).map(time).collect()),
+        false => ("Location", listed),
+    };
+    let unlisted = count.saturating_sub(super::MOST_LISTED);
+    lines.extend(listed.into_iter().map(|it| (label, it)));
+    lines.extend((unlisted > 0).then(|| (label, format!("and {unlisted} more"))));
     lines.push(("Event", event.id.clone()));
 
     let mut body = format!("{subject}\n\n");
