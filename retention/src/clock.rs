@@ -7,7 +7,8 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::format_time;
 use tiercel_storage::{Location, Metadata, Removal, remove_all};
 
-const MOST_AHEAD: SignedDuration = SignedDuration::from_hours(1);
+/// How far our clock may be ahead of a store's before eviction pauses.
+pub const MOST_AHEAD: SignedDuration = SignedDuration::from_hours(1);
 
 /// Fails if `now` is well ahead of the time that the store gives a new file below `base`.
 pub(crate) async fn check(context: &Context, base: &Location, now: Timestamp) -> Result<()> {

@@ -18,6 +18,7 @@ mod pins;
 mod plan;
 mod restoration;
 
+pub use clock::MOST_AHEAD;
 pub use contents::Contents;
 pub use decision::{Decision, Status};
 pub use deposit::Deposited;

@@ -100,7 +100,7 @@ pub fn is_url(path: &Path) -> bool {
 }
 
 /// The text, from UTF-8 or from the UTF-16 that Windows tools write.
-fn read(file: &Path) -> Result<String, String> {
+pub fn read(file: &Path) -> Result<String, String> {
     let mut bytes = Vec::new();
     std::fs::File::open(file)
         .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))

@@ -8,6 +8,7 @@ mod entity_files;
 mod outcome;
 mod process;
 mod terminal;
+mod whole_file;
 mod wiring;
 
 use std::path::PathBuf;

@@ -3,12 +3,13 @@
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use tiercel_catalog::Metastores;
 use tiercel_copy::{Context, Progress};
 use tiercel_core::{Budget, Limits, MIB, RetryPolicy, parse_bytes, parse_rate};
-use tiercel_runner::{Peers, Runner, Workflows};
+use tiercel_runner::{Doctor, Peers, Runner, Workflows};
 use tiercel_state::State;
 use tiercel_storage::Stores;
 use tokio_util::sync::CancellationToken;
@@ -59,7 +60,16 @@ pub enum StateUse {
 
 impl Wiring {
     pub fn new(common: &Common, flags: &LimitFlags) -> Outcome<Self> {
-        let mut config = load_config(common)?;
+        Self::of(load_config(common)?, common, flags)
+    }
+
+    /// For a command that reports a failure at once, where a job would wait for it to pass.
+    pub fn impatient(common: &Common) -> Outcome<Self> {
+        let config = Config { retries: Some(2), ..load_config(common)? };
+        Self::of(config, common, &LimitFlags::default())
+    }
+
+    fn of(mut config: Config, common: &Common, flags: &LimitFlags) -> Outcome<Self> {
         let usual = Limits::default();
         let concurrency = flags.concurrency.or(config.concurrency);
         let limits = Limits {
@@ -102,6 +112,32 @@ impl Wiring {
         Context { cancel, progress, retry: self.retry, ..context }
     }
 
+    /// `timeout` is for each request.
+    pub fn doctor(&self, cancel: CancellationToken, timeout: Duration) -> Doctor {
+        Doctor {
+            stores: self.stores.clone(),
+            metastores: self.metastores.clone(),
+            workflows: self.workflows(),
+            peers: self.peers.clone(),
+            context: self.context(cancel, Arc::default()),
+            timeout,
+        }
+    }
+
+    fn workflows(&self) -> Arc<Workflows> {
+        Arc::new(Workflows::new(self.config.process.clone(), &self.config.scheduler, self.retry))
+    }
+
+    /// The files that no entity sent over the API may reach, beside the state.
+    pub fn own_files(&self, common: &Common) -> Vec<PathBuf> {
+        let mut files: Vec<_> =
+            self.config.entities.iter().chain(&common.config).cloned().collect();
+        let logins = self.stores.settings().map(|store| store.login()).chain([Default::default()]);
+        files.extend(logins.flat_map(|login| login.files()).chain(self.metastores.keytabs()));
+        files.extend(self.config.mail.iter().flat_map(|mail| mail.secret_files()));
+        files
+    }
+
     /// Runs `work` with a runner, and closes the state after it.
     pub async fn with_runner<T, F: Future<Output = T>>(
         &self,
@@ -117,11 +153,7 @@ impl Wiring {
             state: state.clone(),
             stores,
             metastores,
-            workflows: Arc::new(Workflows::new(
-                self.config.process.clone(),
-                &self.config.scheduler,
-                retry,
-            )),
+            workflows: self.workflows(),
             peers: self.peers.clone(),
             budget,
             retry,

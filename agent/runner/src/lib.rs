@@ -3,6 +3,7 @@
 
 mod agent;
 mod copy;
+mod doctor;
 mod events;
 mod job;
 mod journal;
@@ -37,6 +38,7 @@ use tiercel_storage::{Owner, Stores};
 use tokio_util::sync::CancellationToken;
 
 pub use self::agent::*;
+pub use self::doctor::{Area, Doctor, Finding, Health, Trial, Workload};
 pub use self::events::*;
 use self::journal::StoredJournal;
 pub use self::lifecycle::LifecycleKind;

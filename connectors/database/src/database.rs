@@ -1,7 +1,9 @@
 use async_trait::async_trait;
 use tiercel_core::Result;
 
-use crate::{Begun, Description, Landed, LedgerEntry, LoadRequest, ReadRequest, Reading, Source};
+use crate::{
+    Begun, Description, Landed, LedgerEntry, LoadRequest, ReadRequest, Reading, Rehearsal, Source,
+};
 
 /// One database. Each call makes its own connections and one attempt: after a transient error,
 /// start the whole read or load again. Dropping a future, a stream or a load cancels it.
@@ -23,6 +25,9 @@ pub trait Database: Send + Sync {
 
     /// Begins a transaction and claims the ledger's row, waiting for any other load that holds it.
     async fn load(&self, request: &LoadRequest) -> Result<Begun>;
+
+    /// Fails if the user lacks a right that the load needs. It changes nothing.
+    async fn rehearse(&self, request: &LoadRequest) -> Result<Rehearsal>;
 
     /// Looks in the ledger, which need not exist.
     async fn landed(&self, entry: &LedgerEntry) -> Result<Option<Landed>>;

@@ -45,8 +45,8 @@ pub use connect::{ConnectOptions, redact};
 pub use database::Database;
 pub use identity::identity;
 pub use load::{
-    Begun, DEFAULT_LEDGER, Landed, LedgerEntry, Load, LoadError, LoadRequest, Loaded, Rejection,
-    WriteMode,
+    Begun, DEFAULT_LEDGER, Landed, LedgerEntry, Load, LoadError, LoadRequest, Loaded, Rehearsal,
+    Rejection, WriteMode,
 };
 pub use open::open;
 pub use read::{

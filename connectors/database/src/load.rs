@@ -42,6 +42,13 @@ pub struct Landed {
     pub rows: u64,
 }
 
+/// What a load that seems allowed would still have to do.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Rehearsal {
+    /// The statement that creates the ledger, where that cannot be tried and undone.
+    pub untried_ledger: Option<String>,
+}
+
 pub enum Begun {
     Load(Box<dyn Load>),
     /// The ledger has the key already.

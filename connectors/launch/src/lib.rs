@@ -7,6 +7,7 @@
 mod engines;
 mod job;
 mod log;
+mod probe;
 mod program;
 mod seat;
 mod settings;
@@ -14,6 +15,7 @@ mod strays;
 
 pub use job::{Job, Priority, SparkJob, Workflow};
 pub use log::Log;
+pub use probe::{Tool, probe_spark_masters};
 pub use seat::Seat;
 pub use settings::{CommandLine, LaunchSettings};
 use tiercel_core::{Error, ErrorKind};

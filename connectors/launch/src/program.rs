@@ -107,7 +107,7 @@ fn verdict(status: ExitStatus) -> Result<()> {
     }
 }
 
-fn cannot_start(line: &CommandLine, error: io::Error) -> Error {
+pub(crate) fn cannot_start(line: &CommandLine, error: io::Error) -> Error {
     let fix = match error.kind() {
         Io::NotFound if line.program.is_file() => {
             "its #! line names no program; correct that, and save it with LF line ends"

@@ -71,6 +71,22 @@ impl Broker {
         };
         Self { routes: endpoint.addresses().iter().map(route).collect(), session: None }
     }
+
+    /// Logs in at each address and leaves, sending no message. Each gets `limit` at most.
+    pub async fn probe(self, limit: Duration) -> Vec<(String, Result<()>)> {
+        let mut outcomes = Vec::new();
+        for route in self.routes {
+            let outcome = match within(limit.min(route.timeout()), route.open()).await {
+                Ok(session) => {
+                    part_from(session).await;
+                    Ok(())
+                }
+                Err(error) => Err(error),
+            };
+            outcomes.push((route.address.to_string(), outcome));
+        }
+        outcomes
+    }
 }
 
 #[async_trait]
@@ -99,11 +115,20 @@ impl Sink for Broker {
     }
 
     async fn close(&mut self) {
-        if let Some(mut session) = self.session.take() {
-            // It only spares the broker's log a warning.
-            let _ = tokio::time::timeout(FAREWELL_TIMEOUT, session.leave()).await;
+        if let Some(session) = self.session.take() {
+            part_from(session).await;
         }
     }
+}
+
+async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
+    let late = || Error::new(ErrorKind::TimedOut, format!("no answer in {limit:?}"));
+    tokio::time::timeout(limit, work).await.map_err(|_| late())?
+}
+
+/// It only spares the broker's log a warning.
+async fn part_from(mut session: Box<dyn Session>) {
+    let _ = tokio::time::timeout(FAREWELL_TIMEOUT, session.leave()).await;
 }
 
 impl Route {
@@ -120,9 +145,11 @@ impl Route {
             session.publish(message, self.life()).await?;
             Ok(session)
         };
-        let limit = settings::timeout(self.settings.as_ref().and_then(|it| it.timeout));
-        let late = || Error::new(ErrorKind::TimedOut, format!("no answer in {limit:?}"));
-        tokio::time::timeout(limit, sending).await.map_err(|_| late())?
+        within(self.timeout(), sending).await
+    }
+
+    fn timeout(&self) -> Duration {
+        settings::timeout(self.settings.as_ref().and_then(|it| it.timeout))
     }
 
     async fn open(&self) -> Result<Box<dyn Session>> {

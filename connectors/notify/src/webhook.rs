@@ -175,6 +175,16 @@ impl Webhook {
         self.settings.ca_bundle.as_deref().map(certificates).transpose().map(drop)
     }
 
+    /// The origin, and its status for an `OPTIONS` request, which no receiver takes for an event.
+    pub async fn probe(&self) -> Result<(String, u16)> {
+        self.check()?;
+        let (url, headers) = self.target()?;
+        let client = url.client(self.settings.ca_bundle.as_deref(), self.settings.timeout)?;
+        let request = client.request(reqwest::Method::OPTIONS, url.0.clone()).headers(headers);
+        let response = request.send().await.map_err(|error| unanswered(&url, error))?;
+        Ok((url.to_string(), response.status().as_u16()))
+    }
+
     fn target(&self) -> Result<(HttpUrl, HeaderMap)> {
         let mut headers = HeaderMap::new();
         for (name, value) in &self.settings.headers {

@@ -12,6 +12,7 @@ mod entry;
 mod hadoop;
 mod hdfs;
 mod http;
+mod keeping;
 #[cfg(feature = "libhdfs")]
 mod libhdfs;
 mod local;
@@ -37,6 +38,7 @@ pub use capabilities::{Capabilities, Identity, PartOrder, ServerCopy};
 pub use checksum::{Checksum, ComputedSum, Crc};
 pub use entry::{Details, Entry, EntryKind, Metadata, Version};
 pub use hadoop::HadoopConfig;
+pub use keeping::Keeping;
 pub use location::{Family, Location, StoreUrl};
 pub use path::StorePath;
 pub use queue::{QueueReader, QueueWriter, queue};

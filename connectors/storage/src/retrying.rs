@@ -10,8 +10,8 @@ use jiff::Timestamp;
 use tiercel_core::{ErrorKind, Result, RetryPolicy};
 
 use crate::{
-    Attributes, Capabilities, Change, ComputedSum, CopySource, Details, Entry, Identity, Lister,
-    Metadata, Part, Payload, Preserve, Reader, Removal, Resumed, Setting, Snapshot, Store,
+    Attributes, Capabilities, Change, ComputedSum, CopySource, Details, Entry, Identity, Keeping,
+    Lister, Metadata, Part, Payload, Preserve, Reader, Removal, Resumed, Setting, Snapshot, Store,
     StorePath, Upload, UploadId, Version, WriteOptions,
 };
 
@@ -124,6 +124,14 @@ impl Store for Retrying {
 
     async fn trash_for(&self, path: &StorePath) -> Result<Option<StorePath>> {
         self.retry(|| self.inner.trash_for(path)).await
+    }
+
+    async fn check_changeable(&self, directory: &StorePath) -> Result<()> {
+        self.retry(|| self.inner.check_changeable(directory)).await
+    }
+
+    async fn keeping(&self) -> Keeping {
+        self.inner.keeping().await
     }
 
     fn list_deep_after(&self, directory: &StorePath, after: &StorePath) -> Option<Box<dyn Lister>> {

@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
 
 use crate::{
-    Attributes, Capabilities, Change, ComputedSum, CopySource, Details, Entry, Identity, Metadata,
-    Part, Payload, Preserve, Reader, Resumed, Setting, Snapshot, StorePath, Upload, UploadId,
-    Version, WriteOptions,
+    Attributes, Capabilities, Change, ComputedSum, CopySource, Details, Entry, Identity, Keeping,
+    Metadata, Part, Payload, Preserve, Reader, Resumed, Setting, Snapshot, StorePath, Upload,
+    UploadId, Version, WriteOptions,
 };
 
 /// One file system, bucket or container.
@@ -136,6 +136,17 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
     /// the store has a trash. It may depend on where `path` lies.
     async fn trash_for(&self, _path: &StorePath) -> Result<Option<StorePath>> {
         Ok(None)
+    }
+
+    /// Fails if this user may not add and remove entries in `directory`, which exists. It changes
+    /// nothing. Needs [`Capabilities::real_directories`].
+    async fn check_changeable(&self, _directory: &StorePath) -> Result<()> {
+        Err(unsupported("tell a directory's rights"))
+    }
+
+    /// What stays of deleted files. Each setting is asked for once.
+    async fn keeping(&self) -> Keeping {
+        Keeping::default()
     }
 
     /// A sum that the store works out when asked, with no data passing through us. `None` if it

@@ -96,7 +96,7 @@ impl Definitions {
 }
 
 /// An agent takes an empty folder, so that is no error beside one.
-fn has_files(folder: &Path) -> bool {
+pub fn has_files(folder: &Path) -> bool {
     let found = entity_files::read(folder);
     !(found.files.is_empty() && found.refused.is_empty())
 }

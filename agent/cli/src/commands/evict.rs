@@ -4,7 +4,7 @@ use std::time::Instant;
 use jiff::Timestamp;
 use serde::Serialize;
 use tiercel_copy::Progress;
-use tiercel_entities::{Expiry, Interval, PathTemplate, Unit, Zone, parse_time};
+use tiercel_entities::{Expiry, Interval, PathTemplate, Zone, parse_time};
 use tiercel_retention::Decision;
 use tiercel_runner::{EvictRequest, Runner};
 use tiercel_storage::{Family, Preserve, StoreUrl};
@@ -14,6 +14,7 @@ use super::Common;
 use super::decisions::Decisions;
 use super::definitions::acting_time;
 use super::json_lists::JsonLists;
+use super::lengths::parse_limit;
 use crate::delivery::delivering;
 use crate::outcome::{Failure, Outcome, counted, print};
 use crate::wiring::{LimitFlags, StateUse, Wiring};
@@ -23,7 +24,7 @@ pub struct Arguments {
     /// A path or URL with date variables, in single quotes: 's3://logs/${YEAR}/${MONTH}/${DAY}'
     #[arg(value_name = "TEMPLATE")]
     template: String,
-    /// How long to keep an instance: 'days(90)', or 90d, 36h, 2w, 30min, 6mo
+    /// How long to keep an instance: 'days(90)', or 90d, 36h, 2w, 30min, 6mo, 1y
     #[arg(long, value_name = "LIMIT", value_parser = parse_limit)]
     keep: Interval,
     /// Copy each instance here, verified, before it is deleted
@@ -123,26 +124,5 @@ impl Arguments {
             max_instances: self.max_instances,
             dry_run: self.dry_run,
         })
-    }
-}
-
-fn parse_limit(text: &str) -> Result<Interval, &'static str> {
-    let short = || {
-        let (count, unit) = text.trim().split_at(text.trim().find(|c: char| !c.is_ascii_digit())?);
-        // A bare `m` is refused: minutes in place of months would wipe a feed.
-        let (unit, times) = match unit.trim().to_ascii_lowercase().as_str() {
-            "min" | "minute" | "minutes" => (Unit::Minutes, 1),
-            "h" | "hour" | "hours" => (Unit::Hours, 1),
-            "d" | "day" | "days" => (Unit::Days, 1),
-            "w" | "week" | "weeks" => (Unit::Days, 7),
-            "mo" | "month" | "months" => (Unit::Months, 1),
-            _ => return None,
-        };
-        Some(Interval { count: count.parse::<u32>().ok()?.checked_mul(times)?, unit })
-    };
-    match text.parse().ok().or_else(short) {
-        Some(Interval { count: 0, .. }) => Err("a limit of zero would keep nothing"),
-        Some(limit) => Ok(limit),
-        None => Err("write a whole number and a unit: 'days(90)', or 90d, 36h, 2w, 30min, 6mo"),
     }
 }

@@ -4,11 +4,14 @@ mod copy;
 mod decisions;
 mod definitions;
 mod distcp;
+mod doctor;
 mod events;
 mod evict;
 pub mod falcon;
 mod hold;
+mod init;
 mod json_lists;
+mod lengths;
 mod manual;
 mod migrate;
 mod peers;
@@ -66,6 +69,10 @@ pub struct Common {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Write the configuration and entities that keep one folder copied to another
+    Init(init::Arguments),
+    /// Try every endpoint, credential and permission that the entities need
+    Doctor(doctor::Arguments),
     /// Copy a directory's contents or a file, verified, sending only what differs
     Copy(copy::Arguments),
     /// Run a DistCp command line, with its flags and defaults
@@ -137,6 +144,10 @@ impl Cli {
             terminal::start_log(common.verbose);
         }
         match command {
+            Command::Init(arguments) => process::block_on(init::run(common, arguments)),
+            Command::Doctor(arguments) => {
+                process::run(|cancel| doctor::run(common, arguments, cancel))
+            }
             Command::Copy(arguments) => process::run(|cancel| copy::run(common, arguments, cancel)),
             Command::Distcp(words) => process::run(|cancel| distcp::run(common, words, cancel)),
             Command::Shard(shard) => shard.run(),

@@ -15,7 +15,7 @@ use super::wire::{Request, garbled};
 use super::{Jdbc, types};
 use crate::backend::{Cell, Cells, Dialect, Layout, TableName, Target};
 use crate::session::{self, Claim, Session, Start};
-use crate::{Begun, Load, LoadError, LoadRequest, Loaded, Rejection, Source};
+use crate::{Begun, Load, LoadError, LoadRequest, Loaded, Rehearsal, Rejection, Source};
 
 const ROWS_AT_ONCE: usize = 1000;
 const BYTES_AT_ONCE: usize = 1 << 20;
@@ -29,12 +29,25 @@ const MYSQL_STRICT: &str = "SET sql_mode = CONCAT_WS(',', NULLIF(@@sql_mode, '')
 const INSERTED: u8 = 1;
 const UPDATED: u8 = 2;
 
-pub async fn begin(database: &Jdbc, request: &LoadRequest) -> Result<Begun> {
-    let mut connection = database.connection().await?;
+async fn transactional(database: &Jdbc) -> Result<Connection> {
+    let connection = database.connection().await?;
     if !connection.product.has_transactions {
         let message = "the database has no transactions, so a failed export could not be undone";
         return Err(Error::new(ErrorKind::Unsupported, message));
     }
+    Ok(connection)
+}
+
+pub async fn rehearse(database: &Jdbc, request: &LoadRequest) -> Result<Rehearsal> {
+    let mut connection = transactional(database).await?;
+    let table = catalog::describe(&mut connection, &Source::Table(request.table.clone())).await?;
+    let (target, mark) =
+        (Target::new(table.description, &request.mode)?, connection.product.quote_mark);
+    session::rehearse(&mut connection, (&table.sql, mark), &target, None, request).await
+}
+
+pub async fn begin(database: &Jdbc, request: &LoadRequest) -> Result<Begun> {
+    let mut connection = transactional(database).await?;
     let table = catalog::describe(&mut connection, &Source::Table(request.table.clone())).await?;
     if connection.product.vendor == Vendor::MySql {
         // There, each table's engine decides whether it has transactions.

@@ -22,7 +22,7 @@ use crate::backend::misuse;
 use crate::session::{self, Endpoint, Session};
 use crate::{
     Begun, ConnectOptions, Database, Description, Landed, LedgerEntry, LoadRequest, ReadRequest,
-    Reading, Source,
+    Reading, Rehearsal, Source,
 };
 use connection::Connection;
 
@@ -91,6 +91,10 @@ impl Database for Jdbc {
         let landed = landed.map_err(self.endpoint.during("read", &entry.table))?;
         self.keep(connection);
         Ok(landed)
+    }
+
+    async fn rehearse(&self, request: &LoadRequest) -> Result<Rehearsal> {
+        load::rehearse(self, request).await.map_err(self.endpoint.during("load", &request.table))
     }
 
     async fn execute(&self, sql: &str) -> Result<()> {

@@ -9,16 +9,31 @@ use crate::backend::{Cell, TableName, Target, misuse};
 use crate::session::{
     self, Flavour, Merge, ROW_NUMBER, STAGE, Session, StagedLoad, Start, no_such_table,
 };
-use crate::{Begun, Column, Kind, LoadRequest};
+use crate::{Begun, Column, Kind, LoadRequest, Rehearsal};
 
 /// Strict, and an id of 0 stays 0. Modes that bend the grammar or turn `''` into NULL are left out.
 const STRICT: &str =
     "SET sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION'";
 
-pub async fn begin(mut connection: Connection, request: &LoadRequest) -> Result<Begun> {
+/// The table's name as SQL, and what the load does to it.
+async fn find(connection: &mut Connection, request: &LoadRequest) -> Result<(String, Target)> {
     let name = TableName::parse(&request.table)?;
     let table = connection.writable(&name).await?.ok_or_else(no_such_table)?;
-    let target = Target::new(catalog::table(&mut connection, &table).await?, &request.mode)?;
+    let target = Target::new(catalog::table(connection, &table).await?, &request.mode)?;
+    Ok((table, target))
+}
+
+pub async fn rehearse(connection: &mut Connection, request: &LoadRequest) -> Result<Rehearsal> {
+    let (table, target) = find(connection, request).await?;
+    if !target.key.is_empty() {
+        connection.run(&format!("CREATE TEMPORARY TABLE {STAGE} ({ROW_NUMBER} BIGINT)")).await?;
+    }
+    let no_row = Some("SELECT NULL FROM DUAL WHERE 1 = 0");
+    session::rehearse(connection, (&table, QUOTE), &target, no_row, request).await
+}
+
+pub async fn begin(mut connection: Connection, request: &LoadRequest) -> Result<Begun> {
+    let (table, target) = find(&mut connection, request).await?;
     connection.run(STRICT).await?;
     Ok(match session::start(&mut connection, request).await? {
         Start::Claimed(claim) => {

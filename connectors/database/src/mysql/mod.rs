@@ -17,7 +17,7 @@ use tiercel_core::Result;
 use crate::session::{self, Session};
 use crate::{
     Begun, ConnectOptions, Database, Description, Landed, LedgerEntry, LoadRequest, ReadRequest,
-    Reading, Source,
+    Reading, Rehearsal, Source,
 };
 pub(crate) use catalog::{create_ledger, writable};
 use connection::Connection;
@@ -64,6 +64,13 @@ impl Database for MySql {
         let landed = session::landed(&mut connection, entry).await;
         connection.close().await;
         landed.map_err(self.0.endpoint.during("read", &entry.table))
+    }
+
+    async fn rehearse(&self, request: &LoadRequest) -> Result<Rehearsal> {
+        let mut connection = Connection::open(&self.0).await?;
+        let outcome = load::rehearse(&mut connection, request).await;
+        connection.close().await;
+        outcome.map_err(self.0.endpoint.during("load", &request.table))
     }
 
     async fn execute(&self, sql: &str) -> Result<()> {

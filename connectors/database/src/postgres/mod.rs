@@ -12,6 +12,7 @@ mod load;
 mod numeric;
 mod options;
 mod plan;
+mod rehearsal;
 mod server;
 mod session;
 mod split;
@@ -27,7 +28,7 @@ use tiercel_core::Result;
 use self::server::{Role, Server};
 use crate::{
     Begun, ConnectOptions, Database, Description, Landed, LedgerEntry, LoadRequest, ReadRequest,
-    Reading, Source,
+    Reading, Rehearsal, Source,
 };
 
 pub(crate) struct Postgres(Arc<Server>);
@@ -75,6 +76,13 @@ impl Database for Postgres {
         let landed = ledger::look_up(&mut session, entry).await;
         session.close().await;
         landed.map_err(|error| error.during("read", &entry.table))
+    }
+
+    async fn rehearse(&self, request: &LoadRequest) -> Result<Rehearsal> {
+        let mut session = self.0.connect(Role::Writer).await?;
+        let outcome = rehearsal::rehearse(&mut session, request).await;
+        session.close().await;
+        outcome.map_err(|error| error.during("write", Source::Table(request.table.clone())))
     }
 
     async fn execute(&self, sql: &str) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod endpoint;
 mod ledger;
+mod rehearsal;
 mod splits;
 mod staged;
 
@@ -10,6 +11,7 @@ use tiercel_core::{Error, ErrorKind, Result};
 
 pub use endpoint::Endpoint;
 pub use ledger::{Claim, Start, landed, start};
+pub use rehearsal::rehearse;
 pub use splits::{NO_SNAPSHOT, Outlet, asks_for_splits, split};
 pub use staged::{Flavour, Merge, ROW_NUMBER, STAGE, StagedLoad};
 

@@ -10,7 +10,16 @@ use crate::session::{
     self, Flavour, Merge, ROW_NUMBER, STAGE, Session, StagedLoad, Start, text_parameter,
 };
 use crate::text::Digits;
-use crate::{Begun, Column, Kind, LoadRequest};
+use crate::{Begun, Column, Kind, LoadRequest, Rehearsal};
+
+pub async fn rehearse(mut connection: Connection, request: &LoadRequest) -> Result<Rehearsal> {
+    let name = TableName::parse(&request.table)?;
+    let target = Target::new(catalog::table(&mut connection, &name).await?, &request.mode)?;
+    let table = name.quoted(QUOTE);
+    session::rehearse(&mut connection, (&table, QUOTE), &target, None, request).await?;
+    // Whoever may write one table may create another.
+    Ok(Rehearsal::default())
+}
 
 pub async fn begin(mut connection: Connection, request: &LoadRequest) -> Result<Begun> {
     let name = TableName::parse(&request.table)?;

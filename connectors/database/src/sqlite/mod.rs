@@ -15,7 +15,7 @@ use tiercel_core::Result;
 use crate::session::{self, Session};
 use crate::{
     Begun, ConnectOptions, Database, Description, Landed, LedgerEntry, LoadRequest, ReadRequest,
-    Reading, Source,
+    Reading, Rehearsal, Source,
 };
 use connection::{Access, Connection, Settings};
 
@@ -59,6 +59,12 @@ impl Database for Sqlite {
         let mut connection = Connection::open(&self.0, Access::Write).await?;
         let landed = session::landed(&mut connection, entry).await;
         landed.map_err(self.0.endpoint.during("read", &entry.table))
+    }
+
+    async fn rehearse(&self, request: &LoadRequest) -> Result<Rehearsal> {
+        let outcome =
+            load::rehearse(Connection::open(&self.0, Access::Write).await?, request).await;
+        outcome.map_err(self.0.endpoint.during("load", &request.table))
     }
 
     async fn execute(&self, sql: &str) -> Result<()> {

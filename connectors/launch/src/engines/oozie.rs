@@ -93,6 +93,11 @@ impl Server {
         }
     }
 
+    pub(crate) async fn mode(&self) -> Result<String> {
+        let reply = json(self.send(Method::GET, &["admin", "status"], None, "").await?).await?;
+        Ok(reply["systemMode"].as_str().unwrap_or_default().to_owned())
+    }
+
     /// It looks first, so that it can be repeated.
     async fn change(&self, id: &str, action: &str, applies: impl Fn(&str) -> bool) -> Result<()> {
         if applies(status(&self.describe(id).await?)) {

@@ -37,8 +37,16 @@ impl Client {
     }
 
     pub(super) async fn send(&self, request: Request) -> Result<Response> {
+        self.send_below(&self.base, request).await
+    }
+
+    pub(super) async fn send_to_account(&self, request: Request) -> Result<Response> {
+        self.send_below(&self.endpoint, request).await
+    }
+
+    async fn send_below(&self, base: &str, request: Request) -> Result<Response> {
         let patience = request.patience;
-        let (mut head, body) = request.address(&self.base)?;
+        let (mut head, body) = request.address(base)?;
         head.headers.insert("x-ms-version", HeaderValue::from_static(API_VERSION));
         if !matches!(body, Body::Empty) {
             head.headers.insert(http::header::CONTENT_LENGTH, body.len().into());

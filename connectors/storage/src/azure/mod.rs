@@ -8,6 +8,7 @@ mod copy;
 mod credentials;
 mod delete;
 mod error;
+mod keeping;
 mod list;
 mod metadata;
 mod read;

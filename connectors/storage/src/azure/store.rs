@@ -12,8 +12,8 @@ use crate::cloud::list::{Reach, lister, partial_lister};
 use crate::cloud::read::Pinned;
 use crate::cloud::{Naming, name_removals};
 use crate::{
-    Capabilities, CopySource, Details, Entry, Identity, Lister, Metadata, Part, Payload, Reader,
-    Removal, Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
+    Capabilities, CopySource, Details, Entry, Identity, Keeping, Lister, Metadata, Part, Payload,
+    Reader, Removal, Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
 };
 
 const LONGEST_NAME: usize = 1024;
@@ -151,6 +151,10 @@ impl Store for AzureStore {
 
     async fn replace_metadata(&self, entry: &Entry, metadata: &Metadata) -> Result<Version> {
         self.0.set_metadata(entry, metadata).await.naming("change", self.identity(), &entry.path)
+    }
+
+    async fn keeping(&self) -> Keeping {
+        self.0.keeping().await
     }
 
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {

@@ -237,6 +237,13 @@ impl Store for HadoopStore {
         Ok(Some(root.map_err(self.namespace.during("open the trash for", path))?.join("Current")))
     }
 
+    /// The NameNode checks the right to delete before it looks for the name.
+    async fn check_changeable(&self, directory: &StorePath) -> Result<()> {
+        let absent = directory.join(format!(".tiercel-absent-{:032x}", fastrand::u128(..)));
+        let outcome = self.namespace.protocol.delete(&absent).await;
+        outcome.map(drop).map_err(self.namespace.during("change", directory))
+    }
+
     async fn computed_sum(
         &self,
         path: &StorePath,

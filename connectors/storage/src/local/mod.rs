@@ -19,6 +19,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use jiff::Timestamp;
+use rustix::fs::{Access, access};
 use tiercel_core::{Error, ErrorKind, GIB, Result};
 use tokio::sync::Semaphore;
 
@@ -234,6 +235,12 @@ impl Store for LocalDisk {
         let durability = self.disk.durability.clone();
         let create = move |path: &Path| Ok(durability.create_directories(path)?);
         self.disk.call("create", &self.resolve(path)?, create).await
+    }
+
+    async fn check_changeable(&self, directory: &StorePath) -> Result<()> {
+        let rights = Access::WRITE_OK | Access::EXEC_OK;
+        let check = move |path: &Path| Ok(access(path, rights).map_err(io::Error::from)?);
+        self.disk.call("change", &self.resolve(directory)?, check).await
     }
 
     async fn delete(&self, removals: &[Removal]) -> Result<Vec<Result<()>>> {

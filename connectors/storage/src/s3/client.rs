@@ -58,6 +58,15 @@ impl Client {
         }
     }
 
+    /// One of the bucket's settings. `None` if it has no such setting, or the server knows none.
+    pub(super) async fn setting(&self, name: &str) -> Result<Option<Bytes>> {
+        let exchange = self.exchange(Request::to_container(Method::GET).query(name, "")).await?;
+        if matches!(exchange.response.status().as_u16(), 404 | 501) {
+            return Ok(None);
+        }
+        self.accept(exchange).await?.bytes().await.map(Some)
+    }
+
     /// `None` means that the object is missing or that its bucket is: HEAD cannot tell.
     pub(super) async fn head(&self, key: &str, checksums: bool) -> Result<Option<Response>> {
         let request = Request::new(Method::HEAD, key)

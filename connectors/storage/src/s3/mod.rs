@@ -10,6 +10,7 @@ mod credentials;
 mod delete;
 mod error;
 mod gcs;
+mod keeping;
 mod list;
 mod multipart;
 mod read;

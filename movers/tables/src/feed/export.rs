@@ -33,8 +33,8 @@ pub struct FeedExport {
     pub(super) arrival: Arrival,
     /// How long a table's partitions must have been left alone, where more may come.
     pub(super) quiet_period: SignedDuration,
-    has_ledger: bool,
-    needs_receipt: bool,
+    pub(super) has_ledger: bool,
+    pub(super) needs_receipt: bool,
 }
 
 impl FeedExport {
@@ -238,7 +238,7 @@ impl FeedExport {
     }
 
     /// Settles what the feed's definition leaves to the table.
-    async fn fit_to_table(
+    pub(super) async fn fit_to_table(
         &self,
         database: &dyn Database,
         request: &mut ExportRequest,
@@ -275,7 +275,7 @@ impl FeedExport {
         }
     }
 
-    fn advise(&self, error: Error) -> Error {
+    pub(super) fn advise(&self, error: Error) -> Error {
         if !(self.has_ledger && error.is(ErrorKind::PermissionDenied)) {
             return error;
         }

@@ -7,6 +7,7 @@ mod ground;
 mod hold;
 mod import;
 mod partitions;
+mod probe;
 mod ready;
 mod sent;
 

@@ -62,12 +62,8 @@ async fn start(common: &Common, wiring: &Wiring) -> Outcome {
         )));
     }
     config.entities.as_deref().map(folder::check).transpose()?;
-    let mut own_files: Vec<_> = config.entities.iter().chain(&common.config).cloned().collect();
-    let logins = wiring.stores.settings().map(|store| store.login()).chain([Default::default()]);
-    own_files.extend(logins.flat_map(|login| login.files()).chain(wiring.metastores.keytabs()));
-    own_files.extend(config.mail.iter().flat_map(|mail| mail.secret_files()));
     let listener = Listener::bind(&config.api).await?;
-    let rules = Rules::new(&config.api, &wiring.store_urls, &state, &own_files)?;
+    let rules = Rules::new(&config.api, &wiring.store_urls, &state, &wiring.own_files(common))?;
 
     let work = |runner| serve(wiring, runner, rules, listener, (hangups, stops));
     wiring.with_runner(StateUse::Required, CancellationToken::new(), Arc::default(), work).await?
