@@ -1,4 +1,5 @@
 mod agent;
+mod bucket;
 mod http;
 mod proxy;
 mod receiver;
@@ -9,6 +10,7 @@ mod tree;
 mod warehouse;
 
 pub use agent::Agent;
+pub use bucket::Bucket;
 pub use http::{Reply, Request};
 pub use proxy::{Exchange, Fault, Proxy};
 pub use receiver::{Answer, Post, Receiver};

@@ -11,7 +11,6 @@ use super::place::{Place, date_fields};
 use super::survey::{Instance, Survey};
 use crate::outcome::{Failure, Outcome};
 
-const USUAL_FLAG: &str = "_SUCCESS";
 /// So many of the newest folders are asked for the flag.
 const FLAG_SAMPLES: usize = 8;
 const FEWEST_FOR_A_RHYTHM: usize = 4;
@@ -58,7 +57,7 @@ impl FeedPlan {
         }
         let [keep_source, keep_target] = [arguments.keep_source, arguments.keep_target]
             .map(|it| Some(from_end(it?, folder, warnings)));
-        let flag = flag(arguments.flag.as_deref(), instances, warnings).await?;
+        let flag = flag(arguments, instances, warnings).await?;
         let twice = Interval { count: 2 * folder.count, ..folder };
         let cut_offs =
             [Some(longer(twice, every.into())), keep_source, keep_target].into_iter().flatten();
@@ -158,11 +157,11 @@ fn from_end(limit: Interval, folder: Interval, warnings: &mut Vec<String>) -> In
 }
 
 async fn flag(
-    stated: Option<&str>,
+    arguments: &Arguments,
     instances: &[Instance],
     warnings: &mut Vec<String>,
 ) -> Outcome<Option<String>> {
-    let name = stated.unwrap_or(USUAL_FLAG);
+    let name = arguments.flag_name();
     let recent = &instances[instances.len().saturating_sub(FLAG_SAMPLES)..];
     let mut lacking = Vec::new();
     for Instance { at, .. } in recent {
@@ -170,7 +169,7 @@ async fn flag(
             lacking.push(at);
         }
     }
-    if stated.is_none() && lacking.len() == recent.len() {
+    if arguments.flag.is_none() && lacking.len() == recent.len() {
         return Ok(None);
     }
     // The newest may still be being written.

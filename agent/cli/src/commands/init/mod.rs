@@ -136,6 +136,10 @@ impl Plan {
 }
 
 impl Arguments {
+    fn flag_name(&self) -> &str {
+        self.flag.as_deref().unwrap_or("_SUCCESS")
+    }
+
     fn zone(&self) -> TimeZone {
         self.timezone.rules().cloned().unwrap_or(TimeZone::UTC)
     }

@@ -6,7 +6,6 @@ use std::collections::HashMap;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
-use jiff::tz::TimeZone;
 use tiercel_core::{ErrorKind, Result};
 use tiercel_entities::{DateField, PathDate, Period, Segment};
 use tiercel_storage::{Entry, Location};
@@ -46,6 +45,7 @@ struct Folder {
 /// What some folders of one level hold, without what is hidden.
 struct Level {
     entries: Vec<(Folder, Entry)>,
+    has_flag: bool,
     is_cut_short: bool,
 }
 
@@ -64,17 +64,17 @@ impl Survey {
         if arguments.undated {
             return Ok(Self::default());
         }
-        let survey = Self::descend(source, &arguments.zone(), now).await?;
+        let survey = Self::descend(source, arguments, now).await?;
         // Four digits alone may be anything.
         let is_dated = is_stated || date_fields(&survey.levels).contains(&DateField::Month);
         Ok(if is_dated { survey } else { Self::default() })
     }
 
-    async fn descend(source: &Place, zone: &TimeZone, now: Timestamp) -> Result<Self> {
-        let mut survey = Self::default();
+    async fn descend(source: &Place, arguments: &Arguments, now: Timestamp) -> Result<Self> {
+        let (mut survey, zone) = (Self::default(), &arguments.zone());
         let mut folders = vec![Folder { at: source.base.clone(), date: PathDate::default() }];
         while source.levels.is_empty() || survey.levels.len() < source.levels.len() {
-            let level = Level::below(ends(&folders)).await?;
+            let level = Level::below(ends(&folders), arguments.flag_name()).await?;
             let stated = source.levels.get(survey.levels.len()).cloned();
             let known = date_fields(&survey.levels).len();
             let Some(segment) = stated.or_else(|| level.guess(known)) else { break };
@@ -120,15 +120,17 @@ fn ends(folders: &[Folder]) -> Vec<Folder> {
 }
 
 impl Level {
-    async fn below(folders: Vec<Folder>) -> Result<Self> {
+    async fn below(folders: Vec<Folder>, flag: &str) -> Result<Self> {
         let most = ENTRIES_OF_A_LEVEL / folders.len().max(1);
-        let listings = stream::iter(folders).map(|folder| Self::inside(folder, most));
+        let listings = stream::iter(folders).map(|folder| Self::inside(folder, flag, most));
         let levels: Vec<Self> = listings.buffered(LISTINGS_AT_ONCE).try_collect().await?;
         let is_cut_short = levels.iter().any(|it| it.is_cut_short);
-        Ok(Self { entries: levels.into_iter().flat_map(|it| it.entries).collect(), is_cut_short })
+        let has_flag = levels.iter().any(|it| it.has_flag);
+        let entries = levels.into_iter().flat_map(|it| it.entries).collect();
+        Ok(Self { entries, has_flag, is_cut_short })
     }
 
-    async fn inside(folder: Folder, most: usize) -> Result<Self> {
+    async fn inside(folder: Folder, flag: &str, most: usize) -> Result<Self> {
         let (mut lister, mut entries) = (folder.at.store.list(&folder.at.path), Vec::new());
         while entries.len() <= most {
             match lister.next_page().await {
@@ -138,10 +140,11 @@ impl Level {
             }
         }
         let is_cut_short = entries.len() > most;
+        let has_flag = entries.iter().any(|it| it.path.as_str() == flag);
         entries.retain(|it| !it.path.is_root() && !is_hidden(it.path.as_str()));
         entries.sort_by(Entry::key_order);
         let entries = entries.into_iter().map(|entry| (folder.clone(), entry)).collect();
-        Ok(Self { entries, is_cut_short })
+        Ok(Self { entries, has_flag, is_cut_short })
     }
 
     /// The dated folders, and all else.
@@ -172,7 +175,8 @@ impl Level {
         let has_near_miss = strays.iter().any(|it| are_alike(it.path.name(), model));
         let is_inside_a_day = known > DateField::Day as usize;
         let fits = match is_inside_a_day {
-            true => strays.is_empty(),
+            // A day that is flagged as a whole is one instance, whatever it holds.
+            true => strays.is_empty() && !self.has_flag,
             false => !has_near_miss && self.is_mostly(&segment, folders.len(), known),
         };
         fits.then_some(segment)
