@@ -71,7 +71,7 @@ fn a_peer_is_shown_our_token() {
         .lacks(&agent.token)
         .lacks("warning");
     doctor(&with_token("dummy-wrong"), 1).has("failed peer", &["[[peer]]"]);
-    let reader = other.tiercel(&["token", "add", "east", "--role", "read"]).exits(0).stdout;
+    let reader = other.tiercel(&["token", "add", "east", "--role", "read-only"]).exits(0).stdout;
     doctor(&with_token(reader.trim()), 0).has("warning peer", &["may only read"]);
 }
 

@@ -3,7 +3,6 @@
 mod layouts;
 mod projects;
 
-use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
@@ -46,7 +45,7 @@ fn data_in(sandbox: &Sandbox, folder: &str) -> Vec<String> {
 
 fn days_ago(days: i64, format: &str) -> String {
     let time = Timestamp::now() - SignedDuration::from_hours(24 * days);
-    time.to_zoned(TimeZone::UTC).strftime(format).to_string()
+    time.strftime(format).to_string()
 }
 
 fn flagged(files: &[String]) -> Vec<String> {

@@ -3,6 +3,7 @@
 use std::net::TcpListener;
 
 use super::*;
+use crate::doctor::Report;
 
 /// A scene whose krb5.conf names `kdc`, and which tries each request once.
 fn with_kdc(kdc: &str) -> Scene {
@@ -33,6 +34,18 @@ fn a_dead_or_silent_kdc_is_named_and_nothing_is_deleted() {
     mirrors_fail(&scene, &format!("{kdc} gave no ticket within 10 s"));
     drop(listener);
     mirrors_fail(&scene, &format!("{kdc} gave no ticket for alice@TIERCEL.TEST"));
+}
+
+#[test]
+#[ignore = "needs HDFS with Kerberos"]
+fn doctor_gets_a_ticket_or_says_why_not() {
+    let scene = Scene::new();
+    scene.configure("", "alice", "");
+    let report = Report::of(scene.tiercel(&["doctor", "--json"]), 0);
+    report.has("ok kerberos", &["alice@TIERCEL.TEST"]).has("ok store", &["hdfs://secure"]);
+    scene.configure("", "alice", "principal = 'bob'");
+    let report = Report::of(scene.tiercel(&["doctor", "--json"]), 1);
+    report.has("failed kerberos", &["no key for bob"]);
 }
 
 #[test]

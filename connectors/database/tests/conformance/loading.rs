@@ -24,6 +24,25 @@ pub async fn nothing_shows_before_the_commit(scene: Scene) {
     assert_eq!(scene.rows().await, ["1|Ada", "2|NULL"]);
 }
 
+pub async fn a_rehearsal_changes_nothing(scene: Scene) {
+    scene.create(PEOPLE, "(1, 'Ada')").await;
+    let entry = scene.ledger("rehearsed");
+    let rehearse = async |table: &str, mode| {
+        let request = LoadRequest { table: table.to_owned(), mode, ledger: Some(entry.clone()) };
+        scene.database.rehearse(&request).await
+    };
+    for mode in [Insert, upsert(), UpdateOnly { key: Vec::new() }] {
+        rehearse(&scene.table, mode).await.unwrap();
+    }
+    assert!(scene.try_read(&scene.request_for(&entry.table)).await.is_err());
+    assert!(rehearse("no_such_table", Insert).await.is_err());
+
+    complete(scene.begin(Insert, Some(scene.ledger("real"))).await, &[]).await.unwrap();
+    assert_eq!(rehearse(&scene.table, upsert()).await.unwrap().untried_ledger, None);
+    assert_eq!(scene.database.landed(&entry).await.unwrap(), None);
+    assert_eq!(scene.rows().await, ["1|Ada"]);
+}
+
 pub async fn a_late_bad_row_is_placed_and_changes_nothing(scene: Scene) {
     scene.create(PEOPLE, "(14999, 'taken')").await;
     let rows: Vec<String> = (0..20_000).map(|id| format!("{id}|new")).collect();

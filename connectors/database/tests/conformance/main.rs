@@ -42,6 +42,7 @@ macro_rules! suite {
                 incremental::ties_can_be_read_again,
                 incremental::a_last_value_is_never_sql,
                 loading::nothing_shows_before_the_commit,
+                loading::a_rehearsal_changes_nothing,
                 loading::a_late_bad_row_is_placed_and_changes_nothing,
                 loading::a_null_in_a_required_column_is_placed,
                 loading::long_text_is_refused_not_cut,
