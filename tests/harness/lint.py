@@ -18,6 +18,7 @@ JAVA_CLASSPATHS: dict[str, Callable[[], Path]] = {
     "Subscriber.java": activemq.jars,
     "AnyBucket.java": lambda: tools.hadoop(*hdfs.MODULES),
     "OpenWriter.java": lambda: tools.hadoop(*hdfs.MODULES),
+    "FalconStore.java": lambda: tools.maven_jars("falcon-client", *tools.FALCON_CLIENT),
     "RunAll.java": lambda: tools.hadoop(*hdfs.MODULES),
 }
 

@@ -26,6 +26,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("timelines", include_str!("../migrations/0009_timelines.sql")),
     ("alerts", include_str!("../migrations/0010_alerts.sql")),
     ("successes", include_str!("../migrations/0011_successes.sql")),
+    ("adoptions", include_str!("../migrations/0013_adoptions.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

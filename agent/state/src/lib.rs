@@ -4,6 +4,7 @@
 //! Each call is one whole transaction, in SQL that SQLite and PostgreSQL both run. Losing the
 //! database costs history and time, never data: what must outlive it is kept beside the data.
 
+mod adoptions;
 mod audit;
 mod callbacks;
 mod database;

@@ -74,3 +74,20 @@ fn a_damaged_property_stops_its_entity_instead_of_replaying_it() {
         assert_eq!(falcon.done()[1], [0; 0]);
     }
 }
+
+#[test]
+fn a_file_that_is_overwritten_with_falcons_is_not_run() {
+    let falcon = Falcon::applied();
+    falcon.run(&[]);
+    falcon.restore_originals();
+    let fix = r#"add <property name="tiercel.adoptedBefore" value="2020-01-04T00:00Z"/>"#;
+    falcon.tiercel(&["run"]).exits(1).complains_of(fix);
+    assert_eq!(falcon.done(), [[4, 5], [4, 5], [4, 5]]);
+    assert_eq!(falcon.days("main/clicks"), [1, 2, 3, 4, 5]);
+
+    let earlier = r#"<properties><property name="tiercel.adoptedBefore" value="2020-01-03"/>
+        </properties><ACL"#;
+    falcon.edit("new/entities/process/count.xml", "<ACL", earlier);
+    falcon.run(&["--process", "count"]);
+    assert_eq!(falcon.done()[2], [3, 4, 5]);
+}

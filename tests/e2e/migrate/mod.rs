@@ -3,9 +3,11 @@
 mod adoption;
 mod agent;
 mod apply;
+mod marshalled;
 mod report;
 mod retention;
 mod settings;
+mod views;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -148,6 +150,14 @@ impl Falcon {
         let text = self.read(name);
         assert!(text.contains(old), "{text}");
         self.sandbox.write(name, text.replacen(old, new, 1));
+    }
+
+    /// As an old deployment script would.
+    fn restore_originals(&self) {
+        for (kind, name) in [("feed", "clicks"), ("process", "count")] {
+            let original = self.read(&format!("{STORE}/{}/{name}.xml", kind.to_uppercase()));
+            self.sandbox.write(&format!("new/entities/{kind}/{name}.xml"), original);
+        }
     }
 
     fn everything(&self) -> Tree {

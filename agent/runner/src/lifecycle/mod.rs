@@ -17,7 +17,7 @@ use tiercel_core::{Error, Result};
 use tiercel_entities::{Catalog, Feed, Interval, Period, Schedulable};
 use tiercel_state::{JobKey, Series, TimelineChange};
 
-pub(crate) use self::adoption::ADOPTED;
+pub(crate) use self::adoption::{ADOPTED, Adoptions};
 pub(crate) use self::duty::{Duty, Spans};
 pub use self::kind::LifecycleKind;
 pub(crate) use self::queue::job_ahead;

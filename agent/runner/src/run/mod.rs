@@ -20,7 +20,7 @@ use tokio::sync::Semaphore;
 use self::series::SeriesRun;
 use self::stages::Stages;
 use crate::agent::{StoredVersions, stored_versions, with_sent_entities};
-use crate::lifecycle::{Duty, Opened, Version, Versions, open_all};
+use crate::lifecycle::{Adoptions, Duty, Opened, Version, Versions, open_all};
 use crate::retention::Occupants;
 use crate::sla::RunSlas;
 use crate::{Disposition, JobResult, RetentionReporter, Runner, state_error};
@@ -103,14 +103,14 @@ impl Runner {
             instance_slots,
         });
 
-        let stops = self.stops(catalog, run.options.now).await;
+        let stops = self.stops(catalog, &run.options).await;
         let no_versions = StoredVersions::default();
         let versions = stops.as_ref().map_or(&no_versions, |it| &it.versions);
         let (stages, mut feeds, mut runs) = (Stages::of(catalog), Vec::new(), BTreeMap::new());
         let mut slas = RunSlas::new(self, catalog, &run.options);
         for entity in catalog.schedulables().filter(|it| run.options.names(it.name())) {
             let stop = match &stops {
-                Ok(stops) => stops.of(&entity).map(|reason| (Disposition::Skipped, reason)),
+                Ok(stops) => stops.of(&entity),
                 Err(error) => Some((Disposition::Failed, error.to_string())),
             };
             if stop.is_none() {
@@ -181,8 +181,14 @@ impl Runner {
         all.flat_map(|(_, terms)| terms).map(|(times, ())| times).collect()
     }
 
-    async fn stops(&self, catalog: &Catalog, now: Timestamp) -> Result<Stops> {
+    async fn stops(&self, catalog: &Catalog, options: &RunOptions) -> Result<Stops> {
+        let (adoptions, now) = (Adoptions::read(&self.state).await, options.now);
+        let adoptions = adoptions.map_err(state_error)?;
+        if !options.dry_run {
+            adoptions.note(&self.state, catalog).await.map_err(state_error)?;
+        }
         Ok(Stops {
+            adoptions,
             is_in_safe_mode: self.state.is_in_safe_mode().await.map_err(state_error)?,
             suspended_feeds: self.state.suspended("feed").await.map_err(state_error)?,
             suspended_processes: self.state.suspended("process").await.map_err(state_error)?,
@@ -192,18 +198,19 @@ impl Runner {
     }
 }
 
-/// What an agent on the same state has been told to stop.
+/// What the state says must not run.
 struct Stops {
+    adoptions: Adoptions,
     is_in_safe_mode: bool,
     suspended_feeds: HashSet<String>,
     suspended_processes: HashSet<String>,
-    /// With what came over its API, which may read a feed's data or lie in its tree.
+    /// With what came over an agent's API, which may read a feed's data or lie in its tree.
     catalog: Catalog,
     versions: StoredVersions,
 }
 
 impl Stops {
-    fn of(&self, entity: &Schedulable) -> Option<String> {
+    fn of(&self, entity: &Schedulable) -> Option<(Disposition, String)> {
         let suspended = match entity {
             Schedulable::Feed(_) => &self.suspended_feeds,
             Schedulable::Process(_) => &self.suspended_processes,
@@ -211,6 +218,9 @@ impl Stops {
         let suspension = suspended
             .contains(entity.name())
             .then(|| format!("the {} is suspended", entity.kind()));
-        self.is_in_safe_mode.then(|| "safe mode is on".to_owned()).or(suspension)
+        let pause = self.is_in_safe_mode.then(|| "safe mode is on".to_owned()).or(suspension);
+        let loss =
+            self.adoptions.loss(entity, None).map(|(problem, fix)| format!("{problem}; {fix}"));
+        pause.map(|it| (Disposition::Skipped, it)).or(loss.map(|it| (Disposition::Failed, it)))
     }
 }

@@ -47,6 +47,8 @@ const OF_DATASOURCES: &[Rule<Datasource>] = &[
 const OF_FEEDS: &[Rule<Feed>] = &[
     ("receipts", is_replicated,
      "Falcon's copies are compared with their sources once, mended, and given receipts in .tiercel/. A rerun takes the flag away while it swaps files."),
+    ("unflagged-copies", |it| is_replicated(it) && it.availability_flag.is_none(),
+     "On a target an instance counts only with _SUCCESS. Where Falcon's copy lacks it and the source has evicted the instance, write it."),
     ("back-fill", |it| it.targets().any(|on| on.retention.is_some()),
      "Instances past the target's limit are not copied."),
     ("delay", |it| is_replicated(it) && it.sources().any(|on| on.delay.is_some()),

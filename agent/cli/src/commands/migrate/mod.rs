@@ -86,6 +86,7 @@ pub async fn run(
     let (state, as_json) = (common.state.clone(), common.json);
     let common = Common { state: Some(scratch.path().to_owned()), ..common };
     let mut wiring = Wiring::new(&common, &LimitFlags::default())?;
+    let state = state.or(wiring.config.state.clone());
     let (clusters, entities) = arguments.definitions.or_configured(&wiring.config);
     let destination = Destination::new(&arguments.out, entities)?;
 
@@ -113,6 +114,9 @@ pub async fn run(
         let places = (destination.entities_as_configured(), state.as_deref());
         let configuration = configuration::text(&settings, catalog, &clusters, places)?;
         written = destination.write(&store, &adapted, &configuration)?;
+        if !wiring.store_urls.is_empty() {
+            tracing::warn!("the stores of --config are not copied; add them to the new one");
+        }
     }
     let (store, settings, adapted) = (&store, &settings, &adapted);
     Report { store, settings, adapted, clusters, from, now, first_run, unreachable, written }

@@ -201,7 +201,7 @@ fn findings(found: &Found) -> Vec<String> {
         (found.files_deleted, "file(s) deleted in their way"),
         (found.unchanged, "done already"),
         (found.waiting, "waiting for data"),
-        (found.held, "held"),
+        (found.held, "expired but held"),
         (found.failed, "failing"),
     ]));
     if let Some((last, reason)) = parts.last_mut().zip(found.reason.as_ref()) {

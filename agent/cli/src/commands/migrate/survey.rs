@@ -36,7 +36,7 @@ pub struct Found {
     pub waiting: u64,
     pub held: u64,
     pub failed: u64,
-    /// The reason of a failure, or else of a hold.
+    /// The reason of a failure, or else of a hold or a wait.
     pub reason: Option<String>,
     /// False if the time ran out.
     pub complete: bool,
@@ -162,7 +162,10 @@ impl Found {
             }
             Disposition::Copied => self.instances += result.count,
             Disposition::Unchanged => self.unchanged += result.count,
-            Disposition::Waiting | Disposition::Running => self.waiting += result.count,
+            Disposition::Waiting | Disposition::Running => {
+                self.waiting += result.count;
+                self.reason.get_or_insert(result.reason);
+            }
             Disposition::Failed => self.fail(result.count, result.reason),
             Disposition::Skipped => {}
         }

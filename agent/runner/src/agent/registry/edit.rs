@@ -9,6 +9,7 @@ use tokio::sync::OwnedMutexGuard;
 
 use super::{Entry, Snapshot};
 use crate::agent::{Agent, AgentResult, to_the_end};
+use crate::lifecycle::Adoptions;
 
 pub(super) struct Edit {
     agent: Agent,
@@ -92,7 +93,9 @@ impl Edit {
         };
         let replaced = Vec::from_iter(before.catalog.feeds().filter(is_replaced));
         agent.0.runner.note_unlimited(&replaced, agent.clusters()).await?;
-        agent.0.runner.state.change_entities(&mut self.changes).await?;
+        let state = &agent.0.runner.state;
+        Adoptions::read(state).await?.note(state, &self.catalog).await?;
+        state.change_entities(&mut self.changes).await?;
         let mut entries = before.entries.clone();
         for (kind, change) in self.kinds.into_iter().zip(self.changes) {
             match change {

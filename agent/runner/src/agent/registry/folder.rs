@@ -12,21 +12,31 @@ use super::EntityFiles;
 use super::edit::Edit;
 use crate::agent::error::referrers;
 use crate::agent::{Agent, AgentResult};
+use crate::lifecycle::Adoptions;
 
 impl Agent {
     /// Gives the reports of the broken files.
     pub async fn reload(&self, files: EntityFiles) -> AgentResult<Vec<FileReport>> {
-        let (EntityFiles { files, refused }, mut edit) = (files, self.edit().await);
+        let (EntityFiles { mut files, mut refused }, mut edit) = (files, self.edit().await);
         let stored = self.0.runner.state.entities().await?.into_iter();
         let newest: HashMap<_, _> = stored
             .filter_map(|mut it| Some(((it.record.kind, it.record.name), it.versions.pop()?)))
             .collect();
         let options =
             LoadOptions { user: &self.0.options.user, now: self.now(), scope: Scope::Together };
-        let Loaded { catalog, reports } = load_onto(edit.catalog.clone(), &files, &options);
+        let adoptions = Adoptions::read(&self.0.runner.state).await?;
+        let mut loaded = load_onto(edit.catalog.clone(), &files, &options);
+        let losses = lost_adoptions(&loaded, &adoptions);
+        let mut claimed: HashSet<_> =
+            losses.iter().filter_map(|it| it.kind.zip(it.name.clone())).collect();
+        if !losses.is_empty() {
+            files.retain(|file| losses.iter().all(|it| it.file != file.name));
+            refused.extend(losses);
+            loaded = load_onto(edit.catalog.clone(), &files, &options);
+        }
+        let Loaded { catalog, reports } = loaded;
         (edit.catalog, edit.broken) = (catalog, refused);
 
-        let mut claimed = HashSet::new();
         for (file, report) in files.into_iter().zip(reports) {
             let key = report.kind.zip(report.name.clone());
             claimed.extend(key.clone());
@@ -78,6 +88,17 @@ impl Agent {
             edit.put(kind, record, version);
         }
     }
+}
+
+/// Refuses the files whose entities would repeat another scheduler's work.
+fn lost_adoptions(Loaded { catalog, reports }: &Loaded, adoptions: &Adoptions) -> Vec<FileReport> {
+    let refusal = |FileReport { file, kind, name, .. }: &FileReport| {
+        let (problem, fix) =
+            adoptions.loss(&catalog.schedulable((*kind)?, name.as_ref()?)?, None)?;
+        let refused = FileReport::refused(file, problem, fix);
+        Some(FileReport { kind: *kind, name: name.clone(), ..refused })
+    };
+    reports.iter().filter(|it| it.is_valid()).filter_map(refusal).collect()
 }
 
 fn is_from(report: &FileReport, record: &EntityRecord) -> bool {

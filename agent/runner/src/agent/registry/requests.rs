@@ -12,6 +12,7 @@ use super::{Checked, EntityInfo, Submission};
 use crate::LifecycleKind;
 use crate::agent::error::errors;
 use crate::agent::{Agent, AgentError, AgentResult};
+use crate::lifecycle::Adoptions;
 
 /// How a secret looks in a definition that we have shown.
 const MASKS: [&str; 3] = [">***<", "\"***\"", "'***'"];
@@ -58,6 +59,7 @@ impl Agent {
                 false => Err(AgentError::AlreadyExists { kind, name: name.to_owned() }),
             };
         }
+        self.check_adoption(&catalog, (kind, name), None).await?;
         // What a deleted namesake copied may be gone, or from elsewhere. Copies are safe to compare
         // again, which exports are not, and a process starts afresh as it did in Falcon.
         let state = &self.0.runner.state;
@@ -111,6 +113,7 @@ impl Agent {
         let from = |stated, _| effective_from.or(stated).or(is_scheduled.then_some(made_at));
         let mut version = edit.version(&entity, submission.file(), &submission.author, from);
         version.created_at = made_at;
+        self.check_adoption(&catalog, (kind, name), version.effective_from).await?;
         edit.catalog = catalog;
         edit.put(kind, record, Some(version));
         edit.commit().await?;
@@ -213,6 +216,19 @@ impl Agent {
                 report.file,
                 errors(&report)
             ))),
+            None => Ok(()),
+        }
+    }
+
+    async fn check_adoption(
+        &self,
+        catalog: &Catalog,
+        (kind, name): (Kind, &str),
+        from: Option<Timestamp>,
+    ) -> AgentResult<()> {
+        let Some(entity) = catalog.schedulable(kind, name) else { return Ok(()) };
+        match Adoptions::read(&self.0.runner.state).await?.loss(&entity, from) {
+            Some((problem, fix)) => Err(AgentError::Conflict(format!("{problem}; {fix}"))),
             None => Ok(()),
         }
     }
