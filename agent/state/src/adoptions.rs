@@ -3,16 +3,16 @@
 use std::collections::HashMap;
 
 use jiff::Timestamp;
-use sqlx::QueryBuilder;
 
 use crate::database::{ROWS_AT_ONCE, time};
+use crate::sql::{self, QueryBuilder};
 use crate::{Result, State};
 
 impl State {
     /// By the entity's kind and name.
     pub async fn adoptions(&self) -> Result<HashMap<(String, String), Timestamp>> {
         let sql = "SELECT kind, name, adopted_before FROM adoptions";
-        let rows: Vec<(String, String, i64)> = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let rows: Vec<(String, String, i64)> = sql::query_as(sql).fetch_all(&self.pool).await?;
         rows.into_iter().map(|(kind, name, before)| Ok(((kind, name), time(before)?))).collect()
     }
 

@@ -1,10 +1,9 @@
 //! The record of who changed what.
 
 use jiff::{SignedDuration, Timestamp};
-use sqlx::Row;
-use sqlx::sqlite::SqliteRow;
 
 use crate::database::{next, time};
+use crate::sql::{self, Row};
 use crate::{Error, Result, State};
 
 const KEPT_FOR: SignedDuration = SignedDuration::from_hours(400 * 24);
@@ -76,7 +75,7 @@ impl State {
     ) -> Result<i64> {
         let mut transaction = self.begin().await?;
         let number = next(&mut transaction, "audit").await?;
-        sqlx::query(
+        sql::query(
             "INSERT INTO audit (number, created_at, author, proxy, token, address, action, subject,
                                 detail, outcome, message)
              VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 'started', '')",
@@ -94,9 +93,9 @@ impl State {
         .await?;
         if number % PRUNED_EVERY == 0 {
             let oldest = now.checked_sub(KEPT_FOR).unwrap_or(Timestamp::MIN).as_millisecond();
-            let by_age = sqlx::query("DELETE FROM audit WHERE created_at < $1").bind(oldest);
+            let by_age = sql::query("DELETE FROM audit WHERE created_at < $1").bind(oldest);
             by_age.execute(&mut *transaction).await?;
-            let by_count = sqlx::query(
+            let by_count = sql::query(
                 "DELETE FROM audit WHERE outcome = 'refused' AND number <= (SELECT number FROM audit
                  WHERE outcome = 'refused' ORDER BY number DESC LIMIT 1 OFFSET $1)",
             );
@@ -107,20 +106,20 @@ impl State {
     }
 
     pub async fn end_audit(&self, number: i64, outcome: AuditOutcome, message: &str) -> Result<()> {
-        let update = sqlx::query("UPDATE audit SET outcome = $2, message = $3 WHERE number = $1");
+        let update = sql::query("UPDATE audit SET outcome = $2, message = $3 WHERE number = $1");
         update.bind(number).bind(outcome.word()).bind(message).execute(&self.pool).await?;
         Ok(())
     }
 
     /// Oldest first.
     pub async fn audit_after(&self, number: i64, most: u32) -> Result<Vec<AuditRecord>> {
-        let select = sqlx::query("SELECT * FROM audit WHERE number > $1 ORDER BY number LIMIT $2");
+        let select = sql::query("SELECT * FROM audit WHERE number > $1 ORDER BY number LIMIT $2");
         let rows = select.bind(number).bind(i64::from(most)).fetch_all(&self.pool).await?;
         rows.iter().map(record).collect()
     }
 }
 
-fn record(row: &SqliteRow) -> Result<AuditRecord> {
+fn record(row: &Row) -> Result<AuditRecord> {
     Ok(AuditRecord {
         number: row.try_get("number")?,
         time: time(row.try_get("created_at")?)?,
@@ -135,7 +134,7 @@ fn record(row: &SqliteRow) -> Result<AuditRecord> {
             subject: row.try_get("subject")?,
             detail: row.try_get("detail")?,
         },
-        outcome: AuditOutcome::parse(row.try_get("outcome")?)?,
+        outcome: AuditOutcome::parse(row.text("outcome")?)?,
         message: row.try_get("message")?,
     })
 }

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::database::{next, time};
-use crate::{Result, State};
+use crate::{Result, State, sql};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Callback {
@@ -26,11 +26,11 @@ impl State {
         let mut transaction = self.begin().await?;
         let sql = "DELETE FROM callbacks WHERE run = $1 AND url_digest = $2 AND result IS NULL
                    RETURNING id";
-        let replacing = sqlx::query_scalar(sql).bind(run).bind(url_digest);
+        let replacing = sql::query_scalar(sql).bind(run).bind(url_digest);
         let replaced = replacing.fetch_optional(&mut *transaction).await?;
         let id = next(&mut transaction, "callback").await?;
         let sql = "INSERT INTO callbacks (id, run, url_digest, sealed_url) VALUES ($1, $2, $3, $4)";
-        let adding = sqlx::query(sql).bind(id).bind(run).bind(url_digest).bind(sealed_url);
+        let adding = sql::query(sql).bind(id).bind(run).bind(url_digest).bind(sealed_url);
         adding.execute(&mut *transaction).await?;
         transaction.commit().await?;
         let (run, sealed_url) = (run.to_owned(), sealed_url.to_owned());
@@ -39,8 +39,19 @@ impl State {
 
     /// The oldest first.
     pub async fn callbacks(&self) -> Result<Vec<Callback>> {
-        let sql = "SELECT id, run, sealed_url, result, ended_at FROM callbacks ORDER BY id";
-        let rows = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        self.callbacks_after(0).await
+    }
+
+    pub async fn count_callbacks(&self) -> Result<u64> {
+        let query = sql::query_scalar::<i64>("SELECT COUNT(*) FROM callbacks");
+        Ok(query.fetch_one(&self.pool).await?.cast_unsigned())
+    }
+
+    /// They commit in the order of their ids.
+    pub async fn callbacks_after(&self, id: i64) -> Result<Vec<Callback>> {
+        let sql = "SELECT id, run, sealed_url, result, ended_at FROM callbacks
+                   WHERE id > $1 ORDER BY id";
+        let rows = sql::query_as(sql).bind(id).fetch_all(&self.pool).await?;
         let callback = |(id, run, sealed_url, result, at): (_, _, _, Option<_>, Option<i64>)| {
             Ok(Callback { id, run, sealed_url, result: result.zip(at.map(time).transpose()?) })
         };
@@ -55,12 +66,12 @@ impl State {
         now: Timestamp,
     ) -> Result<bool> {
         let sql = "UPDATE callbacks SET result = $2, ended_at = $3 WHERE id = $1";
-        let query = sqlx::query(sql).bind(id).bind(result).bind(now.as_millisecond());
+        let query = sql::query(sql).bind(id).bind(result).bind(now.as_millisecond());
         Ok(query.execute(&self.pool).await?.rows_affected() == 1)
     }
 
     pub async fn remove_callback(&self, id: i64) -> Result<()> {
-        sqlx::query("DELETE FROM callbacks WHERE id = $1").bind(id).execute(&self.pool).await?;
+        sql::query("DELETE FROM callbacks WHERE id = $1").bind(id).execute(&self.pool).await?;
         Ok(())
     }
 }

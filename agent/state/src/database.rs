@@ -1,17 +1,16 @@
-use std::fs::{DirBuilder, File};
-use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{SqlSafeStr, Sqlite, SqlitePool};
+use sqlx::SqlSafeStr;
+use sqlx::migrate::{Migration, MigrationType, Migrator};
 use tokio::sync::watch;
 
 use crate::holder::Holder;
-use crate::{Error, Result};
+use crate::sql::{self, Pool};
+pub(crate) use crate::transaction::Transaction;
+use crate::{Error, Result, StatePlace};
 
 pub(crate) const FILE_NAME: &str = "state.db";
 const MIGRATIONS: &[(&str, &str)] = &[
@@ -26,21 +25,20 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("timelines", include_str!("../migrations/0009_timelines.sql")),
     ("alerts", include_str!("../migrations/0010_alerts.sql")),
     ("successes", include_str!("../migrations/0011_successes.sql")),
+    ("sharing", include_str!("../migrations/0012_sharing.sql")),
     ("adoptions", include_str!("../migrations/0013_adoptions.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.
 pub(crate) const ROWS_AT_ONCE: usize = 1000;
 
-pub(crate) type Transaction = sqlx::Transaction<'static, Sqlite>;
-
 /// An open state database. Several processes may share one.
 #[derive(Debug, Clone)]
 pub struct State {
-    pub(crate) pool: SqlitePool,
-    pub(crate) holder: Arc<Holder>,
+    pub(crate) pool: Pool,
+    pub(crate) holder: Holder,
     pub(crate) events_added: watch::Sender<()>,
-    folder: Arc<Path>,
+    pub(crate) place: Arc<StatePlace>,
     mark: Arc<str>,
 }
 
@@ -51,32 +49,31 @@ impl State {
 
     /// Opens the SQLite state in `folder`, making or migrating it as needed.
     pub async fn open(folder: &Path) -> Result<Self> {
-        // Neither switching to WAL nor migrating is safe against another process doing the same.
-        let lock_and_register = || {
-            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-            let opening = File::create(folder.join("opening.lock"))?;
-            opening.lock()?;
-            Ok((Holder::register(folder)?, opening))
-        };
-        let (holder, _opening) =
-            lock_and_register().map_err(|cause| Error::Folder { folder: folder.into(), cause })?;
-
-        let file = folder.join(FILE_NAME);
-        match connect(&file).await {
-            Ok((pool, mark)) => Ok(Self {
-                pool,
-                holder: Arc::new(holder),
-                events_added: watch::Sender::new(()),
-                folder: folder.into(),
-                mark: mark.into(),
-            }),
-            Err(MigrateError::VersionMissing(_)) => Err(Error::Newer { file }),
-            Err(cause) => Err(Error::Open { file, cause: cause.to_string() }),
-        }
+        StatePlace::in_folder(folder).open().await
     }
 
+    pub(crate) async fn on(place: &StatePlace, pool: Pool, holder: Holder) -> Result<Self> {
+        let stored = || sql::query_scalar::<String>("SELECT mark FROM marks");
+        let mark = match stored().fetch_optional(&pool).await? {
+            Some(mark) => mark,
+            None => {
+                let sql =
+                    "INSERT INTO marks (mark) SELECT $1 WHERE NOT EXISTS (SELECT 1 FROM marks)";
+                sql::query(sql).bind(format!("{:016x}", fastrand::u64(..))).execute(&pool).await?;
+                stored().fetch_one(&pool).await?
+            }
+        };
+        let (events_added, place) = (watch::Sender::new(()), Arc::new(place.clone()));
+        Ok(Self { pool, holder, events_added, place, mark: mark.into() })
+    }
+
+    /// For this machine's files. The other agents of a shared state have their own.
     pub fn folder(&self) -> &Path {
-        &self.folder
+        &self.place.folder
+    }
+
+    pub fn place(&self) -> &StatePlace {
+        &self.place
     }
 
     /// Random text that was chosen when this database was made.
@@ -84,51 +81,40 @@ impl State {
         &self.mark
     }
 
+    /// Whether it is on PostgreSQL, where it may have several agents, and leases expire.
+    pub fn is_shared(&self) -> bool {
+        self.lease_time().is_some()
+    }
+
+    /// How long the leases of a dead process last, in a shared state.
+    pub fn lease_time(&self) -> Option<Duration> {
+        self.place.server.as_ref().map(|it| it.lease_time)
+    }
+
     /// Whether no call of this process is using the database.
     pub fn is_idle(&self) -> bool {
-        self.pool.num_idle() == self.pool.size() as usize
+        match &self.pool {
+            Pool::Sqlite(pool) => pool.num_idle() == pool.size() as usize,
+            Pool::Postgres(server) => server.is_idle(),
+        }
     }
 
     pub async fn close(self) {
-        self.pool.close().await;
-    }
-
-    /// Takes the write lock at once: a transaction that reads first cannot wait for it later.
-    pub(crate) async fn begin(&self) -> Result<Transaction> {
-        Ok(self.pool.begin_with("BEGIN IMMEDIATE").await?)
+        if let Pool::Sqlite(pool) = &self.pool {
+            pool.close().await;
+        }
+        match &self.holder {
+            Holder::Local(file) => file.withdraw(),
+            Holder::Shared(membership) => Box::pin(membership.leave()).await,
+        }
     }
 }
 
-async fn connect(file: &Path) -> Result<(SqlitePool, String), MigrateError> {
-    // A power cut may lose the last transactions, and then their work is found done or done again.
-    let options = SqliteConnectOptions::new()
-        .filename(file)
-        .create_if_missing(true)
-        .journal_mode(SqliteJournalMode::Wal)
-        .synchronous(SqliteSynchronous::Normal)
-        .row_buffer_size(4096)
-        .busy_timeout(Duration::from_secs(60));
-    let pool = SqlitePoolOptions::new()
-        .max_connections(1)
-        .test_before_acquire(false)
-        .idle_timeout(None)
-        .max_lifetime(None)
-        .acquire_timeout(Duration::from_secs(600))
-        .connect_with(options)
-        .await?;
-
+pub(crate) fn migrator() -> Migrator {
     let migrations = (1..).zip(MIGRATIONS).map(|(version, &(name, sql))| {
         Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
     });
-    Migrator::with_migrations(migrations.collect()).run(&pool).await?;
-
-    let stored = sqlx::query_scalar("SELECT mark FROM marks").fetch_optional(&pool).await?;
-    let is_new = stored.is_none();
-    let mark: String = stored.unwrap_or_else(|| format!("{:016x}", fastrand::u64(..)));
-    if is_new {
-        sqlx::query("INSERT INTO marks (mark) VALUES ($1)").bind(&mark).execute(&pool).await?;
-    }
-    Ok((pool, mark))
+    Migrator::with_migrations(migrations.collect())
 }
 
 /// The next value of a counter, whose row stays locked until the transaction commits.
@@ -143,7 +129,7 @@ pub(crate) async fn advance(
     count: i64,
 ) -> Result<i64> {
     let sql = "UPDATE counters SET value = value + $2 WHERE name = $1 RETURNING value";
-    Ok(sqlx::query_scalar(sql).bind(counter).bind(count).fetch_one(&mut **transaction).await?)
+    Ok(sql::query_scalar(sql).bind(counter).bind(count).fetch_one(&mut **transaction).await?)
 }
 
 pub(crate) fn time(milliseconds: i64) -> Result<Timestamp> {

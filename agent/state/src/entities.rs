@@ -3,11 +3,13 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use jiff::Timestamp;
-use sqlx::Row;
-use sqlx::sqlite::SqliteRow;
 
-use crate::database::{Transaction, optional_time, time};
+use crate::database::{Transaction, next, optional_time, time};
+use crate::shared::put_value;
+use crate::sql::{self, Row};
 use crate::{Error, Result, Series, State};
+
+const UNLOADED: &str = "unloaded";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Standing {
@@ -87,7 +89,7 @@ impl State {
     /// When the entity of a series was first scheduled.
     pub async fn scheduled_at(&self, of: &Series) -> Result<Option<Timestamp>> {
         let sql = "SELECT scheduled_at FROM entities WHERE kind = $1 AND name = $2";
-        let query = sqlx::query_scalar(sql).bind(&of.entity_kind).bind(&of.entity_name);
+        let query = sql::query_scalar(sql).bind(&of.entity_kind).bind(&of.entity_name);
         optional_time(query.fetch_optional(&self.pool).await?.flatten())
     }
 
@@ -100,7 +102,7 @@ impl State {
                                       AND w.effective_from IS NULL)
                    ORDER BY number";
         let mut entities = BTreeMap::new();
-        for row in sqlx::query(sql).bind(revised_kind).fetch_all(&self.pool).await? {
+        for row in sql::query(sql).bind(revised_kind).fetch_all(&self.pool).await? {
             let record = entity(&row)?;
             let key = (record.kind.clone(), record.name.clone());
             let stored = entities.entry(key).or_insert(StoredEntity { record, versions: vec![] });
@@ -119,13 +121,28 @@ impl State {
         let sql = "SELECT number, hash, folder, author, created_at, effective_from,
                        CASE WHEN number = $3 THEN definition END AS definition
                    FROM entity_versions WHERE kind = $1 AND name = $2 ORDER BY number";
-        let query = sqlx::query(sql).bind(kind).bind(name).bind(number);
+        let query = sql::query(sql).bind(kind).bind(name).bind(number);
         query.fetch_all(&self.pool).await?.iter().map(version).collect()
     }
 
     /// Makes all the changes or none, and numbers the new versions.
-    pub async fn change_entities(&self, changes: &mut [EntityChange]) -> Result<()> {
+    ///
+    /// A shared state also keeps `unloaded` for the other agents, and adds one to
+    /// [`Pulse::definitions`](crate::Pulse::definitions). It refuses unless that is still `seen`.
+    pub async fn change_entities(
+        &self,
+        changes: &mut [EntityChange],
+        unloaded: &[String],
+        seen: i64,
+    ) -> Result<()> {
         let mut transaction = self.begin().await?;
+        if self.is_shared() {
+            if next(&mut transaction, "definitions").await? != seen + 1 {
+                return Err(Error::LeaseLost("the entities".to_owned()));
+            }
+            let files = serde_json::json!(unloaded).to_string();
+            put_value(&mut *transaction, UNLOADED, Some(&files)).await?;
+        }
         for change in changes {
             match change {
                 EntityChange::Put(record, version) => {
@@ -142,7 +159,7 @@ impl State {
                         "DELETE FROM timeline_surveys WHERE $1 = 'feed' AND feed = $2",
                         "DELETE FROM retention_summaries WHERE $1 = 'feed' AND feed = $2",
                     ] {
-                        sqlx::query(sql)
+                        sql::query(sql)
                             .bind(&*kind)
                             .bind(&*name)
                             .execute(&mut *transaction)
@@ -154,33 +171,39 @@ impl State {
         Ok(transaction.commit().await?)
     }
 
+    /// The broken files that keep retention waiting, as the last agent to read a folder found them.
+    pub async fn unloaded_files(&self) -> Result<Vec<String>> {
+        let Some(files) = self.value(UNLOADED).await? else { return Ok(Vec::new()) };
+        serde_json::from_str(&files).map_err(|_| Error::Unreadable("a list of files".to_owned()))
+    }
+
     /// By kind and name.
     pub async fn standings(&self) -> Result<HashMap<(String, String), Standing>> {
         let sql = "SELECT kind, name, standing FROM entities";
-        let rows: Vec<(String, String, String)> = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let rows: Vec<(String, String, String)> = sql::query_as(sql).fetch_all(&self.pool).await?;
         rows.into_iter().map(|(kind, name, it)| Ok(((kind, name), Standing::parse(&it)?))).collect()
     }
 
     /// The names of the suspended entities of one kind.
     pub async fn suspended(&self, kind: &str) -> Result<HashSet<String>> {
         let sql = "SELECT name FROM entities WHERE kind = $1 AND standing = 'SUSPENDED'";
-        Ok(sqlx::query_scalar(sql).bind(kind).fetch_all(&self.pool).await?.into_iter().collect())
+        Ok(sql::query_scalar(sql).bind(kind).fetch_all(&self.pool).await?.into_iter().collect())
     }
 
     pub async fn is_in_safe_mode(&self) -> Result<bool> {
         let sql = "SELECT value FROM counters WHERE name = 'safe_mode'";
-        Ok(sqlx::query_scalar::<_, i64>(sql).fetch_one(&self.pool).await? != 0)
+        Ok(sql::query_scalar::<i64>(sql).fetch_one(&self.pool).await? != 0)
     }
 
     pub async fn set_safe_mode(&self, is_on: bool) -> Result<()> {
         let sql = "UPDATE counters SET value = $1 WHERE name = 'safe_mode'";
-        sqlx::query(sql).bind(i64::from(is_on)).execute(&self.pool).await?;
+        sql::query(sql).bind(i64::from(is_on)).execute(&self.pool).await?;
         Ok(())
     }
 }
 
 async fn put(transaction: &mut Transaction, record: &EntityRecord) -> Result<()> {
-    sqlx::query(
+    sql::query(
         "INSERT INTO entities (kind, name, file, submitter, standing, scheduled_at)
          VALUES ($1, $2, $3, $4, $5, $6)
          ON CONFLICT (kind, name)
@@ -202,7 +225,7 @@ async fn add_version(
     of: &EntityRecord,
     version: &VersionRecord,
 ) -> Result<u32> {
-    let number = sqlx::query_scalar(
+    let number = sql::query_scalar(
         "INSERT INTO entity_versions
              (kind, name, number, hash, folder, definition, author, created_at, effective_from)
          SELECT $1, $2, COALESCE(MAX(number), 0) + 1, $3, $4, $5, $6, $7, $8
@@ -219,18 +242,18 @@ async fn add_version(
     Ok(number.fetch_one(&mut **transaction).await?)
 }
 
-fn entity(row: &SqliteRow) -> Result<EntityRecord> {
+fn entity(row: &Row) -> Result<EntityRecord> {
     Ok(EntityRecord {
         kind: row.try_get("kind")?,
         name: row.try_get("name")?,
         file: row.try_get("file")?,
         submitter: row.try_get("submitter")?,
-        standing: Standing::parse(row.try_get("standing")?)?,
+        standing: Standing::parse(row.text("standing")?)?,
         scheduled_at: optional_time(row.try_get("scheduled_at")?)?,
     })
 }
 
-fn version(row: &SqliteRow) -> Result<VersionRecord> {
+fn version(row: &Row) -> Result<VersionRecord> {
     Ok(VersionRecord {
         number: row.try_get("number")?,
         hash: row.try_get("hash")?,

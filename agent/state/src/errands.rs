@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::database::{next, time};
-use crate::{Error, Result, State};
+use crate::{Error, Result, State, sql};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ErrandStatus {
@@ -75,7 +75,7 @@ impl State {
             let sql =
                 "INSERT INTO errands (number, peer, summary, body, status, message, created_at)
                        VALUES ($1, $2, $3, $4, 'TENTATIVE', '', $5)";
-            let adding = sqlx::query(sql).bind(number).bind(peer).bind(summary).bind(body);
+            let adding = sql::query(sql).bind(number).bind(peer).bind(summary).bind(body);
             adding.bind(now.as_millisecond()).execute(&mut *transaction).await?;
             numbers.push(number);
         }
@@ -92,20 +92,19 @@ impl State {
     ) -> Result<()> {
         let mut transaction = self.begin().await?;
         let sql = "UPDATE errands SET status = 'QUEUED' WHERE number = $1 RETURNING peer";
-        let peer: String =
-            sqlx::query_scalar(sql).bind(number).fetch_one(&mut *transaction).await?;
+        let peer: String = sql::query_scalar(sql).bind(number).fetch_one(&mut *transaction).await?;
         let give = "INSERT INTO peer_copies (kind, name, peer) VALUES ($1, $2, $3)
                     ON CONFLICT DO NOTHING";
         let take = "DELETE FROM peer_copies WHERE kind = $1 AND name = $2 AND peer = $3";
         let changes = given.iter().map(|it| (give, *it)).chain(taken.map(|it| (take, it)));
         for (sql, (kind, name)) in Vec::from_iter(changes) {
-            sqlx::query(sql).bind(kind).bind(name).bind(&peer).execute(&mut *transaction).await?;
+            sql::query(sql).bind(kind).bind(name).bind(&peer).execute(&mut *transaction).await?;
         }
         Ok(transaction.commit().await?)
     }
 
     pub async fn withdraw_errand(&self, number: i64) -> Result<()> {
-        sqlx::query("DELETE FROM errands WHERE number = $1")
+        sql::query("DELETE FROM errands WHERE number = $1")
             .bind(number)
             .execute(&self.pool)
             .await?;
@@ -122,7 +121,7 @@ impl State {
     ) -> Result<()> {
         let sql = "UPDATE errands SET status = $2, message = $3, ended_at = $4, body = ''
                    WHERE number = $1";
-        let ending = sqlx::query(sql).bind(number).bind(status.as_str()).bind(message);
+        let ending = sql::query(sql).bind(number).bind(status.as_str()).bind(message);
         ending.bind(now.as_millisecond()).execute(&self.pool).await?;
         Ok(())
     }
@@ -130,13 +129,13 @@ impl State {
     /// Gives up all that is queued for a peer, and gives the count.
     pub async fn drop_errands(&self, peer: &str) -> Result<u64> {
         let sql = "DELETE FROM errands WHERE peer = $1 AND status = 'QUEUED'";
-        Ok(sqlx::query(sql).bind(peer).execute(&self.pool).await?.rows_affected())
+        Ok(sql::query(sql).bind(peer).execute(&self.pool).await?.rows_affected())
     }
 
     pub async fn errand(&self, number: i64) -> Result<Option<Errand>> {
         let sql = "SELECT number, peer, summary, status, message, created_at FROM errands
                    WHERE number = $1";
-        sqlx::query_as(sql).bind(number).fetch_optional(&self.pool).await?.map(errand).transpose()
+        sql::query_as(sql).bind(number).fetch_optional(&self.pool).await?.map(errand).transpose()
     }
 
     /// The newest first.
@@ -148,7 +147,7 @@ impl State {
     ) -> Result<Vec<Errand>> {
         let sql = "SELECT number, peer, summary, status, message, created_at FROM errands
                    WHERE peer = $1 AND status = $2 ORDER BY number DESC LIMIT $3";
-        let query = sqlx::query_as(sql).bind(peer).bind(status.as_str()).bind(i64::from(most));
+        let query = sql::query_as(sql).bind(peer).bind(status.as_str()).bind(i64::from(most));
         query.fetch_all(&self.pool).await?.into_iter().map(errand).collect()
     }
 
@@ -160,22 +159,21 @@ impl State {
     ) -> Result<Option<(i64, String)>> {
         let sql = "SELECT number, body FROM errands WHERE peer = $1 AND status = $2
                    ORDER BY number LIMIT 1";
-        Ok(sqlx::query_as(sql).bind(peer).bind(status.as_str()).fetch_optional(&self.pool).await?)
+        Ok(sql::query_as(sql).bind(peer).bind(status.as_str()).fetch_optional(&self.pool).await?)
     }
 
     /// How many errands are queued for a peer, and the number of the last, or 0.
     pub async fn backlog(&self, peer: &str) -> Result<(u64, i64)> {
         let sql = "SELECT COUNT(*), COALESCE(MAX(number), 0) FROM errands
                    WHERE peer = $1 AND status = 'QUEUED'";
-        let (count, last): (i64, i64) =
-            sqlx::query_as(sql).bind(peer).fetch_one(&self.pool).await?;
+        let (count, last): (i64, i64) = sql::query_as(sql).bind(peer).fetch_one(&self.pool).await?;
         Ok((count.cast_unsigned(), last))
     }
 
     /// The peers that have been sent an entity.
     pub async fn peers_with(&self, kind: &str, name: &str) -> Result<Vec<String>> {
         let sql = "SELECT peer FROM peer_copies WHERE kind = $1 AND name = $2";
-        Ok(sqlx::query_scalar(sql).bind(kind).bind(name).fetch_all(&self.pool).await?)
+        Ok(sql::query_scalar(sql).bind(kind).bind(name).fetch_all(&self.pool).await?)
     }
 
     pub async fn novelty(&self, arrival: &Arrival) -> Result<Novelty> {
@@ -183,7 +181,7 @@ impl State {
                           (SELECT MAX(made_at) FROM arrivals
                            WHERE subject = $2 AND origin <> $3 AND made_at > $4)";
         let Arrival { id, origin, subject, made_at } = arrival;
-        let query = sqlx::query_as(sql).bind(id).bind(subject).bind(origin);
+        let query = sql::query_as(sql).bind(id).bind(subject).bind(origin);
         let found: (i64, Option<i64>) =
             query.bind(made_at.as_millisecond()).fetch_one(&self.pool).await?;
         Ok(match found {
@@ -197,7 +195,7 @@ impl State {
         let sql = "INSERT INTO arrivals (id, origin, subject, made_at, arrived_at)
                    VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
         let Arrival { id, origin, subject, made_at } = arrival;
-        let query = sqlx::query(sql).bind(id).bind(origin).bind(subject);
+        let query = sql::query(sql).bind(id).bind(origin).bind(subject);
         query.bind(made_at.as_millisecond()).bind(now.as_millisecond()).execute(&self.pool).await?;
         Ok(())
     }

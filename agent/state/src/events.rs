@@ -1,9 +1,9 @@
 use jiff::Timestamp;
 use serde_json::Value;
-use sqlx::QueryBuilder;
 use tokio::sync::watch;
 
 use crate::database::{ROWS_AT_ONCE, Transaction, advance, time};
+use crate::sql::{self, QueryBuilder};
 use crate::{Error, Result, Series, State};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -44,7 +44,7 @@ impl State {
     pub async fn events_after(&self, number: i64, most: u32) -> Result<Vec<Event>> {
         let sql = "SELECT number, id, entity_kind, entity_name, kind, data, created_at FROM events
                    WHERE number > $1 ORDER BY number LIMIT $2";
-        let query = sqlx::query_as(sql).bind(number).bind(i64::from(most));
+        let query = sql::query_as(sql).bind(number).bind(i64::from(most));
         query.fetch_all(&self.pool).await?.into_iter().map(event).collect()
     }
 
@@ -57,18 +57,17 @@ impl State {
     ) -> Result<Vec<Event>> {
         let sql = "SELECT number, id, entity_kind, entity_name, kind, data, created_at FROM events
                    WHERE broker = $3 AND number > $1 ORDER BY number LIMIT $2";
-        let query = sqlx::query_as(sql).bind(number).bind(i64::from(most)).bind(cluster);
+        let query = sql::query_as(sql).bind(number).bind(i64::from(most)).bind(cluster);
         query.fetch_all(&self.pool).await?.into_iter().map(event).collect()
     }
 
     /// The number of the newest event, even if that has been pruned; 0 before the first.
     pub async fn last_event(&self) -> Result<i64> {
         let sql = "SELECT value FROM counters WHERE name = 'event'";
-        Ok(sqlx::query_scalar(sql).fetch_one(&self.pool).await?)
+        Ok(sql::query_scalar(sql).fetch_one(&self.pool).await?)
     }
 
-    /// Changes when this process stores events. That is just before their commit, but a read that
-    /// it prompts has to wait for the same connection, and so finds them.
+    /// Changes when this process stores events. A read that it prompts finds them.
     pub fn watch_events(&self) -> watch::Receiver<()> {
         self.events_added.subscribe()
     }
@@ -95,12 +94,13 @@ impl State {
         for some in events.chunks(ROWS_AT_ONCE) {
             let count = some.len() as i64;
             let first = advance(transaction, "event", count).await? - count + 1;
+            let holder = self.holder.id();
             let columns = "INSERT INTO events
                 (number, id, entity_kind, entity_name, kind, data, broker, created_at) ";
             QueryBuilder::new(columns)
                 .push_values((first..).zip(some), |mut row, (number, event)| {
                     // A restored database repeats the mark and the numbers, but never the holder.
-                    let id = format!("{}-{}-{number}", self.mark(), self.holder.id);
+                    let id = format!("{}-{holder}-{number}", self.mark());
                     row.push_bind(number).push_bind(id);
                     row.push_bind(&series.entity_kind).push_bind(&series.entity_name);
                     row.push_bind(&event.kind).push_bind(event.data.to_string());
@@ -109,7 +109,7 @@ impl State {
                 .build()
                 .execute(&mut **transaction)
                 .await?;
-            self.events_added.send_replace(());
+            transaction.signal_with_commit(&self.events_added);
         }
         Ok(())
     }

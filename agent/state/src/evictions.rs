@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use jiff::Timestamp;
-use sqlx::QueryBuilder;
 
 use crate::database::{ROWS_AT_ONCE, Transaction, next};
+use crate::holder::Grip;
+use crate::sql::{self, QueryBuilder};
 use crate::{Error, NewEvent, Result, Series, State, timelines};
 
 /// One feed's retention on one cluster, or that of one template. Its caller holds the lease on
@@ -21,6 +22,7 @@ pub struct RetentionJob {
 #[derive(Debug)]
 pub struct Leases {
     epoch: i64,
+    grip: Grip,
     pub resources: BTreeSet<String>,
 }
 
@@ -48,15 +50,17 @@ impl State {
             push_list(&mut query, some);
             let held: Vec<(String, String)> =
                 query.build_query_as().fetch_all(&mut *transaction).await?;
-            for (resource, _) in held.iter().filter(|(_, holder)| self.holder.is_alive(holder)) {
+            let living = self.holder.living(&mut *transaction).await?;
+            for (resource, _) in held.iter().filter(|(_, holder)| living.has(holder)) {
                 free.remove(resource);
             }
         }
         let epoch = next(&mut transaction, "epoch").await?;
+        let grip = self.holder.grip(epoch);
         for some in Vec::from_iter(&free).chunks(ROWS_AT_ONCE) {
             QueryBuilder::new("INSERT INTO leases (resource, holder, purpose, epoch) ")
                 .push_values(some, |mut row, resource| {
-                    row.push_bind(resource).push_bind(&self.holder.id);
+                    row.push_bind(resource).push_bind(grip.holder());
                     row.push_bind(&job.scope).push_bind(epoch);
                 })
                 .push(
@@ -68,7 +72,7 @@ impl State {
                 .await?;
         }
         transaction.commit().await?;
-        Ok(Leases { epoch, resources: free })
+        Ok(Leases { epoch, grip, resources: free })
     }
 
     /// Records what is about to be deleted, which from now on is not available.
@@ -81,6 +85,9 @@ impl State {
     ) -> Result<()> {
         let (mut transaction, Series { entity_name, cluster, .. }) =
             (self.begin().await?, &job.series);
+        if leases.grip.has_lapsed() {
+            return Err(Error::LeaseLost(job.scope.clone()));
+        }
         for some in Vec::from_iter((0_i64..).zip(planned)).chunks(ROWS_AT_ONCE) {
             let columns = "INSERT INTO evictions (epoch, number, scope, entity_name, cluster,
                 location, instance_time, files, bytes, rule, archive, started_at, status, detail) ";
@@ -115,13 +122,13 @@ impl State {
         now: Timestamp,
     ) -> Result<()> {
         let mut transaction = self.begin().await?;
-        let released = sqlx::query("DELETE FROM leases WHERE epoch = $1").bind(leases.epoch);
-        if released.execute(&mut *transaction).await?.rows_affected()
-            != leases.resources.len() as u64
-        {
+        let sql = "DELETE FROM leases WHERE epoch = $1 AND holder = $2";
+        let releasing = sql::query(sql).bind(leases.epoch).bind(leases.grip.holder());
+        let released = releasing.execute(&mut *transaction).await?.rows_affected();
+        if released != leases.resources.len() as u64 || leases.grip.has_lapsed() {
             return Err(Error::LeaseLost(job.scope.clone()));
         }
-        sqlx::query("UPDATE evictions SET status = 'SUCCEEDED', ended_at = $2 WHERE epoch = $1")
+        sql::query("UPDATE evictions SET status = 'SUCCEEDED', ended_at = $2 WHERE epoch = $1")
             .bind(leases.epoch)
             .bind(now.as_millisecond())
             .execute(&mut *transaction)
@@ -129,7 +136,7 @@ impl State {
         for (number, record) in (0_i64..).zip(ended).filter(|(_, it)| it.failure.is_some()) {
             let sql = "UPDATE evictions SET status = 'FAILED', detail = $3, files = $4, bytes = $5
                        WHERE epoch = $1 AND number = $2";
-            sqlx::query(sql)
+            sql::query(sql)
                 .bind(leases.epoch)
                 .bind(number)
                 .bind(&record.failure)
@@ -154,9 +161,9 @@ impl State {
         let mut transaction = self.begin().await?;
         let sql = "UPDATE evictions SET status = 'INTERRUPTED', ended_at = $2
                    WHERE scope = $1 AND status = 'RUNNING' RETURNING location";
-        let closing = sqlx::query_scalar(sql).bind(&job.scope).bind(now.as_millisecond());
+        let closing = sql::query_scalar(sql).bind(&job.scope).bind(now.as_millisecond());
         let locations: Vec<String> = closing.fetch_all(&mut *transaction).await?;
-        sqlx::query("DELETE FROM leases WHERE purpose = $1 AND resource <> $1")
+        sql::query("DELETE FROM leases WHERE purpose = $1 AND resource <> $1")
             .bind(&job.scope)
             .execute(&mut *transaction)
             .await?;
@@ -167,7 +174,7 @@ impl State {
 
     pub async fn last_limit(&self, job: &RetentionJob) -> Result<Option<String>> {
         let sql = "SELECT last_limit FROM retention_limits WHERE scope = $1";
-        Ok(sqlx::query_scalar(sql).bind(&job.scope).fetch_optional(&self.pool).await?)
+        Ok(sql::query_scalar(sql).bind(&job.scope).fetch_optional(&self.pool).await?)
     }
 
     /// Remembers the limit of a run. `alert` is an event that is raised unless one has been since
@@ -182,7 +189,7 @@ impl State {
         let mut transaction = self.begin().await?;
         let sql = "INSERT INTO retention_limits (scope, last_limit) VALUES ($1, $2)
                    ON CONFLICT (scope) DO UPDATE SET last_limit = $2";
-        sqlx::query(sql).bind(&job.scope).bind(limit).execute(&mut *transaction).await?;
+        sql::query(sql).bind(&job.scope).bind(limit).execute(&mut *transaction).await?;
         let is_raised = match alert {
             Some((event, since)) => self.alert(&mut transaction, job, event, since, now).await?,
             None => false,
@@ -193,7 +200,7 @@ impl State {
 
     /// Remembers one limit for many jobs, which need no lease for this.
     pub async fn note_limits(&self, scopes: &[String], limit: &str) -> Result<()> {
-        for some in scopes.chunks(ROWS_AT_ONCE) {
+        for some in Vec::from_iter(BTreeSet::from_iter(scopes)).chunks(ROWS_AT_ONCE) {
             let mut transaction = self.begin().await?;
             QueryBuilder::new("INSERT INTO retention_limits (scope, last_limit) ")
                 .push_values(some, |mut row, scope| {
@@ -221,7 +228,7 @@ impl State {
     ) -> Result<bool> {
         let sql = "UPDATE retention_limits SET alerted_at = $3
                    WHERE scope = $1 AND (alerted_at IS NULL OR alerted_at < $2)";
-        let noting = sqlx::query(sql).bind(&job.scope).bind(since.as_millisecond());
+        let noting = sql::query(sql).bind(&job.scope).bind(since.as_millisecond());
         let noted = noting.bind(now.as_millisecond()).execute(&mut **transaction).await?;
         if noted.rows_affected() > 0 {
             self.add_events(transaction, &job.series, &[event], now).await?;
@@ -234,10 +241,7 @@ fn times_of(records: &[EvictionRecord]) -> Vec<Range<Timestamp>> {
     records.iter().filter_map(|record| record.times.clone()).collect()
 }
 
-fn push_list<'a>(
-    query: &mut QueryBuilder<sqlx::Sqlite>,
-    values: impl IntoIterator<Item = &'a String>,
-) {
+fn push_list<'a>(query: &mut QueryBuilder, values: impl IntoIterator<Item = &'a String>) {
     let mut list = query.push(" IN (").separated(", ");
     for value in values {
         list.push_bind(value);

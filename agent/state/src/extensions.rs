@@ -1,6 +1,6 @@
 //! Registered extensions, and the entities of their jobs.
 
-use crate::{Result, State};
+use crate::{Result, State, sql};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ExtensionRecord {
@@ -27,24 +27,21 @@ impl State {
         let record = |(name, location, description, owner, is_enabled): (_, _, _, _, i64)| {
             ExtensionRecord { name, location, description, owner, is_enabled: is_enabled != 0 }
         };
-        Ok(sqlx::query_as(sql).fetch_all(&self.pool).await?.into_iter().map(record).collect())
+        Ok(sql::query_as(sql).fetch_all(&self.pool).await?.into_iter().map(record).collect())
     }
 
     /// Of one that exists, only the status changes.
     pub async fn put_extension(&self, record: &ExtensionRecord) -> Result<()> {
         let sql = "INSERT INTO extensions (name, location, description, owner, is_enabled)
                    VALUES ($1, $2, $3, $4, $5) ON CONFLICT (name) DO UPDATE SET is_enabled = $5";
-        let query = sqlx::query(sql).bind(&record.name).bind(&record.location);
+        let query = sql::query(sql).bind(&record.name).bind(&record.location);
         let query = query.bind(&record.description).bind(&record.owner);
         query.bind(i64::from(record.is_enabled)).execute(&self.pool).await?;
         Ok(())
     }
 
     pub async fn remove_extension(&self, name: &str) -> Result<()> {
-        sqlx::query("DELETE FROM extensions WHERE name = $1")
-            .bind(name)
-            .execute(&self.pool)
-            .await?;
+        sql::query("DELETE FROM extensions WHERE name = $1").bind(name).execute(&self.pool).await?;
         Ok(())
     }
 
@@ -53,14 +50,14 @@ impl State {
         let sql = "SELECT kind, name, job, extension FROM extension_entities
                    ORDER BY job, kind, name";
         let entity = |(kind, name, job, extension)| ExtensionEntity { kind, name, job, extension };
-        Ok(sqlx::query_as(sql).fetch_all(&self.pool).await?.into_iter().map(entity).collect())
+        Ok(sql::query_as(sql).fetch_all(&self.pool).await?.into_iter().map(entity).collect())
     }
 
     pub async fn put_extension_entity(&self, entity: &ExtensionEntity) -> Result<()> {
         let sql = "INSERT INTO extension_entities (kind, name, job, extension)
                    VALUES ($1, $2, $3, $4)
                    ON CONFLICT (kind, name) DO UPDATE SET job = $3, extension = $4";
-        let query = sqlx::query(sql).bind(&entity.kind).bind(&entity.name).bind(&entity.job);
+        let query = sql::query(sql).bind(&entity.kind).bind(&entity.name).bind(&entity.job);
         query.bind(&entity.extension).execute(&self.pool).await?;
         Ok(())
     }

@@ -1,57 +1,90 @@
-//! Tells live processes from dead ones by a file that each keeps locked. The kernel drops the lock
-//! however the process ends, so a killed run's leases are free at once, and a stopped one's never.
+//! This process as one that takes leases, and how it tells the others that live from the dead.
 
-use std::fs::{self, File, TryLockError};
-use std::io;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::sync::Arc;
 
-#[derive(Debug)]
-pub(crate) struct Holder {
-    pub id: String,
-    folder: PathBuf,
-    lock: File,
+use crate::Result;
+use crate::lock_file::LockFile;
+use crate::shared::{self, Hold, Membership};
+use crate::sql::Executor;
+
+#[derive(Debug, Clone)]
+pub(crate) enum Holder {
+    Local(Arc<LockFile>),
+    Shared(Arc<Membership>),
+}
+
+/// What keeps one lease alive.
+#[derive(Debug, Clone)]
+pub(crate) enum Grip {
+    File(Arc<LockFile>),
+    Term(Arc<Hold>),
+}
+
+pub(crate) enum Living {
+    Locking(Arc<LockFile>),
+    Unexpired(HashSet<String>),
 }
 
 impl Holder {
-    /// The caller holds the state's opening lock, so no file is swept before it is locked.
-    pub(crate) fn register(state_folder: &Path) -> io::Result<Self> {
-        let folder = state_folder.join("holders");
-        fs::create_dir_all(&folder)?;
-        for other in fs::read_dir(&folder)? {
-            let other = other?.path();
-            if !is_locked(&other) {
-                let _ = fs::remove_file(other);
-            }
+    /// Never the same for two processes.
+    pub fn id(&self) -> String {
+        match self {
+            Self::Local(file) => file.id.clone(),
+            Self::Shared(membership) => membership.server.term().id.clone(),
         }
-        let id = format!("{:016x}", fastrand::u64(..));
-        let lock = File::create_new(folder.join(&id))?;
-        lock.lock()?;
-        Ok(Self { id, folder, lock })
     }
 
-    pub(crate) fn is_alive(&self, id: &str) -> bool {
-        id == self.id || is_locked(&self.folder.join(id))
+    /// Call before the lease is committed.
+    pub fn grip(&self, epoch: i64) -> Grip {
+        match self {
+            Self::Local(file) => Grip::File(file.clone()),
+            Self::Shared(membership) => Grip::Term(membership.server.term().hold(epoch)),
+        }
     }
 
-    /// False once our file has been deleted, after which others take us for dead.
-    pub(crate) fn is_registered(&self) -> bool {
-        self.lock.metadata().is_ok_and(|file| file.nlink() > 0)
+    /// Call after the leases in question have been read.
+    pub async fn living(&self, on: impl Executor) -> Result<Living> {
+        Ok(match self {
+            Self::Local(file) => Living::Locking(file.clone()),
+            Self::Shared(_) => Living::Unexpired(shared::living(on).await?),
+        })
     }
 }
 
-impl Drop for Holder {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(self.folder.join(&self.id));
+impl Grip {
+    pub fn holder(&self) -> &str {
+        match self {
+            Self::File(file) => &file.id,
+            Self::Term(hold) => &hold.term.id,
+        }
+    }
+
+    pub fn is_firm(&self) -> bool {
+        match self {
+            Self::File(file) => file.is_registered(),
+            Self::Term(hold) => hold.term.is_valid(),
+        }
+    }
+
+    /// As with a crash, its leases' rows are then no longer its to change.
+    pub fn has_lapsed(&self) -> bool {
+        matches!(self, Self::Term(hold) if !hold.term.is_valid())
     }
 }
 
-/// On a doubt, it is.
-fn is_locked(path: &Path) -> bool {
-    match File::open(path) {
-        Ok(file) => {
-            matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock | TryLockError::Error(_)))
+impl Living {
+    pub fn has(&self, id: &str) -> bool {
+        match self {
+            Self::Locking(file) => file.is_alive(id),
+            Self::Unexpired(all) => all.contains(id),
         }
-        Err(error) => error.kind() != io::ErrorKind::NotFound,
+    }
+
+    pub fn count(&self) -> usize {
+        match self {
+            Self::Locking(file) => file.count_alive(),
+            Self::Unexpired(all) => all.len(),
+        }
     }
 }

@@ -1,12 +1,13 @@
 //! What one job remembers of its transfers. Uploads and parts are JSON that only movers read.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use jiff::Timestamp;
-use sqlx::QueryBuilder;
 
 use crate::database::{Transaction, next, time};
+use crate::sql::{self, QueryBuilder};
 use crate::{Error, Lease, Result, State};
 
 const PAIRS_IN_A_PAGE: i64 = 2000;
@@ -27,7 +28,7 @@ pub struct PairRow {
 pub struct Journal {
     state: State,
     scope: String,
-    resource: String,
+    lease: Lease,
     opened_at: Timestamp,
     id: Arc<AtomicI64>,
 }
@@ -56,7 +57,7 @@ impl State {
         now: Timestamp,
     ) -> Result<Journal> {
         let id =
-            sqlx::query_scalar("UPDATE journals SET used_at = $2 WHERE scope = $1 RETURNING id")
+            sql::query_scalar("UPDATE journals SET used_at = $2 WHERE scope = $1 RETURNING id")
                 .bind(scope)
                 .bind(now.as_millisecond())
                 .fetch_optional(&mut **transaction)
@@ -64,7 +65,7 @@ impl State {
         Ok(Journal {
             state: self.clone(),
             scope: scope.to_owned(),
-            resource: lease.resource.clone(),
+            lease: lease.clone(),
             opened_at: now,
             id: Arc::new(AtomicI64::new(id.unwrap_or(NO_ROW))),
         })
@@ -76,7 +77,7 @@ impl State {
         with_uploads: Timestamp,
         any: Timestamp,
     ) -> Result<Vec<IdleJournal>> {
-        let rows: Vec<(String, String, i64)> = sqlx::query_as(
+        let rows: Vec<(String, String, i64)> = sql::query_as(
             "SELECT scope, resource, used_at FROM journals
              WHERE used_at < $2 OR (used_at < $1 AND id IN (SELECT journal FROM journal_uploads))
              ORDER BY used_at DESC LIMIT 100",
@@ -95,18 +96,18 @@ impl Journal {
     pub async fn uploads(&self) -> Result<Vec<String>> {
         let Some(id) = self.id() else { return Ok(Vec::new()) };
         let sql = "SELECT record FROM journal_uploads WHERE journal = $1";
-        Ok(sqlx::query_scalar(sql).bind(id).fetch_all(&self.state.pool).await?)
+        Ok(sql::query_scalar(sql).bind(id).fetch_all(&self.state.pool).await?)
     }
 
     /// An upload's record, and its parts' in order.
     pub async fn upload(&self, path: &str) -> Result<Option<(String, Vec<String>)>> {
         let (Some(id), pool) = (self.id(), &self.state.pool) else { return Ok(None) };
         let sql = "SELECT record FROM journal_uploads WHERE journal = $1 AND path = $2";
-        let upload = sqlx::query_scalar(sql).bind(id).bind(path).fetch_optional(pool).await?;
+        let upload = sql::query_scalar(sql).bind(id).bind(path).fetch_optional(pool).await?;
         let Some(upload) = upload else { return Ok(None) };
         let sql =
             "SELECT record FROM journal_parts WHERE journal = $1 AND path = $2 ORDER BY number";
-        Ok(Some((upload, sqlx::query_scalar(sql).bind(id).bind(path).fetch_all(pool).await?)))
+        Ok(Some((upload, sql::query_scalar(sql).bind(id).bind(path).fetch_all(pool).await?)))
     }
 
     /// Replaces or removes an upload's record. Its parts go either way.
@@ -116,35 +117,39 @@ impl Journal {
             "DELETE FROM journal_parts WHERE journal = $1 AND path = $2",
             "DELETE FROM journal_uploads WHERE journal = $1 AND path = $2",
         ] {
-            sqlx::query(sql).bind(id).bind(path).execute(&mut *transaction).await?;
+            sql::query(sql).bind(id).bind(path).execute(&mut *transaction).await?;
         }
         if let Some(record) = record {
             let sql = "INSERT INTO journal_uploads (journal, path, record) VALUES ($1, $2, $3)";
-            sqlx::query(sql).bind(id).bind(path).bind(record).execute(&mut *transaction).await?;
+            sql::query(sql).bind(id).bind(path).bind(record).execute(&mut *transaction).await?;
         }
         self.commit(transaction, id).await
     }
 
     /// Call after [`set_upload`](Self::set_upload), here or in an earlier run.
     pub async fn set_part(&self, path: &str, number: u32, record: &str) -> Result<()> {
-        sqlx::query(
+        let insert = sql::query(
             "INSERT INTO journal_parts (journal, path, number, record) VALUES ($1, $2, $3, $4)
              ON CONFLICT (journal, path, number) DO UPDATE SET record = $4",
         )
         .bind(self.id())
         .bind(path)
         .bind(i64::from(number))
-        .bind(record)
-        .execute(&self.state.pool)
-        .await?;
-        Ok(())
+        .bind(record);
+        if !self.state.is_shared() {
+            insert.execute(&self.state.pool).await?;
+            return Ok(());
+        }
+        let mut transaction = self.begin_fenced().await?;
+        insert.execute(&mut *transaction).await?;
+        Ok(transaction.commit().await?)
     }
 
     /// A page of pairs in the byte order of their paths.
     pub async fn pairs_after(&self, path: Option<&str>) -> Result<Vec<PairRow>> {
         let Some(id) = self.id() else { return Ok(Vec::new()) };
         let least = path.map_or(Vec::new(), |path| [path.as_bytes(), &[0]].concat());
-        let rows: Vec<(Vec<u8>, i64, String, String)> = sqlx::query_as(
+        let rows: Vec<(Vec<u8>, i64, String, String)> = sql::query_as(
             "SELECT path, size, source_version, target_version FROM journal_pairs
              WHERE journal = $1 AND path >= $2 ORDER BY path LIMIT $3",
         )
@@ -164,11 +169,11 @@ impl Journal {
     pub async fn landmarks(&self, shortest: u64, most: u64) -> Result<Vec<String>> {
         let (Some(id), pool) = (self.id(), &self.state.pool) else { return Ok(Vec::new()) };
         let sql = "SELECT count(*) FROM journal_pairs WHERE journal = $1";
-        let pairs: i64 = sqlx::query_scalar(sql).bind(id).fetch_one(pool).await?;
+        let pairs: i64 = sql::query_scalar(sql).bind(id).fetch_one(pool).await?;
         let stretch = pairs.cast_unsigned().div_ceil(most + 1).max(shortest).max(1);
         let mut landmarks: Vec<String> = Vec::new();
         for _ in 0..pairs.cast_unsigned().saturating_sub(1) / stretch {
-            let path = sqlx::query_scalar(
+            let path = sql::query_scalar(
                 "SELECT path FROM journal_pairs WHERE journal = $1 AND path > $2
                  ORDER BY path LIMIT 1 OFFSET $3",
             )
@@ -193,7 +198,9 @@ impl Journal {
             }
             delete.push(")").build().execute(&mut *transaction).await?;
         }
-        for pairs in remember.chunks(PAIRS_IN_A_STATEMENT) {
+        // PostgreSQL lets one statement change a row only once.
+        let newest: BTreeMap<_, _> = remember.iter().map(|pair| (&pair.path, pair)).collect();
+        for pairs in Vec::from_iter(newest.into_values()).chunks(PAIRS_IN_A_STATEMENT) {
             QueryBuilder::new(
                 "INSERT INTO journal_pairs (journal, path, size, source_version, target_version) ",
             )
@@ -214,7 +221,7 @@ impl Journal {
 
     /// Forgets every pair, and the journal itself unless it still has an upload to clear.
     pub async fn discard(self) -> Result<()> {
-        let mut transaction = self.state.begin().await?;
+        let mut transaction = self.begin_fenced().await?;
         self.discard_pairs(&mut transaction).await?;
         Ok(transaction.commit().await?)
     }
@@ -225,7 +232,7 @@ impl Journal {
             "DELETE FROM journal_pairs WHERE journal = $1",
             "DELETE FROM journals WHERE id = $1 AND id NOT IN (SELECT journal FROM journal_uploads)",
         ] {
-            sqlx::query(sql).bind(id).execute(&mut **transaction).await?;
+            sql::query(sql).bind(id).execute(&mut **transaction).await?;
         }
         Ok(())
     }
@@ -234,19 +241,25 @@ impl Journal {
         Some(self.id.load(Relaxed)).filter(|&id| id != NO_ROW)
     }
 
+    async fn begin_fenced(&self) -> Result<Transaction> {
+        let mut transaction = self.state.begin_under(&self.lease).await?;
+        self.lease.confirm(&mut transaction).await?;
+        Ok(transaction)
+    }
+
     async fn begin(&self) -> Result<(Transaction, i64)> {
-        let mut transaction = self.state.begin().await?;
+        let mut transaction = self.begin_fenced().await?;
         if let Some(id) = self.id() {
             return Ok((transaction, id));
         }
         let fresh = next(&mut transaction, "journal").await?;
-        let id = sqlx::query_scalar(
+        let id = sql::query_scalar(
             "INSERT INTO journals (id, scope, resource, used_at) VALUES ($1, $2, $3, $4)
              ON CONFLICT (scope) DO UPDATE SET used_at = $4 RETURNING id",
         )
         .bind(fresh)
         .bind(&self.scope)
-        .bind(&self.resource)
+        .bind(&self.lease.resource)
         .bind(self.opened_at.as_millisecond())
         .fetch_one(&mut *transaction)
         .await?;

@@ -1,16 +1,18 @@
 use std::collections::HashMap;
-use std::sync::Arc;
+
+use tokio_util::sync::CancellationToken;
 
 use crate::database::{Transaction, next};
-use crate::holder::Holder;
-use crate::{Error, Result, State};
+use crate::holder::Grip;
+use crate::{Error, Result, State, sql};
 
-/// The right to change one resource. It lasts until it is released or its process ends.
+/// The right to change one resource. It lasts until it is released or its process ends. In a shared
+/// state it also lapses if it is not renewed in time, and is given up when its last clone is dropped.
 #[derive(Debug, Clone)]
 pub struct Lease {
     pub(crate) resource: String,
     pub(crate) epoch: i64,
-    holder: Arc<Holder>,
+    grip: Grip,
 }
 
 /// A live process holds the resource.
@@ -23,7 +25,32 @@ pub struct Busy {
 impl Lease {
     /// Fails if others may by now take the lease for free. It costs one system call.
     pub fn check(&self) -> Result<()> {
-        if self.holder.is_registered() { Ok(()) } else { Err(self.lost()) }
+        if self.grip.is_firm() { Ok(()) } else { Err(self.lost()) }
+    }
+
+    /// Whether it was one of a shared state, and was not renewed in time.
+    pub fn has_lapsed(&self) -> bool {
+        self.grip.has_lapsed()
+    }
+
+    /// Is cancelled when it lapses. `None` for one that never does.
+    pub fn lapse(&self) -> Option<CancellationToken> {
+        match &self.grip {
+            Grip::File(_) => None,
+            Grip::Term(hold) => Some(hold.term.lapsed.child_token()),
+        }
+    }
+
+    /// Fails unless the lease stands for as long as the transaction does. On SQLite only the end of
+    /// its process takes a lease away, so there is nothing to ask.
+    pub(crate) async fn confirm(&self, transaction: &mut Transaction) -> Result<()> {
+        if !transaction.is_shared() {
+            return Ok(());
+        }
+        self.check()?;
+        let sql = "SELECT epoch FROM leases WHERE resource = $1 AND epoch = $2 AND holder = $3";
+        let query = sql::query(sql).bind(&self.resource).bind(self.epoch).bind(self.grip.holder());
+        query.fetch_optional(&mut **transaction).await?.map(drop).ok_or_else(|| self.lost())
     }
 
     fn lost(&self) -> Error {
@@ -43,11 +70,9 @@ impl State {
     pub async fn leases(&self) -> Result<HashMap<String, String>> {
         let sql = "SELECT resource, purpose, holder FROM leases";
         let mut rows: Vec<(String, String, String)> =
-            sqlx::query_as(sql).fetch_all(&self.pool).await?;
-        let mut is_alive = HashMap::new();
-        rows.retain(|(.., it)| {
-            *is_alive.entry(it.clone()).or_insert_with(|| self.holder.is_alive(it))
-        });
+            sql::query_as(sql).fetch_all(&self.pool).await?;
+        let (living, mut is_alive) = (self.holder.living(&self.pool).await?, HashMap::new());
+        rows.retain(|(.., it)| *is_alive.entry(it.clone()).or_insert_with(|| living.has(it)));
         Ok(rows.into_iter().map(|(resource, purpose, _)| (resource, purpose)).collect())
     }
 
@@ -55,13 +80,19 @@ impl State {
     /// the lease's row until the next run takes it over.
     pub async fn unfinished_outputs(&self) -> Result<HashMap<String, String>> {
         let sql = "SELECT resource, purpose FROM leases WHERE purpose LIKE 'process/%'";
-        Ok(sqlx::query_as(sql).fetch_all(&self.pool).await?.into_iter().collect())
+        Ok(sql::query_as(sql).fetch_all(&self.pool).await?.into_iter().collect())
     }
 
     pub async fn release(&self, lease: &Lease) -> Result<()> {
-        let mut transaction = self.begin().await?;
+        let mut transaction = self.begin_under(lease).await?;
         end_lease(&mut transaction, lease).await?;
         Ok(transaction.commit().await?)
+    }
+
+    /// A lapse is the reason to give, and not the outage that led to it.
+    pub(crate) async fn begin_under(&self, lease: &Lease) -> Result<Transaction> {
+        let begun = self.begin().await;
+        if lease.has_lapsed() { Err(lease.lost()) } else { begun }
     }
 
     pub(crate) async fn take_lease(
@@ -71,34 +102,39 @@ impl State {
         purpose: &str,
     ) -> Result<Result<Lease, Busy>> {
         let held: Option<(String, String)> =
-            sqlx::query_as("SELECT holder, purpose FROM leases WHERE resource = $1")
+            sql::query_as("SELECT holder, purpose FROM leases WHERE resource = $1")
                 .bind(resource)
                 .fetch_optional(&mut **transaction)
                 .await?;
-        if let Some((_, theirs)) = held.filter(|(holder, _)| self.holder.is_alive(holder)) {
+        if let Some((holder, theirs)) = held
+            && self.holder.living(&mut **transaction).await?.has(&holder)
+        {
             return Ok(Err(Busy { same_purpose: theirs == purpose }));
         }
         let epoch = next(transaction, "epoch").await?;
-        sqlx::query(
+        let grip = self.holder.grip(epoch);
+        sql::query(
             "INSERT INTO leases (resource, holder, purpose, epoch) VALUES ($1, $2, $3, $4)
              ON CONFLICT (resource) DO UPDATE SET holder = $2, purpose = $3, epoch = $4",
         )
         .bind(resource)
-        .bind(&self.holder.id)
+        .bind(grip.holder())
         .bind(purpose)
         .bind(epoch)
         .execute(&mut **transaction)
         .await?;
-        Ok(Ok(Lease { resource: resource.to_owned(), epoch, holder: self.holder.clone() }))
+        Ok(Ok(Lease { resource: resource.to_owned(), epoch, grip }))
     }
 }
 
 /// Fails if the lease has passed to another holder, which must undo the whole transaction.
 pub(crate) async fn end_lease(transaction: &mut Transaction, lease: &Lease) -> Result<()> {
-    let ended = sqlx::query("DELETE FROM leases WHERE resource = $1 AND epoch = $2")
+    // A database that has failed over to a replica may give an epoch out again.
+    let ended = sql::query("DELETE FROM leases WHERE resource = $1 AND epoch = $2 AND holder = $3")
         .bind(&lease.resource)
         .bind(lease.epoch)
+        .bind(lease.grip.holder())
         .execute(&mut **transaction)
         .await?;
-    if ended.rows_affected() == 1 { Ok(()) } else { Err(lease.lost()) }
+    if ended.rows_affected() == 1 && !lease.has_lapsed() { Ok(()) } else { Err(lease.lost()) }
 }

@@ -2,10 +2,9 @@
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use sqlx::sqlite::SqliteRow;
-use sqlx::{QueryBuilder, Row, Sqlite};
 
 use crate::database::{ROWS_AT_ONCE, Transaction, optional_time, time};
+use crate::sql::{self, Bind, QueryBuilder, Row};
 use crate::{JobKey, Result, State};
 
 const JOB: &str = "entity_kind, entity_name, lifecycle, cluster, source, nominal_time";
@@ -94,20 +93,17 @@ impl State {
     }
 }
 
-fn narrow<T>(query: &mut QueryBuilder<Sqlite>, column: &str, value: Option<T>)
-where
-    T: for<'q> sqlx::Encode<'q, Sqlite> + sqlx::Type<Sqlite>,
-{
+fn narrow(query: &mut QueryBuilder, column: &str, value: Option<impl Bind>) {
     if let Some(value) = value {
         query.push(format!(" AND {column} = ")).push_bind(value);
     }
 }
 
 /// `rows` are one job's, and there is at least one.
-fn derivation(rows: &[SqliteRow]) -> Result<Derivation> {
+fn derivation(rows: &[Row]) -> Result<Derivation> {
     let mut links = Links::default();
     for row in rows {
-        let is_input = row.try_get::<&str, _>("role")? == INPUT;
+        let is_input = row.try_get::<String, _>("role")? == INPUT;
         if is_input { &mut links.inputs } else { &mut links.outputs }.push(DataRef {
             name: row.try_get("data_name")?,
             cluster: row.try_get("data_cluster")?,
@@ -127,7 +123,7 @@ fn derivation(rows: &[SqliteRow]) -> Result<Derivation> {
     })
 }
 
-fn eviction(row: &SqliteRow) -> Result<Derivation> {
+fn eviction(row: &Row) -> Result<Derivation> {
     let (name, cluster): (String, String) = (row.try_get("entity_name")?, row.try_get("cluster")?);
     let instance = time(row.try_get("instance_time")?)?;
     let at = |location| DataRef {
@@ -170,7 +166,7 @@ pub(crate) async fn record(
     let sql = "DELETE FROM lineage
                WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
                  AND source = $5 AND nominal_time = $6";
-    let forgetting = names.into_iter().fold(sqlx::query(sql), |query, name| query.bind(name));
+    let forgetting = names.into_iter().fold(sql::query(sql), |query, name| query.bind(name));
     forgetting.bind(nominal_time).execute(&mut **transaction).await?;
 
     let inputs = links.inputs.iter().map(|it| (INPUT, it));

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::database::{optional_time, time};
-use crate::{Result, State};
+use crate::{Result, State, sql};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct PostponedMail {
@@ -21,7 +21,7 @@ impl State {
         let sql = "INSERT INTO postponed_mail (event, address, letter, since, due_at)
                    VALUES ($1, $2, $3, $4, $5)
                    ON CONFLICT (event, address) DO UPDATE SET due_at = $5";
-        let query = sqlx::query(sql).bind(&mail.event).bind(&mail.address).bind(&mail.letter);
+        let query = sql::query(sql).bind(&mail.event).bind(&mail.address).bind(&mail.letter);
         let query = query.bind(mail.since.as_millisecond()).bind(until.as_millisecond());
         query.execute(&self.pool).await?;
         Ok(())
@@ -29,7 +29,7 @@ impl State {
 
     pub async fn next_postponed_mail(&self) -> Result<Option<Timestamp>> {
         let sql = "SELECT MIN(due_at) FROM postponed_mail";
-        optional_time(sqlx::query_scalar(sql).fetch_one(&self.pool).await?)
+        optional_time(sql::query_scalar(sql).fetch_one(&self.pool).await?)
     }
 
     /// One that is due. Nobody else gets it before `until`.
@@ -43,7 +43,7 @@ impl State {
                    WHERE (event, address) IN (SELECT event, address FROM postponed_mail
                                               WHERE due_at <= $1 ORDER BY due_at LIMIT 1)
                    RETURNING event, address, letter, since";
-        let query = sqlx::query_as(sql).bind(now.as_millisecond()).bind(until.as_millisecond());
+        let query = sql::query_as(sql).bind(now.as_millisecond()).bind(until.as_millisecond());
         let row: Option<(String, String, String, i64)> =
             query.fetch_optional(&mut *transaction).await?;
         transaction.commit().await?;
@@ -53,7 +53,7 @@ impl State {
 
     pub async fn forget_mail(&self, mail: &PostponedMail) -> Result<()> {
         let sql = "DELETE FROM postponed_mail WHERE event = $1 AND address = $2";
-        sqlx::query(sql).bind(&mail.event).bind(&mail.address).execute(&self.pool).await?;
+        sql::query(sql).bind(&mail.event).bind(&mail.address).execute(&self.pool).await?;
         Ok(())
     }
 }

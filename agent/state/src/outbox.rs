@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::database::time;
 use crate::lease::end_lease;
-use crate::{Lease, Result, State};
+use crate::{Lease, Result, State, sql};
 
 /// A sink that no process has used for this long no longer keeps events from being pruned.
 const ABANDONED_AFTER: SignedDuration = SignedDuration::from_hours(30 * 24);
@@ -34,28 +34,28 @@ impl State {
     ) -> Result<()> {
         let sql = "INSERT INTO sinks (name, broker, delivered, used_at) VALUES ($1, $2, $3, $4)
                    ON CONFLICT (name) DO UPDATE SET used_at = $4";
-        let query = sqlx::query(sql).bind(name).bind(broker).bind(delivered);
+        let query = sql::query(sql).bind(name).bind(broker).bind(delivered);
         query.bind(now.as_millisecond()).execute(&self.pool).await?;
         Ok(())
     }
 
     pub async fn delivered(&self, sink: &str) -> Result<i64> {
         let sql = "SELECT delivered FROM sinks WHERE name = $1";
-        Ok(sqlx::query_scalar(sql).bind(sink).fetch_one(&self.pool).await?)
+        Ok(sql::query_scalar(sql).bind(sink).fetch_one(&self.pool).await?)
     }
 
     /// Records that the sink has acknowledged all that it wants up to event `number`.
     pub async fn note_delivered(&self, sink: &str, number: i64, now: Timestamp) -> Result<()> {
         let sql = "UPDATE sinks SET delivered = $2, failure = NULL, used_at = $3
                    WHERE name = $1 AND delivered < $2";
-        let query = sqlx::query(sql).bind(sink).bind(number).bind(now.as_millisecond());
+        let query = sql::query(sql).bind(sink).bind(number).bind(now.as_millisecond());
         query.execute(&self.pool).await?;
         Ok(())
     }
 
     pub async fn note_undelivered(&self, sink: &str, failure: &str, now: Timestamp) -> Result<()> {
         let sql = "UPDATE sinks SET failure = $2, used_at = $3 WHERE name = $1";
-        let query = sqlx::query(sql).bind(sink).bind(failure).bind(now.as_millisecond());
+        let query = sql::query(sql).bind(sink).bind(failure).bind(now.as_millisecond());
         query.execute(&self.pool).await?;
         Ok(())
     }
@@ -65,7 +65,7 @@ impl State {
         let mut transaction = self.begin().await?;
         end_lease(&mut transaction, lease).await?;
         let sql = "UPDATE sinks SET delivered = $2, failure = NULL WHERE name = $1";
-        sqlx::query(sql).bind(sink).bind(number).execute(&mut *transaction).await?;
+        sql::query(sql).bind(sink).bind(number).execute(&mut *transaction).await?;
         Ok(transaction.commit().await?)
     }
 
@@ -77,7 +77,7 @@ impl State {
                        ELSE (SELECT COUNT(*) FROM events
                              WHERE events.broker = sinks.broker AND number > delivered) END
                    FROM sinks ORDER BY name";
-        let rows = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let rows = sql::query_as(sql).fetch_all(&self.pool).await?;
         let record = |(name, delivered, failure, used_at, backlog): (_, _, _, _, i64)| {
             let (used_at, backlog) = (time(used_at)?, backlog.cast_unsigned());
             Ok(SinkRecord { name, delivered, backlog, failure, used_at })
@@ -95,7 +95,7 @@ impl State {
                          SELECT 1 FROM sinks
                          WHERE used_at >= $3 AND delivered < events.number
                            AND (sinks.broker IS NULL OR sinks.broker = events.broker))";
-        let query = sqlx::query(sql).bind(PRUNED_AT_ONCE).bind(before.as_millisecond());
+        let query = sql::query(sql).bind(PRUNED_AT_ONCE).bind(before.as_millisecond());
         Ok(query.bind(abandoned.as_millisecond()).execute(&self.pool).await?.rows_affected())
     }
 }

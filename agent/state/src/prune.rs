@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use crate::{Result, State};
+use crate::{Result, State, sql};
 
 const STATEMENTS: &[&str] = &[
     "DELETE FROM attempts
@@ -27,6 +27,8 @@ const STATEMENTS: &[&str] = &[
           FROM lineage WHERE recorded_at < $1 LIMIT 1000)",
     "DELETE FROM errands WHERE number IN (SELECT number FROM errands WHERE ended_at < $1 LIMIT 1000)",
     "DELETE FROM arrivals WHERE id IN (SELECT id FROM arrivals WHERE arrived_at < $1 LIMIT 1000)",
+    "DELETE FROM workflow_logs
+     WHERE name IN (SELECT name FROM workflow_logs WHERE created_at < $1 LIMIT 1000)",
 ];
 
 impl State {
@@ -34,7 +36,7 @@ impl State {
     /// Repeat it until it gives 0. Other jobs go by [`forget_jobs`](Self::forget_jobs).
     pub async fn prune_history(&self, before: Timestamp) -> Result<u64> {
         for &sql in STATEMENTS {
-            let done = sqlx::query(sql).bind(before.as_millisecond()).execute(&self.pool).await?;
+            let done = sql::query(sql).bind(before.as_millisecond()).execute(&self.pool).await?;
             if done.rows_affected() > 0 {
                 return Ok(done.rows_affected());
             }

@@ -3,10 +3,9 @@
 use std::collections::HashMap;
 
 use jiff::Timestamp;
-use sqlx::Row;
 
 use crate::database::optional_time;
-use crate::{Result, State};
+use crate::{Result, State, sql};
 
 /// What one pass left undone.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -32,7 +31,7 @@ impl State {
     /// By feed and cluster.
     pub async fn retention_summaries(&self) -> Result<HashMap<(String, String), RetentionSummary>> {
         let mut all = HashMap::new();
-        for row in sqlx::query("SELECT * FROM retention_summaries").fetch_all(&self.pool).await? {
+        for row in sql::query("SELECT * FROM retention_summaries").fetch_all(&self.pool).await? {
             let count = |column: &str| row.try_get(column).map(i64::cast_unsigned);
             let summary = RetentionSummary {
                 pinned: count("pinned")?,
@@ -62,7 +61,7 @@ impl State {
         let sql = "INSERT INTO retention_summaries (feed, cluster, failed, failure, ran_at)
                    VALUES ($1, $2, $3, $4, $5)
                    ON CONFLICT (feed, cluster) DO UPDATE SET failed = $3, failure = $4, ran_at = $5";
-        sqlx::query(sql)
+        sql::query(sql)
             .bind(feed)
             .bind(cluster)
             .bind(pass.failed.cast_signed())
@@ -73,7 +72,7 @@ impl State {
         if pass.held > 0 || pass.failed == 0 {
             let sql = "UPDATE retention_summaries SET held = $3, oldest_held = $4, hold_reason = $5
                        WHERE feed = $1 AND cluster = $2";
-            sqlx::query(sql)
+            sql::query(sql)
                 .bind(feed)
                 .bind(cluster)
                 .bind(pass.held.cast_signed())
@@ -88,7 +87,7 @@ impl State {
     pub async fn note_pinned(&self, (feed, cluster): (&str, &str), pinned: u64) -> Result<()> {
         let sql = "INSERT INTO retention_summaries (feed, cluster, pinned) VALUES ($1, $2, $3)
                    ON CONFLICT (feed, cluster) DO UPDATE SET pinned = $3";
-        let query = sqlx::query(sql).bind(feed).bind(cluster).bind(pinned.cast_signed());
+        let query = sql::query(sql).bind(feed).bind(cluster).bind(pinned.cast_signed());
         query.execute(&self.pool).await?;
         Ok(())
     }

@@ -1,11 +1,10 @@
 //! Runs that somebody has triggered.
 
 use jiff::Timestamp;
-use sqlx::Row;
-use sqlx::sqlite::SqliteRow;
 
 use crate::database::{next, optional_time, time};
 use crate::jobs::revise;
+use crate::sql::{self, Row};
 use crate::{JobKey, JobRecord, Result, State};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,7 +30,7 @@ impl State {
     ) -> Result<()> {
         let mut transaction = self.begin().await?;
         let number = next(&mut transaction, "run").await?;
-        sqlx::query(
+        sql::query(
             "INSERT INTO runs (id, number, feed, lifecycle, instance_time, author, jobs, created_at)
              VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
         )
@@ -54,12 +53,12 @@ impl State {
     /// Does nothing to one that has ended.
     pub async fn end_run(&self, id: &str, jobs: &str, now: Timestamp) -> Result<()> {
         let sql = "UPDATE runs SET jobs = $2, ended_at = $3 WHERE id = $1 AND ended_at IS NULL";
-        sqlx::query(sql).bind(id).bind(jobs).bind(now.as_millisecond()).execute(&self.pool).await?;
+        sql::query(sql).bind(id).bind(jobs).bind(now.as_millisecond()).execute(&self.pool).await?;
         Ok(())
     }
 
     pub async fn run(&self, id: &str) -> Result<Option<RunRecord>> {
-        let query = sqlx::query("SELECT * FROM runs WHERE id = $1").bind(id);
+        let query = sql::query("SELECT * FROM runs WHERE id = $1").bind(id);
         query.fetch_optional(&self.pool).await?.as_ref().map(run).transpose()
     }
 
@@ -71,18 +70,17 @@ impl State {
     ) -> Result<Option<RunRecord>> {
         let sql = "SELECT * FROM runs WHERE feed = $1 AND lifecycle = $2 AND instance_time = $3
                    ORDER BY number DESC LIMIT 1";
-        let query =
-            sqlx::query(sql).bind(feed).bind(lifecycle).bind(instance_time.as_millisecond());
+        let query = sql::query(sql).bind(feed).bind(lifecycle).bind(instance_time.as_millisecond());
         query.fetch_optional(&self.pool).await?.as_ref().map(run).transpose()
     }
 
     pub async fn open_runs(&self) -> Result<Vec<RunRecord>> {
-        let query = sqlx::query("SELECT * FROM runs WHERE ended_at IS NULL");
+        let query = sql::query("SELECT * FROM runs WHERE ended_at IS NULL");
         query.fetch_all(&self.pool).await?.iter().map(run).collect()
     }
 }
 
-fn run(row: &SqliteRow) -> Result<RunRecord> {
+fn run(row: &Row) -> Result<RunRecord> {
     Ok(RunRecord {
         id: row.try_get("id")?,
         feed: row.try_get("feed")?,

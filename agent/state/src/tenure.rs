@@ -6,15 +6,19 @@ use std::path::Path;
 use crate::database::FILE_NAME;
 use crate::{Error, Result, State};
 
-/// The right to be the one agent of a state. It lasts until it is dropped or its process ends.
+/// The right to be an agent of a state, and on SQLite the only one. It lasts until it is dropped or
+/// its process ends.
 #[derive(Debug)]
 pub struct Tenure {
-    _lock: File,
+    _lock: Option<File>,
 }
 
 impl State {
     /// It also closes the database to those who could only read it, as definitions may hold passwords.
     pub fn take_tenure(&self) -> Result<Tenure> {
+        if self.is_shared() {
+            return Ok(Tenure { _lock: None });
+        }
         let folder = self.folder();
         let unusable = |cause| Error::Folder { folder: folder.into(), cause };
         let lock = File::create(folder.join("agent.lock")).map_err(unusable)?;
@@ -27,7 +31,7 @@ impl State {
             // Only a file's owner may do this, and another owner has chosen who shares it.
             let _ = hide_from_readers(&folder.join(format!("{FILE_NAME}{suffix}")));
         }
-        Ok(Tenure { _lock: lock })
+        Ok(Tenure { _lock: Some(lock) })
     }
 }
 

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 
 use crate::database::{Transaction, optional_time, time};
 use crate::lease::end_lease;
-use crate::{Lease, Result, RetentionJob, State};
+use crate::{Lease, Result, RetentionJob, State, sql};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct TimelineKey {
@@ -62,8 +62,8 @@ impl State {
                 let surveys = "SELECT feed, cluster, source, basis, checked_at, synced_at
                                FROM timeline_surveys WHERE feed = $1";
                 (
-                    sqlx::query_as(ranges).bind(feed).fetch_all(&self.pool).await?,
-                    sqlx::query_as(surveys).bind(feed).fetch_all(&self.pool).await?,
+                    sql::query_as(ranges).bind(feed).fetch_all(&self.pool).await?,
+                    sql::query_as(surveys).bind(feed).fetch_all(&self.pool).await?,
                 )
             }
             None => {
@@ -71,8 +71,8 @@ impl State {
                 let surveys = "SELECT feed, cluster, source, basis, checked_at, synced_at
                                FROM timeline_surveys";
                 (
-                    sqlx::query_as(ranges).fetch_all(&self.pool).await?,
-                    sqlx::query_as(surveys).fetch_all(&self.pool).await?,
+                    sql::query_as(ranges).fetch_all(&self.pool).await?,
+                    sql::query_as(surveys).fetch_all(&self.pool).await?,
                 )
             }
         };
@@ -103,7 +103,7 @@ impl State {
 
     /// Ends a lease together with what was done under it.
     pub async fn release_changing(&self, lease: &Lease, changes: &[TimelineChange]) -> Result<()> {
-        let mut transaction = self.begin().await?;
+        let mut transaction = self.begin_under(lease).await?;
         end_lease(&mut transaction, lease).await?;
         apply(&mut transaction, changes).await?;
         Ok(transaction.commit().await?)
@@ -144,11 +144,8 @@ impl State {
     }
 }
 
-fn keyed<'q>(
-    sql: &'static str,
-    key: &'q TimelineKey,
-) -> sqlx::query::Query<'q, sqlx::Sqlite, sqlx::sqlite::SqliteArguments> {
-    sqlx::query(sql).bind(&key.feed).bind(&key.cluster).bind(&key.source).bind(&key.basis)
+fn keyed(sql: &'static str, key: &TimelineKey) -> sql::Query {
+    sql::query(sql).bind(&key.feed).bind(&key.cluster).bind(&key.source).bind(&key.basis)
 }
 
 pub(crate) async fn apply(transaction: &mut Transaction, changes: &[TimelineChange]) -> Result<()> {
@@ -172,7 +169,7 @@ async fn change(
                WHERE feed = $1 AND cluster = $2 AND source = $3 AND basis = $4
                  AND end_time >= $5 AND start_time <= $6
                RETURNING start_time, end_time";
-    let touched: Vec<(i64, i64)> = sqlx::query_as(sql)
+    let touched: Vec<(i64, i64)> = sql::query_as(sql)
         .bind(&key.feed)
         .bind(&key.cluster)
         .bind(&key.source)
@@ -217,7 +214,7 @@ pub(crate) async fn withdraw(
                WHERE feed = $1 AND cluster = $2
                UNION
                SELECT feed, cluster, source, basis FROM timeline_surveys WHERE template_scope = $3";
-    let keys: Vec<(String, String, String, String)> = sqlx::query_as(sql)
+    let keys: Vec<(String, String, String, String)> = sql::query_as(sql)
         .bind(&job.series.entity_name)
         .bind(&job.series.cluster)
         .bind(&job.scope)

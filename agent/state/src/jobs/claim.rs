@@ -1,11 +1,11 @@
 use jiff::Timestamp;
 
 use super::rows::{self, keyed};
-use super::{JobKey, JobRecord, Status, successes};
+use super::{JobKey, JobRecord, Status, rivals, successes};
 use crate::database::Transaction;
 use crate::lease::end_lease;
 use crate::{
-    Busy, Journal, Lease, Links, NewEvent, Result, State, TimelineChange, lineage, timelines,
+    Busy, Journal, Lease, Links, NewEvent, Result, State, TimelineChange, lineage, sql, timelines,
 };
 
 #[derive(Debug)]
@@ -24,6 +24,8 @@ pub struct Claimed {
     /// Counted from 0.
     pub attempt: i64,
     pub journal: Journal,
+    /// Since it last succeeded, a holder has lost it in a shared state, and may only be frozen.
+    pub is_taken_over: bool,
 }
 
 /// All that the end of an attempt stores, in one transaction.
@@ -67,19 +69,41 @@ impl State {
         job: &JobRecord,
         now: Timestamp,
     ) -> Result<Claim> {
+        self.claim_within(None, key, still_due, job, now).await
+    }
+
+    /// As [`claim`](Self::claim), but busy while the agents of a shared state run `parallel` jobs
+    /// of the series between them.
+    pub async fn claim_within(
+        &self,
+        parallel: Option<usize>,
+        key: &JobKey,
+        still_due: impl FnOnce(Option<&JobRecord>) -> bool,
+        job: &JobRecord,
+        now: Timestamp,
+    ) -> Result<Claim> {
         let (mut transaction, name) = (self.begin().await?, key.to_string());
         let (current, attempt) = rows::read_one(&mut transaction, key).await?;
         if !still_due(current.as_ref()) {
             return Ok(Claim::Changed(current));
         }
+        if let Some(most) = parallel.filter(|_| self.is_shared())
+            && Box::pin(rivals::running(&mut *transaction, &key.series)).await?.len() >= most
+        {
+            return Ok(Claim::Busy(Busy { same_purpose: true }));
+        }
         let lease = match self.take_lease(&mut transaction, &job.resource, &name).await? {
             Ok(lease) => lease,
             Err(busy) => return Ok(Claim::Busy(busy)),
         };
+        let mut is_taken_over = false;
         if attempt > 0 {
             let interrupted = AttemptResult::default();
             let outcome = (Status::Failed, "its process ended before it did");
-            end_attempt(&mut transaction, key, attempt - 1, outcome, &interrupted, now).await?;
+            let was_open =
+                end_attempt(&mut transaction, key, attempt - 1, outcome, &interrupted, now).await?;
+            is_taken_over =
+                mark_taken_over(&mut transaction, key, was_open.then_some(true)).await?;
         }
         let record = JobRecord { status: Status::Running, ..job.clone() };
         rows::write(&mut transaction, &key.series, key.nominal_time, &record, attempt + 1).await?;
@@ -96,7 +120,8 @@ impl State {
             .await?;
         let journal = self.open_journal(&mut transaction, &lease, &name, now).await?;
         transaction.commit().await?;
-        Ok(Claim::Granted(Box::new(Claimed { key: key.clone(), lease, attempt, journal })))
+        let claimed = Claimed { key: key.clone(), lease, attempt, journal, is_taken_over };
+        Ok(Claim::Granted(Box::new(claimed)))
     }
 
     /// Stores the result with its events and ends the lease. If the lease has passed to another
@@ -111,7 +136,7 @@ impl State {
         now: Timestamp,
     ) -> Result<JobRecord> {
         let Claimed { key, attempt, .. } = claimed;
-        let mut transaction = self.begin().await?;
+        let mut transaction = self.begin_under(&claimed.lease).await?;
         end_lease(&mut transaction, &claimed.lease).await?;
         let attempts = attempt + i64::from(ending.attempt.is_some());
         let has_succeeded = ending.job.status == Status::Succeeded;
@@ -148,12 +173,32 @@ impl State {
         if has_succeeded {
             claimed.journal.discard_pairs(&mut transaction).await?;
         }
+        if has_succeeded && claimed.is_taken_over {
+            mark_taken_over(&mut transaction, key, Some(false)).await?;
+        }
         transaction.commit().await?;
         Ok(record)
     }
 }
 
-/// Does nothing to one that has ended.
+/// Sets the job's mark if `is_so` says how, and gives it. Only a shared state has such marks.
+async fn mark_taken_over(
+    transaction: &mut Transaction,
+    key: &JobKey,
+    is_so: Option<bool>,
+) -> Result<bool> {
+    if !transaction.is_shared() {
+        return Ok(false);
+    }
+    let sql = "UPDATE jobs SET is_taken_over = COALESCE($7, is_taken_over)
+               WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
+                 AND source = $5 AND nominal_time = $6 RETURNING is_taken_over";
+    let marking = keyed(sql, &key.series, key.nominal_time).bind(is_so.map(i64::from));
+    let row = marking.fetch_optional(&mut **transaction).await?;
+    Ok(row.map(|it| it.try_get::<i64, _>("is_taken_over")).transpose()? == Some(1))
+}
+
+/// False for one that has ended, which stays as it is.
 async fn end_attempt(
     transaction: &mut Transaction,
     key: &JobKey,
@@ -161,13 +206,13 @@ async fn end_attempt(
     (status, detail): (Status, &str),
     result: &AttemptResult,
     now: Timestamp,
-) -> Result<()> {
+) -> Result<bool> {
     let sql = "UPDATE attempts
                SET status = $8, detail = $9, source_fingerprint = $10, files = $11, bytes = $12,
                    ended_at = $13, row_count = $14
                WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
                  AND source = $5 AND nominal_time = $6 AND number = $7 AND ended_at IS NULL";
-    keyed(sql, &key.series, key.nominal_time)
+    let ended = keyed(sql, &key.series, key.nominal_time)
         .bind(number)
         .bind(status.as_str())
         .bind(detail)
@@ -178,7 +223,7 @@ async fn end_attempt(
         .bind(result.rows.cast_signed())
         .execute(&mut **transaction)
         .await?;
-    Ok(())
+    Ok(ended.rows_affected() > 0)
 }
 
 async fn make_available(
@@ -187,7 +232,7 @@ async fn make_available(
     availability: &Availability,
     now: Timestamp,
 ) -> Result<()> {
-    sqlx::query(
+    sql::query(
         "INSERT INTO availability
              (feed, cluster, source, instance_time, location, files, bytes, published_at)
          VALUES ($1, $2, $3, $4, $5, $6, $7, $8)

@@ -4,10 +4,10 @@
 use std::ops::RangeInclusive;
 
 use jiff::Timestamp;
-use sqlx::{QueryBuilder, Sqlite};
 
 use super::{Series, Status};
 use crate::database::{ROWS_AT_ONCE, time};
+use crate::sql::QueryBuilder;
 use crate::{Result, State};
 
 /// `CROSS JOIN` has SQLite go by the series that are wanted, and never through all jobs.
@@ -105,7 +105,7 @@ impl State {
     }
 }
 
-fn with_wanted(of: &[(Series, Timestamp)]) -> QueryBuilder<Sqlite> {
+fn with_wanted(of: &[(Series, Timestamp)]) -> QueryBuilder {
     let mut query = QueryBuilder::new(
         "WITH wanted (place, entity_kind, entity_name, lifecycle, cluster, source, since) AS (",
     );

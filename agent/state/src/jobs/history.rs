@@ -4,12 +4,11 @@ use std::ops::RangeInclusive;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use sqlx::sqlite::SqliteRow;
-use sqlx::{QueryBuilder, Row, Sqlite};
 
 use super::rows::{job, keyed, of_series, push_limit, push_series};
 use super::{JobKey, JobRecord, Series, Status};
 use crate::database::{optional_time, time};
+use crate::sql::{QueryBuilder, Row};
 use crate::{Result, State};
 
 #[derive(Debug, Clone)]
@@ -72,7 +71,7 @@ impl State {
         push_filter(&mut query, filter);
         query.push(") ORDER BY job.nominal_time").push(direction(filter));
         let rows = query.build().fetch_all(&self.pool).await?;
-        let history = |row: &SqliteRow| {
+        let history = |row: &Row| {
             let (nominal_time, record, attempts) = job(row)?;
             let number: Option<i64> = row.try_get("number")?;
             let last_attempt = number.map(|_| attempt(row)).transpose()?;
@@ -94,6 +93,9 @@ impl State {
         times: &RangeInclusive<Timestamp>,
         statuses: &[Status],
     ) -> Result<Vec<(Status, u64)>> {
+        if statuses.is_empty() {
+            return Ok(Vec::new());
+        }
         let mut query = of_series("SELECT status, COUNT(*) FROM jobs job", series);
         push_times(&mut query, times);
         let mut list = query.push(" AND status IN (").separated(", ");
@@ -112,7 +114,7 @@ impl State {
                      AND source = $5 AND nominal_time = $6 AND ended_at IS NOT NULL
                    ORDER BY number DESC LIMIT 1";
         let row = keyed(sql, &key.series, key.nominal_time).fetch_optional(&self.pool).await?;
-        row.map(|row| Ok((Status::parse(row.try_get(0)?)?, row.try_get(1)?))).transpose()
+        row.map(|row| Ok((Status::parse(row.text(0)?)?, row.try_get(1)?))).transpose()
     }
 
     /// Oldest first.
@@ -125,12 +127,12 @@ impl State {
     }
 }
 
-fn push_times(query: &mut QueryBuilder<Sqlite>, times: &RangeInclusive<Timestamp>) {
+fn push_times(query: &mut QueryBuilder, times: &RangeInclusive<Timestamp>) {
     query.push(" AND job.nominal_time BETWEEN ").push_bind(times.start().as_millisecond());
     query.push(" AND ").push_bind(times.end().as_millisecond());
 }
 
-fn push_filter(query: &mut QueryBuilder<Sqlite>, filter: &JobFilter) {
+fn push_filter(query: &mut QueryBuilder, filter: &JobFilter) {
     push_times(query, &filter.times);
     if let Some(status) = filter.status {
         query.push(" AND job.status = ").push_bind(status.as_str());
@@ -142,11 +144,11 @@ fn direction(filter: &JobFilter) -> &'static str {
     if filter.newest_first { " DESC" } else { "" }
 }
 
-fn attempt(row: &SqliteRow) -> Result<AttemptRecord> {
+fn attempt(row: &Row) -> Result<AttemptRecord> {
     let count = |column| row.try_get(column).map(i64::cast_unsigned);
     Ok(AttemptRecord {
         number: row.try_get("number")?,
-        status: Status::parse(row.try_get("attempt_status")?)?,
+        status: Status::parse(row.text("attempt_status")?)?,
         detail: row.try_get("attempt_detail")?,
         started: time(row.try_get("started_at")?)?,
         ended: optional_time(row.try_get("ended_at")?)?,

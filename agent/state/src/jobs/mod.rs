@@ -4,6 +4,7 @@ mod claim;
 mod due;
 mod glance;
 mod history;
+mod rivals;
 mod rows;
 mod spans;
 mod successes;

@@ -1,12 +1,10 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use sqlx::query::Query;
-use sqlx::sqlite::{SqliteArguments, SqliteRow};
-use sqlx::{QueryBuilder, Row, Sqlite, SqliteConnection};
 
 use super::{JobKey, JobRecord, Request, Series, Status};
 use crate::database::{Transaction, optional_time, time};
+use crate::sql::{self, Executor, Query, QueryBuilder, Row};
 use crate::{NewEvent, Result, State};
 
 /// A job's time, the record that was read before, and the new one.
@@ -16,12 +14,8 @@ pub type Note = (Timestamp, Option<JobRecord>, JobRecord);
 pub type Revision = (JobRecord, Option<NewEvent>);
 
 /// A statement with `$1` to `$6` bound to a job's key.
-pub(super) fn keyed<'q>(
-    sql: &'static str,
-    series: &'q Series,
-    nominal_time: Timestamp,
-) -> Query<'q, Sqlite, SqliteArguments> {
-    sqlx::query(sql)
+pub(super) fn keyed(sql: &'static str, series: &Series, nominal_time: Timestamp) -> Query {
+    sql::query(sql)
         .bind(&series.entity_kind)
         .bind(&series.entity_name)
         .bind(&series.lifecycle)
@@ -32,7 +26,7 @@ pub(super) fn keyed<'q>(
 
 /// The jobs from `first` to `last`, each with its time and its number of attempts.
 pub(super) async fn read(
-    connection: &mut SqliteConnection,
+    on: impl Executor,
     series: &Series,
     first: Timestamp,
     last: Timestamp,
@@ -40,14 +34,14 @@ pub(super) async fn read(
     let sql = "SELECT * FROM jobs
                WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3 AND cluster = $4
                  AND source = $5 AND nominal_time BETWEEN $6 AND $7";
-    let rows = keyed(sql, series, first).bind(last.as_millisecond()).fetch_all(connection).await?;
+    let rows = keyed(sql, series, first).bind(last.as_millisecond()).fetch_all(on).await?;
     rows.iter().map(job).collect()
 }
 
-pub(super) fn job(row: &SqliteRow) -> Result<(Timestamp, JobRecord, i64)> {
+pub(super) fn job(row: &Row) -> Result<(Timestamp, JobRecord, i64)> {
     let checked_at = time(row.try_get("checked_at")?)?;
     let record = JobRecord {
-        status: Status::parse(row.try_get("status")?)?,
+        status: Status::parse(row.text("status")?)?,
         detail: row.try_get("detail")?,
         resource: row.try_get("resource")?,
         definition_version: row.try_get("definition_version")?,
@@ -65,13 +59,13 @@ pub(super) fn job(row: &SqliteRow) -> Result<(Timestamp, JobRecord, i64)> {
 }
 
 /// A query that ends in the condition that the table `job` is of `series`.
-pub(super) fn of_series(select: &'static str, series: &Series) -> QueryBuilder<Sqlite> {
+pub(super) fn of_series(select: &'static str, series: &Series) -> QueryBuilder {
     let mut query = QueryBuilder::new(select);
     push_series(&mut query, series);
     query
 }
 
-pub(super) fn push_series(query: &mut QueryBuilder<Sqlite>, series: &Series) {
+pub(super) fn push_series(query: &mut QueryBuilder, series: &Series) {
     query.push(" WHERE job.entity_kind = ").push_bind(&series.entity_kind);
     query.push(" AND job.entity_name = ").push_bind(&series.entity_name);
     query.push(" AND job.lifecycle = ").push_bind(&series.lifecycle);
@@ -80,7 +74,7 @@ pub(super) fn push_series(query: &mut QueryBuilder<Sqlite>, series: &Series) {
 }
 
 /// Without the cast, SQLite would compile the statement anew for each limit.
-pub(super) fn push_limit(query: &mut QueryBuilder<Sqlite>, most: usize) {
+pub(super) fn push_limit(query: &mut QueryBuilder, most: usize) {
     query.push(" LIMIT CAST(").push_bind(i64::try_from(most).unwrap_or(i64::MAX));
     query.push(" AS BIGINT)");
 }
@@ -89,7 +83,8 @@ pub(super) async fn read_one(
     transaction: &mut Transaction,
     key: &JobKey,
 ) -> Result<(Option<JobRecord>, i64)> {
-    let found = read(transaction, &key.series, key.nominal_time, key.nominal_time).await?.pop();
+    let found =
+        read(&mut **transaction, &key.series, key.nominal_time, key.nominal_time).await?.pop();
     Ok(found.map_or((None, 0), |(_, record, attempts)| (Some(record), attempts)))
 }
 
@@ -108,6 +103,7 @@ pub(super) async fn write(
                DO UPDATE SET status = $7, detail = $8, resource = $9, definition_version = $10,
                    attempts = $11, checked_at = $12, next_check_at = $13, since = $14,
                    failures = $15, request = $16";
+    transaction.changes_jobs_of(series);
     keyed(sql, series, nominal_time)
         .bind(record.status.as_str())
         .bind(&record.detail)
@@ -132,7 +128,7 @@ impl State {
         first: Timestamp,
         last: Timestamp,
     ) -> Result<BTreeMap<Timestamp, JobRecord>> {
-        let jobs = read(&mut *self.pool.acquire().await?, series, first, last).await?;
+        let jobs = read(&self.pool, series, first, last).await?;
         Ok(jobs.into_iter().map(|(time, record, _)| (time, record)).collect())
     }
 
@@ -146,7 +142,7 @@ impl State {
         let times = || notes.iter().map(|(time, ..)| *time);
         let Some((first, last)) = times().min().zip(times().max()) else { return Ok(()) };
         let mut transaction = self.begin().await?;
-        let stored = read(&mut transaction, series, first, last).await?.into_iter();
+        let stored = read(&mut *transaction, series, first, last).await?.into_iter();
         let stored: BTreeMap<_, _> =
             stored.map(|(time, job, tries)| (time, (job, tries))).collect();
         for (time, seen, record) in notes {

@@ -1,12 +1,11 @@
 //! What stands in for jobs whose rows have been pruned.
 
 use jiff::Timestamp;
-use sqlx::Row;
-use sqlx::sqlite::SqliteRow;
 
 use super::rows::{job, keyed, of_series};
 use super::{JobRecord, Series, Status};
 use crate::database::time;
+use crate::sql::{self, Row};
 use crate::{Result, State};
 
 /// An unbroken run of jobs that succeeded, or were skipped. It outlives their rows, but a row
@@ -100,19 +99,19 @@ impl State {
                    SELECT cluster, source, nominal_time FROM jobs
                    WHERE entity_kind = $1 AND entity_name = $2 AND lifecycle = $3)",
         ] {
-            let query = sqlx::query(sql).bind(kind).bind(name).bind(lifecycle);
+            let query = sql::query(sql).bind(kind).bind(name).bind(lifecycle);
             query.execute(&mut *transaction).await?;
         }
         Ok(transaction.commit().await?)
     }
 }
 
-fn span(row: &SqliteRow) -> Result<JobSpan> {
+fn span(row: &Row) -> Result<JobSpan> {
     Ok(JobSpan {
         first: time(row.try_get("first_time")?)?,
         last: time(row.try_get("last_time")?)?,
         jobs: row.try_get::<i64, _>("jobs")?.cast_unsigned(),
-        status: Status::parse(row.try_get("status")?)?,
+        status: Status::parse(row.text("status")?)?,
         last_resource: row.try_get("last_resource")?,
     })
 }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::Series;
 use super::rows::keyed;
 use crate::database::{Transaction, time};
-use crate::{Result, State};
+use crate::{Result, State, sql};
 
 pub(super) async fn record(
     transaction: &mut Transaction,
@@ -28,7 +28,7 @@ impl State {
     pub async fn last_successes(&self) -> Result<HashMap<Series, Timestamp>> {
         let sql = "SELECT entity_kind, entity_name, lifecycle, cluster, source, ended_at
                    FROM last_successes";
-        let rows = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let rows = sql::query_as(sql).fetch_all(&self.pool).await?;
         let entry = |(entity_kind, entity_name, lifecycle, cluster, source, ended_at)| {
             Ok((Series { entity_kind, entity_name, lifecycle, cluster, source }, time(ended_at)?))
         };

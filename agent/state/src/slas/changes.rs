@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::{Sla, SlaMiss};
 use crate::database::{Transaction, time};
-use crate::{NewEvent, Result, Series, State};
+use crate::{NewEvent, Result, Series, State, sql};
 
 const JUDGED: &str = "SELECT sla, judged_until FROM sla_watches
                       WHERE entity_kind = $1 AND entity_name = $2 AND cluster = $3";
@@ -14,7 +14,7 @@ const JUDGED: &str = "SELECT sla, judged_until FROM sla_watches
 impl State {
     /// The time up to which the instances have been judged, for each SLA that has been at all.
     pub async fn slas_judged(&self, series: &Series) -> Result<BTreeMap<Sla, Timestamp>> {
-        let query = sqlx::query_as(JUDGED).bind(&series.entity_kind).bind(&series.entity_name);
+        let query = sql::query_as(JUDGED).bind(&series.entity_kind).bind(&series.entity_name);
         parsed(query.bind(&series.cluster).fetch_all(&self.pool).await?)
     }
 
@@ -92,7 +92,7 @@ async fn judged(
     transaction: &mut Transaction,
     series: &Series,
 ) -> Result<BTreeMap<Sla, Timestamp>> {
-    let query = sqlx::query_as(JUDGED).bind(&series.entity_kind).bind(&series.entity_name);
+    let query = sql::query_as(JUDGED).bind(&series.entity_kind).bind(&series.entity_name);
     parsed(query.bind(&series.cluster).fetch_all(&mut **transaction).await?)
 }
 
@@ -107,7 +107,7 @@ async fn change(
     (series, sla): (&Series, Sla),
     times: &[Timestamp],
 ) -> Result<bool> {
-    let query = sqlx::query(sql).bind(&series.entity_kind).bind(&series.entity_name);
+    let query = sql::query(sql).bind(&series.entity_kind).bind(&series.entity_name);
     let query = query.bind(&series.cluster).bind(sla.as_str());
     let query = times.iter().fold(query, |query, time| query.bind(time.as_millisecond()));
     Ok(query.execute(&mut **transaction).await?.rows_affected() > 0)

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
 use crate::database::time;
-use crate::{Error, Result, Series, State};
+use crate::{Error, Result, Series, State, sql};
 
 /// In the order in which an instance passes them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -103,10 +103,8 @@ impl State {
                       FROM sla_misses WHERE entity_kind = $2 AND entity_name = $3
                       ORDER BY instance_time DESC, due_at DESC LIMIT $1";
         let query = match entity {
-            None => sqlx::query_as(of_all).bind(i64::from(most)),
-            Some((kind, name)) => {
-                sqlx::query_as(of_one).bind(i64::from(most)).bind(kind).bind(name)
-            }
+            None => sql::query_as(of_all).bind(i64::from(most)),
+            Some((kind, name)) => sql::query_as(of_one).bind(i64::from(most)).bind(kind).bind(name),
         };
         query.fetch_all(&self.pool).await?.into_iter().map(miss).collect()
     }
@@ -116,7 +114,7 @@ impl State {
         let sql = "SELECT entity_kind, entity_name, cluster, sla, instance_time, due_at, missed_at
                    FROM sla_misses WHERE entity_kind = $1 AND entity_name = $2 AND cluster = $3
                    ORDER BY instance_time DESC LIMIT $4";
-        let query = sqlx::query_as(sql).bind(&series.entity_kind).bind(&series.entity_name);
+        let query = sql::query_as(sql).bind(&series.entity_kind).bind(&series.entity_name);
         let query = query.bind(&series.cluster).bind(i64::from(most));
         query.fetch_all(&self.pool).await?.into_iter().map(miss).collect()
     }
@@ -133,7 +131,7 @@ impl State {
                    WHERE entity_kind = $1 AND entity_name = $2 AND cluster = $3
                      AND instance_time >= $4
                    ORDER BY instance_time LIMIT $5";
-        let query = sqlx::query_as(sql).bind(&series.entity_kind).bind(&series.entity_name);
+        let query = sql::query_as(sql).bind(&series.entity_kind).bind(&series.entity_name);
         let query = query.bind(&series.cluster).bind(from.as_millisecond()).bind(i64::from(most));
         query.fetch_all(&self.pool).await?.into_iter().map(miss).collect()
     }
@@ -142,7 +140,7 @@ impl State {
     pub async fn late_instances(&self) -> Result<HashMap<(String, String, String), u64>> {
         let sql = "SELECT entity_kind, entity_name, cluster, COUNT(DISTINCT instance_time)
                    FROM sla_misses GROUP BY entity_kind, entity_name, cluster";
-        let rows = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let rows = sql::query_as(sql).fetch_all(&self.pool).await?;
         let entry = |(kind, name, cluster, late): (_, _, _, i64)| {
             ((kind, name, cluster), late.cast_unsigned())
         };
@@ -153,7 +151,7 @@ impl State {
         let sql = "SELECT entity_kind, entity_name, cluster, sla, COUNT(*), MIN(due_at)
                    FROM sla_misses GROUP BY entity_kind, entity_name, cluster, sla
                    ORDER BY entity_kind, entity_name, cluster, sla";
-        let rows = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let rows = sql::query_as(sql).fetch_all(&self.pool).await?;
         let count = |(kind, name, cluster, sla, open, due): (_, _, _, String, i64, i64)| {
             let (sla, open, oldest_due_at) = (Sla::parse(&sla)?, open.cast_unsigned(), time(due)?);
             Ok(SlaCount { kind, name, cluster, sla, open, oldest_due_at })
@@ -169,7 +167,7 @@ impl State {
                                              WHERE kind = entity_kind AND name = entity_name)
                             THEN 1 ELSE 0 END AS BIGINT)
                    FROM sla_watches";
-        let rows = sqlx::query_as(sql).fetch_all(&self.pool).await?;
+        let rows = sql::query_as(sql).fetch_all(&self.pool).await?;
         let watch = |(kind, name, cluster, sla, deleted): (_, _, _, String, i64)| {
             Ok(SlaWatch { kind, name, cluster, sla: Sla::parse(&sla)?, is_deleted: deleted == 1 })
         };

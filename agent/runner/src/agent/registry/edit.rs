@@ -95,7 +95,7 @@ impl Edit {
         agent.0.runner.note_unlimited(&replaced, agent.clusters()).await?;
         let state = &agent.0.runner.state;
         Adoptions::read(state).await?.note(state, &self.catalog).await?;
-        state.change_entities(&mut self.changes).await?;
+        state.change_entities(&mut self.changes, &self.unloaded, 0).await?;
         let mut entries = before.entries.clone();
         for (kind, change) in self.kinds.into_iter().zip(self.changes) {
             match change {
