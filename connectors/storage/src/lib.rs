@@ -50,7 +50,7 @@ pub use sort::{Sorted, Sorter};
 pub use staging::{Owner, StagingName};
 pub use store::{Lister, Removal, Store};
 pub use transfer::{
-    ByteStream, CopySource, Download, OPEN_ENDED, Part, PartSpan, Payload, Reader, Resumed, Upload,
-    UploadId, WriteOptions,
+    ByteStream, CopySource, Download, Expected, OPEN_ENDED, Part, PartSpan, Payload, Reader,
+    Resumed, Upload, UploadId, WriteOptions,
 };
 pub use walk::{Descend, Walk};

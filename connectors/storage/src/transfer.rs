@@ -84,11 +84,21 @@ pub struct WriteOptions {
     /// A file system gives the file what it can of these before it is visible, and does not say
     /// which it could not.
     pub attributes: Option<Arc<Attributes>>,
+    /// S3 and Azure refuse a `put` that finds something else. Other stores have no such check.
+    pub expected: Expected,
+}
+
+/// What a write is to replace.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Expected {
+    Anything,
+    Nothing,
+    Version(Version),
 }
 
 impl WriteOptions {
     pub fn new(owner: Owner, metadata: Metadata) -> Self {
-        Self { owner, metadata, attributes: None }
+        Self { owner, metadata, attributes: None, expected: Expected::Anything }
     }
 }
 

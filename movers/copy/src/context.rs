@@ -13,6 +13,17 @@ pub type Clock = Arc<dyn Fn() -> Timestamp + Send + Sync>;
 /// delete, so it must be cheap.
 pub type Fence = Arc<dyn Fn() -> Result<()> + Send + Sync>;
 
+/// Whether a process that has lost this job may still have writes on their way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rivals {
+    /// A lease lasts as long as its process.
+    None,
+    /// Leases expire, so this very process may become one.
+    Possible,
+    /// The job was taken over from one.
+    Displaced,
+}
+
 /// All that a mover gets from the process that runs it.
 #[derive(Clone)]
 pub struct Context {
@@ -22,6 +33,7 @@ pub struct Context {
     pub retry: RetryPolicy,
     pub journal: Arc<dyn Journal>,
     pub fence: Fence,
+    pub rivals: Rivals,
     /// The same on every run of this job, and held by one run at a time.
     pub owner: Owner,
     pub progress: Arc<Progress>,
@@ -40,6 +52,7 @@ impl Context {
             retry: RetryPolicy::default(),
             journal: Arc::new(NoJournal),
             fence: Arc::new(|| Ok(())),
+            rivals: Rivals::None,
             progress: Arc::default(),
             fleet: None,
         }

@@ -30,7 +30,7 @@ mod transfer;
 mod verify;
 
 pub use backup::Backup;
-pub use context::{Clock, Context, Fence};
+pub use context::{Clock, Context, Fence, Rivals};
 pub use copy::{Deletion, copy};
 pub use extras::{Extras, remove_extras, remove_tree};
 pub use file::{

@@ -118,6 +118,9 @@ impl Replica {
         Ok(match next {
             Some(file) => Some(format!("lacks {}", file.path)),
             None if pairs != receipt.header.files => Some("has a damaged receipt".to_owned()),
+            None if receipt.header.taken_over => {
+                Some("has yet to verify it again, since another agent took it over".to_owned())
+            }
             None if !self.is_vouched_for().await? => Some("has not published it".to_owned()),
             None => None,
         })

@@ -37,6 +37,9 @@ pub struct ReceiptHeader {
     pub source_fingerprint: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub flag: Option<CarriedFlag>,
+    /// It was copied by an agent that took it over from another, and has not been verified since.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub taken_over: bool,
     pub written: Timestamp,
 }
 

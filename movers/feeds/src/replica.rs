@@ -2,7 +2,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use tiercel_copy::{Context, Request, SourceSummary};
+use tiercel_copy::{Context, Request, Rivals, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Location, Preserve, Version};
 
@@ -140,6 +140,7 @@ impl Replica {
             bytes: source.bytes,
             source_fingerprint: source.fingerprint.clone(),
             flag: None,
+            taken_over: context.rivals == Rivals::Displaced,
             written: (context.clock)(),
         }
     }

@@ -104,7 +104,7 @@ impl Store for AzureStore {
         data: Payload,
         options: &WriteOptions,
     ) -> Result<Version> {
-        self.0.put(path, data, &options.metadata).await.naming("write", self.identity(), path)
+        self.0.put(path, data, options).await.naming("write", self.identity(), path)
     }
 
     async fn begin_upload(

@@ -9,7 +9,7 @@ use crate::cloud::parts::content_md5;
 use crate::cloud::read::{changed, check_version, quoted, reply_version};
 use crate::cloud::request::Request;
 use crate::http::Body;
-use crate::{Entry, Metadata, Payload, StorePath, StoreSettings, Version};
+use crate::{Entry, Metadata, Payload, StorePath, StoreSettings, Version, WriteOptions};
 
 const TIERS: [&str; 4] = ["Hot", "Cool", "Cold", "Archive"];
 
@@ -39,7 +39,7 @@ impl Container {
         &self,
         path: &StorePath,
         data: Payload,
-        metadata: &Metadata,
+        WriteOptions { metadata, expected, .. }: &WriteOptions,
     ) -> Result<Version> {
         let md5 = content_md5(data.chunks());
         let stamp = Stamp { crc: data.crc(), size: data.len(), witness: Witness::Md5(md5.clone()) };
@@ -48,6 +48,7 @@ impl Container {
             .headers(self.tier.clone())
             .header("x-ms-blob-type", "BlockBlob")
             .header("content-md5", md5)
+            .expecting(expected)
             .body(Body::from_chunks(data.into_chunks()));
         reply_version(&self.client.send(request).await?)
     }

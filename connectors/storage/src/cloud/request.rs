@@ -6,6 +6,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_e
 use tiercel_core::{Error, ErrorKind, MIB, Result};
 
 use super::keys::check_addressable;
+use super::read::quoted;
+use crate::Expected;
 use crate::http::Body;
 
 const QUERY: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
@@ -79,6 +81,14 @@ impl Request {
 
     pub(crate) fn header_if(self, name: &'static str, value: Option<&str>) -> Self {
         value.into_iter().fold(self, |request, value| request.header(name, value))
+    }
+
+    pub(crate) fn expecting(self, expected: &Expected) -> Self {
+        match expected {
+            Expected::Anything => self,
+            Expected::Nothing => self.header("if-none-match", "*"),
+            Expected::Version(version) => self.header("if-match", quoted(version)),
+        }
     }
 
     pub(crate) fn headers(mut self, headers: HeaderMap) -> Self {

@@ -63,13 +63,16 @@ pub(super) fn stage(
 }
 
 pub(super) fn create(durability: &Durability, names: &Names) -> io::Result<File> {
-    let (path, mut mode) = (&names.staging, USUAL_MODE);
-    if names.attributes.as_ref().is_some_and(|it| it.permissions.is_some()) {
-        // One that a crash left may be read-only, or open to others.
-        let _ = fs::remove_file(path);
-        mode = PRIVATE_FILE;
+    let is_private = names.attributes.as_ref().is_some_and(|it| it.permissions.is_some());
+    let (path, mode) = (&names.staging, if is_private { PRIVATE_FILE } else { USUAL_MODE });
+    let create = || open_as(path, OFlags::CREATE | OFlags::EXCL, mode);
+    match durability.with_parents(path, create) {
+        // One that was left may be read-only, open to others, or still open in a frozen process.
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            fs::remove_file(path).and_then(|()| create())
+        }
+        outcome => outcome,
     }
-    durability.with_parents(path, || open_as(path, OFlags::CREATE | OFlags::TRUNC, mode))
 }
 
 pub(super) fn open(path: &Path, flags: OFlags) -> io::Result<File> {

@@ -14,8 +14,8 @@ use crate::cloud::list::{Reach, lister, partial_lister};
 use crate::cloud::read::Pinned;
 use crate::cloud::{Naming, name_removals};
 use crate::{
-    Capabilities, CopySource, Details, Entry, Identity, Keeping, Lister, Metadata, Part, Payload,
-    Reader, Removal, Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
+    Capabilities, CopySource, Details, Entry, Expected, Identity, Keeping, Lister, Metadata, Part,
+    Payload, Reader, Removal, Resumed, Store, StorePath, Upload, UploadId, Version, WriteOptions,
 };
 
 const LONGEST_KEY: usize = 1024;
@@ -52,7 +52,7 @@ impl S3Store {
     async fn mark(&self, directory: &StorePath, metadata: &Metadata) -> Result<Version> {
         let marker = directory.as_prefix();
         self.0.check_key(&marker).naming("name", self.identity(), directory)?;
-        let written = self.0.put(&marker, Payload::default(), metadata).await;
+        let written = self.0.put(&marker, Payload::default(), metadata, &Expected::Anything).await;
         written.naming("create", self.identity(), directory)
     }
 
@@ -127,7 +127,8 @@ impl Store for S3Store {
         data: Payload,
         options: &WriteOptions,
     ) -> Result<Version> {
-        let written = self.0.put(self.0.file_key(path)?, data, &options.metadata).await;
+        let WriteOptions { metadata, expected, .. } = options;
+        let written = self.0.put(self.0.file_key(path)?, data, metadata, expected).await;
         written.naming("write", self.identity(), path)
     }
 

@@ -12,7 +12,7 @@ use crate::cloud::parts::content_md5;
 use crate::cloud::read::reply_version;
 use crate::cloud::request::{Request, setting_headers};
 use crate::http::Body;
-use crate::{Metadata, Payload, StoreSettings, Version};
+use crate::{Expected, Metadata, Payload, StoreSettings, Version};
 
 pub(super) const CRC64_HEADER: &str = "x-amz-checksum-crc64nvme";
 
@@ -62,8 +62,11 @@ impl Bucket {
         key: &str,
         data: Payload,
         metadata: &Metadata,
+        expected: &Expected,
     ) -> Result<Version> {
         let request = self.creation(Method::PUT, key, metadata);
+        // GCS has conditions only on generations, which a listing of ours does not keep.
+        let request = if self.gcs { request } else { request.expecting(expected) };
         let request = match self.crc64 {
             true => request.header(CRC64_HEADER, encode_crc(data.crc())),
             false => request.header("content-md5", content_md5(data.chunks())),

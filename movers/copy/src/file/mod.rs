@@ -37,8 +37,8 @@ pub(crate) struct FileCopy {
     pub to: Location,
     /// Check a stored MD5 even where the transport already guards the bytes.
     pub is_thorough: bool,
-    /// `to` is known to exist.
-    pub is_replacing: bool,
+    /// The version that `to` is known to have.
+    pub replaces: Option<Version>,
     pub meter: Arc<Meter>,
     pub dress: Dress,
     /// What executors have made of this version.
@@ -59,8 +59,8 @@ impl FileCopy {
         }
         let from = request.source.join(&file.path);
         let is_thorough = request.comparison == Comparison::CHECKSUMS;
-        let (is_replacing, dress, ready) = (false, Dress::None, None);
-        Self { context, from, file, to, is_thorough, is_replacing, meter, dress, ready }
+        let (replaces, dress, ready) = (None, Dress::None, None);
+        Self { context, from, file, to, is_thorough, replaces, meter, dress, ready }
     }
 
     /// As [`run`](Self::run), with the attributes that `request` names, and those that were lost.
@@ -147,7 +147,7 @@ impl FileCopy {
     async fn on_server(&self) -> Result<Version> {
         let capabilities = self.to.store.capabilities();
         if capabilities.server_copy == ServerCopy::Never
-            || (capabilities.server_copy == ServerCopy::ToNewName && self.is_replacing)
+            || (capabilities.server_copy == ServerCopy::ToNewName && self.replaces.is_some())
         {
             return Err(Error::new(ErrorKind::Unsupported, "no copy on the server"));
         }

@@ -30,7 +30,7 @@ async fn prepare(context: &Context, from: &Location, to: &Location) -> Result<Fi
         from: from.clone(),
         to: to.clone(),
         is_thorough: false,
-        is_replacing: false,
+        replaces: None,
         meter: Arc::new(Meter::unwatched()),
         dress: Dress::None,
         ready: None,

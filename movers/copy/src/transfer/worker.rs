@@ -175,8 +175,8 @@ impl Worker {
         if let Some(backup) = request.backup.as_ref().filter(|_| !request.dry_run) {
             Box::pin(backup.keep_replaced(&self.context, request, &file.path)).await?;
         }
-        let is_replacing = existing.is_some() && request.stage.is_none();
         let (is_staged, replaces) = (request.stage.is_some(), existing.map(|old| old.version));
+        let in_place = replaces.clone().filter(|_| !is_staged);
         let copied = |file, version, bytes, losses| {
             let settled = Settled { pair: Pair::new(file, version), is_staged, replaces };
             Ok(Done::Copied { settled, bytes, losses })
@@ -201,7 +201,7 @@ impl Worker {
         }
 
         let mut copy = FileCopy::of(self.context.clone(), request, file, to, meter.clone());
-        (copy.is_replacing, copy.ready) = (is_replacing, ready);
+        (copy.replaces, copy.ready) = (in_place, ready);
         let (version, losses) = copy.run_for(request).await?;
         copied(copy.file, version, copy.meter.total_sent(), losses)
     }

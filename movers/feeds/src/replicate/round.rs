@@ -23,7 +23,10 @@ impl Replication<'_> {
         };
         // Another source may raise a flag over a part on the word of its receipt.
         let is_published = is_flagged || receipt.as_ref().is_some_and(Receipt::is_complete);
-        let request = self.request(is_published)?;
+        let mut request = self.request(is_published)?;
+        if receipt.as_ref().is_some_and(|it| it.header.taken_over) {
+            request.comparison = Comparison::CHECKSUMS;
+        }
         let listing = Listing {
             records: receipt.clone().map(|receipt| Box::new(receipt) as Box<dyn Records>),
             target_is_missing: !self.target_exists,

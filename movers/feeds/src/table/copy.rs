@@ -112,6 +112,7 @@ impl TableCopy {
             bytes: source.bytes,
             source_fingerprint: source.fingerprint.clone(),
             flag: None,
+            taken_over: false,
             written: (context.clock)(),
         }
     }

@@ -34,6 +34,7 @@ pub async fn retire_files(
         bytes: files.iter().map(|file| file.size).sum(),
         source_fingerprint: String::new(),
         flag: None,
+        taken_over: false,
         written: now,
     })?;
     files.iter().try_for_each(|file| record.push(file))?;
