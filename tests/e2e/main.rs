@@ -27,6 +27,7 @@ mod processes;
 mod replication;
 mod retention;
 mod scheduler;
+mod several;
 mod spark;
 mod support;
 mod systemd;

@@ -81,8 +81,9 @@ pub struct Shared {
     pub(crate) limits: Limits,
     pub(crate) exporter: Exporter,
     pub(crate) federation: Federation,
-    /// Held from the checks of a change of entities until it is made.
+    /// Taken only through [`Api::edit`].
     pub(crate) editing: Mutex<()>,
+    pub(crate) reading_tokens: Mutex<()>,
     pub(crate) handlers: TaskTracker,
     pub(crate) closing: CancellationToken,
 }
@@ -90,7 +91,7 @@ pub struct Shared {
 impl Api {
     pub fn new(Rules { allow, authenticator, limits, exporter }: Rules, agent: Agent) -> Self {
         let state = agent.runner().state.clone();
-        let (editing, handlers, closing) = Default::default();
+        let (editing, reading_tokens, handlers, closing) = Default::default();
         Self(Arc::new(Shared {
             federation: Federation::new(agent.runner().peers.clone()),
             agent,
@@ -100,6 +101,7 @@ impl Api {
             limits,
             exporter,
             editing,
+            reading_tokens,
             handlers,
             closing,
         }))
@@ -107,7 +109,7 @@ impl Api {
 
     /// Takes in the entities folder again, and gives the reports of its broken files.
     pub async fn reload(&self, files: EntityFiles) -> AgentResult<Vec<FileReport>> {
-        let _editing = self.editing.lock().await;
+        let _editing = self.edit().await?;
         let (action, subject) = ("reload".to_owned(), "entities".to_owned());
         let change = Change { action, subject, detail: format!("{} files", files.files.len()) };
         audited(&self.state, change, self.agent.reload(files)).await?

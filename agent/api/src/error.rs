@@ -94,7 +94,7 @@ impl From<AgentError> for ApiError {
             Conflict(_) | SafeMode => Refusal::Conflict,
             Busy(_) => Refusal::TooMany,
             Draining => Refusal::Unavailable,
-            State(error) => return Self::internal(error),
+            State(error) => return error.into(),
         };
         Self { refusal, message: error.to_string(), cause: Some(Box::new(error)) }
     }
@@ -108,6 +108,13 @@ impl From<NotAllowed> for ApiError {
 
 impl From<tiercel_state::Error> for ApiError {
     fn from(error: tiercel_state::Error) -> Self {
+        if error.is_outage() || matches!(error, tiercel_state::Error::LeaseLost(_)) {
+            tracing::debug!("{error}");
+            return Self::new(
+                Refusal::Unavailable,
+                "the state database does not answer; try again",
+            );
+        }
         Self::internal(error)
     }
 }

@@ -111,7 +111,13 @@ async fn answer(
     if api.authenticator.shows_ticket(&head) && failures.is_spent(&peer.address) {
         return Err(too_many());
     }
-    let caller = api.authenticator.identify(&head, earned).await;
+    let mut caller = api.authenticator.identify(&head, earned).await;
+    // The token may have been added just now, on another machine.
+    let may_be_new = api.state.is_shared() && !api.authenticator.shows_ticket(&head);
+    if caller.is_err() && may_be_new && !failures.is_spent(&peer.address) {
+        api.read_tokens().await?;
+        caller = api.authenticator.identify(&head, earned).await;
+    }
     let mut caller = caller.map_err(|error| {
         let limit = if api.authenticator.only_asks(&head) { addresses } else { failures };
         if limit.admits(peer.address) { error } else { too_many() }
@@ -128,6 +134,7 @@ async fn answer(
     api.authenticator.impersonate(&mut caller, &head.uri).await?;
     let body = read(body, &caller, *patience).await?;
     head.extensions.insert(caller);
+    api.agent.catch_up().await?;
 
     // In a task of its own, a change is finished and audited even if its caller hangs up.
     let handled = api.handlers.spawn(next.run(Request::from_parts(head, body))).await;

@@ -19,6 +19,7 @@ mod rate;
 mod router;
 mod server;
 mod settings;
+mod sharing;
 mod tokens;
 mod v1;
 

@@ -7,7 +7,7 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 use tiercel_api::ApiSettings;
 use tiercel_catalog::CatalogSettings;
-use tiercel_core::{MIB, UnitError, parse_bytes, parse_rate};
+use tiercel_core::{MIB, Secret, UnitError, parse_bytes, parse_rate};
 use tiercel_runner::{
     BrokerSettings, CallbackSettings, MailSettings, PeerSettings, ProcessSettings,
     SchedulerSettings, WebhookSettings,
@@ -24,7 +24,11 @@ pub struct Config {
     #[serde(deserialize_with = "one_or_more")]
     pub cluster: Vec<String>,
     pub entities: Option<PathBuf>,
+    /// A folder, or a URL.
     pub state: Option<PathBuf>,
+    pub state_password: Option<Secret>,
+    /// For this machine's files, where the state is a URL.
+    pub state_folder: Option<PathBuf>,
     #[serde(deserialize_with = "size")]
     pub memory: Option<u64>,
     #[serde(deserialize_with = "rate")]
@@ -78,9 +82,8 @@ impl Config {
         let of_stores =
             of_stores.flat_map(|s| [&mut s.ca_bundle, &mut s.hadoop_conf_dir, &mut s.keytab]);
         let of_api = [&mut config.api.tls_certificate, &mut config.api.tls_key];
-        for path in
-            of_stores.chain(of_api).chain([&mut config.entities, &mut config.state]).flatten()
-        {
+        let own = [&mut config.entities, &mut config.state, &mut config.state_folder];
+        for path in of_stores.chain(of_api).chain(own).flatten() {
             if !is_url(path) {
                 *path = folder.join(&path);
             }

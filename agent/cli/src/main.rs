@@ -7,6 +7,7 @@ mod delivery;
 mod entity_files;
 mod outcome;
 mod process;
+mod state_place;
 mod terminal;
 mod whole_file;
 mod wiring;

@@ -8,19 +8,19 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tiercel_catalog::Metastores;
 use tiercel_copy::{Context, Progress};
-use tiercel_core::{Budget, Limits, MIB, RetryPolicy, parse_bytes, parse_rate};
+use tiercel_core::{Budget, Limits, MIB, RetryPolicy, Secret, parse_bytes, parse_rate};
 use tiercel_runner::{Doctor, Peers, Runner, Workflows};
-use tiercel_state::State;
+use tiercel_state::{State, StatePlace};
 use tiercel_storage::Stores;
 use tokio_util::sync::CancellationToken;
 
 use crate::commands::Common;
-use crate::config::{Config, is_url};
+use crate::config::Config;
 use crate::outcome::{Failure, Outcome};
+use crate::state_place::{self, NO_HOME};
 
 /// One buffered part must fit.
 const LEAST_MEMORY: u64 = 16 * MIB;
-const NO_HOME: &str = "there is no home folder for the state; give one with --state";
 
 #[derive(Debug, Default, clap::Args)]
 #[command(next_help_heading = "Limits")]
@@ -45,7 +45,8 @@ pub struct Wiring {
     peers: Peers,
     budget: Budget,
     retry: RetryPolicy,
-    state_folder: Option<PathBuf>,
+    /// `None` for the usual one.
+    state: Option<StatePlace>,
 }
 
 /// How much a command depends on its state.
@@ -89,7 +90,7 @@ impl Wiring {
         let in_file = |error| Failure::usage(format_args!("{file}: {error}"));
         let stores = stores.map_err(in_file)?;
         let metastores = Metastores::new(config.catalog.clone(), retry).map_err(in_file)?;
-        let state_folder = named_state_folder(common, &config)?;
+        let state = state_place::named(common, &config)?;
         Ok(Self {
             peers: Peers::new(&config.peer).map_err(in_file)?,
             config,
@@ -98,12 +99,16 @@ impl Wiring {
             store_urls,
             budget: Budget::new(limits),
             retry,
-            state_folder,
+            state,
         })
     }
 
+    pub fn state_place(&self) -> Outcome<StatePlace> {
+        self.state.clone().or_else(state_place::usual).ok_or_else(|| Failure::usage(NO_HOME))
+    }
+
     pub fn state_folder(&self) -> Outcome<PathBuf> {
-        self.state_folder.clone().or_else(usual_state_folder).ok_or_else(|| Failure::usage(NO_HOME))
+        Ok(self.state_place()?.folder)
     }
 
     /// A context for work that needs no state.
@@ -135,6 +140,9 @@ impl Wiring {
         let logins = self.stores.settings().map(|store| store.login()).chain([Default::default()]);
         files.extend(logins.flat_map(|login| login.files()).chain(self.metastores.keytabs()));
         files.extend(self.config.mail.iter().flat_map(|mail| mail.secret_files()));
+        if let Some(Secret::File(file)) = &self.config.state_password {
+            files.push(file.into());
+        }
         files
     }
 
@@ -167,16 +175,20 @@ impl Wiring {
     }
 
     async fn open_state(&self, state_use: StateUse) -> Outcome<(State, Option<tempfile::TempDir>)> {
-        let folder = self.state_folder.clone().or_else(usual_state_folder);
-        let is_absent = !folder.as_deref().is_some_and(State::exists_in);
-        if !(state_use == StateUse::IfPresent && is_absent) {
-            let opened = match &folder {
-                Some(folder) => State::open(folder).await.map_err(|error| error.to_string()),
+        let place = self.state_place().ok();
+        let is_wanted = match &place {
+            _ if state_use != StateUse::IfPresent => true,
+            Some(place) => place.exists().await?,
+            None => false,
+        };
+        if is_wanted {
+            let opened = match &place {
+                Some(place) => place.open().await.map_err(|error| error.to_string()),
                 None => Err(NO_HOME.into()),
             };
             match opened {
                 Ok(state) => return Ok((state, None)),
-                Err(problem) if state_use == StateUse::Helpful && self.state_folder.is_none() => {
+                Err(problem) if state_use == StateUse::Helpful && self.state.is_none() => {
                     tracing::warn!("{problem}. Going on without, so this work cannot be resumed");
                 }
                 Err(problem) => return Err(Failure::work(problem)),
@@ -188,25 +200,14 @@ impl Wiring {
 }
 
 /// For a command that needs nothing else of the configuration.
+pub fn place_of_state(common: &Common) -> Outcome<StatePlace> {
+    state_place::of(common, &load_config(common)?)
+}
+
 pub fn state_folder(common: &Common) -> Outcome<PathBuf> {
-    let named = named_state_folder(common, &load_config(common)?)?;
-    named.or_else(usual_state_folder).ok_or_else(|| Failure::usage(NO_HOME))
+    Ok(place_of_state(common)?.folder)
 }
 
-fn load_config(common: &Common) -> Outcome<Config> {
+pub fn load_config(common: &Common) -> Outcome<Config> {
     Ok(common.config.as_deref().map(Config::load).transpose()?.unwrap_or_default())
-}
-
-fn named_state_folder(common: &Common, config: &Config) -> Outcome<Option<PathBuf>> {
-    match common.state.as_ref().or(config.state.as_ref()) {
-        Some(state) if is_url(state) => {
-            Err(Failure::usage("this version keeps its state only in SQLite; give a folder"))
-        }
-        state => Ok(state.cloned()),
-    }
-}
-
-fn usual_state_folder() -> Option<PathBuf> {
-    let named = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
-    Some(named.or_else(|| Some(std::env::home_dir()?.join(".local/state")))?.join("tiercel"))
 }

@@ -8,6 +8,8 @@ use tiercel_storage::{Part, StorePath, Version};
 
 use crate::state_error;
 
+const TRIES: u32 = 5;
+
 /// A mover's journal, kept in the state database.
 pub(crate) struct StoredJournal(pub tiercel_state::Journal);
 
@@ -23,15 +25,17 @@ impl Journal for StoredJournal {
     }
 
     async fn record_upload(&self, upload: &UploadRecord) -> Result<()> {
-        self.0.set_upload(upload.path.as_str(), Some(&encode(upload)?)).await.map_err(state_error)
+        let record = encode(upload)?;
+        patiently(|| self.0.set_upload(upload.path.as_str(), Some(&record))).await
     }
 
     async fn record_part(&self, path: &StorePath, part: &Part) -> Result<()> {
-        self.0.set_part(path.as_str(), part.span.index, &encode(part)?).await.map_err(state_error)
+        let record = encode(part)?;
+        patiently(|| self.0.set_part(path.as_str(), part.span.index, &record)).await
     }
 
     async fn forget_upload(&self, path: &StorePath) -> Result<()> {
-        self.0.set_upload(path.as_str(), None).await.map_err(state_error)
+        patiently(|| self.0.set_upload(path.as_str(), None)).await
     }
 
     async fn pairs_after(&self, path: Option<&StorePath>) -> Result<Vec<Pair>> {
@@ -59,8 +63,23 @@ impl Journal for StoredJournal {
         };
         let remember: Vec<_> = remember.into_iter().map(row).collect();
         let forget: Vec<_> = forget.iter().map(StorePath::to_string).collect();
-        self.0.update_pairs(&remember, &forget).await.map_err(state_error)
+        patiently(|| self.0.update_pairs(&remember, &forget)).await
     }
+}
+
+/// A connection that breaks must not fail the job. Each try waits for the database to be back, for
+/// as long as the lease lasts.
+async fn patiently<F>(write: impl Fn() -> F) -> Result<()>
+where
+    F: Future<Output = tiercel_state::Result<()>>,
+{
+    for _ in 1..TRIES {
+        match write().await {
+            Err(error) if error.is_outage() => {}
+            outcome => return outcome.map_err(state_error),
+        }
+    }
+    write().await.map_err(state_error)
 }
 
 fn encode(record: &impl Serialize) -> Result<String> {

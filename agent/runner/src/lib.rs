@@ -29,13 +29,14 @@ mod timelines;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tiercel_catalog::Metastores;
-use tiercel_copy::{Clock, Context, Progress};
+use tiercel_copy::{Clock, Context, Progress, Rivals};
 use tiercel_core::{Budget, Error, ErrorKind, RetryPolicy};
 pub use tiercel_retention::{Decision, Pin, PinKind, Status as DecisionStatus};
 pub use tiercel_state::{AttemptRecord, Status};
 use tiercel_state::{Journal, Lease, State};
 use tiercel_storage::{Owner, Stores};
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 
 pub use self::agent::*;
 pub use self::doctor::{Area, Doctor, Finding, Health, Trial, Workload};
@@ -80,13 +81,31 @@ pub struct Runner {
 impl Runner {
     /// The context of the job named `scope`, which holds `lease`.
     fn context(&self, scope: &str, lease: &Lease, journal: &Journal) -> Context {
-        let lease = lease.clone();
+        let (lease, (cancel, watch)) = (lease.clone(), self.cancelled_with(lease));
+        let fence = move || {
+            let _watched_as_long_as_the_fence_stands = &watch;
+            lease.check().map_err(state_error)
+        };
         Context {
+            cancel,
+            rivals: if self.state.is_shared() { Rivals::Possible } else { Rivals::None },
             journal: Arc::new(StoredJournal(journal.clone())),
-            fence: Arc::new(move || lease.check().map_err(state_error)),
+            fence: Arc::new(fence),
             owner: Owner::new(&format!("{} {scope}", self.state.mark())),
             ..self.reading_context()
         }
+    }
+
+    /// The runner's token, and for as long as the task lasts also the lapse of `lease`.
+    fn cancelled_with(&self, lease: &Lease) -> (CancellationToken, Option<AbortOnDropHandle<()>>) {
+        let Some(lapse) = lease.lapse() else { return (self.cancel.clone(), None) };
+        let cancel = self.cancel.child_token();
+        let of_task = cancel.clone();
+        let task = tokio::spawn(async move {
+            lapse.cancelled().await;
+            of_task.cancel();
+        });
+        (cancel, Some(AbortOnDropHandle::new(task)))
     }
 
     /// A context in which nothing can be published or deleted.

@@ -37,17 +37,12 @@ impl State {
         Ok((Callback { id, run, sealed_url, result: None }, replaced))
     }
 
-    /// The oldest first.
-    pub async fn callbacks(&self) -> Result<Vec<Callback>> {
-        self.callbacks_after(0).await
-    }
-
     pub async fn count_callbacks(&self) -> Result<u64> {
         let query = sql::query_scalar::<i64>("SELECT COUNT(*) FROM callbacks");
         Ok(query.fetch_one(&self.pool).await?.cast_unsigned())
     }
 
-    /// They commit in the order of their ids.
+    /// The oldest first. They commit in the order of their ids.
     pub async fn callbacks_after(&self, id: i64) -> Result<Vec<Callback>> {
         let sql = "SELECT id, run, sealed_url, result, ended_at FROM callbacks
                    WHERE id > $1 ORDER BY id";

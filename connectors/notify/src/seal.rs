@@ -22,13 +22,19 @@ impl Seal {
             Err(error) if error.kind() == io::ErrorKind::NotFound => create(file),
             read => read.map_err(Error::from),
         };
-        let key = text.and_then(|text| {
-            let bytes = decode(text.trim()).unwrap_or_default();
-            let damaged = "it is damaged or from a newer tiercel; delete it to get a new key";
-            UnboundKey::new(&CHACHA20_POLY1305, &bytes)
-                .map_err(|_| Error::new(ErrorKind::Other, damaged))
-        });
-        Ok(Self(LessSafeKey::new(key.map_err(|error| error.during("use", file.display()))?)))
+        let seal = text.and_then(|text| Self::with_key(&text));
+        seal.map_err(|error| error.during("use", file.display()))
+    }
+
+    pub fn new_key() -> Result<String> {
+        Ok(format!("{FORMAT}{}\n", hex::encode(random::<32>()?)))
+    }
+
+    pub fn with_key(text: &str) -> Result<Self> {
+        let bytes = decode(text.trim()).unwrap_or_default();
+        let damaged = "it is damaged or from a newer tiercel; delete it to get a new key";
+        let key = UnboundKey::new(&CHACHA20_POLY1305, &bytes);
+        Ok(Self(LessSafeKey::new(key.map_err(|_| Error::new(ErrorKind::Other, damaged))?)))
     }
 
     pub fn seal(&self, text: &str) -> Result<String> {
@@ -53,7 +59,7 @@ fn decode(text: &str) -> Option<Vec<u8>> {
 }
 
 fn create(file: &Path) -> Result<String> {
-    let text = format!("{FORMAT}{}\n", hex::encode(random::<32>()?));
+    let text = Seal::new_key()?;
     let staged = file.with_extension("new");
     let mut output =
         OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&staged)?;

@@ -133,6 +133,13 @@ impl Proxy {
         self.link.ended.notify_all();
     }
 
+    /// Tells, whenever it is called, how the first logged request that matches was answered.
+    pub fn status_of_first(&self, matches: fn(&Exchange) -> bool) -> impl Fn() -> Option<u16> {
+        let script = self.link.script();
+        let first = script.log.iter().find(|it| matches(&it.lock().unwrap())).unwrap().clone();
+        move || first.lock().unwrap().status
+    }
+
     /// The requests since the last call, in the order of their arrival.
     pub fn take_log(&self) -> Vec<Exchange> {
         let log = std::mem::take(&mut self.link.script().log);

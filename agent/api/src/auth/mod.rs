@@ -137,6 +137,11 @@ impl Authenticator {
         Ok(())
     }
 
+    /// From now on the added tokens are those of a shared state, and not the folder's.
+    pub(crate) fn share_tokens(&self, json: Option<String>) {
+        self.keyring.share(json);
+    }
+
     pub(crate) fn is_superuser(&self, member: &Member) -> bool {
         member.is_among(&self.superusers)
     }

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use tiercel_core::{Error, ErrorKind, Result, RetryPolicy};
-use tiercel_runner::{Peer, PeerRequest, answer_in};
+use tiercel_runner::{AgentResult, Peer, PeerRequest, answer_in};
 use tiercel_state::{Errand, ErrandStatus, State};
 use tokio::sync::{Notify, watch};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, sleep, timeout_at};
 
 use super::{Order, PeerOutcome, PeerStatus, Step, Verdict, difference};
 use crate::Api;
@@ -18,6 +18,9 @@ const UNTIL_IT_RETURNS: RetryPolicy = RetryPolicy {
     first_delay: Duration::from_millis(100),
     longest_delay: Duration::from_secs(5),
 };
+
+/// For errands that another agent of a shared state has left behind.
+const LOOK_FOR_OTHERS: Duration = Duration::from_secs(2);
 
 pub(crate) struct Link {
     pub peer: Arc<Peer>,
@@ -60,8 +63,8 @@ pub(crate) async fn entity_at(peer: &Peer, kind: &str, name: &str) -> Result<Opt
 }
 
 impl Api {
-    /// Starts delivering what is owed to peers. Call it before the first request.
-    pub async fn federate(&self) -> tiercel_state::Result<()> {
+    /// Starts delivering what is owed to peers.
+    pub(crate) async fn federate(&self) -> AgentResult<()> {
         for link in &self.federation.links {
             let (peer, name) = (&link.peer, link.peer.name());
             if let Err(error) = peer.check() {
@@ -80,13 +83,13 @@ impl Api {
     }
 
     /// Queues or withdraws the errands of changes that were cut short.
-    async fn settle_errands(&self, peer: &str) -> tiercel_state::Result<()> {
+    async fn settle_errands(&self, peer: &str) -> AgentResult<()> {
         let first = || self.state.first_errand(peer, ErrandStatus::Tentative);
         if first().await?.is_none() {
             return Ok(());
         }
         // A change that is under way has the turn, and settles its own.
-        let _editing = self.editing.lock().await;
+        let _editing = self.edit().await?;
         while let Some((errand, body)) = first().await? {
             match Order::parse(&body).filter(|order| order.was_made(&self.agent)) {
                 Some(order) => order.confirm(&self.state, errand).await?,
@@ -119,7 +122,10 @@ impl Link {
             let Err(error) = self.deliver_all(api).await else {
                 self.note(last, None);
                 backoff = UNTIL_IT_RETURNS.backoff();
-                self.wake.notified().await;
+                tokio::select! {
+                    () = self.wake.notified() => {}
+                    () = sleep(LOOK_FOR_OTHERS), if api.state.is_shared() => {}
+                }
                 continue;
             };
             if self.failure().is_none() {
@@ -143,10 +149,16 @@ impl Link {
     async fn deliver_all(&self, api: &Api) -> Result<()> {
         let (state, name) = (&api.state, self.peer.name());
         let stored = |error: tiercel_state::Error| Error::new(ErrorKind::Other, error.to_string());
-        api.settle_errands(name).await.map_err(stored)?;
+        let settled = api.settle_errands(name).await;
+        settled.map_err(|error| Error::new(ErrorKind::Other, error.to_string()))?;
+        if state.backlog(name).await.map_err(stored)?.0 == 0 {
+            return Ok(());
+        }
+        let turn = state.turn(&format!("deliver to the peer {name}")).await.map_err(stored)?;
         while let Some((errand, body)) =
             state.first_errand(name, ErrandStatus::Queued).await.map_err(stored)?
         {
+            turn.check().map_err(stored)?;
             let order = Order::parse(&body).ok_or_else(|| {
                 let fix = "upgrade this agent, or give the queue up with `tiercel peers --drop`";
                 Error::new(ErrorKind::Other, format!("a queued change cannot be read; {fix}"))

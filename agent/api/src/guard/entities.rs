@@ -28,7 +28,7 @@ impl Guard {
     }
 
     pub(crate) async fn submit(&self, submission: Submission) -> Answer<EntityInfo> {
-        let _editing = self.api.editing.lock().await;
+        let _editing = self.api.edit().await?;
         let parsed = self.parse(&submission).await;
         self.audited(described("submit", &submission, &parsed), async {
             let (checked, agent) = (self.admit(parsed?).await?, &self.api.agent);
@@ -46,7 +46,7 @@ impl Guard {
         submission: Submission,
         effective_from: Option<Timestamp>,
     ) -> Answer<EntityInfo> {
-        let _editing = self.api.editing.lock().await;
+        let _editing = self.api.edit().await?;
         let parsed = self.parse(&submission).await;
         let mut change = described("update", &submission, &parsed);
         change.detail.extend(effective_from.map(|time| format!(" from {}", format_time(time))));
@@ -89,7 +89,7 @@ impl Guard {
 
     /// For the verbs that bring no definition.
     pub(super) async fn control(&self, verb: Verb, kind: Kind, name: &str) -> Answer<()> {
-        let (agent, _editing) = (&self.api.agent, self.api.editing.lock().await);
+        let (agent, _editing) = (&self.api.agent, self.api.edit().await?);
         let work = |_| async move {
             match verb {
                 Verb::Delete => agent.delete(kind, name).await,

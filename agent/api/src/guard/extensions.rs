@@ -99,7 +99,7 @@ impl Guard {
         location: &str,
         description: &str,
     ) -> Answer<()> {
-        let _editing = self.api.editing.lock().await;
+        let _editing = self.api.edit().await?;
         self.audited(change("register", name), async {
             // Falcon's client runs the jars that it finds there, as whoever submits a job.
             self.require_superuser().await?;
@@ -126,7 +126,7 @@ impl Guard {
     }
 
     pub(crate) async fn unregister_extension(&self, name: &str) -> Answer<()> {
-        let _editing = self.api.editing.lock().await;
+        let _editing = self.api.edit().await?;
         self.audited(change("unregister", name), async {
             self.require_superuser().await?;
             let (name, mut jobs) = (self.extension(name).await?.name, self.extension_jobs().await?);
@@ -147,7 +147,7 @@ impl Guard {
     }
 
     pub(crate) async fn enable_extension(&self, name: &str, is_enabled: bool) -> Answer<()> {
-        let _editing = self.api.editing.lock().await;
+        let _editing = self.api.edit().await?;
         self.audited(change(if is_enabled { "enable" } else { "disable" }, name), async {
             self.require_superuser().await?;
             let record = ExtensionRecord { is_enabled, ..self.extension(name).await? };

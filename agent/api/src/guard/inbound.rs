@@ -35,6 +35,7 @@ impl Guard {
     pub(crate) async fn receive(&self, notice: &Notice, xml: Vec<u8>) -> Answer<Verdict> {
         self.admin().await?;
         let (state, _arriving) = (&self.api.state, self.api.federation.arriving.lock().await);
+        let _turn = state.turn("take a peer's change").await?;
         let dated = notice.made_at.max(notice.ordered_at.unwrap_or(notice.made_at));
         if dated.duration_since(self.now()) > MOST_SKEW {
             let (dated, now) = (format_time(dated), format_time(self.now()));

@@ -3,6 +3,7 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -24,7 +25,7 @@ pub struct LocalAgent {
 /// The file, which is believed only while it is locked: after a crash, anyone may take the port.
 pub(super) struct Published {
     path: PathBuf,
-    _lock: File,
+    lock: File,
 }
 
 impl LocalAgent {
@@ -72,14 +73,19 @@ impl LocalAgent {
     }
 
     pub(super) fn publish(&self, state: &Path) -> io::Result<Published> {
-        let path = state.join(FILE_NAME);
-        Ok(Published { _lock: private_file::replace(&path, &serde_json::to_vec(self)?)?, path })
+        // The agents of a shared state may also share a folder.
+        let (path, folder) = (state.join(FILE_NAME), File::open(state)?);
+        folder.lock()?;
+        Ok(Published { lock: private_file::replace(&path, &serde_json::to_vec(self)?)?, path })
     }
 }
 
 impl Published {
     pub(super) fn withdraw(self) {
-        let _ = fs::remove_file(&self.path);
+        let is_replaced = self.lock.metadata().is_ok_and(|file| file.nlink() == 0);
+        if !is_replaced {
+            let _ = fs::remove_file(&self.path);
+        }
     }
 }
 

@@ -99,6 +99,20 @@ impl Server {
         )
     }
 
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Has local commands find this agent, if the one that they found in its folder has ended.
+    pub fn succeed_neighbour(&mut self) {
+        if let Ok(None) = LocalAgent::find(&self.state_folder) {
+            match publish(self.address, self.identity.borrow().as_ref(), &self.state_folder) {
+                Ok(published) => self.published = published,
+                Err(error) => tracing::debug!("{error}"),
+            }
+        }
+    }
+
     /// Reads the certificate and key again. On an error the old ones stay.
     pub fn renew_certificate(&mut self) -> Result<(), StartError> {
         let Some(identity) = Identity::load(&self.settings)? else { return Ok(()) };

@@ -1,4 +1,5 @@
-//! Bearer tokens: the agent's own in `token`, and the hashes of the others in `tokens.json`.
+//! Bearer tokens: the agent's own in `token`, and the hashes of the others in `tokens.json`, or
+//! in the database of a shared state.
 
 mod keyring;
 
@@ -11,6 +12,7 @@ use jiff::Timestamp;
 use ring::rand::{SecureRandom, SystemRandom};
 use serde::{Deserialize, Serialize};
 use tiercel_core::Secret;
+use tiercel_state::{State, TOKENS};
 
 pub(crate) use self::keyring::Keyring;
 use crate::private_file;
@@ -73,6 +75,8 @@ pub enum TokenError {
     Foreign(PathBuf),
     #[error("the system gives no random numbers")]
     NoRandomness,
+    #[error(transparent)]
+    State(#[from] tiercel_state::Error),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -144,27 +148,55 @@ impl TokenFiles {
         Ok(self.read()?.into_iter().map(|stored| stored.token).collect())
     }
 
-    /// Returns the new token's text, which is kept nowhere.
-    pub fn add(&self, token: Token) -> Result<String, TokenError> {
-        let _lock = self.lock()?;
-        let mut all = self.read()?;
-        if token.name == FIRST_TOKEN || all.iter().any(|it| it.token.name == token.name) {
-            return Err(TokenError::Taken(token.name));
-        }
-        let text = generate()?;
-        all.push(Stored { token, sha256: fingerprint(&text) });
-        self.write(&all).map(|()| text)
+    /// As [`list`](Self::list), for a state on PostgreSQL.
+    pub async fn list_shared(&self, state: &State) -> Result<Vec<Token>, TokenError> {
+        let all = parse_shared(state.value(TOKENS).await?.as_deref())?;
+        Ok(all.into_iter().map(|stored| stored.token).collect())
     }
 
-    pub fn remove(&self, name: &str) -> Result<Token, TokenError> {
+    /// Returns the new token's text, which is kept nowhere.
+    pub async fn add(&self, state: &State, token: Token) -> Result<String, TokenError> {
+        let text = generate()?;
+        let add = |all: &mut Vec<Stored>| {
+            if token.name == FIRST_TOKEN || all.iter().any(|it| it.token.name == token.name) {
+                return Err(TokenError::Taken(token.name.clone()));
+            }
+            all.push(Stored { token: token.clone(), sha256: fingerprint(&text) });
+            Ok(())
+        };
+        self.change(state, add).await.map(|()| text)
+    }
+
+    pub async fn remove(&self, state: &State, name: &str) -> Result<Token, TokenError> {
         if name == FIRST_TOKEN {
             return Err(TokenError::First(self.first_file()));
         }
-        let _lock = self.lock()?;
-        let mut all = self.read()?;
-        let index = all.iter().position(|stored| stored.token.name == name);
-        let removed = all.remove(index.ok_or_else(|| TokenError::Unknown(name.to_owned()))?);
-        self.write(&all).map(|()| removed.token)
+        let remove = |all: &mut Vec<Stored>| {
+            let index = all.iter().position(|stored| stored.token.name == name);
+            Ok(all.remove(index.ok_or_else(|| TokenError::Unknown(name.to_owned()))?).token)
+        };
+        self.change(state, remove).await
+    }
+
+    async fn change<T>(
+        &self,
+        state: &State,
+        edit: impl Fn(&mut Vec<Stored>) -> Result<T, TokenError>,
+    ) -> Result<T, TokenError> {
+        let file = self.others_file();
+        while state.is_shared() {
+            let old = state.value(TOKENS).await?;
+            let mut all = parse_shared(old.as_deref())?;
+            let outcome = edit(&mut all)?;
+            let new = render(&all).map_err(failed(&file))?;
+            if state.replace_value(TOKENS, old.as_deref(), &new).await? {
+                return Ok(outcome);
+            }
+        }
+        let (_lock, mut all) = (self.lock()?, self.read()?);
+        let outcome = edit(&mut all)?;
+        let written = render(&all).and_then(|it| private_file::replace(&file, it.as_bytes()));
+        written.map(|_| outcome).map_err(failed(&file))
     }
 
     fn first_file(&self) -> PathBuf {
@@ -172,7 +204,7 @@ impl TokenFiles {
     }
 
     fn others_file(&self) -> PathBuf {
-        self.folder.join("tokens.json")
+        self.folder.join(TOKENS)
     }
 
     fn lock(&self) -> Result<File, TokenError> {
@@ -186,29 +218,29 @@ impl TokenFiles {
 
     fn read(&self) -> Result<Vec<Stored>, TokenError> {
         let file = self.others_file();
-        let bytes = match fs::read(&file) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
-            bytes => bytes.map_err(failed(&file))?,
-        };
-        let damaged = |error: serde_json::Error| TokenError::Damaged {
-            file: file.clone(),
-            line: error.line(),
-        };
-        let head: Contents<serde::de::IgnoredAny> =
-            serde_json::from_slice(&bytes).map_err(damaged)?;
-        if head.format > FORMAT {
-            return Err(TokenError::Newer(file));
+        match fs::read(&file) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
+            bytes => parse(&bytes.map_err(failed(&file))?, &file),
         }
-        Ok(serde_json::from_slice::<Contents<_>>(&bytes).map_err(damaged)?.tokens)
     }
+}
 
-    fn write(&self, tokens: &[Stored]) -> Result<(), TokenError> {
-        let file = self.others_file();
-        let json = serde_json::to_vec_pretty(&Contents { format: FORMAT, tokens });
-        let written =
-            json.map_err(io::Error::from).and_then(|it| private_file::replace(&file, &it));
-        written.map(drop).map_err(failed(&file))
+fn parse(bytes: &[u8], file: &Path) -> Result<Vec<Stored>, TokenError> {
+    let damaged =
+        |error: serde_json::Error| TokenError::Damaged { file: file.into(), line: error.line() };
+    let head: Contents<serde::de::IgnoredAny> = serde_json::from_slice(bytes).map_err(damaged)?;
+    if head.format > FORMAT {
+        return Err(TokenError::Newer(file.into()));
     }
+    Ok(serde_json::from_slice::<Contents<_>>(bytes).map_err(damaged)?.tokens)
+}
+
+fn parse_shared(json: Option<&str>) -> Result<Vec<Stored>, TokenError> {
+    json.map_or(Ok(Vec::new()), |it| parse(it.as_bytes(), Path::new("the state's list of tokens")))
+}
+
+fn render(tokens: &[Stored]) -> io::Result<String> {
+    Ok(serde_json::to_string_pretty(&Contents { format: FORMAT, tokens })?)
 }
 
 fn failed(file: &Path) -> impl FnOnce(io::Error) -> TokenError {

@@ -1,5 +1,5 @@
 use tiercel_api::AuditEntry;
-use tiercel_state::State;
+use tiercel_state::{Error, State};
 
 use super::Common;
 use crate::outcome::{Failure, Outcome, print, print_json};
@@ -16,14 +16,11 @@ pub struct Arguments {
 }
 
 pub async fn run(common: Common, Arguments { after }: Arguments) -> Outcome {
-    let folder = wiring::state_folder(&common)?;
-    if !State::exists_in(&folder) {
-        return Err(Failure::usage(format_args!(
-            "there is no state in {}; name the agent's with --config or --state",
-            folder.display()
-        )));
+    let place = wiring::place_of_state(&common)?;
+    if !place.exists().await? {
+        return Err(Error::Absent(place.to_string()).into());
     }
-    let state = State::open(&folder).await.map_err(Failure::work)?;
+    let state = place.open().await?;
     let outcome = show(&state, after, common.json).await;
     state.close().await;
     outcome

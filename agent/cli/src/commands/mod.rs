@@ -19,6 +19,7 @@ mod restore;
 mod retention;
 mod run;
 mod spark;
+mod state;
 mod status;
 mod tables;
 mod timeline;
@@ -56,8 +57,8 @@ pub struct Common {
     /// The configuration file
     #[arg(long, global = true, value_name = "FILE", env = "TIERCEL_CONFIG")]
     pub config: Option<PathBuf>,
-    /// The folder of the state database [default: ~/.local/state/tiercel]
-    #[arg(long, global = true, value_name = "DIR")]
+    /// The state: a folder, or a postgres:// URL [default: ~/.local/state/tiercel]
+    #[arg(long, global = true, value_name = "DIR_OR_URL")]
     pub state: Option<PathBuf>,
     /// Print the result as JSON
     #[arg(long, global = true)]
@@ -98,6 +99,9 @@ enum Command {
     /// Add, list or remove the tokens of an agent's API
     #[command(subcommand)]
     Token(token::Command),
+    /// Back the state up, restore it, or move it to PostgreSQL
+    #[command(subcommand)]
+    State(state::Command),
     /// Show who changed what on an agent
     Audit(audit::Arguments),
     /// Delete or archive the dated paths of a template that are past a limit
@@ -167,6 +171,7 @@ impl Cli {
                 process::run(|cancel| trigger::run(common, arguments, cancel))
             }
             Command::Token(command) => process::block_on(token::run(common, command)),
+            Command::State(command) => process::run(|_| state::run(common, command)),
             Command::Audit(arguments) => process::block_on(audit::run(common, arguments)),
             Command::Evict(arguments) => {
                 process::run(|cancel| evict::run(common, arguments, cancel))

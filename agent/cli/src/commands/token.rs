@@ -1,4 +1,4 @@
-//! Tokens are managed in the state folder and never over HTTP, so no token can make another.
+//! Tokens are managed in the state and never over HTTP, so no token can make another.
 
 use clap::ValueEnum;
 use jiff::Timestamp;
@@ -51,17 +51,21 @@ enum RoleName {
 }
 
 pub async fn run(common: Common, command: Command) -> Outcome {
-    let folder = wiring::state_folder(&common)?;
-    let files = TokenFiles::in_folder(&folder);
-    if let Command::List = command {
-        return list(&files.list()?, common.json);
+    let place = wiring::place_of_state(&common)?;
+    let files = TokenFiles::in_folder(&place.folder);
+    match (&command, &place.server) {
+        (_, Some(_)) => {}
+        (Command::List, None) => return list(&files.list()?, common.json),
+        (_, None) => files.check_owner()?,
     }
-    files.check_owner()?;
-    let state = State::open(&folder).await.map_err(Failure::work)?;
+    let state = place.open().await?;
     let outcome = match command {
         Command::Add(arguments) => add(&state, &files, arguments, common.json).await,
         Command::Remove { name } => remove(&state, &files, &name, common.json).await,
-        Command::List => Ok(()),
+        Command::List => {
+            let tokens = files.list_shared(&state).await;
+            tokens.map_err(Failure::from).and_then(|it| list(&it, common.json))
+        }
     };
     state.close().await;
     outcome
@@ -81,7 +85,7 @@ async fn add(state: &State, files: &TokenFiles, arguments: Add, as_json: bool) -
     }
     let token = Token { name, user, role, created: Timestamp::now() };
     let change = change("token.add", &token.name, format!("{} as {}", token.role, token.user));
-    let added = audited(state, change, async { files.add(token.clone()) }).await;
+    let added = audited(state, change, files.add(state, token.clone())).await;
     let text = added.map_err(Failure::work)??;
     if !as_json {
         print(text);
@@ -94,7 +98,7 @@ async fn add(state: &State, files: &TokenFiles, arguments: Add, as_json: bool) -
 
 async fn remove(state: &State, files: &TokenFiles, name: &str, as_json: bool) -> Outcome {
     let change = change("token.remove", name, String::new());
-    let removed = audited(state, change, async { files.remove(name) }).await;
+    let removed = audited(state, change, files.remove(state, name)).await;
     let token = removed.map_err(Failure::work)??;
     if as_json {
         return print_json(&token);

@@ -34,6 +34,7 @@ impl Agent {
     }
 
     async fn prune(&self, before: Timestamp) -> Result<()> {
+        let _turn = self.0.runner.state.turn("prune the history").await?;
         let entities: Vec<_> = self.catalog().schedulables().collect();
         for entity in entities {
             for lane in self.lanes(entity.kind(), entity.name()) {

@@ -16,16 +16,17 @@ mod registry;
 mod runs;
 mod schedule;
 mod settings;
+mod sharing;
 mod surveys;
 mod vouch;
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::{Catalog, Cluster, FileReport, Kind, Schedulable};
-use tiercel_state::Tenure;
+use tiercel_state::{Pulse, Tenure};
 use tokio::sync::watch;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -76,6 +77,8 @@ pub struct AgentOptions {
     pub broker_gate: Option<BrokerGate>,
     /// For the places that only a Metastore names, in jobs of what came over the API.
     pub bounds: Option<tiercel_entities::Bounds>,
+    /// It has no entities folder, and so keeps what other agents of its state read from theirs.
+    pub leaves_folder_to_others: bool,
     /// What a callback is sent, if not the run's own JSON.
     pub callback_body: Option<fn(RunInfo) -> serde_json::Value>,
 }
@@ -91,6 +94,8 @@ struct Shared {
     snapshot: watch::Sender<Arc<Snapshot>>,
     /// Held from reading the snapshot until its successor is in place.
     editing: Arc<tokio::sync::Mutex<()>>,
+    /// The [`Pulse::definitions`] that the snapshot and the lanes stand for.
+    definitions: AtomicI64,
     schedule: Schedule,
     runs: OpenRuns,
     meters: Meters,
@@ -108,9 +113,10 @@ impl Agent {
     ) -> AgentResult<(Self, Vec<FileReport>)> {
         let state = runner.state.clone();
         let tenure = state.take_tenure()?;
+        let pulse = state.pulse().await?;
         let snapshot = Snapshot::restore(&state, &options.user, (runner.clock)()).await?;
         let snapshot = snapshot.confined(options.bounds.as_ref());
-        let is_in_safe_mode = state.is_in_safe_mode().await?;
+        let is_in_safe_mode = pulse.is_in_safe_mode;
         let runs = OpenRuns::restore(&state).await?;
         let sinks = std::mem::take(&mut options.sinks);
         let agent = Self(Arc::new(Shared {
@@ -118,6 +124,7 @@ impl Agent {
             schedule: Schedule::new(&runner, &options.settings),
             snapshot: watch::Sender::new(Arc::new(snapshot)),
             editing: Arc::default(),
+            definitions: pulse.definitions.into(),
             runs,
             meters: Meters::new(runner.clock.clone()),
             is_in_safe_mode: is_in_safe_mode.into(),
@@ -129,7 +136,7 @@ impl Agent {
         if is_in_safe_mode {
             tracing::warn!("safe mode is on, so nothing runs");
         }
-        match agent.begin(files).await {
+        match agent.begin(files, pulse).await {
             Ok(broken) => Ok((agent, broken)),
             Err(error) => {
                 agent.drain(Duration::ZERO).await;
@@ -138,7 +145,7 @@ impl Agent {
         }
     }
 
-    async fn begin(&self, files: EntityFiles) -> AgentResult<Vec<FileReport>> {
+    async fn begin(&self, files: EntityFiles, pulse: Pulse) -> AgentResult<Vec<FileReport>> {
         let broken = self.reload(files).await?;
         self.serve_callbacks().await?;
         let (stop, runner) = (&self.0.schedule.stop, self.0.runner.clone());
@@ -147,6 +154,9 @@ impl Agent {
         self.keep_going(stop.clone(), self.clone().forget_removed_slas());
         self.keep_going(stop.clone(), async move { runner.end_abandoned_workflows().await });
         self.keep_going(stop.clone(), self.clone().survey_regularly());
+        if self.0.runner.state.is_shared() {
+            self.keep_going(stop.clone(), self.clone().follow_others(pulse));
+        }
         self.start_heralds();
         Ok(broken)
     }
@@ -174,6 +184,15 @@ impl Agent {
     pub async fn is_alive(&self) -> bool {
         !self.0.schedule.has_died.load(Relaxed)
             && self.0.runner.state.is_in_safe_mode().await.is_ok()
+    }
+
+    /// A restart does not bring a database server back, so its absence does not count.
+    pub async fn needs_restart(&self) -> bool {
+        match self.0.runner.state.is_shared() {
+            _ if self.is_draining() => false,
+            true => self.0.schedule.has_died.load(Relaxed),
+            false => !self.is_alive().await,
+        }
     }
 
     pub fn is_draining(&self) -> bool {

@@ -26,6 +26,9 @@ pub struct SchedulerSettings {
     /// How long attempts, runs, evictions and events are kept.
     #[serde(deserialize_with = "pause")]
     pub history: Pause,
+    /// How long the work of a dead agent waits for another, where they share a state.
+    #[serde(deserialize_with = "pause")]
+    pub lease: Pause,
     #[serde(deserialize_with = "policy")]
     pub retry_policy: Policy,
     #[serde(deserialize_with = "pause")]
@@ -47,6 +50,7 @@ impl Default for SchedulerSettings {
             revisit: Pause::from_secs(3600),
             survey: Pause::from_secs(60),
             history: Pause::from_secs(90 * 24 * 3600),
+            lease: Pause::from_secs(30),
             retry_policy: Policy::ExpBackoff,
             retry_delay: Pause::from_secs(300),
             retry_attempts: 3,

@@ -2,6 +2,7 @@
 //!
 //! A callback is stored when it is asked for, and its body once the run has ended, so neither a
 //! restart nor a rerun changes what is sent. Callbacks keep no order among themselves.
+//! Of the agents that share a state, one sends them all.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
@@ -13,15 +14,15 @@ use serde_json::Value;
 use tiercel_copy::Clock;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_notify::{CallbackSettings, HttpUrl, Poster, Seal};
-use tiercel_state::{Callback, State};
+use tiercel_state::{CALLBACKS_KEY, Callback, State};
 use tokio::sync::{Notify, OnceCell, Semaphore};
 use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::pace::{News, Stop, delay_after};
+use super::pace::{News, POLL, Stop, delay_after};
 use crate::state_error;
 
-const KEY_FILE: &str = "callbacks.key";
 const MOST_OWED: usize = 10_000;
 const REQUESTS_TO_AN_ORIGIN: usize = 4;
 const LONGEST_DELAY: Duration = Duration::from_secs(300);
@@ -29,6 +30,8 @@ const GIVEN_UP_AFTER: SignedDuration = SignedDuration::from_hours(24);
 const FAILURES_TO_WARN: u32 = 6;
 /// Looking for results rests this many times as long as it worked.
 const REST: u32 = 4;
+/// A look may also be long because it has waited for the database.
+const LONGEST_REST: Duration = Duration::from_secs(10);
 
 #[async_trait]
 pub trait RunResults: Send + Sync {
@@ -78,38 +81,76 @@ impl Callbacks {
 
     pub async fn add(&self, run: &str, text: &str) -> Result<()> {
         let digest = HttpUrl::parse(text)?.digest();
-        if lock(&self.waiting).len() + self.tasks.len() >= MOST_OWED {
+        let owed = match self.state.is_shared() {
+            true => self.state.count_callbacks().await.map_err(state_error)? as usize,
+            false => lock(&self.waiting).len() + self.tasks.len(),
+        };
+        if owed >= MOST_OWED {
             let message = format!("{MOST_OWED} callbacks are owed already; poll for the result");
             return Err(Error::new(ErrorKind::Throttled, message));
         }
         let sealed = self.seal().await?.seal(text)?;
         let (callback, replaced) =
             self.state.add_callback(run, &digest, &sealed).await.map_err(state_error)?;
-        let mut waiting = lock(&self.waiting);
-        replaced.and_then(|id| waiting.remove(&id));
-        waiting.insert(callback.id, callback);
+        if !self.state.is_shared() {
+            let mut waiting = lock(&self.waiting);
+            replaced.and_then(|id| waiting.remove(&id));
+            waiting.insert(callback.id, callback);
+        }
         self.added.notify_one();
         Ok(())
     }
 
     pub async fn serve(self: &Arc<Self>, results: Arc<dyn RunResults>) -> Result<()> {
-        let stored = self.state.callbacks().await.map_err(state_error)?;
-        lock(&self.waiting).extend(stored.into_iter().map(|callback| (callback.id, callback)));
-        self.tasks.spawn(self.clone().watch(results));
+        let callbacks = self.clone();
+        if self.state.is_shared() {
+            self.tasks.spawn(async move { callbacks.watch_in_turn(&*results).await });
+        } else {
+            self.load_after(0).await?;
+            let never = CancellationToken::new();
+            self.tasks.spawn(async move { callbacks.watch(&*results, &never).await });
+        }
         Ok(())
     }
 
-    async fn watch(self: Arc<Self>, results: Arc<dyn RunResults>) {
-        let mut news = News::of(&self.state);
+    /// Gives the id of the newest.
+    async fn load_after(&self, id: i64) -> Result<i64> {
+        let stored = self.state.callbacks_after(id).await.map_err(state_error)?;
+        let newest = stored.last().map_or(id, |callback| callback.id);
+        lock(&self.waiting).extend(stored.into_iter().map(|callback| (callback.id, callback)));
+        Ok(newest)
+    }
+
+    async fn watch_in_turn(self: &Arc<Self>, results: &dyn RunResults) {
+        while !self.stop.soon.is_cancelled() && !self.stop.now.is_cancelled() {
+            let asking = self.state.lease("the callbacks", "delivery");
+            if let Some(Ok(Ok(lease))) = self.stop.now.run_until_cancelled(asking).await {
+                let lapse = lease.lapse().unwrap_or_default();
+                lapse.run_until_cancelled(self.watch(results, &lapse)).await;
+                lock(&self.waiting).clear();
+            }
+            self.stop.unless_due(false, sleep(POLL)).await;
+        }
+    }
+
+    /// `lapse` ends the deliveries that it starts.
+    async fn watch(self: &Arc<Self>, results: &dyn RunResults, lapse: &CancellationToken) {
+        let (mut news, mut newest) = (News::of(&self.state), 0);
         loop {
             let (is_ending, started) = (self.stop.soon.is_cancelled(), Instant::now());
-            let looked = self.stop.now.run_until_cancelled(self.send_ended(&*results)).await;
+            let look = async {
+                if self.state.is_shared() {
+                    newest = self.load_after(newest).await.unwrap_or(newest);
+                }
+                self.send_ended(results, lapse).await;
+            };
+            let looked = self.stop.now.run_until_cancelled(look).await;
             if is_ending || looked.is_none() {
                 return;
             }
             let reason_to_look = async {
-                sleep(started.elapsed() * REST).await;
-                let is_idle = lock(&self.waiting).is_empty();
+                sleep((started.elapsed() * REST).min(LONGEST_REST)).await;
+                let is_idle = lock(&self.waiting).is_empty() && !self.state.is_shared();
                 tokio::select! {
                     () = self.added.notified() => {}
                     () = news.wait(), if !is_idle => {}
@@ -119,13 +160,16 @@ impl Callbacks {
         }
     }
 
-    async fn send_ended(self: &Arc<Self>, results: &dyn RunResults) {
+    async fn send_ended(self: &Arc<Self>, results: &dyn RunResults, lapse: &CancellationToken) {
         let waiting: Vec<_> = lock(&self.waiting).values().cloned().collect();
         for callback in waiting {
             let (id, run) = (callback.id, &callback.run);
             match self.result(&callback, results).await {
                 Ok(None) => continue,
-                Ok(Some(result)) => drop(self.tasks.spawn(self.clone().deliver(callback, result))),
+                Ok(Some(result)) => {
+                    let delivery = self.clone().deliver(callback, result);
+                    self.tasks.spawn(lapse.clone().run_until_cancelled_owned(delivery));
+                }
                 Err(error) if error.is(ErrorKind::NotFound) => {
                     self.give_up(&callback, &error).await
                 }
@@ -177,7 +221,8 @@ impl Callbacks {
     }
 
     async fn post(&self, callback: &Callback, body: &str) -> Result<()> {
-        let lost = || Error::new(ErrorKind::NotFound, format!("its URL was lost with {KEY_FILE}"));
+        let lost =
+            || Error::new(ErrorKind::NotFound, format!("its URL was lost with {CALLBACKS_KEY}"));
         let url =
             HttpUrl::parse(&self.seal().await?.unseal(&callback.sealed_url).ok_or_else(lost)?)?;
         let lane = self.lane(&url)?;
@@ -209,9 +254,17 @@ impl Callbacks {
     }
 
     async fn seal(&self) -> Result<&Seal> {
-        self.seal
-            .get_or_try_init(|| async { Seal::open(&self.state.folder().join(KEY_FILE)) })
-            .await
+        self.seal.get_or_try_init(|| self.open_seal()).await
+    }
+
+    async fn open_seal(&self) -> Result<Seal> {
+        if !self.state.is_shared() {
+            return Seal::open(&self.state.folder().join(CALLBACKS_KEY));
+        }
+        let offered = self.state.replace_value(CALLBACKS_KEY, None, &Seal::new_key()?).await;
+        offered.map_err(state_error)?;
+        let key = self.state.value(CALLBACKS_KEY).await.map_err(state_error)?;
+        Seal::with_key(&key.unwrap_or_default())
     }
 }
 

@@ -2,6 +2,7 @@
 //! timer or a trigger.
 
 mod ending;
+mod takeover;
 mod timelines;
 
 use std::panic::AssertUnwindSafe;
@@ -89,12 +90,11 @@ impl Job {
         // Retention announces each eviction itself.
         let is_announced = self.duty.kind != LifecycleKind::Retention || obstacle.is_some();
         let started = (self.runner.clock)();
-        let context =
-            self.runner.context(&claimed.key.to_string(), &claimed.lease, &claimed.journal);
         self.work.claimed(&claimed.lease);
         let metered = self.meter(&claimed, started);
-        let outcome = self.perform(context, claimed.attempt, obstacle).await;
+        let outcome = self.perform_under(&claimed, obstacle).await;
         let (result, mut ending, content) = self.conclude(outcome);
+        self.plan_verification(&claimed, &mut ending.job);
         ending.timelines = self.timeline_changes(&result, content.is_some(), claimed.attempt).await;
         if let Some(metered) = metered {
             metered.end(&ending);
@@ -178,32 +178,37 @@ impl Job {
             LifecycleKind::Execution => ("running", "run"),
             _ => ("copying", "copied"),
         };
+        // An agent among others keeps to their limit, and to the pauses that they have set.
+        let has_partners = state.is_shared() && self.pace.is_some();
+        let parallel = self.duty.timetable().parallel.filter(|_| has_partners);
+        let parallel = parallel.map(|most| most.get() as usize);
         let still_due = |current: Option<&JobRecord>| {
             current.is_none_or(|job| {
                 let is_over = job.status == Status::Succeeded || job.status.is_stopped();
-                Some(job) == self.seen.as_ref() || (!is_over && job.request <= running.request)
+                Some(job) == self.seen.as_ref()
+                    || (!is_over && !has_partners && job.request <= running.request)
             })
         };
         loop {
-            let (status, reason) =
-                match state.claim(&key, still_due, &running, clock()).await.map_err(state_error)? {
-                    Claim::Granted(claimed) => return Ok(Ok(claimed)),
-                    Claim::Changed(Some(job)) if job.status == Status::Succeeded => {
-                        (Disposition::Unchanged, format!("another run has just {done} it"))
-                    }
-                    Claim::Changed(_) => {
-                        (Disposition::Skipped, "it was just stopped or asked for".into())
-                    }
-                    Claim::Busy(busy) if busy.same_purpose => {
-                        (Disposition::Running, format!("another run is {doing} it"))
-                    }
-                    Claim::Busy(_) => {
-                        let waited = cancel.run_until_cancelled(tokio::time::sleep(pause)).await;
-                        waited.ok_or_else(Error::cancelled)?;
-                        pause = LONGEST_PAUSE.min(2 * pause);
-                        continue;
-                    }
-                };
+            let claim = state.claim_within(parallel, &key, still_due, &running, clock()).await;
+            let (status, reason) = match claim.map_err(state_error)? {
+                Claim::Granted(claimed) => return Ok(Ok(claimed)),
+                Claim::Changed(Some(job)) if job.status == Status::Succeeded => {
+                    (Disposition::Unchanged, format!("another run has just {done} it"))
+                }
+                Claim::Changed(_) => {
+                    (Disposition::Skipped, "it was just stopped or asked for".into())
+                }
+                Claim::Busy(busy) if busy.same_purpose => {
+                    (Disposition::Running, format!("another run is {doing} it"))
+                }
+                Claim::Busy(_) => {
+                    let waited = cancel.run_until_cancelled(tokio::time::sleep(pause)).await;
+                    waited.ok_or_else(Error::cancelled)?;
+                    pause = LONGEST_PAUSE.min(2 * pause);
+                    continue;
+                }
+            };
             return Ok(Err(self.result(status, reason)));
         }
     }
@@ -214,7 +219,7 @@ impl Job {
         loop {
             match state.finish(claimed, ending, clock()).await {
                 Err(error @ tiercel_state::Error::Database(_))
-                    if self.pace.is_some() && !cancel.is_cancelled() =>
+                    if (self.pace.is_some() || error.is_outage()) && !cancel.is_cancelled() =>
                 {
                     tracing::error!("the result of {} cannot be stored yet: {error}", claimed.key);
                     tokio::time::sleep(PAUSE_FOR_THE_STATE).await;

@@ -9,8 +9,11 @@ use tiercel_core::{Error, Result};
 use tiercel_launch::Seat;
 use tiercel_state::JobKey;
 
-use crate::Runner;
 use crate::events::falcon_time;
+use crate::{Runner, state_error};
+
+/// The bytes of each log that a shared state keeps.
+const SHARED: usize = 256 * 1024;
 
 impl Runner {
     pub(crate) fn seats(&self) -> PathBuf {
@@ -36,8 +39,23 @@ impl Runner {
         let file = self.log_file(key, attempt);
         match tokio::fs::read(&file).await {
             Ok(bytes) => Ok(Some(String::from_utf8_lossy(&bytes).into_owned())),
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                let stored = self.state.stored_log(&log_name(key, attempt)).await;
+                Ok(stored.map_err(state_error)?.map(|it| String::from_utf8_lossy(&it).into_owned()))
+            }
             Err(error) => Err(Error::from(error).during("read", file.display())),
+        }
+    }
+
+    /// Lets the other agents of a shared state show the end of an attempt's output. Best effort.
+    pub(crate) async fn share_log(&self, key: &JobKey, attempt: i64) {
+        if !self.state.is_shared() {
+            return;
+        }
+        let Ok(output) = tokio::fs::read(self.log_file(key, attempt)).await else { return };
+        let (name, end) = (log_name(key, attempt), &output[output.len().saturating_sub(SHARED)..]);
+        if let Err(error) = self.state.store_log(&name, end, (self.clock)()).await {
+            tracing::warn!("the output of {key} stays on this machine: {error}");
         }
     }
 
@@ -51,6 +69,10 @@ impl Runner {
     pub(crate) async fn end_abandoned_workflows(&self) {
         Seat::clear_abandoned(&self.workflows.launch, &self.seats()).await;
     }
+}
+
+fn log_name(key: &JobKey, attempt: i64) -> String {
+    format!("{key}/{attempt}")
 }
 
 fn prune(folder: &Path, before: Timestamp) {

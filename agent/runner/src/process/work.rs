@@ -199,6 +199,7 @@ impl Running {
         }
         let outcome = seat.run(&job, &mut log, &context.cancel).await;
         log.close().await;
+        of.runner.share_log(&of.key(run), self.past.attempt).await;
         outcome.map_err(|error| match error.kind() {
             ErrorKind::Other => {
                 Error::new(error.kind(), format!("{error}; its output is in {}", file.display()))

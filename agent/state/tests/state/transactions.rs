@@ -1,94 +1,39 @@
-//! Each `State` opened on one folder stands for a process of its own.
+//! Leases, results, journals and evictions.
 
-#![allow(clippy::unwrap_used)]
+use super::*;
 
-use jiff::Timestamp;
-use tiercel_state::{
-    AttemptResult, Availability, Busy, Claim, Claimed, DataRef, Ending, Error, EvictionRecord,
-    JobKey, JobRecord, LineageFilter, Links, NewEvent, PairRow, Request, RetentionJob, Series, Sla,
-    SlaMiss, State, Status,
-};
+on_both!(
+    a_live_holder_keeps_its_instance_and_a_dead_one_does_not,
+    a_result_and_its_event_commit_together_and_only_under_the_lease,
+    a_note_never_overwrites_another_runs_result,
+    a_journal_outlives_its_process_and_pages_in_byte_order,
+    an_eviction_and_a_replication_never_have_one_instance,
+    the_audit_record_has_each_ending_and_what_is_evicted_is_not_available,
+    a_kill_stands_unless_the_attempt_has_succeeded,
+    lineage_commits_with_its_result_is_read_within_a_limit_and_is_pruned,
+    a_judgement_that_comes_second_reopens_no_miss
+);
 
-const NOW: Timestamp = Timestamp::constant(1_700_000_000, 0);
-
-fn key(source: &str) -> JobKey {
-    let [entity_kind, entity_name, lifecycle, cluster, source] =
-        ["feed", "clicks", "replication", "backup", source].map(str::to_owned);
-    JobKey {
-        series: Series { entity_kind, entity_name, lifecycle, cluster, source },
-        nominal_time: NOW,
-    }
-}
-
-fn record(status: Status) -> JobRecord {
-    JobRecord {
-        status,
-        detail: "it's; DROP TABLE jobs".into(),
-        resource: "s3://b/clicks/1".into(),
-        definition_version: "v1".into(),
-        since: NOW,
-        failures: 0,
-        request: Request::None,
-        checked_at: NOW,
-        next_check_at: None,
-    }
-}
-
-fn success() -> Ending {
-    let events = vec![NewEvent {
-        kind: "replicated".into(),
-        data: serde_json::json!({"files": 1}),
-        broker: None,
-    }];
-    let attempt = Some(AttemptResult::default());
-    Ending {
-        job: record(Status::Succeeded),
-        attempt,
-        availability: Vec::new(),
-        timelines: Vec::new(),
-        events,
-        lineage: None,
-    }
-}
-
-async fn claim(state: &State, source: &str) -> Claim {
-    let is_due = |job: Option<&JobRecord>| job.is_none_or(|it| it.status != Status::Succeeded);
-    state.claim(&key(source), is_due, &record(Status::Running), NOW).await.unwrap()
-}
-
-async fn granted(state: &State) -> Box<Claimed> {
-    match claim(state, "east").await {
-        Claim::Granted(claimed) => claimed,
-        other => panic!("{other:?}"),
-    }
-}
-
-async fn two_processes(folder: &tempfile::TempDir) -> (State, State) {
-    (State::open(folder.path()).await.unwrap(), State::open(folder.path()).await.unwrap())
-}
-
-#[tokio::test]
-async fn a_live_holder_keeps_its_instance_and_a_dead_one_does_not() {
-    let folder = tempfile::tempdir().unwrap();
-    let (first, second) = two_processes(&folder).await;
-    let claimed = granted(&first).await;
+async fn a_live_holder_keeps_its_instance_and_a_dead_one_does_not(site: Site) {
+    let (first, second) = site.two_processes().await;
+    let _claimed = granted(&first).await;
     assert!(matches!(claim(&second, "east").await, Claim::Busy(Busy { same_purpose: true })));
     assert!(matches!(claim(&second, "west").await, Claim::Busy(Busy { same_purpose: false })));
-    drop((claimed, first));
+    first.close().await;
     assert_eq!(granted(&second).await.attempt, 1);
 }
 
-#[tokio::test]
-async fn a_result_and_its_event_commit_together_and_only_under_the_lease() {
-    let folder = tempfile::tempdir().unwrap();
-    let (first, second) = two_processes(&folder).await;
+async fn a_result_and_its_event_commit_together_and_only_under_the_lease(site: Site) {
+    let first = site.open().await;
     let stale = granted(&first).await;
-    std::fs::remove_dir_all(folder.path().join("holders")).unwrap();
-    assert!(stale.lease.check().is_err());
+    site.take_all_for_dead().await;
+    let second = site.open().await;
     let fresh = granted(&second).await;
 
     assert!(matches!(first.finish(&stale, &success(), NOW).await, Err(Error::LeaseLost(_))));
-    assert_eq!(first.events_after(0, 10).await.unwrap(), []);
+    until(|| stale.lease.check().is_err()).await;
+    assert_eq!(second.events_after(0, 10).await.unwrap(), []);
+    let first = site.open().await;
     second.finish(&fresh, &success(), NOW).await.unwrap();
     let events = first.events_after(0, 10).await.unwrap();
     assert_eq!(
@@ -100,20 +45,16 @@ async fn a_result_and_its_event_commit_together_and_only_under_the_lease() {
     assert!(matches!(claim(&first, "east").await, Claim::Changed(Some(_))));
 }
 
-#[tokio::test]
-async fn a_note_never_overwrites_another_runs_result() {
-    let folder = tempfile::tempdir().unwrap();
-    let (first, second) = two_processes(&folder).await;
+async fn a_note_never_overwrites_another_runs_result(site: Site) {
+    let (first, second) = site.two_processes().await;
     first.finish(&*granted(&first).await, &success(), NOW).await.unwrap();
     let series = key("east").series;
     second.note_jobs(&series, &[(NOW, None, record(Status::Waiting))]).await.unwrap();
     assert_eq!(second.jobs(&series, NOW, NOW).await.unwrap()[&NOW].status, Status::Succeeded);
 }
 
-#[tokio::test]
-async fn a_journal_outlives_its_process_and_pages_in_byte_order() {
-    let folder = tempfile::tempdir().unwrap();
-    let (first, second) = two_processes(&folder).await;
+async fn a_journal_outlives_its_process_and_pages_in_byte_order(site: Site) {
+    let (first, second) = site.two_processes().await;
     let pair = |path: &str| PairRow {
         path: path.into(),
         size: u64::MAX,
@@ -122,10 +63,11 @@ async fn a_journal_outlives_its_process_and_pages_in_byte_order() {
     };
     let claimed = granted(&first).await;
     claimed.journal.update_pairs(&["é", "a/x", "", "B", "a.txt"].map(pair), &[]).await.unwrap();
+    claimed.journal.update_pairs(&["B", "B"].map(pair), &[]).await.unwrap();
     claimed.journal.update_pairs(&[], &["B".into()]).await.unwrap();
     claimed.journal.set_upload("big", Some("upload")).await.unwrap();
     claimed.journal.set_part("big", 3, "part").await.unwrap();
-    drop((claimed, first));
+    first.close().await;
 
     let journal = granted(&second).await.journal;
     assert_eq!(journal.pairs_after(None).await.unwrap(), ["", "a.txt", "a/x", "é"].map(pair));
@@ -153,28 +95,24 @@ async fn a_newer_or_damaged_database_is_refused_by_name() {
     assert!(message.contains("state.db") && message.contains("move it away"), "{message}");
 }
 
-#[tokio::test]
-async fn an_eviction_and_a_replication_never_have_one_instance() {
-    let folder = tempfile::tempdir().unwrap();
-    let (first, second) = two_processes(&folder).await;
+async fn an_eviction_and_a_replication_never_have_one_instance(site: Site) {
+    let (first, second) = site.two_processes().await;
     let job = RetentionJob { scope: "retention".into(), series: key("").series };
     let resources = vec![record(Status::Running).resource, "s3://b/clicks/2".to_owned()];
-    let claimed = granted(&first).await;
+    let _claimed = granted(&first).await;
     let leases = second.lease_all(&job, resources.clone()).await.unwrap();
     assert!(leases.resources.iter().eq(&resources[1..]));
     second.finish_evictions(&job, &leases, &[], &[], NOW).await.unwrap();
 
-    drop((claimed, first));
+    first.close().await;
     let leases = second.lease_all(&job, resources).await.unwrap();
     assert!(matches!(claim(&second, "east").await, Claim::Busy(Busy { same_purpose: false })));
     second.finish_evictions(&job, &leases, &[], &[], NOW).await.unwrap();
     granted(&second).await;
 }
 
-#[tokio::test]
-async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available() {
-    let folder = tempfile::tempdir().unwrap();
-    let state = State::open(folder.path()).await.unwrap();
+async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available(site: Site) {
+    let state = site.open().await;
     let availability = Availability {
         feed: key("").series.entity_name,
         instance_time: NOW,
@@ -204,19 +142,14 @@ async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available()
     state.begin_evictions(&job, &killed, &planned[2..], NOW).await.unwrap();
     state.close_interrupted(&job, |_| success().events.remove(0), NOW).await.unwrap();
 
-    let url = format!("sqlite:{}", folder.path().join("state.db").display());
-    let pool = sqlx::SqlitePool::connect(&url).await.unwrap();
     let sql = "SELECT location || ' ' || status || ' ' || files FROM evictions
                UNION ALL SELECT location FROM availability
                UNION ALL SELECT resource FROM leases ORDER BY 1";
-    let rows: Vec<String> = sqlx::query_scalar(sql).fetch_all(&pool).await.unwrap();
-    assert_eq!(rows, ["a' SUCCEEDED 2", "b FAILED 1", "c INTERRUPTED 2"]);
+    assert_eq!(site.texts(sql).await, ["a' SUCCEEDED 2", "b FAILED 1", "c INTERRUPTED 2"]);
 }
 
-#[tokio::test]
-async fn a_kill_stands_unless_the_attempt_has_succeeded() {
-    let folder = tempfile::tempdir().unwrap();
-    let (state, series) = (State::open(folder.path()).await.unwrap(), key("east").series);
+async fn a_kill_stands_unless_the_attempt_has_succeeded(site: Site) {
+    let (state, series) = (site.open().await, key("east").series);
     for (ended, stored) in
         [(Status::Failed, Status::Killed), (Status::Succeeded, Status::Succeeded)]
     {
@@ -231,8 +164,8 @@ async fn a_kill_stands_unless_the_attempt_has_succeeded() {
 
 #[tokio::test]
 async fn a_state_has_one_agent_at_a_time() {
-    let folder = tempfile::tempdir().unwrap();
-    let (first, second) = two_processes(&folder).await;
+    let site = Site::sqlite();
+    let (first, second) = site.two_processes().await;
     let tenure = first.take_tenure().unwrap();
     assert!(matches!(second.take_tenure(), Err(Error::AnotherAgent(_))));
     granted(&second).await;
@@ -240,10 +173,8 @@ async fn a_state_has_one_agent_at_a_time() {
     second.take_tenure().unwrap();
 }
 
-#[tokio::test]
-async fn lineage_commits_with_its_result_is_read_within_a_limit_and_is_pruned() {
-    let folder = tempfile::tempdir().unwrap();
-    let state = State::open(folder.path()).await.unwrap();
+async fn lineage_commits_with_its_result_is_read_within_a_limit_and_is_pruned(site: Site) {
+    let state = site.open().await;
     let table = |number| DataRef {
         name: "shop".into(),
         cluster: None,
@@ -267,11 +198,9 @@ async fn lineage_commits_with_its_result_is_read_within_a_limit_and_is_pruned() 
     assert_eq!(read(1501).await, Some(Vec::new()));
 }
 
-#[tokio::test]
-async fn a_judgement_that_comes_second_reopens_no_miss() {
-    let folder = tempfile::tempdir().unwrap();
-    let first = State::open(folder.path()).await.unwrap();
-    let (second, series) = (State::open(folder.path()).await.unwrap(), key("").series);
+async fn a_judgement_that_comes_second_reopens_no_miss(site: Site) {
+    let first = site.open().await;
+    let (second, series) = (site.open().await, key("").series);
     let [kind, name, cluster] = ["feed", "clicks", "backup"].map(str::to_owned);
     let (sla, instance_time, due_at, missed_at) = (Sla::Low, NOW, NOW, NOW);
     let miss = SlaMiss { kind, name, cluster, sla, instance_time, due_at, missed_at };

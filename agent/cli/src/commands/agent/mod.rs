@@ -2,6 +2,7 @@
 
 mod folder;
 mod log;
+mod recall;
 mod systemd;
 
 use std::convert::Infallible;
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 use tiercel_api::{Api, Listener, LocalAgent, Rules, Server, StartError, parse_listen};
 use tiercel_runner::{Agent, AgentOptions, Runner};
+use tiercel_state::StatePlace;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
@@ -25,6 +27,7 @@ use crate::terminal;
 use crate::wiring::{LimitFlags, StateUse, Wiring};
 
 const USUAL_DRAIN_SECONDS: u16 = 60;
+const PUBLISHED_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -37,23 +40,52 @@ pub struct Arguments {
     limits: LimitFlags,
 }
 
-pub fn run(common: Common, Arguments { definitions, listen, limits }: Arguments) -> Outcome {
-    let mut wiring = terminal::with_log(common.verbose, || Wiring::new(&common, &limits))?;
-    let config = &mut wiring.config;
-    (config.cluster, config.entities) = definitions.or_configured(config);
-    config.api.listen = listen.or(config.api.listen);
-    log::start(if common.json { LogFormat::Json } else { config.log_format }, common.verbose);
+/// Why the agent has stopped serving.
+enum End {
+    Stopped,
+    /// A restore or a migration wants the state. It was listening at this address.
+    Recalled(SocketAddr),
+}
 
-    let outcome = process::block_on(async move { start(&common, &wiring).await });
+struct Signals {
+    hangups: Signal,
+    stops: StopSignals,
+}
+
+pub fn run(common: Common, Arguments { definitions, listen, limits }: Arguments) -> Outcome {
+    let configure = || -> Outcome<Wiring> {
+        let mut wiring = Wiring::new(&common, &limits)?;
+        let config = &mut wiring.config;
+        (config.cluster, config.entities) = definitions.clone().or_configured(config);
+        config.api.listen = listen.or(config.api.listen);
+        Ok(wiring)
+    };
+    let mut wiring = terminal::with_log(common.verbose, configure)?;
+    let format = if common.json { LogFormat::Json } else { wiring.config.log_format };
+    log::start(format, common.verbose);
+
+    let common = &common;
+    let outcome = process::block_on(async move {
+        let hangups = signal(SignalKind::hangup()).map_err(Failure::work)?;
+        let mut signals = Signals { hangups, stops: StopSignals::new()? };
+        while let End::Recalled(address) = start(common, &wiring, &mut signals).await? {
+            wiring = tokio::select! {
+                wiring = recall::sit_out(wiring, configure) => wiring?,
+                () = signals.stops.next() => break,
+                never = systemd::watchdog(|| async { true }) => match never {},
+            };
+            wiring.config.api.listen = Some(address);
+        }
+        tracing::info!("stopped");
+        Ok(())
+    });
     outcome.map_err(|failure| failure.reported_by(|message| tracing::error!("{message}")))
 }
 
 /// All that can be wrong in the settings is found before a job starts.
-async fn start(common: &Common, wiring: &Wiring) -> Outcome {
-    let hangups = signal(SignalKind::hangup()).map_err(Failure::work)?;
-    let stops = StopSignals::new()?;
-    let (config, state) = (&wiring.config, wiring.state_folder()?);
-    if let Ok(Some(other)) = LocalAgent::find(&state) {
+async fn start(common: &Common, wiring: &Wiring, signals: &mut Signals) -> Outcome<End> {
+    let (config, StatePlace { folder: state, server }) = (&wiring.config, wiring.state_place()?);
+    if let (None, Ok(Some(other))) = (server, LocalAgent::find(&state)) {
         return Err(Failure::work(format_args!(
             "another agent is already running on the state in {}, at {}; stop it, or give this \
              one its own with --state",
@@ -65,7 +97,7 @@ async fn start(common: &Common, wiring: &Wiring) -> Outcome {
     let listener = Listener::bind(&config.api).await?;
     let rules = Rules::new(&config.api, &wiring.store_urls, &state, &wiring.own_files(common))?;
 
-    let work = |runner| serve(wiring, runner, rules, listener, (hangups, stops));
+    let work = |runner| serve(wiring, runner, rules, listener, signals);
     wiring.with_runner(StateUse::Required, CancellationToken::new(), Arc::default(), work).await?
 }
 
@@ -74,8 +106,9 @@ async fn serve(
     runner: Runner,
     rules: Rules,
     listener: Listener,
-    (hangups, mut stops): (Signal, StopSignals),
-) -> Outcome {
+    Signals { hangups, stops }: &mut Signals,
+) -> Outcome<End> {
+    let state = runner.state.clone();
     let options = AgentOptions {
         clusters: config.cluster.clone(),
         user: user_name(),
@@ -84,6 +117,7 @@ async fn serve(
         gate: Some(rules.gate()),
         bounds: Some(rules.bounds()),
         broker_gate: Some(rules.broker_gate()),
+        leaves_folder_to_others: state.is_shared() && config.entities.is_none(),
         callback_body: Some(tiercel_api::callback_body),
     };
     let files = folder::read(config.entities.clone()).await;
@@ -91,8 +125,12 @@ async fn serve(
     folder::report(&agent, &broken);
 
     let api = Api::new(rules, agent.clone());
-    let federated = api.federate().await.map_err(Failure::work);
-    let mut server = match federated.and_then(|()| Ok(listener.serve(api.clone())?)) {
+    let mut server = match api
+        .start()
+        .await
+        .map_err(Failure::work)
+        .and_then(|()| Ok(listener.serve(api.clone())?))
+    {
         Ok(server) => server,
         Err(error) => {
             agent.drain(Duration::ZERO).await;
@@ -105,28 +143,42 @@ async fn serve(
     let life = async {
         tokio::select! {
             () = stops.next() => {}
+            () = state.recalled() => {
+                tracing::warn!("the state is being restored or migrated, so work is paused");
+                agent.drain(Duration::ZERO).await;
+                return true;
+            }
             never = reload_on(hangups, &api, &agent, &mut server, &config.entities) => match never {},
         }
         let seconds = config.drain_timeout.unwrap_or(USUAL_DRAIN_SECONDS);
-        drain(&agent, Duration::from_secs(seconds.into()), &mut stops).await;
+        drain(&agent, Duration::from_secs(seconds.into()), stops).await;
+        false
     };
-    tokio::select! {
-        () = life => {}
-        never = systemd::watchdog(|| async { agent.is_draining() || agent.is_alive().await }) => match never {},
-    }
+    let is_recalled = tokio::select! {
+        is_recalled = life => is_recalled,
+        never = systemd::watchdog(|| async { !agent.needs_restart().await }) => match never {},
+    };
+    let end = if is_recalled { End::Recalled(server.address()) } else { End::Stopped };
     server.stop().await;
-    tracing::info!("stopped");
-    Ok(())
+    Ok(end)
 }
 
 async fn reload_on(
-    mut hangups: Signal,
+    hangups: &mut Signal,
     api: &Api,
     agent: &Agent,
     server: &mut Server,
     entities: &Option<PathBuf>,
 ) -> Infallible {
-    while hangups.recv().await.is_some() {
+    loop {
+        tokio::select! {
+            Some(()) = hangups.recv() => {}
+            () = tokio::time::sleep(PUBLISHED_EVERY), if agent.runner().state.is_shared() => {
+                server.succeed_neighbour();
+                continue;
+            }
+            else => return std::future::pending().await,
+        }
         systemd::reloading();
         if let Err(error) = server.renew_certificate() {
             tracing::error!("{error}; the old certificate stays in use");
@@ -139,7 +191,6 @@ async fn reload_on(
         tracing::info!("reloaded: {status}");
         systemd::ready(&status);
     }
-    std::future::pending().await
 }
 
 /// A second signal cuts the wait short.

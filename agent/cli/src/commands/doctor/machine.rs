@@ -11,7 +11,6 @@ use tiercel_core::{Error, ErrorKind};
 use tiercel_entities::Catalog;
 use tiercel_kerberos::{Credentials, Login};
 use tiercel_runner::{Area, Doctor, Finding, Runner, Trial};
-use tiercel_state::State;
 
 use crate::commands::Common;
 use crate::outcome::{Failure, Outcome};
@@ -19,7 +18,7 @@ use crate::wiring::{StateUse, Wiring};
 
 /// With the entities that came over the API. It neither makes a state nor migrates one.
 pub async fn state(wiring: &Wiring, doctor: &Doctor) -> (Finding, Catalog) {
-    let subject = wiring.state_folder().map_or("state".to_owned(), |it| it.display().to_string());
+    let subject = wiring.state_place().map_or("state".to_owned(), |it| it.to_string());
     let trying = async {
         let failed = |it: Failure| Error::new(ErrorKind::Other, it.message());
         try_state(wiring, doctor).await.map_err(failed)
@@ -31,10 +30,10 @@ pub async fn state(wiring: &Wiring, doctor: &Doctor) -> (Finding, Catalog) {
 }
 
 async fn try_state(wiring: &Wiring, doctor: &Doctor) -> Outcome<(&'static str, Catalog)> {
-    let (folder, none) = (wiring.state_folder()?, Catalog::new(""));
-    check_writable(&folder)
+    let (place, none) = (wiring.state_place()?, Catalog::new(""));
+    check_writable(&place.folder)
         .map_err(|error| Failure::work(format_args!("cannot write there: {error}")))?;
-    if !State::exists_in(&folder) {
+    if !place.exists().await? {
         return Ok(("the first run will make it", none));
     }
     let read = |runner: Runner| async move { runner.with_sent_entities(&none).await };

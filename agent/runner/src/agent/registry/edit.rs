@@ -1,10 +1,11 @@
 //! A change of entities: stored in one transaction, then shown to readers, then scheduled.
 
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
 use tiercel_entities::{Catalog, Entity, Feed, FileReport, Keyword, Kind, SourceFile};
-use tiercel_state::{EntityChange, EntityRecord, VersionRecord};
+use tiercel_state::{EntityChange, EntityRecord, Turn, VersionRecord};
 use tokio::sync::OwnedMutexGuard;
 
 use super::{Entry, Snapshot};
@@ -13,7 +14,7 @@ use crate::lifecycle::Adoptions;
 
 pub(super) struct Edit {
     agent: Agent,
-    _turn: OwnedMutexGuard<()>,
+    _turn: (Turn, OwnedMutexGuard<()>),
     pub before: Arc<Snapshot>,
     pub catalog: Catalog,
     pub broken: Vec<FileReport>,
@@ -23,10 +24,14 @@ pub(super) struct Edit {
 }
 
 impl Agent {
-    pub(super) async fn edit(&self) -> Edit {
-        let turn = self.0.editing.clone().lock_owned().await;
+    pub(super) async fn edit(&self) -> AgentResult<Edit> {
+        let (here, state) = (self.0.editing.clone().lock_owned().await, &self.0.runner.state);
+        let turn = (state.turn("edit the entities").await?, here);
+        if state.is_shared() {
+            Box::pin(self.take_in_definitions()).await?;
+        }
         let before = self.snapshot();
-        Edit {
+        Ok(Edit {
             agent: self.clone(),
             _turn: turn,
             catalog: Catalog::clone(&before.catalog),
@@ -35,7 +40,7 @@ impl Agent {
             kinds: Vec::new(),
             changes: Vec::new(),
             before,
-        }
+        })
     }
 }
 
@@ -93,9 +98,9 @@ impl Edit {
         };
         let replaced = Vec::from_iter(before.catalog.feeds().filter(is_replaced));
         agent.0.runner.note_unlimited(&replaced, agent.clusters()).await?;
-        let state = &agent.0.runner.state;
+        let (state, seen) = (&agent.0.runner.state, agent.0.definitions.load(SeqCst));
         Adoptions::read(state).await?.note(state, &self.catalog).await?;
-        state.change_entities(&mut self.changes, &self.unloaded, 0).await?;
+        state.change_entities(&mut self.changes, &self.unloaded, seen).await?;
         let mut entries = before.entries.clone();
         for (kind, change) in self.kinds.into_iter().zip(self.changes) {
             match change {
@@ -126,6 +131,7 @@ impl Edit {
         agent.0.snapshot.send_replace(Arc::new(snapshot));
         let brokers = agent.0.outbox.serve_brokers(&catalog, &agent.past_broker_gate()).await;
         agent.reschedule();
+        agent.0.definitions.store(seen + 1, SeqCst);
         agent.settle_runs(|_| true).await;
         Ok(brokers?)
     }

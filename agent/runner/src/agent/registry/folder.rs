@@ -17,7 +17,10 @@ use crate::lifecycle::Adoptions;
 impl Agent {
     /// Gives the reports of the broken files.
     pub async fn reload(&self, files: EntityFiles) -> AgentResult<Vec<FileReport>> {
-        let (EntityFiles { mut files, mut refused }, mut edit) = (files, self.edit().await);
+        let (EntityFiles { mut files, mut refused }, mut edit) = (files, self.edit().await?);
+        if self.0.options.leaves_folder_to_others {
+            return edit.commit().await.map(|()| Vec::new());
+        }
         let stored = self.0.runner.state.entities().await?.into_iter();
         let newest: HashMap<_, _> = stored
             .filter_map(|mut it| Some(((it.record.kind, it.record.name), it.versions.pop()?)))

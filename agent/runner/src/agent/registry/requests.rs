@@ -49,7 +49,7 @@ impl Agent {
 
     /// The same definition may be submitted again.
     pub async fn submit(&self, submission: Submission) -> AgentResult<EntityInfo> {
-        let mut edit = self.edit().await;
+        let mut edit = self.edit().await?;
         self.check_working()?;
         let Checked { entity, catalog, .. } = self.check(&submission)?;
         let (kind, name) = (entity.kind(), entity.name());
@@ -100,7 +100,7 @@ impl Agent {
         effective_from: Option<Timestamp>,
         made_at: Timestamp,
     ) -> AgentResult<EntityInfo> {
-        let mut edit = self.edit().await;
+        let mut edit = self.edit().await?;
         let Checked { entity, catalog, .. } = self.check(&submission)?;
         let (kind, name) = (entity.kind(), entity.name());
         match self.check_working() {
@@ -122,7 +122,7 @@ impl Agent {
 
     /// It stops the entity's jobs, and touches no data.
     pub async fn delete(&self, kind: Kind, name: &str) -> AgentResult<()> {
-        let mut edit = self.edit().await;
+        let mut edit = self.edit().await?;
         self.check_working()?;
         edit.before.entry(kind, name)?;
         let by = edit.catalog.dependents(kind, name);
@@ -179,7 +179,7 @@ impl Agent {
         name: &str,
         change: impl FnOnce(Standing) -> Option<Standing>,
     ) -> AgentResult<EntityInfo> {
-        let mut edit = self.edit().await;
+        let mut edit = self.edit().await?;
         let record = edit.before.entry(kind, name)?.record.clone();
         if !matches!(kind, Kind::Feed | Kind::Process) {
             return Err(AgentError::Invalid(format!("a {kind} has no schedule")));

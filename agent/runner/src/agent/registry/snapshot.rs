@@ -92,7 +92,7 @@ impl Snapshot {
             catalog: Arc::new(catalog),
             entries,
             broken: Vec::new(),
-            unloaded: Vec::new(),
+            unloaded: state.unloaded_files().await?,
             occupants: OnceLock::new(),
         })
     }

@@ -66,15 +66,18 @@ pub(super) struct OpenRuns {
 
 impl OpenRuns {
     pub(super) async fn restore(state: &State) -> AgentResult<Self> {
-        let mut jobs = HashMap::new();
+        let (jobs, beginning) = Default::default();
+        let runs = Self { jobs, ended: watch::Sender::new(()), beginning };
+        runs.reload(state).await.map(|()| runs)
+    }
+
+    /// Adds those that other agents have begun.
+    pub(super) async fn reload(&self, state: &State) -> AgentResult<()> {
         for run in state.open_runs().await? {
-            jobs.insert(run.id.clone(), decode(&run)?.iter().map(InstanceInfo::key).collect());
+            let keys = decode(&run)?.iter().map(InstanceInfo::key).collect();
+            lock(&self.jobs).insert(run.id, keys);
         }
-        Ok(Self {
-            jobs: Mutex::new(jobs),
-            ended: watch::Sender::new(()),
-            beginning: Default::default(),
-        })
+        Ok(())
     }
 }
 
@@ -94,9 +97,12 @@ impl Agent {
                 _ if is_drained => return Err(AgentError::Draining),
                 _ => {}
             }
+            // Another agent's run may not be known here yet.
+            let is_known = lock(&self.0.runs.jobs).contains_key(id);
             let is_over = |_: &()| !lock(&self.0.runs.jobs).contains_key(id);
+            let may_hear = is_known || !self.0.runner.state.is_shared();
             tokio::select! {
-                _ = async { ended.wait_for(is_over).await.map(drop) } => {}
+                _ = async { ended.wait_for(is_over).await.map(drop) }, if may_hear => {}
                 () = self.0.drained.cancelled() => {}
                 () = tokio::time::sleep(LOOK_AGAIN) => {}
             }
@@ -135,12 +141,13 @@ impl Agent {
             self.refresh(&mut jobs).await?;
             if jobs.iter().all(|it| it.status.has_ended()) {
                 state.end_run(&run.id, &encode(jobs)?, self.now()).await?;
-                lock(&self.0.runs.jobs).remove(&run.id);
-                self.0.runs.ended.send_replace(());
                 // Another caller may have ended it first.
                 run = state.run(&run.id).await?.ok_or(AgentError::NoSuchRun(run.id))?;
                 jobs = decode(&run)?;
             }
+        }
+        if run.ended_at.is_some() && lock(&self.0.runs.jobs).remove(&run.id).is_some() {
+            self.0.runs.ended.send_replace(());
         }
         let decisive =
             PRECEDENCE.iter().find_map(|status| jobs.iter().find(|it| it.status == *status));
@@ -163,7 +170,16 @@ impl Agent {
     async fn refresh(&self, jobs: &mut [InstanceInfo]) -> AgentResult<()> {
         for job in jobs {
             let JobKey { series, nominal_time: time } = job.key();
-            let Some(lane) = self.lane(&series) else {
+            let (is_abreast, lane) = match self.lane(&series) {
+                None => (self.is_abreast().await?, self.lane(&series)),
+                lane => (true, lane),
+            };
+            let Some(lane) = lane else {
+                // Another agent may know of the job although this one does not.
+                let is_foreign = !self.clusters().contains(&series.cluster);
+                if !is_abreast || (is_foreign && self.0.runner.state.is_shared()) {
+                    continue;
+                }
                 (job.status, job.detail) =
                     (Status::Killed, format!("the {} no longer has this job", series.entity_kind));
                 continue;

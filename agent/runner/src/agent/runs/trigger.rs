@@ -51,6 +51,7 @@ impl Agent {
 
     async fn begin_run(&self, trigger: Trigger) -> AgentResult<Triggered> {
         let _turn = self.0.runs.beginning.lock().await;
+        let _everywhere = self.0.runner.state.turn(&format!("trigger {}", trigger.feed)).await?;
         self.check_working()?;
         let (lifecycle, wanted) = self.jobs_for(&trigger)?;
         self.refresh_inputs(lifecycle.entity_kind(), &trigger.feed);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use tiercel_state::{Appointment, JobFilter, JobRecord, Result, Status};
 
 use super::Lane;
@@ -11,7 +11,10 @@ use super::lane::Running;
 use super::pacing::is_recent;
 use crate::LifecycleKind;
 use crate::agent::{Agent, lock};
-use crate::lifecycle::job_ahead;
+use crate::lifecycle::{job_ahead, shifted};
+
+/// Nothing announces the death of another agent.
+const LOOK_AT_OTHERS: SignedDuration = SignedDuration::from_secs(1);
 
 enum Next {
     Job { time: Timestamp, is_requested: bool },
@@ -52,10 +55,37 @@ impl Agent {
         }
     }
 
+    /// Acts on what other agents have done to the lane's jobs.
+    pub(in crate::agent) async fn follow_jobs(&self, lane: &Lane) -> Result<()> {
+        if lane.stop.is_cancelled() {
+            return Ok(());
+        }
+        let running: Vec<_> = lock(&lane.activity.running).keys().copied().collect();
+        for time in running {
+            let job = self.0.runner.state.job(lane.plan.series(), time).await?;
+            if job.is_some_and(|it| it.status.is_stopped()) {
+                lane.abandon(time);
+            }
+        }
+        lane.wake();
+        self.enlist(lane, false).await
+    }
+
     async fn next_job(&self, lane: &Lane) -> Result<Next> {
+        let mut elsewhere = self.0.runner.state.running_anywhere(lane.plan.series()).await?;
+        let mut running: Vec<_> = lock(&lane.activity.running).keys().copied().collect();
+        elsewhere.retain(|time| !running.contains(time));
+        running.extend(&elsewhere);
+        let look = (!elsewhere.is_empty()).then(|| shifted(self.now(), LOOK_AT_OTHERS));
+        Ok(match self.next_beside(lane, running).await? {
+            Next::NothingUntil(time) => Next::NothingUntil(time.into_iter().chain(look).min()),
+            job => job,
+        })
+    }
+
+    async fn next_beside(&self, lane: &Lane, running: Vec<Timestamp>) -> Result<Next> {
         let (plan, state) = (&lane.plan, &self.0.runner.state);
         let (series, timetable) = (plan.series(), plan.timetable());
-        let running: Vec<_> = lock(&lane.activity.running).keys().copied().collect();
         if timetable.parallel.is_some_and(|most| running.len() >= most.get() as usize) {
             return Ok(Next::NothingUntil(None));
         }

@@ -81,7 +81,11 @@ impl Lane {
 
     /// Call when the state has failed one of its loops, which then goes on.
     pub(super) async fn recover_from(&self, error: tiercel_state::Error) {
-        tracing::error!("{}: {error}", self.subject());
+        // The state logs an outage once, for all lanes.
+        match error.is_outage() {
+            true => tracing::debug!("{}: {error}", self.subject()),
+            false => tracing::error!("{}: {error}", self.subject()),
+        }
         tokio::time::sleep(PAUSE_AFTER_TROUBLE).await;
     }
 

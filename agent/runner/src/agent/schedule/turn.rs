@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
-use tiercel_core::{ErrorKind, Result, format_bytes};
+use tiercel_core::{Error, ErrorKind, Result, format_bytes};
 use tiercel_entities::{Kind, Order, format_time};
 use tiercel_state::{JobFilter, JobRecord, Request, Series, Status};
 use tokio_util::sync::CancellationToken;
@@ -16,6 +16,8 @@ use crate::lifecycle::{Mode, Readiness};
 use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
 const PAUSE_FOR_ANOTHER_RUN: Duration = Duration::from_secs(2);
+/// Its jobs are known, so the lane goes on to the next.
+const PAUSE_FOR_ANOTHER_AGENT: Duration = Duration::from_millis(100);
 const PAUSE_AFTER_TROUBLE: Duration = Duration::from_secs(5);
 
 impl Agent {
@@ -39,7 +41,8 @@ impl Agent {
         self.settle_runs(|key| key.nominal_time == time && key.series == *lane.plan.series()).await;
         match attended {
             Ok(Some(result)) if result.status == Disposition::Running => {
-                Some(PAUSE_FOR_ANOTHER_RUN)
+                let is_shared = self.0.runner.state.is_shared();
+                Some(if is_shared { PAUSE_FOR_ANOTHER_AGENT } else { PAUSE_FOR_ANOTHER_RUN })
             }
             Err(error) if !error.is(ErrorKind::Cancelled) => {
                 tracing::error!("{} at {}: {error}", lane.subject(), format_time(time));
@@ -56,6 +59,14 @@ impl Agent {
         cancel: &CancellationToken,
     ) -> Result<Option<JobResult>> {
         let (plan, state) = (&lane.plan, &self.0.runner.state);
+        if state.is_shared() {
+            // Another agent may just have suspended the feed, or have lengthened its retention.
+            let caught_up = Box::pin(self.catch_up()).await;
+            caught_up.map_err(|error| Error::new(ErrorKind::Other, error.to_string()))?;
+            if lane.stop.is_cancelled() {
+                return Ok(None);
+            }
+        }
         let (seen, now) = (state.job(plan.series(), time).await.map_err(state_error)?, self.now());
         let is_due = |job: &JobRecord| {
             job.status == Status::Ready
