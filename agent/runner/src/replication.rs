@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Catalog, Feed, FeedCluster, Interval, Order, Period, Role};
-use tiercel_feeds::{Presence, Replica, Route};
+use tiercel_feeds::{Dating, Presence, Replica, Route};
 
 pub(crate) use self::common::{outcome_of, timetable};
 use crate::lifecycle::{
@@ -87,6 +87,10 @@ struct Replication {
 impl Lifecycle for Replication {
     fn timetable(&self) -> &Timetable {
         &self.timetable
+    }
+
+    fn dating(&self) -> Option<&Dating> {
+        Some(&self.route.target)
     }
 
     fn work(&self, time: Timestamp, now: Timestamp) -> Option<Box<dyn Work>> {

@@ -1,6 +1,6 @@
 //! Retention's transactions. Each covers a whole batch of instances in a few statements.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
 use jiff::Timestamp;
@@ -170,6 +170,16 @@ impl State {
         let events: Vec<_> = locations.iter().map(|location| event(location)).collect();
         self.add_events(&mut transaction, &job.series, &events, now).await?;
         Ok(transaction.commit().await?)
+    }
+
+    /// The locations whose newest eviction is running, has failed or was interrupted.
+    pub async fn unfinished_evictions(&self) -> Result<HashSet<String>> {
+        let sql = "SELECT location FROM evictions
+                   WHERE location IN (SELECT location FROM evictions WHERE status <> 'SUCCEEDED')
+                   GROUP BY location
+                   HAVING MAX(epoch) = MAX(CASE WHEN status <> 'SUCCEEDED' THEN epoch END)";
+        let locations: Vec<String> = sqlx::query_scalar(sql).fetch_all(&self.pool).await?;
+        Ok(locations.into_iter().collect())
     }
 
     pub async fn last_limit(&self, job: &RetentionJob) -> Result<Option<String>> {

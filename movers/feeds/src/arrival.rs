@@ -35,6 +35,10 @@ impl Arrival {
         feed.tables.quiet_period.map_or(QUIET_PERIOD, Interval::duration)
     }
 
+    pub fn needs_flag(&self) -> bool {
+        self.quiet_period.is_none()
+    }
+
     pub fn flag_in(&self, instance: &Location) -> Location {
         instance.join(&self.flag)
     }

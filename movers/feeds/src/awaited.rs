@@ -72,6 +72,24 @@ impl Replica {
         RestoreMarker::new(&route.target.base, &route.feed, &self.instance.label).awaited().await
     }
 
+    /// Names a file that the receipt has, and the target no longer has at that size.
+    pub async fn loss(&self, context: &Context) -> Result<Option<String>> {
+        let Some(mut receipt) = Receipt::open(context, &self.receipt()).await? else {
+            return Ok(None);
+        };
+        let part = self.target_part();
+        let mut listed = Listed::under(&part);
+        while let Some(pair) = receipt.next_pair().await? {
+            if listed.find(&pair.path).await?.is_none_or(|copy| copy.size != pair.size) {
+                let file = part.join(&pair.path);
+                return Ok(Some(format!(
+                    "{file} was removed or changed after its copy; `tiercel run --recheck` mends it"
+                )));
+            }
+        }
+        Ok(None)
+    }
+
     async fn lack<I: Iterator<Item = Result<Entry>>>(
         &self,
         context: &Context,

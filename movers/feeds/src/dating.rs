@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use tiercel_core::Result;
@@ -42,6 +44,33 @@ impl Dating {
 
     pub fn period_start(&self, time: Timestamp) -> Timestamp {
         self.period(time).map_or(time, |period| period.start)
+    }
+
+    /// The first instance at or after `time`, or else the end of the validity.
+    pub fn snap(&self, time: Timestamp) -> Timestamp {
+        let end = self.calendar.validity().end();
+        self.calendar.next(time.min(end)).unwrap_or(end)
+    }
+
+    /// The instance after the one at `time`, or else the end of the validity.
+    pub fn after(&self, time: Timestamp) -> Timestamp {
+        self.snap(Period::at(time).end)
+    }
+
+    /// The instances in a row, around the one at `time`, that have its path.
+    pub fn sharing(&self, time: Timestamp) -> Range<Timestamp> {
+        let (own, validity) = (time..self.after(time), self.calendar.validity());
+        let before = self.calendar.between(Timestamp::MIN, time).next_back();
+        let mut neighbours = before.into_iter().chain(self.calendar.next(own.end));
+        let label = self.label(time);
+        if !neighbours.any(|other| self.label(other) == label) {
+            return own;
+        }
+        match self.period(time) {
+            Some(period) => self.snap(period.start)..self.snap(period.end).max(own.end),
+            None if self.template.date_fields().is_empty() => validity.start()..validity.end(),
+            None => own,
+        }
     }
 
     pub fn has_expired(&self, time: Timestamp, now: Timestamp) -> bool {

@@ -1,6 +1,6 @@
 //! The timelines of a process's outputs.
 
-use super::{HOURLY, WRITES, Works};
+use super::{HOURLY, WRITES, Works, properties};
 use crate::support::{Finished, Hive, Kind, Warehouse, wait_until};
 use crate::timelines::{doubts, stored_as};
 
@@ -33,6 +33,21 @@ fn an_output_is_available_from_its_success_until_a_rerun_begins() {
     assert_eq!(ranges(), [from(99)]);
     let status = works.sandbox.tiercel(&["status", "sum", "--json"]).exits(0).json();
     assert_eq!(status["entities"][0]["lanes"][0]["strip"], "FA");
+}
+
+#[test]
+fn adopted_runs_are_done_and_their_outputs_go_by_storage() {
+    let works = Works::new();
+    let adopted = properties(&[("tiercel.adoptedBefore", &works.hour(99))]);
+    works.process("sum", 97..100, &format!("{WRITES}{adopted}"), "echo 1 > $out/part");
+    works.put("sums", 97, "_SUCCESS", "");
+    works.run(&[]).exits(0);
+    let status = works.sandbox.tiercel(&["status", "sum", "--json"]).exits(0).json();
+    assert_eq!(status["entities"][0]["lanes"][0]["strip"], "AAA");
+    covers(&works, 97).exits(0);
+    doubts(covers(&works, 98), "_SUCCESS does not exist");
+    let shown = works.sandbox.tiercel(&["timeline", "sums", "--json"]).exits(0).json();
+    assert_eq!([&shown["first"], &shown["holes"][0]["start"]], [&works.hour(97), &works.hour(98)]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `--covers` says complete only when storage leaves no doubt.
 
 use super::*;
+use crate::support::wait_until;
 
 #[test]
 fn it_goes_by_storage_whatever_the_state_says() {
@@ -21,8 +22,42 @@ fn it_goes_by_storage_whatever_the_state_says() {
     assert!(
         everywhere.stdout.starts_with("primary: complete, 3 instances\nbackup: not complete: ")
     );
+    everywhere.complains_of("add --cluster primary");
     estate.lose_state();
-    covers(estate, "backup", 3, 4).exits(0);
+    let anew = covers(estate, "backup", 3, 4).exits(0).json();
+    assert_eq!([&anew["first"], &anew["latest"]], [&time(1), &time(5)]);
+}
+
+#[test]
+fn a_flag_does_not_vouch_for_a_copy_that_has_lost_a_file() {
+    let scene = scene(&clicks(), &[1, 2, 3]);
+    scene.run(DAY_9);
+    scene.target.remove(&format!("{}/part", day(1)));
+    scene.target.put(&format!("{}/part", day(2)), "");
+    scene.target.put(&format!("{}/_index", day(3)), "a reader's own");
+    doubts(covers(&scene.estate, "backup", 1, 2), "01/part was removed or changed");
+    doubts(covers(&scene.estate, "backup", 2, 3), "02/part was removed or changed");
+    covers(&scene.estate, "backup", 3, 4).exits(0);
+    scene.recheck(DAY_9);
+    covers(&scene.estate, "backup", 1, 4).exits(0);
+}
+
+#[test]
+fn a_source_is_seen_through_its_readonly_endpoint_where_the_other_is_out_of_sight() {
+    let scene = scene(&clicks(), &[1, 2]);
+    let endpoints = [("write", &*scene.target.at("unmounted")), ("readonly", &*scene.source.url)];
+    scene.estate.cluster("primary", "primary", &endpoints);
+    covers(&scene.estate, "primary", 1, 3).exits(0);
+    doubts(covers(&scene.estate, "primary", 1, 4), "2020/01/03");
+    assert_eq!(timeline(&scene.estate, "primary", &[])["latest"], time(2));
+}
+
+#[test]
+fn the_last_instance_stands_for_its_whole_period() {
+    let scene = scene(&Feed::daily([On { end: "2020-01-02T23:59Z", ..SOURCE }]), &[1, 2, 3]);
+    covers(&scene.estate, "primary", 1, 3).exits(0);
+    doubts(covers(&scene.estate, "primary", 1, 4), "valid there only from");
+    doubts(covers(&scene.estate, "primary", 3, 3), "valid there only from");
 }
 
 #[test]
@@ -38,9 +73,13 @@ fn a_period_needs_each_instance_that_stands_for_any_of_it() {
     doubts(ask("2020-01-02T06:00Z", "2020-01-02T07:00Z"), "2020/01/02");
     doubts(ask("2020-01-02T23:59Z", "2020-01-04"), "2020/01/02");
     doubts(ask("2020-01-01", "2020-01-02T00:01Z"), "2020/01/02");
-    for (start, end) in
-        [("2019-12-31", "2020-01-02"), ("2020-01-03", "2020-01-05"), ("2021-01-01", "2021-01-01")]
-    {
+    for (start, end) in [
+        ("2019-12-31", "2020-01-02"),
+        ("2020-01-03", "2020-01-05"),
+        ("2020-01-03", "2020-01-04T00:00:01Z"),
+        ("2020-01-04", "2020-01-04"),
+        ("2021-01-01", "2021-01-01"),
+    ] {
         doubts(ask(start, end), "valid there only from");
     }
     ask("2020-01-02", "2020-01-01").exits(2).complains_of("swap them");
@@ -53,7 +92,7 @@ fn a_period_needs_each_instance_that_stands_for_any_of_it() {
 }
 
 #[test]
-fn with_no_flag_an_instance_must_be_quiet_and_inside_its_limit() {
+fn with_no_flag_an_instance_must_be_quiet() {
     let unflagged = |on| Feed { flag: None, ..Feed::daily([on]) };
     let scene = Scene::local(&unflagged(SOURCE));
     let estate = &scene.estate;
@@ -69,9 +108,52 @@ fn with_no_flag_an_instance_must_be_quiet_and_inside_its_limit() {
     doubts(covers(estate, "primary", 2, 3), "has no files yet");
     estate.sandbox.write("entities/broken.xml", "<process name='writer'>");
     doubts(covers(estate, "primary", 1, 2), "broken.xml has errors");
-    std::fs::remove_file(estate.sandbox.path("entities/broken.xml")).unwrap();
-    estate.feed(&quiet(On { limit: Some("days(2)"), ..SOURCE }));
-    doubts(covers(estate, "primary", 1, 2), "may be partly evicted");
+    scene.produce(4, &Tree::of(&["part"]));
+    covers(estate, "primary", 4, 5).exits(0);
+    estate.sandbox.write("entities/broken.xml", "<feed name='other'/>");
+    covers(estate, "primary", 1, 2).exits(0);
+}
+
+#[test]
+fn past_its_limit_and_with_no_flag_an_instance_is_whole_if_no_eviction_has_touched_it() {
+    let feed =
+        Feed { flag: None, ..Feed::daily([On { limit: Some("days(2)"), ..SOURCE }, TARGET]) };
+    let feed = feed.with("tiercel.export.quietPeriod", "minutes(0)");
+    let scene = Scene::local(&feed.clone().with("tiercel.retention.reportOnly", true));
+    let estate = &scene.estate;
+    scene.source.put(&format!("{}/part", day(1)), "rows");
+    covers(estate, "primary", 1, 2).exits(0);
+
+    estate.feed(&feed);
+    doubts(covers(estate, "primary", 1, 2), "ask with the --state");
+    assert_eq!(estate.run_at("primary", DAY_9)["held"], 1);
+    covers(estate, "primary", 1, 2).exits(0);
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn what_a_failed_eviction_leaves_is_not_whole_under_any_limit() {
+    let unflagged = |on| {
+        Feed { flag: None, ..Feed::daily([on]) }.with("tiercel.export.quietPeriod", "minutes(0)")
+    };
+    let site = Site::proxied(Kind::S3);
+    let estate = Estate::of(&[("primary", &site)]);
+    let fill = || site.put(&format!("{}/part", day(1)), "rows");
+    fill();
+    let refusal = crate::support::Fault::Fail(403, "AccessDenied");
+    site.proxy().inject(refusal, 1.., |it| it.is("POST", "delete") || it.is("DELETE", "part"));
+    let evict = ["evict", &site.at("clicks/${YEAR}/${MONTH}/${DAY}"), "--keep", "2d"];
+    let evict = || estate.sandbox.tiercel(&[&evict[..], &["--state", "state"]].concat());
+    evict().exits(1);
+    estate.feed(&unflagged(SOURCE));
+    doubts(covers(&estate, "primary", 1, 2), "its eviction did not finish");
+
+    site.proxy().heal();
+    evict().exits(0);
+    fill();
+    wait_until("it is quiet by the store's clock", || {
+        covers(&estate, "primary", 1, 2).json()["complete"] == true
+    });
 }
 
 #[test]

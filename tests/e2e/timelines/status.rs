@@ -66,3 +66,25 @@ fn over_a_thousand_series_each_get_their_own_jobs() {
         Vec::from_iter(entities.iter().filter(|it| it["failed"] != 0).map(|it| &it["name"]));
     assert_eq!((entities.len(), failed), (1002, vec![&json!("clicks")]));
 }
+
+#[test]
+fn it_shows_late_instances_on_their_cluster_and_says_when_retention_only_reports() {
+    let more = r#"<sla slaLow="hours(2)" slaHigh="hours(4)"/>"#;
+    let feed = Feed { more, ..Feed::daily([On { limit: Some("days(1)"), ..SOURCE }, TARGET]) };
+    let scene = scene(&feed.with("tiercel.retention.reportOnly", true), &[1, 3]);
+    scene.run("2020-01-03T12:00Z");
+    scene.estate.run_at("primary", "2020-01-03T12:00Z");
+
+    let entity = |cluster| {
+        command(&scene.estate, cluster, &["status"]).exits(0).json()["entities"][0].take()
+    };
+    let (source, target) = (entity("primary"), entity("backup"));
+    assert_eq!([&source["late"], &target["late"], &source["held"]], [0, 1, 1]);
+    assert_eq!(source["retention"][0]["report_only"], true);
+    let screen = plain(&scene.estate, &["status"]).exits(0).stdout;
+    let late = |row: usize| screen.lines().nth(row).unwrap().split_whitespace().nth_back(3);
+    assert_eq!([late(1), late(2)], [Some("-"), Some("1")], "{screen}");
+    for text in ["clicks (backup): 1 instance missed slaHigh", "retention is report-only"] {
+        assert!(screen.contains(text), "no {text:?} in\n{screen}");
+    }
+}

@@ -35,8 +35,21 @@ fn a_sync_finds_what_was_changed_behind_tiercels_back() {
     timeline(&scene.estate, "backup", &[]);
     scene.target.remove(&format!("{}/{FLAG}", day(2)));
     put_part(&scene.target, 5, "by-hand");
-    assert_eq!(days(&timeline(&scene.estate, "backup", &[])["holes"]), "");
+    assert_eq!(days(&timeline(&scene.estate, "backup", &[])["holes"]), "4-4");
     assert_eq!(days(&timeline(&scene.estate, "backup", &["--sync"])["holes"]), "2-2 4-4");
+}
+
+#[test]
+fn what_others_add_is_shown_however_old_it_is() {
+    let scene = scene(&clicks(), &[1, 4]);
+    assert_eq!(days(&timeline(&scene.estate, "primary", &[])["holes"]), "2-3");
+    assert_eq!(timeline(&scene.estate, "backup", &[])["latest"], Value::Null);
+    scene.produce(2, &Tree::of(&["part"]));
+    assert_eq!(days(&timeline(&scene.estate, "primary", &[])["holes"]), "3-3");
+
+    let run = ["run", "--entities", "entities", "--cluster", "backup", "--now", DAY_9];
+    scene.estate.sandbox.tiercel(&[&run[..], &["--state", "another"]].concat()).exits(0);
+    assert_eq!(timeline(&scene.estate, "backup", &[])["latest"], time(4));
 }
 
 #[test]

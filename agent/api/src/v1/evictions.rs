@@ -22,6 +22,8 @@ struct ClusterEvictions {
     limit: Option<String>,
     /// `delete` or `archive`.
     action: Option<&'static str>,
+    /// It deletes nothing until `tiercel retention enable`.
+    report_only: bool,
     cut_off: Option<String>,
     /// What a pass would do now with each path that is not inside the limit; 1000 at most.
     due: Vec<DueEviction>,
@@ -37,6 +39,8 @@ struct DueEviction {
     /// `evicted` for what would be, `held`, `ignored` or `failed`.
     status: &'static str,
     reason: String,
+    /// It is held only because retention is report-only.
+    report_only: bool,
     files: u64,
     bytes: u64,
 }
@@ -51,7 +55,9 @@ struct ComingEviction {
 }
 
 impl From<Decision> for DueEviction {
-    fn from(Decision { status, location, instance, reason, files, bytes, .. }: Decision) -> Self {
+    fn from(decision: Decision) -> Self {
+        let Decision { status, location, instance, reason, report_only, files, bytes, .. } =
+            decision;
         let status = match status {
             DecisionStatus::Evicted => "evicted",
             DecisionStatus::Held => "held",
@@ -59,7 +65,8 @@ impl From<Decision> for DueEviction {
             DecisionStatus::Ignored => "ignored",
             DecisionStatus::Failed => "failed",
         };
-        Self { instance: instance.map(format_time), location, status, reason, files, bytes }
+        let instance = instance.map(format_time);
+        Self { instance, location, status, reason, report_only, files, bytes }
     }
 }
 
@@ -73,6 +80,7 @@ impl From<Outlook> for ClusterEvictions {
             cluster: it.cluster,
             limit: it.retention.map(|retention| retention.limit.to_string()),
             action: it.retention.map(|retention| retention.action.word()),
+            report_only: it.report_only,
             cut_off: it.cut_off.map(format_time),
             due: it.decisions.into_iter().map(Into::into).collect(),
             truncated: it.is_truncated,

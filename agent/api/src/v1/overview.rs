@@ -83,6 +83,8 @@ struct OverviewProblem {
 #[derive(Serialize, ToSchema)]
 struct OverviewRetention {
     cluster: String,
+    /// It deletes nothing, and what would go counts as held.
+    report_only: bool,
     /// Expired instances that were kept.
     held: u64,
     pinned: u64,
@@ -112,7 +114,7 @@ impl From<EntityOverview> for OverviewEntity {
             status: it.status.as_str(),
             frequency: it.frequency.to_string(),
             lag_seconds: it.lag().map(|lag| lag.as_secs()),
-            late: it.late,
+            late: it.late(),
             failed: it.failed(),
             held: it.held(),
             pinned: it.pinned(),
@@ -154,6 +156,7 @@ impl From<RetentionOverview> for OverviewRetention {
     fn from(it: RetentionOverview) -> Self {
         Self {
             cluster: it.cluster,
+            report_only: it.report_only,
             held: it.held,
             pinned: it.pinned,
             failed: it.failed,

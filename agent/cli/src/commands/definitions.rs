@@ -29,6 +29,8 @@ pub struct Served {
     pub broken_files: u64,
     /// The broken files that may define a feed or a process.
     pub unloaded: Vec<String>,
+    /// The first of them that may define a process.
+    pub unloaded_process: Option<String>,
 }
 
 impl Definitions {
@@ -111,8 +113,10 @@ impl Served {
 
         let broken_files = reports.len() as u64;
         reports.retain(|report| !matches!(report.kind, Some(Kind::Cluster | Kind::Datasource)));
+        let process = reports.iter().find(|report| report.kind != Some(Kind::Feed));
+        let unloaded_process = process.map(|report| report.file.clone());
         let unloaded = reports.into_iter().map(|report| report.file).collect();
-        Self { catalog, clusters, broken_files, unloaded }
+        Self { catalog, clusters, broken_files, unloaded, unloaded_process }
     }
 
     /// The instances of `feed` on the one served cluster that has it, leaving out `apart_from`.

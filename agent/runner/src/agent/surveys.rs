@@ -7,7 +7,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Feed, Kind, Schedulable};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::{Agent, AgentError, AgentResult, EntityStatus};
 use crate::timelines::Track;
@@ -16,6 +16,10 @@ use crate::{Overview, SyncDepth, Timeline, invalid, state_error};
 /// So that a store that hangs does not keep the others from their turn for ever.
 const PATIENCE_FOR_RECENT: Duration = Duration::from_secs(30);
 const PATIENCE_FOR_WHOLE: Duration = Duration::from_secs(600);
+/// In one survey, so that a thousand new timelines do not keep an idle agent busy.
+const MOST_WHOLE: usize = 30;
+/// After this long, a survey begins no other.
+const TIME_FOR_WHOLE: Duration = Duration::from_secs(10);
 
 /// A feed's name and a cluster's.
 type Place = (String, String);
@@ -58,24 +62,29 @@ impl Agent {
         }
     }
 
-    /// Looks at the newest instances of all, and reads one in full. `tried` has when each was last
-    /// tried in full, so that one that always fails takes only its turn.
+    /// Looks at the newest instances of what others write, and reads a few timelines in full.
+    /// `tried` has when each was last tried in full, so that one that always fails takes only its
+    /// turn.
     async fn survey(&self, tried: &mut HashMap<Place, Timestamp>) -> Result<()> {
-        let (owed, mut hung) = (self.owed_looks().await?, HashSet::new());
+        let (mut owed, mut hung) = (self.owed_looks().await?, HashSet::new());
         for it in &owed {
             let Some(looks) = it.recent.filter(|_| !hung.contains(&it.cluster)) else { continue };
-            if !self.look_over(it, SyncDepth::Recent, PATIENCE_FOR_RECENT).await {
-                hung.insert(&it.cluster);
+            if !self.look_over(it, SyncDepth::Foreign, PATIENCE_FOR_RECENT).await {
+                hung.insert(it.cluster.clone());
             }
             let rate = self.settings().polls_per_second.get();
             sleep(Duration::from_secs(looks as u64) / rate).await;
         }
-        let place = |it: &Owed| (it.feed.name.clone(), it.cluster.clone());
-        let unread = owed.iter().filter(|it| it.is_owed_sync && !hung.contains(&it.cluster));
-        let next = unread.min_by_key(|it| tried.get(&place(it)).copied());
-        if let Some(it) = next {
+        let (place, began) =
+            (|it: &Owed| (it.feed.name.clone(), it.cluster.clone()), Instant::now());
+        owed.retain(|it| it.is_owed_sync && !hung.contains(&it.cluster));
+        owed.sort_by_cached_key(|it| tried.get(&place(it)).copied());
+        for it in owed.iter().take(MOST_WHOLE) {
             tried.insert(place(it), self.now());
             self.look_over(it, SyncDepth::Owed, PATIENCE_FOR_WHOLE).await;
+            if began.elapsed() > TIME_FOR_WHOLE {
+                break;
+            }
         }
         Ok(())
     }
@@ -93,7 +102,8 @@ impl Agent {
                 let (mut recent, mut is_owed_sync) = (None, false);
                 for track in Track::all(&catalog, &feed, cluster).unwrap_or_default() {
                     let stored = stored.remove(&track.key).unwrap_or_default();
-                    let unseen = track.unseen(&stored, is_foreign, now);
+                    let unseen = || track.unseen(&stored, (SyncDepth::Foreign, true), now);
+                    let unseen = is_foreign.then(unseen).flatten();
                     recent = recent.max(unseen.map(|it| track.count(&it).min(Track::RECENT)));
                     is_owed_sync |= Track::is_owed_sync(&stored, is_foreign, now);
                 }

@@ -56,16 +56,21 @@ fn key(entity: &Schedulable) -> (String, String) {
     (entity.kind().word().to_owned(), entity.name().to_owned())
 }
 
+impl LifecycleKind {
+    /// Replication is not: only a target's receipt lets the source evict an instance.
+    pub(crate) fn is_adoptable(self) -> bool {
+        matches!(self, Self::Import | Self::Execution | Self::Export)
+    }
+}
+
 impl Duty {
     /// Whether the job counts as done, and runs only when forced.
     pub(crate) fn adopts(&self, nominal_time: Timestamp) -> bool {
         Some(nominal_time) < self.end_of_adoption()
     }
 
-    /// Replication is never adopted: only a target's receipt lets the source evict an instance.
     fn end_of_adoption(&self) -> Option<Timestamp> {
-        use LifecycleKind::{Execution, Export, Import};
-        self.adopted_before.filter(|_| matches!(self.kind, Import | Execution | Export))
+        self.adopted_before.filter(|_| self.kind.is_adoptable())
     }
 
     /// Whether it only found the other scheduler's copy whole. An event would start that

@@ -1,6 +1,6 @@
 use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::{Catalog, Instances, Schedulable};
-use tiercel_state::{JobKey, JobRecord, JobSpan, Request, Series, Status};
+use tiercel_state::{JobKey, JobRecord, JobSpan, Request, Series, Status, TimelineKey};
 
 use super::{Instance, Lifecycle, LifecycleKind, Timetable, shifted};
 use crate::Announcer;
@@ -13,7 +13,7 @@ pub(crate) struct Duty {
     pub lifecycle: Box<dyn Lifecycle>,
     pub announcer: Announcer,
     /// The timeline that its jobs add to.
-    pub track: Option<Track>,
+    pub timeline: Option<TimelineKey>,
     pub definition_version: String,
     /// Jobs before this may have been done under an earlier version.
     pub effective_from: Option<Timestamp>,
@@ -28,10 +28,11 @@ impl Duty {
         series: Series,
         lifecycle: Box<dyn Lifecycle>,
     ) -> Self {
+        let track = entity.as_feed().and_then(|feed| Track::of_series(catalog, feed, &series));
         Self {
             kind: LifecycleKind::of(&series),
             announcer: Announcer::of(catalog, entity, &series),
-            track: entity.as_feed().and_then(|feed| Track::of_series(catalog, feed, &series)),
+            timeline: track.map(|it| it.key),
             definition_version: entity.metadata().version.clone(),
             effective_from: entity.schedule().effective_from,
             adopted_before: entity.schedule().adopted_before,

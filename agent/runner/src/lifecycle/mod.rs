@@ -15,6 +15,7 @@ use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, Result};
 use tiercel_entities::{Catalog, Feed, Interval, Period, Schedulable};
+use tiercel_feeds::Dating;
 use tiercel_state::{JobKey, Series, TimelineChange};
 
 pub(crate) use self::adoption::{ADOPTED, Adoptions};
@@ -33,6 +34,11 @@ pub(crate) trait Lifecycle: Send + Sync {
 
     /// The work for a time on the calendar, if there is any. It does no I/O.
     fn work(&self, time: Timestamp, now: Timestamp) -> Option<Box<dyn Work>>;
+
+    /// Of the instances that it writes, if they are its own feed's.
+    fn dating(&self) -> Option<&Dating> {
+        None
+    }
 
     /// The limit that the instance is past, so that it is not wanted. All older ones are too.
     fn expired(&self, _time: Timestamp, _now: Timestamp) -> Option<Interval> {

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::{Calendar, Catalog, Feed, FeedCluster, Period, Schedulable};
+use tiercel_entities::{
+    Calendar, Catalog, Feed, FeedCluster, Period, Schedulable, ScheduleOptions,
+};
 use tiercel_state::{JobGroup, JobStretch, Series, Status, StoredTimeline, TimelineKey};
 
 use super::Mark;
@@ -176,6 +178,14 @@ impl Lane {
             wanted_from: Some(wanted_from),
             has_timeline: true,
             statuses: vec![None; times.len()],
+        }
+    }
+
+    /// Adopted jobs are done, and have no record unless they were forced.
+    pub(super) fn adopt(&mut self, schedule: &ScheduleOptions) {
+        let is_adoptable = self.shown.lifecycle.is_some_and(LifecycleKind::is_adoptable);
+        for ((time, _), status) in self.shown.strip.iter().zip(&mut self.statuses) {
+            *status = (is_adoptable && schedule.adopts(*time)).then_some(Status::Succeeded);
         }
     }
 

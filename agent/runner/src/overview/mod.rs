@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::{Catalog, Frequency, Keyword, Kind, Schedulable};
-use tiercel_state::{Result, RetentionPass, RetentionSummary, Series, Standing};
+use tiercel_state::{Result, RetentionPass, RetentionSummary, Series, SlaCount, Standing};
 
 use self::lane::Lane;
 pub use self::lane::{JobCounts, LaneOverview, LaneProblem};
@@ -28,8 +28,8 @@ pub struct EntityOverview {
     pub name: String,
     pub status: EntityStatus,
     pub frequency: Frequency,
-    /// Open SLA misses.
-    pub late: u64,
+    /// The open misses of each SLA, on each cluster.
+    pub misses: Vec<SlaCount>,
     pub lanes: Vec<LaneOverview>,
     /// For each cluster that has a limit, or a pin.
     pub retention: Vec<RetentionOverview>,
@@ -39,6 +39,8 @@ pub struct EntityOverview {
 #[derive(Debug, Clone)]
 pub struct RetentionOverview {
     pub cluster: String,
+    /// It deletes nothing, and what would go counts as held.
+    pub report_only: bool,
     pub held: u64,
     pub pinned: u64,
     pub failed: u64,
@@ -52,6 +54,10 @@ impl EntityOverview {
     /// That of the lane that is furthest behind.
     pub fn lag(&self) -> Option<SignedDuration> {
         self.lanes.iter().filter_map(|lane| lane.lag).max()
+    }
+
+    pub fn late(&self) -> u64 {
+        self.misses.iter().map(|it| it.open).sum()
     }
 
     pub fn failed(&self) -> u64 {
@@ -79,9 +85,15 @@ impl Runner {
         let (state, now) = (&self.state, (self.clock)());
         let (mut timelines, standings) = (state.timelines(None).await?, state.standings().await?);
         let mut summaries = state.retention_summaries().await?;
+        let mut misses = HashMap::<_, Vec<_>>::new();
+        for it in state.sla_counts().await?.into_iter().filter(|it| clusters.contains(&it.cluster))
+        {
+            misses.entry((it.kind.clone(), it.name.clone())).or_default().push(it);
+        }
         let (mut entities, mut lanes) = (Vec::new(), Vec::new());
         for entity in catalog.schedulables() {
-            let its = Lane::all(self, catalog, &entity, clusters, &mut timelines, (strip, now));
+            let mut its = Lane::all(self, catalog, &entity, clusters, &mut timelines, (strip, now));
+            its.iter_mut().for_each(|lane| lane.adopt(entity.schedule()));
             if its.is_empty() {
                 continue;
             }
@@ -94,7 +106,7 @@ impl Runner {
                 name: entity.name().to_owned(),
                 status: EntityStatus::of(standing, Some(&entity), now),
                 frequency: entity.frequency(),
-                late: 0,
+                misses: misses.remove(&key).unwrap_or_default(),
                 lanes: Vec::new(),
                 retention: retention(&entity, clusters, &mut summaries),
             });
@@ -144,6 +156,7 @@ fn retention(
             let cluster = cluster.name.clone();
             all.push(RetentionOverview {
                 cluster,
+                report_only: feed.eviction.report_only,
                 held,
                 pinned,
                 failed,

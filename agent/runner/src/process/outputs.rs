@@ -8,16 +8,16 @@ use tiercel_core::Result;
 use tiercel_entities::{
     Access, Catalog, Engine, Keyword, LocationKind, PathTemplate, Role, Segment, format_time,
 };
-use tiercel_feeds::clear_instance;
+use tiercel_feeds::{Dating, clear_instance};
 use tiercel_retention::{PinKind, Pins};
-use tiercel_state::TimelineChange;
+use tiercel_state::{TimelineChange, TimelineKey};
 use tiercel_storage::Location;
 
 use super::execution::{Binding, Execution};
 use super::inputs::Chosen;
 use super::tables::partition_folder;
 use crate::lifecycle::Product;
-use crate::timelines::Track;
+use crate::timelines::{Track, retracted};
 use crate::{invalid, state_error};
 
 /// A run's inputs, and what else its workflow needs.
@@ -120,15 +120,18 @@ impl Execution {
     pub(super) fn timeline_changes(
         &self,
         run: Timestamp,
-        change: fn(&Track, Timestamp) -> TimelineChange,
+        change: fn(&TimelineKey, &Dating, Timestamp) -> TimelineChange,
     ) -> Vec<TimelineChange> {
-        let of = |output: &Output| Some(change(output.track.as_ref()?, output.time(run).ok()?));
+        let of = |output: &Output| {
+            let track = output.track.as_ref()?;
+            Some(change(&track.key, &track.dating, output.time(run).ok()?))
+        };
         self.outputs.iter().filter_map(of).collect()
     }
 
     /// Comes before the outputs are touched, so that a crash cannot leave them shown as available.
     pub(super) async fn withdraw(&self, run: Timestamp) -> Result<()> {
-        let changes = self.timeline_changes(run, Track::retracted);
+        let changes = self.timeline_changes(run, retracted);
         self.runner.state.change_timelines(&changes).await.map_err(state_error)
     }
 

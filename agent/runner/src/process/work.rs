@@ -18,7 +18,7 @@ use crate::lifecycle::{
     Content, Instance, Mode, Moved, Outcome, Past, Product, Readiness, Verdict, Work, own_resource,
 };
 use crate::lineage::Trace;
-use crate::timelines::Track;
+use crate::timelines::published;
 use crate::{Runner, state_error};
 
 const OVERTAKEN: &str = "a newer instance is ready, and the order is LAST_ONLY";
@@ -245,7 +245,7 @@ impl Work for Running {
     }
 
     fn gains(&self) -> Vec<TimelineChange> {
-        self.of.timeline_changes(self.instance.time, Track::published)
+        self.of.timeline_changes(self.instance.time, published)
     }
 
     fn remarks(&self) -> Option<String> {

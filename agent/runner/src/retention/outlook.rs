@@ -24,6 +24,8 @@ const SLACK: SignedDuration = SignedDuration::from_hours(400 * 24);
 pub struct Outlook {
     pub cluster: String,
     pub retention: Option<Retention>,
+    /// It deletes nothing, and what would go is held.
+    pub report_only: bool,
     pub cut_off: Option<Timestamp>,
     /// Those of a dry run, without what is inside the limit.
     pub decisions: Vec<Decision>,
@@ -67,6 +69,7 @@ impl Runner {
         Outlook {
             cluster: cluster.name.clone(),
             retention: cluster.retention,
+            report_only: feed.eviction.report_only,
             cut_off: at.expiry().unwrap_or_default().map(|it| it.cut_off(options.now)),
             decisions,
             is_truncated: is_late || runner.cancel.is_cancelled(),

@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Interval, Period};
+use tiercel_feeds::Dating;
 use tiercel_feeds::table::{Found, TableRoute, TableSite};
 use tokio::sync::OnceCell;
 
@@ -50,6 +51,10 @@ struct Replication {
 impl Lifecycle for Replication {
     fn timetable(&self) -> &Timetable {
         &self.timetable
+    }
+
+    fn dating(&self) -> Option<&Dating> {
+        Some(&self.shared.route.target)
     }
 
     fn work(&self, time: Timestamp, now: Timestamp) -> Option<Box<dyn Work>> {

@@ -9,6 +9,7 @@ use jiff::{SignedDuration, Timestamp};
 use tiercel_copy::Context;
 use tiercel_core::Result;
 use tiercel_entities::{Access, Catalog, Feed, FeedCluster, Import, Interval, format_time};
+use tiercel_feeds::Dating;
 use tiercel_tables::{FeedImport, Imported, Whole};
 
 use super::{Ends, Turn, timetable};
@@ -54,6 +55,10 @@ pub(super) fn open(
 impl Lifecycle for Imports {
     fn timetable(&self) -> &Timetable {
         &self.timetable
+    }
+
+    fn dating(&self) -> Option<&Dating> {
+        Some(self.import.site())
     }
 
     fn work(&self, time: Timestamp, _now: Timestamp) -> Option<Box<dyn Work>> {

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Direction, Feed, FeedCluster, Period, format_time};
+use tiercel_entities::{Catalog, Direction, Feed, FeedCluster, Period, Validity, format_time};
 use tiercel_state::Status;
 
 use super::track::sources_of;
 use super::{InstanceRange, Lookout, Ranges, Rigour, Track};
+use crate::lifecycle::shifted;
 use crate::{Runner, invalid, state_error};
 
 const MOST_INSTANCES: usize = 1_000_000;
@@ -61,9 +62,8 @@ impl Runner {
         let cluster = feed.cluster(cluster).map_err(invalid)?;
         let whole = Lookout::open(self, catalog, feed, Track::new(catalog, feed, cluster, None)?)?;
         let (track, validity) = (&whole.track, cluster.validity);
-        let start =
-            track.calendar().previous(period.start).filter(|_| validity.contains(period.start));
-        let times = track.snapped(&(start.unwrap_or(period.start)..period.end).into());
+        let start = track.calendar().previous(period.start).unwrap_or(period.start);
+        let times = track.snapped(&(start..period.end).into());
         let instances = track.count(&times);
         if instances > MOST_INSTANCES {
             return Err(invalid(format_args!(
@@ -86,7 +86,12 @@ impl Runner {
             self.doubt_failed_runs(catalog, (feed, cluster), (track, &times), &mut doubts).await?;
         }
 
-        let is_valid = validity.start() <= period.start && period.end <= validity.end();
+        // The last instance stands for its whole period, wherever in that the validity ends.
+        let far = shifted(period.end.max(validity.end()), SignedDuration::from_mins(1));
+        let longer = Validity::new(validity.start(), far).unwrap_or(validity);
+        let longer = feed.calendar(&FeedCluster { validity: longer, ..cluster.clone() });
+        let beyond = longer.map_err(invalid)?.next(validity.end());
+        let is_valid = validity.start() <= period.start && beyond.is_none_or(|it| period.end <= it);
         let invalidity = (!is_valid || instances == 0).then(|| {
             let (start, end) = (format_time(validity.start()), format_time(validity.end()));
             format!("the feed is valid there only from {start} up to {end}")

@@ -2,19 +2,19 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Feed, FeedCluster, Period, format_time};
-use tiercel_feeds::table::{TableRoute, TableSite};
-use tiercel_feeds::{Arrival, Presence, Receipt, ReceiptStatus, Replica, Route, Site};
+use tiercel_entities::{Access, Catalog, Expiry, Feed, FeedCluster, Period, format_time};
+use tiercel_feeds::{Presence, Receipt, ReceiptStatus, Replica};
+use tokio::sync::OnceCell;
 
+use super::erosion::Erosion;
+use super::place::Place;
 use super::{Ranges, Track};
 use crate::lifecycle::{Survey, shifted};
-use crate::retention::template_scope;
 use crate::stock::INSTANCES_AT_ONCE;
 use crate::{Runner, invalid, state_error};
 
@@ -25,19 +25,19 @@ const PATHS_IN_A_BATCH: usize = 512;
 pub(crate) enum Rigour {
     /// It has arrived, as far as storage shows.
     Arrived,
-    /// Nothing suggests that it is still being written or is being evicted, either.
+    /// Nothing suggests that it is still being written, or has lost anything, either.
     Settled,
 }
 
 pub(crate) struct Lookout {
     pub track: Track,
     runner: Runner,
-    place: Place,
-}
-
-enum Place {
-    Directories { site: Arc<Site>, arrival: Arrival, route: Option<Arc<Route>> },
-    Table { site: Box<TableSite>, route: Option<Box<TableRoute>> },
+    /// As the cluster's own jobs reach it, and name it in the state.
+    own: Place,
+    /// As other clusters do, if that is another way.
+    readonly: Option<Place>,
+    /// Past this, instances are really evicted.
+    expiry: Option<Expiry>,
 }
 
 #[derive(Default)]
@@ -51,13 +51,15 @@ pub(crate) struct Sighted {
 type Sight = (Timestamp, Option<String>);
 
 /// What one survey knows before it looks at any instance.
-struct Looking {
+struct Looking<'a> {
+    place: &'a Place,
     context: Context,
     rigour: Rigour,
     /// The purpose for which each resource is being changed.
     changing: HashMap<String, String>,
     presence: Option<Presence>,
     partitions: Option<Vec<Period>>,
+    erosion: OnceCell<Erosion>,
 }
 
 impl Lookout {
@@ -68,24 +70,15 @@ impl Lookout {
         feed: &Feed,
         track: Track,
     ) -> Result<Self> {
-        let side = |name: &str| feed.cluster(name).map_err(invalid);
-        let (cluster, source) = (side(&track.key.cluster)?, track.source().map(side).transpose()?);
-        let (access, stores) = (catalog.own_access(&cluster.name), &runner.stores);
-        let place = if cluster.storage.is_table() {
-            let route = |source| runner.table_route(catalog, feed, (source, cluster), access);
-            Place::Table {
-                site: runner.table_site(catalog, feed, cluster, access)?.into(),
-                route: source.map(route).transpose()?.map(Box::new),
-            }
-        } else {
-            let route = |source| Route::reaching(access, catalog, stores, feed, source, cluster);
-            Place::Directories {
-                site: Site::new(catalog, stores, feed, cluster, access)?.into(),
-                arrival: Arrival::of(catalog, feed, cluster),
-                route: source.map(route).transpose()?.map(Arc::new),
-            }
-        };
-        Ok(Self { track, runner: runner.clone(), place })
+        let name = track.key.cluster.as_str();
+        let open = |access| Place::open(runner, (catalog, feed), &track, access);
+        let endpoint = |access| catalog.cluster(name).ok()?.storage_endpoint(access);
+        let access = catalog.own_access(name);
+        let has_two = endpoint(access) != endpoint(Access::Read);
+        let (own, readonly) = (open(access)?, has_two.then(|| open(Access::Read).ok()).flatten());
+        let expiry = feed.expiry_for_eviction(feed.cluster(name).map_err(invalid)?);
+        let expiry = expiry.map_err(invalid)?.filter(|_| !feed.eviction.report_only);
+        Ok(Self { track, runner: runner.clone(), own, readonly, expiry })
     }
 
     /// One for each of the cluster's tracks.
@@ -100,17 +93,22 @@ impl Lookout {
     }
 
     pub(super) fn template_scope(&self) -> String {
-        match &self.place {
-            Place::Directories { site, .. } => template_scope(&site.base, site.template.levels()),
-            Place::Table { .. } => String::new(),
-        }
+        self.own.template_scope()
+    }
+
+    /// Why each has not arrived, if it has not.
+    pub(super) async fn lacks(&self, times: &[Timestamp]) -> Result<Vec<Option<String>>> {
+        let looking = self.prepare(0, Rigour::Arrived).await?;
+        let looks = Vec::from_iter(times.iter().map(|time| self.lack(&looking, *time)));
+        let looks = stream::iter(looks).buffered(INSTANCES_AT_ONCE).try_collect::<Vec<_>>();
+        looking.context.unless_cancelled(looks).await
     }
 
     /// Looks for the instances in `times`. Any error fails it, since absence would be a guess.
     pub(crate) async fn survey(&self, times: &Ranges, rigour: Rigour) -> Result<Sighted> {
         let (track, mut sighted) = (&self.track, Sighted::default());
         let times = track.snapped(times);
-        let looking = self.prepare(&times, rigour).await?;
+        let looking = self.prepare(track.count(&times), rigour).await?;
         // A shared path is judged by its receipts only for the instances that its source sends.
         let sent = times.within(&track.expected.clone().into());
         let mut stretches = Vec::from_iter(sent.iter().chain(times.without(&sent).iter()));
@@ -136,7 +134,7 @@ impl Lookout {
         Ok(sighted)
     }
 
-    async fn prepare(&self, times: &Ranges, rigour: Rigour) -> Result<Looking> {
+    async fn prepare(&self, instances: usize, rigour: Rigour) -> Result<Looking<'_>> {
         let state = &self.runner.state;
         // A workflow may write its flag early. A feed's own jobs leave it to say when it is whole.
         let mut changing = state.unfinished_outputs().await.map_err(state_error)?;
@@ -144,17 +142,29 @@ impl Lookout {
             changing.extend(state.leases().await.map_err(state_error)?);
             changing.retain(|_, purpose| !purpose.starts_with("feed/"));
         }
-        let (presence, partitions) = match &self.place {
-            _ if self.track.count(times) < <dyn Survey>::WORTHWHILE_FROM => (None, None),
+        let place = match &self.readonly {
+            Some(other) if !self.own.is_in_sight().await && other.is_in_sight().await => other,
+            _ => &self.own,
+        };
+        let (presence, partitions) = match place {
+            _ if instances < <dyn Survey>::WORTHWHILE_FROM => (None, None),
             Place::Directories { site, .. } => (Some(Presence::at(site.clone())), None),
             Place::Table { site, .. } => (None, site.periods().await?),
         };
         let context = self.runner.reading_context();
-        Ok(Looking { context, rigour, changing, presence, partitions })
+        Ok(Looking {
+            place,
+            context,
+            rigour,
+            changing,
+            presence,
+            partitions,
+            erosion: OnceCell::new(),
+        })
     }
 
     /// Until when a listing shows that there is no instance from `time` on, if it does.
-    async fn gap_end(&self, looking: &Looking, time: Timestamp) -> Option<Timestamp> {
+    async fn gap_end(&self, looking: &Looking<'_>, time: Timestamp) -> Option<Timestamp> {
         if let Some(presence) = &looking.presence {
             return Some(presence.gap(time).await?.end);
         }
@@ -166,24 +176,14 @@ impl Lookout {
     /// `times` are those of a gap, or of one path. It gives those that are there.
     async fn sight(
         &self,
-        looking: &Looking,
+        looking: &Looking<'_>,
         times: Range<Timestamp>,
         is_gap: bool,
     ) -> Result<(Range<Timestamp>, Option<String>)> {
         let time = times.start;
-        let (location, resource) = match &self.place {
-            Place::Directories { site, .. } => {
-                let instance = site.base.join(site.path_at(time).unwrap_or_default());
-                (instance.to_string(), instance.place())
-            }
-            Place::Table { site, .. } => (site.url_at(time), site.resource_at(time)),
-        };
-        let lack = match looking.changing.get(&resource) {
-            _ if is_gap => Some(format!("{location} does not exist yet")),
-            Some(purpose) => {
-                Some(format!("{location} is being changed, or was left so, by {purpose}"))
-            }
-            None => self.lack(looking, time).await?,
+        let lack = match is_gap {
+            true => Some(format!("{} does not exist", looking.place.names(time).0)),
+            false => self.lack(looking, time).await?,
         };
         let (until, lack) = match lack {
             Some(_) => (time, lack),
@@ -192,36 +192,43 @@ impl Lookout {
         Ok((time..until, lack))
     }
 
-    async fn lack(&self, looking: &Looking, time: Timestamp) -> Result<Option<String>> {
+    async fn lack(&self, looking: &Looking<'_>, time: Timestamp) -> Result<Option<String>> {
         let (now, is_strict) = ((self.runner.clock)(), looking.rigour == Rigour::Settled);
-        match &self.place {
+        let (location, resource) = self.own.names(time);
+        if let Some(purpose) = looking.changing.get(&resource) {
+            return Ok(Some(format!("{location} is being changed, or was left so, by {purpose}")));
+        }
+        match looking.place {
             Place::Directories { site, arrival, .. } => {
-                if let Some(replica) = self.replica(time) {
-                    return replica.lack_of_part(&looking.context).await;
+                if let Some(replica) = self.replica(looking, time) {
+                    return match replica.lack_of_part(&looking.context).await? {
+                        None if is_strict => replica.loss(&looking.context).await,
+                        lack => Ok(lack),
+                    };
                 }
                 let instance = site.base.join(site.path_at(time).unwrap_or_default());
-                // An eviction takes the flag away first. Without one, nothing shows it half done.
-                let flag = arrival.flag_in(&instance);
                 let quiet_by = if is_strict { now } else { Timestamp::MAX };
-                match arrival.awaited(site, (time, &instance), quiet_by).await? {
-                    None if is_strict && site.has_expired(time, now) => {
-                        let doubt =
-                            "is past its limit and has no flag, so it may be partly evicted";
-                        Ok(flag.stat().await?.is_none().then(|| format!("{instance} {doubt}")))
-                    }
-                    lack => Ok(lack),
+                let lack = arrival.awaited(site, (time, &instance), quiet_by).await?;
+                if lack.is_some() || !is_strict || arrival.needs_flag() {
+                    return Ok(lack);
+                }
+                match self.erosion(looking, time, &location).await? {
+                    Some(_) if arrival.flag_in(&instance).stat().await?.is_some() => Ok(None),
+                    doubt => Ok(doubt),
                 }
             }
             Place::Table { .. } if looking.partitions.is_some() && !is_strict => Ok(None),
             Place::Table { site, route } => {
                 let Some(found) = site.find(time).await? else {
-                    return Ok(Some(format!("{} does not exist yet", site.url_at(time))));
+                    return Ok(Some(format!("{location} does not exist yet")));
                 };
-                // Several partitions come one by one, and only the source knows how many there are.
-                let has_several = found.table.partition_keys.len() > site.keys_at(time).len();
-                let sent =
-                    route.as_ref().zip(self.sent_at(time)).filter(|_| is_strict && has_several);
-                let Some((route, sent)) = sent else { return Ok(None) };
+                if !is_strict || found.table.partition_keys.len() <= site.keys_at(time).len() {
+                    return Ok(None);
+                }
+                // Several partitions come and go one by one. Only a source knows how many there are.
+                let Some((route, sent)) = route.as_ref().zip(self.sent_at(time)) else {
+                    return self.erosion(looking, time, &location).await;
+                };
                 let Some(taken) = route.source.calendar.previous(sent) else { return Ok(None) };
                 let due = shifted(sent, self.track.delay);
                 let lack = route.lack(&looking.context, Period::at(taken), due).await?;
@@ -230,12 +237,26 @@ impl Lookout {
         }
     }
 
+    async fn erosion(
+        &self,
+        looking: &Looking<'_>,
+        time: Timestamp,
+        location: &str,
+    ) -> Result<Option<String>> {
+        let read = || Erosion::of(&self.runner, &self.track, self.expiry.as_ref());
+        Ok(looking.erosion.get_or_try_init(read).await?.doubt(&self.track, time, location))
+    }
+
     /// A path that several instances share looks the same after each. A receipt names the last.
-    async fn written_until(&self, looking: &Looking, times: &Range<Timestamp>) -> Result<Sight> {
+    async fn written_until(
+        &self,
+        looking: &Looking<'_>,
+        times: &Range<Timestamp>,
+    ) -> Result<Sight> {
         let (track, time) = (&self.track, times.start);
         let is_own =
             track.dating.template.is_datable() && track.sharing(time) == (time..track.after(time));
-        let Some(replica) = self.replica(time).filter(|_| !is_own) else {
+        let Some(replica) = self.replica(looking, time).filter(|_| !is_own) else {
             return Ok((times.end, None));
         };
         let receipt = Receipt::open(&looking.context, &replica.receipt()).await?;
@@ -258,8 +279,8 @@ impl Lookout {
         self.track.window.as_ref().filter(|_| is_expected)?.next(time)
     }
 
-    fn replica(&self, time: Timestamp) -> Option<Replica> {
-        let Place::Directories { route: Some(route), .. } = &self.place else { return None };
+    fn replica(&self, looking: &Looking<'_>, time: Timestamp) -> Option<Replica> {
+        let Place::Directories { route: Some(route), .. } = looking.place else { return None };
         let sent = self.sent_at(time)?;
         let instance = route.instance(sent, sent).filter(|it| it.time == time)?;
         Some(Replica::new(route.clone(), instance))

@@ -4,12 +4,15 @@
 //! this state knew of it, comes from surveys of the storage. [`Coverage`] believes storage alone.
 
 mod coverage;
+mod erosion;
 mod lookout;
+mod place;
 mod ranges;
 mod sync;
 mod timeline;
 mod track;
 
+use jiff::Timestamp;
 use tiercel_core::Result;
 use tiercel_entities::{Catalog, Feed, FeedCluster, Role};
 
@@ -18,8 +21,9 @@ pub(crate) use self::lookout::{Lookout, Rigour};
 pub(crate) use self::ranges::Ranges;
 pub use self::sync::SyncDepth;
 pub use self::timeline::{InstanceRange, Timeline};
-pub(crate) use self::track::Track;
-use crate::{Runner, state_error};
+pub(crate) use self::track::{Track, published, retracted};
+use crate::lifecycle::shifted;
+use crate::{Runner, invalid, state_error};
 
 impl Runner {
     /// The feed's timelines on those of `clusters` that it has, as the state knows them. The first
@@ -48,10 +52,29 @@ impl Runner {
         Ok(all)
     }
 
+    /// Why each of `times` has not arrived on the cluster, if it has not. It looks in storage, by the
+    /// rule of the timelines, and fails if that cannot say.
+    pub async fn lacks(
+        &self,
+        catalog: &Catalog,
+        feed: &Feed,
+        cluster: &str,
+        times: &[Timestamp],
+    ) -> Result<Vec<Option<String>>> {
+        let whole = Track::new(catalog, feed, feed.cluster(cluster).map_err(invalid)?, None)?;
+        Lookout::open(self, catalog, feed, whole)?.lacks(times).await
+    }
+
     /// Whether the instances there come without a job of ours, so that only a look finds them.
     pub(crate) fn is_foreign(&self, catalog: &Catalog, feed: &Feed, cluster: &FeedCluster) -> bool {
         let is_sent = cluster.role == Some(Role::Target) && feed.sources().next().is_some();
         let mut writers = catalog.writers(&feed.name, &cluster.name);
-        !is_sent && cluster.import.is_none() && writers.all(|it| self.workflows.leaves_alone(it))
+        // Until some time after a move, the other scheduler may still finish what was adopted.
+        let lately = Some(shifted((self.clock)(), -sync::FOREIGN_TRUST));
+        let is_imported = cluster.import.is_some() && feed.schedule.adopted_before < lately;
+        !is_sent
+            && !is_imported
+            && writers
+                .all(|it| self.workflows.leaves_alone(it) || it.schedule.adopted_before >= lately)
     }
 }

@@ -13,14 +13,18 @@ const AHEAD: usize = 100;
 /// Of looks at what may have changed under the last one.
 const ROUNDS: usize = 3;
 /// Others may also remove what they write, or fill old holes.
-const FOREIGN_TRUST: SignedDuration = SignedDuration::from_hours(24);
+pub(super) const FOREIGN_TRUST: SignedDuration = SignedDuration::from_hours(24);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SyncDepth {
-    /// The newest instances, where no job of ours tells of them.
+    /// The newest instances that it lacks, where no job of ours tells of them.
+    Foreign,
+    /// The same, whoever writes them: the jobs may keep another state.
     Recent,
-    /// The same, or all instances if the timeline has never been read in full, or others write it
-    /// and that was long ago.
+    /// All that it lacks, whoever writes them.
+    Lacking,
+    /// All instances if the timeline has never been read in full, or others write it and that was
+    /// long ago. Else none.
     Owed,
     /// All instances.
     Whole,
@@ -34,20 +38,27 @@ impl Track {
         stored.synced_at.is_none_or(|at| is_foreign && now.duration_since(at) > FOREIGN_TRUST)
     }
 
-    /// The newest instances, and those since the last look, that the timeline lacks. `None` if no
-    /// look is called for.
+    /// What a look of that depth is for, short of all instances. `None` if none is called for.
     pub(crate) fn unseen(
         &self,
         stored: &StoredTimeline,
-        is_foreign: bool,
+        (depth, is_foreign): (SyncDepth, bool),
         now: Timestamp,
     ) -> Option<Ranges> {
         let due = self.due(now);
-        let oldest = self.calendar().between(due.start, due.end).nth_back(Self::RECENT - 1);
-        let from = oldest.unwrap_or(due.start).min(stored.checked_at.unwrap_or(Timestamp::MAX));
+        let from = match depth {
+            SyncDepth::Owed | SyncDepth::Whole => return None,
+            SyncDepth::Lacking => due.start,
+            SyncDepth::Foreign | SyncDepth::Recent => {
+                let oldest = self.calendar().between(due.start, due.end).nth_back(Self::RECENT - 1);
+                oldest.unwrap_or(due.start).min(stored.checked_at.unwrap_or(Timestamp::MAX))
+            }
+        };
         let known = Ranges::from_iter(stored.ranges.clone());
         let unseen = self.snapped(&Ranges::from(from..due.end).without(&known));
-        let is_called_for = is_foreign && self.is_legible() && !unseen.is_empty();
+        // A job that fails may leave a partition behind, so there a look must not overrule it.
+        let is_open = is_foreign || (depth != SyncDepth::Foreign && !self.is_table);
+        let is_called_for = is_open && self.is_legible() && !unseen.is_empty();
         (is_called_for || stored.checked_at.is_none()).then_some(unseen)
     }
 }
@@ -65,11 +76,11 @@ impl Runner {
         for track in Track::all(catalog, feed, cluster)? {
             let stored = self.state.timeline(&track.key).await.map_err(state_error)?;
             let is_whole = match depth {
-                SyncDepth::Recent => false,
+                SyncDepth::Foreign | SyncDepth::Recent | SyncDepth::Lacking => false,
                 SyncDepth::Owed => Track::is_owed_sync(&stored, is_foreign, now),
                 SyncDepth::Whole => true,
             };
-            let unseen = track.unseen(&stored, is_foreign, now).filter(|_| !is_whole);
+            let unseen = track.unseen(&stored, (depth, is_foreign), now);
             if !is_whole && unseen.is_none() {
                 continue;
             }

@@ -1,13 +1,13 @@
 //! What a timeline is about, as the definitions have it. It does no I/O.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use jiff::{SignedDuration, Timestamp};
 use sha2::{Digest, Sha256};
 use tiercel_core::Result;
 use tiercel_entities::{
-    Calendar, Catalog, Feed, FeedCluster, Interface, Interval, LocationKind, PathTemplate, Period,
-    Role, Unit,
+    Calendar, Catalog, Feed, FeedCluster, Interface, Interval, LocationKind, PathTemplate, Role,
+    Unit,
 };
 use tiercel_feeds::Dating;
 use tiercel_state::{Series, TimelineChange, TimelineKey};
@@ -28,7 +28,7 @@ pub(crate) struct Track {
     pub delay: SignedDuration,
     /// When the source's instances are sent; `None` without a source, or if it never sends.
     pub window: Option<Calendar>,
-    is_table: bool,
+    pub is_table: bool,
 }
 
 impl Track {
@@ -110,17 +110,6 @@ impl Track {
         Some(self.key.source.as_str()).filter(|it| !it.is_empty())
     }
 
-    /// The first instance at or after `time`, or else the end of the validity.
-    pub(crate) fn snap(&self, time: Timestamp) -> Timestamp {
-        let end = self.calendar().validity().end();
-        self.calendar().next(time.min(end)).unwrap_or(end)
-    }
-
-    /// Where the times of the instance at `time` end.
-    pub(crate) fn after(&self, time: Timestamp) -> Timestamp {
-        self.snap(Period::at(time).end)
-    }
-
     /// The same instances, with each range from one of them up to another.
     pub(crate) fn snapped(&self, ranges: &Ranges) -> Ranges {
         let own = ranges.within(&self.within.clone().into());
@@ -131,22 +120,6 @@ impl Track {
         times.iter().map(|it| self.calendar().between(it.start, it.end).len()).sum()
     }
 
-    /// The instances in a row, around the one at `time`, that have its path.
-    pub(crate) fn sharing(&self, time: Timestamp) -> Range<Timestamp> {
-        let (dating, own) = (&self.dating, time..self.after(time));
-        let before = self.calendar().between(Timestamp::MIN, time).next_back();
-        let mut neighbours = before.into_iter().chain(self.calendar().next(own.end));
-        let label = dating.label(time);
-        if !neighbours.any(|other| dating.label(other) == label) {
-            return own;
-        }
-        match dating.period(time) {
-            Some(period) => self.snap(period.start)..self.snap(period.end).max(own.end),
-            None if dating.template.date_fields().is_empty() => self.within.clone(),
-            None => own,
-        }
-    }
-
     /// Whether a target's receipts say up to which instance each path has been written.
     pub(crate) fn has_receipts(&self) -> bool {
         self.source().is_some() && !self.is_table
@@ -155,16 +128,6 @@ impl Track {
     /// Whether a look at storage can tell which instances are there.
     pub(crate) fn is_legible(&self) -> bool {
         self.dating.template.is_datable() || self.has_receipts()
-    }
-
-    /// The instance at `time` is whole, and with it those whose place it takes.
-    pub(crate) fn published(&self, time: Timestamp) -> TimelineChange {
-        self.change(self.sharing(time).start..self.after(time), true)
-    }
-
-    /// The path of the instance at `time` is not whole.
-    pub(crate) fn retracted(&self, time: Timestamp) -> TimelineChange {
-        self.change(self.sharing(time), false)
     }
 
     pub(crate) fn change(&self, times: Range<Timestamp>, is_available: bool) -> TimelineChange {
@@ -192,6 +155,25 @@ impl Track {
         let due = from.and_then(|it| timetable.next(it)).map(|it| shifted(it, self.delay));
         due.map_or(SignedDuration::ZERO, |due| now.duration_since(due).max(SignedDuration::ZERO))
     }
+}
+
+impl Deref for Track {
+    type Target = Dating;
+
+    fn deref(&self) -> &Dating {
+        &self.dating
+    }
+}
+
+/// The instance at `time` is whole, and with it those whose place it takes.
+pub(crate) fn published(key: &TimelineKey, dating: &Dating, time: Timestamp) -> TimelineChange {
+    let times = dating.sharing(time).start..dating.after(time);
+    TimelineChange { key: key.clone(), times, is_available: true }
+}
+
+/// The path of the instance at `time` is not whole.
+pub(crate) fn retracted(key: &TimelineKey, dating: &Dating, time: Timestamp) -> TimelineChange {
+    TimelineChange { key: key.clone(), times: dating.sharing(time), is_available: false }
 }
 
 pub(super) fn sources_of<'a>(

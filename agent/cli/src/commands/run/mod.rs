@@ -40,7 +40,7 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let Arguments { definitions, feed, now, dry_run, recheck, limits } = arguments;
     let wiring = Wiring::new(&common, &limits)?;
     let now = acting_time(now, dry_run)?;
-    let Served { catalog, clusters, broken_files, unloaded } =
+    let Served { catalog, clusters, broken_files, unloaded, .. } =
         definitions.load(&wiring.config, feed.as_deref())?;
     let options = RunOptions { clusters, feed, now, dry_run, recheck, unloaded };
 

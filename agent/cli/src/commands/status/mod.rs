@@ -9,6 +9,7 @@ use futures::{StreamExt, stream};
 use tiercel_api::OverviewReport;
 use tiercel_entities::{Feed, FeedCluster};
 use tiercel_runner::{Runner, SyncDepth};
+use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::Common;
@@ -34,8 +35,11 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let wiring = Wiring::new(&common, &LimitFlags::default())?;
     let strip = if common.json { OverviewReport::USUAL_STRIP } else { screen::STRIP };
     let work = async |runner: Runner| -> Outcome<_> {
+        // With no cluster named, some that are shown may be another agent's.
+        let is_ours = definitions.names_a_cluster(&wiring.config);
+        let depth = if is_ours { SyncDepth::Foreign } else { SyncDepth::Recent };
         let served = definitions.load_to_show(&wiring.config, &runner, name).await?;
-        let looks = runner.cancel.run_until_cancelled(catch_up(&runner, &served, name));
+        let looks = runner.cancel.run_until_cancelled(catch_up(&runner, &served, name, depth));
         looks.await.ok_or_else(|| Failure::work("cancelled"))?;
         runner.overview(&served.catalog, &served.clusters, strip).await.map_err(Failure::work)
     };
@@ -49,23 +53,28 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     Ok(())
 }
 
-/// Looks for the newest instances of which no job has told.
-async fn catch_up(runner: &Runner, served: &Served, name: Option<&str>) {
+/// Looks for the newest instances of all, and in the time that is left reads in full what is owed.
+async fn catch_up(runner: &Runner, served: &Served, name: Option<&str>, depth: SyncDepth) {
     let mut places: Vec<(&Feed, &FeedCluster)> = Vec::new();
     for feed in served.catalog.feeds().filter(|feed| name.is_none_or(|name| name == feed.name)) {
         let ours = feed.clusters.iter().filter(|it| served.clusters.contains(&it.name));
         places.extend(ours.map(|cluster| (feed, cluster)));
     }
-    let looks = places.iter().map(|&(feed, cluster)| async move {
-        let looked = runner.sync_timelines(&served.catalog, feed, cluster, SyncDepth::Recent).await;
-        looked.map_err(|error| format!("{} on {}: {error}", feed.name, cluster.name))
-    });
-    let looks = stream::iter(Vec::from_iter(looks)).buffer_unordered(FEEDS_AT_ONCE);
-    let ended: Vec<_> = looks.take_until(tokio::time::sleep(PATIENCE)).collect().await;
-    let unseen = places.len() - ended.iter().filter(|it| it.is_ok()).count();
-    if unseen > 0 {
-        let why = ended.into_iter().find_map(Result::err);
+    let (deadline, all, mut why) = (Instant::now() + PATIENCE, places.len(), None);
+    for depth in [depth, SyncDepth::Owed] {
+        let looks = places.into_iter().map(|(feed, cluster)| async move {
+            let looked = runner.sync_timelines(&served.catalog, feed, cluster, depth).await;
+            let problem = |error| format!("{} on {}: {error}", feed.name, cluster.name);
+            looked.map(|()| (feed, cluster)).map_err(problem)
+        });
+        let looks = stream::iter(Vec::from_iter(looks)).buffer_unordered(FEEDS_AT_ONCE);
+        let ended: Vec<_> = looks.take_until(sleep_until(deadline)).collect().await;
+        places = ended.iter().flatten().copied().collect();
+        why = why.or(ended.into_iter().find_map(Result::err));
+    }
+    if places.len() < all {
+        let unseen = counted((all - places.len()) as u64, "timeline");
         let why = why.unwrap_or_else(|| "storage took too long".to_owned());
-        tracing::warn!("{} may be out of date: {why}", counted(unseen as u64, "timeline"));
+        tracing::warn!("{unseen} may be out of date: {why}");
     }
 }

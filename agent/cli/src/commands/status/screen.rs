@@ -24,7 +24,7 @@ pub(super) fn lines(
     Overview { is_in_safe_mode, mut entities, .. }: Overview,
     names_all: bool,
 ) -> Vec<String> {
-    entities.sort_by_key(|it| Reverse((it.failed() > 0, it.late > 0, it.held() > 0)));
+    entities.sort_by_key(|it| Reverse((it.failed() > 0, it.late() > 0, it.held() > 0)));
     let mut lines = table(entities.iter().flat_map(rows).collect());
     lines.extend([String::new(), legend(&entities)].into_iter().filter(|_| !entities.is_empty()));
 
@@ -40,7 +40,7 @@ pub(super) fn lines(
     lines
 }
 
-/// The figures of a cluster's retention, and of the entity's SLAs, stand in the first row that fits.
+/// The figures of a cluster's retention and SLAs stand in its first row.
 fn rows(entity: &EntityOverview) -> Vec<Row> {
     let figure = |count: u64| if count == 0 { "-".to_owned() } else { count.to_string() };
     let name = match entity.status {
@@ -50,6 +50,7 @@ fn rows(entity: &EntityOverview) -> Vec<Row> {
     let row = |(index, lane): (usize, &LaneOverview)| {
         let is_first = entity.lanes[..index].iter().all(|it| it.cluster != lane.cluster);
         let retention = entity.retention.iter().find(|it| is_first && it.cluster == lane.cluster);
+        let misses = entity.misses.iter().filter(|it| is_first && it.cluster == lane.cluster);
         let (held, pinned, failed) =
             retention.map_or((0, 0, 0), |it| (it.held, it.pinned, it.failed));
         let has_timeline =
@@ -65,7 +66,7 @@ fn rows(entity: &EntityOverview) -> Vec<Row> {
             lag,
             figure(lane.missing),
             figure(lane.counts.failed + failed),
-            figure(if index == 0 { entity.late } else { 0 }),
+            figure(misses.map(|it| it.open).sum()),
             figure(held),
             figure(pinned),
             lane.strip.iter().map(|(_, mark)| symbol(*mark).0).collect(),
@@ -139,6 +140,14 @@ fn reasons(entity: &EntityOverview) -> Vec<String> {
             lines.push(format!("{verb:<10} {name}{time} ({}): {reason}", place(lane)));
         }
     }
+    for it in &entity.misses {
+        let (open, sla) = (counted(it.open, "instance"), it.sla.as_str());
+        let (cluster, due) = (&it.cluster, format_time(it.oldest_due_at));
+        lines.push(format!(
+            "{:<10} {name} ({cluster}): {open} missed {sla}, the first at {due}",
+            "late"
+        ));
+    }
     for it in &entity.retention {
         let subject = |time: String| format!("{name}{time} ({}, retention)", it.cluster);
         if let Some(failure) = &it.failure {
@@ -164,7 +173,7 @@ fn summary(entities: &[EntityOverview]) -> String {
         "{}{processes}; {} with failures, {} late, {} with holds.",
         counted(count(|it| it.kind == Kind::Feed) as u64, "feed"),
         count(|it| it.failed() > 0),
-        count(|it| it.late > 0),
+        count(|it| it.late() > 0),
         count(|it| it.held() + it.pinned() > 0),
     )
 }

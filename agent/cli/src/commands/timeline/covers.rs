@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::Serialize;
 use tiercel_api::{InstanceRun, TimelineReport};
 use tiercel_core::ErrorKind;
-use tiercel_entities::{Feed, FeedCluster, Period, format_time};
+use tiercel_entities::{Feed, FeedCluster, Period, Role, format_time};
 use tiercel_runner::{Coverage, Runner};
 
 use super::drawing::listed;
@@ -49,6 +49,10 @@ pub(super) async fn check(
         all.push(coverage(runner, served, (feed, cluster), period).await?);
     }
     let complete = !all.is_empty() && all.iter().all(Coverage::is_complete);
+    let hint = match all.iter().find(|it| it.is_complete()) {
+        Some(it) => format!(" everywhere; to ask about one cluster, add --cluster {}", it.cluster),
+        None => String::new(),
+    };
     match json {
         Some(timelines) => {
             let covers = all.into_iter().map(Into::into).collect();
@@ -60,7 +64,7 @@ pub(super) async fn check(
         return Ok(());
     }
     let (start, end) = (format_time(period.start), format_time(period.end));
-    Err(Failure::work(format_args!("`{}` is not complete from {start} to {end}", feed.name)))
+    Err(Failure::work(format_args!("`{}` is not complete from {start} to {end}{hint}", feed.name)))
 }
 
 async fn coverage(
@@ -75,15 +79,25 @@ async fn coverage(
         missing: Vec::new(),
         reason: Some(reason),
     };
-    // Whether an instance needs a flag there depends on who writes it.
-    if let Some(file) = served.unloaded.first()
-        && !served.catalog.is_flagged(feed, cluster)
-    {
-        return Ok(doubt(format!("{file} has errors, and may define a process that writes it")));
+    // If a process writes it, an instance needs a flag, and a partition a run that has succeeded.
+    let unloaded = served.unloaded_process.as_ref().filter(|_| cluster.role != Some(Role::Target));
+    let unloaded = unloaded
+        .filter(|_| cluster.storage.is_table() || !served.catalog.is_flagged(feed, cluster))
+        .map(|file| format!("{file} has errors, and may define a process that writes it"));
+    let mut feed = feed.clone();
+    match &unloaded {
+        Some(reason) if cluster.storage.is_table() => return Ok(doubt(reason.clone())),
+        Some(_) => feed.availability_flag = Some(feed.flag_name().to_owned()),
+        None => {}
     }
-    let look = runner.coverage(&served.catalog, feed, &cluster.name, period);
+    let look = runner.coverage(&served.catalog, &feed, &cluster.name, period);
     match runner.cancel.run_until_cancelled(look).await {
-        Some(Ok(coverage)) => Ok(coverage),
+        Some(Ok(mut coverage)) => {
+            if let Some((reason, unloaded)) = coverage.reason.as_mut().zip(unloaded) {
+                *reason = format!("{reason}; {unloaded}");
+            }
+            Ok(coverage)
+        }
         Some(Err(error)) if error.is(ErrorKind::Config) => Err(error.into()),
         Some(Err(error)) => Ok(doubt(format!("its storage cannot be read: {error}"))),
         None => Err(Failure::work("cancelled")),

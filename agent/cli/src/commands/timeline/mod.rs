@@ -4,12 +4,14 @@ mod covers;
 mod drawing;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use tiercel_api::TimelineReport;
-use tiercel_core::ErrorKind;
+use tiercel_core::{Error, ErrorKind};
 use tiercel_entities::{Feed, parse_time};
 use tiercel_runner::{Runner, SyncDepth};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 pub(super) use self::drawing::length;
@@ -19,8 +21,12 @@ use crate::outcome::{Failure, Outcome, print, print_json};
 use crate::terminal::printable;
 use crate::wiring::{LimitFlags, StateUse, Wiring};
 
+/// For a look that only adds to a timeline that has been read in full.
+const PATIENCE: Duration = Duration::from_secs(10);
+
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
+    /// The feed's name
     feed: String,
     /// Look in storage, and exit with 0 only if every instance from START up to END is whole
     #[arg(long, num_args = 2, value_names = ["START", "END"], value_parser = parse_time)]
@@ -40,7 +46,7 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let work = async |runner: Runner| -> Outcome {
         let served = definitions.load_to_show(&wiring.config, &runner, Some(&feed)).await?;
         let feed = served.catalog.feed(&feed).map_err(Failure::usage)?;
-        if sync || period.is_none() {
+        if sync || period.is_none() || common.json {
             refresh(&runner, &served, feed, sync).await?;
         }
         let timelines = runner.timelines(&served.catalog, feed, &served.clusters).await?;
@@ -61,11 +67,18 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
 
 /// Unless it was asked for, a look that fails leaves the stored timeline to be shown.
 async fn refresh(runner: &Runner, served: &Served, feed: &Feed, is_asked: bool) -> Outcome {
-    let depth = if is_asked { SyncDepth::Whole } else { SyncDepth::Owed };
     for cluster in feed.clusters.iter().filter(|it| served.clusters.contains(&it.name)) {
         let name = &cluster.name;
-        let sync = runner.sync_timelines(&served.catalog, feed, cluster, depth);
-        match runner.cancel.run_until_cancelled(sync).await {
+        let sync = |depth| runner.sync_timelines(&served.catalog, feed, cluster, depth);
+        let look = async {
+            if is_asked {
+                return sync(SyncDepth::Whole).await;
+            }
+            sync(SyncDepth::Owed).await?;
+            let late = |_| Error::new(ErrorKind::TimedOut, "its storage took too long");
+            timeout(PATIENCE, sync(SyncDepth::Lacking)).await.map_err(late)?
+        };
+        match runner.cancel.run_until_cancelled(look).await {
             Some(Ok(())) => {}
             Some(Err(error)) if is_asked || error.is(ErrorKind::Cancelled) => {
                 return Err(Failure::from(error).at(format_args!("{} on {name}", feed.name)));
