@@ -47,7 +47,7 @@ pub struct TimelineSurvey {
     pub is_whole: bool,
 }
 
-type Keyed<A, B> = (String, String, String, String, A, B);
+type Keyed<Last> = Vec<(String, String, String, String, i64, Last)>;
 
 impl State {
     /// Those of one feed, or of all.
@@ -55,7 +55,7 @@ impl State {
         &self,
         feed: Option<&str>,
     ) -> Result<HashMap<TimelineKey, StoredTimeline>> {
-        let (ranges, surveys): (Vec<Keyed<i64, i64>>, Vec<Keyed<i64, Option<i64>>>) = match feed {
+        let (ranges, surveys): (Keyed<i64>, Keyed<Option<i64>>) = match feed {
             Some(feed) => {
                 let ranges = "SELECT feed, cluster, source, basis, start_time, end_time
                               FROM timeline_ranges WHERE feed = $1";

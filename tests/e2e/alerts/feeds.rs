@@ -20,7 +20,10 @@ fn each_sla_is_missed_once_and_cleared_once_over_many_runs() {
         json!(["MISSED", "SLA", "backup", "Missed-SLA-Low", "2020-01-03T02:00:00Z"])
     );
     assert!(
-        missed["data"]["reason"].as_str().unwrap().contains("03 is missing; its job is WAITING")
+        missed["data"]["reason"]
+            .as_str()
+            .unwrap()
+            .contains("_SUCCESS does not exist yet; its job is WAITING")
     );
 
     // The fourth is copied by the run that finds it late.

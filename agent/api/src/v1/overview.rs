@@ -31,7 +31,7 @@ struct OverviewEntity {
     frequency: String,
     /// That of the lane that is furthest behind.
     lag_seconds: Option<i64>,
-    /// Open SLA misses.
+    /// Instances with an open SLA miss.
     late: u64,
     /// Jobs and evictions.
     failed: u64,

@@ -28,6 +28,8 @@ pub struct LaneOverview {
     pub latest: Option<Timestamp>,
     pub lag: Option<SignedDuration>,
     pub missing: u64,
+    /// The instances that are past an SLA. They count in the first lane of their cluster.
+    pub late: u64,
     pub counts: JobCounts,
     pub problem: Option<LaneProblem>,
     /// The newest instances that are due, oldest first.

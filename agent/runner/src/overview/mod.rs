@@ -57,7 +57,7 @@ impl EntityOverview {
     }
 
     pub fn late(&self) -> u64 {
-        self.misses.iter().map(|it| it.open).sum()
+        self.lanes.iter().map(|lane| lane.late).sum()
     }
 
     pub fn failed(&self) -> u64 {
@@ -85,7 +85,7 @@ impl Runner {
         let (state, now) = (&self.state, (self.clock)());
         let (mut timelines, standings) = (state.timelines(None).await?, state.standings().await?);
         let mut summaries = state.retention_summaries().await?;
-        let mut misses = HashMap::<_, Vec<_>>::new();
+        let (mut late, mut misses) = (state.late_instances().await?, HashMap::<_, Vec<_>>::new());
         for it in state.sla_counts().await?.into_iter().filter(|it| clusters.contains(&it.cluster))
         {
             misses.entry((it.kind.clone(), it.name.clone())).or_default().push(it);
@@ -123,6 +123,8 @@ impl Runner {
         for (place, lane) in lanes {
             let (entity, mut lane) = (&mut entities[place], lane.finish());
             lane.lag = lane.lag.filter(|_| entity.status != EntityStatus::Submitted);
+            let key = (entity.kind.word().to_owned(), entity.name.clone(), lane.cluster.clone());
+            lane.late = late.remove(&key).unwrap_or(0);
             entity.lanes.push(lane);
         }
         Ok(Overview { now, is_in_safe_mode: state.is_in_safe_mode().await?, entities })

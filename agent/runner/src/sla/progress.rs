@@ -12,7 +12,7 @@ use tokio::time::timeout;
 
 use super::Agreement;
 use crate::lifecycle::{Spans, shifted};
-use crate::{Availability, LifecycleKind, StockRequest, invalid, lock, state_error};
+use crate::{LifecycleKind, lock, state_error};
 
 const PATIENCE_FOR_STORAGE: Duration = Duration::from_secs(60);
 /// Times that lie more periods apart are read with queries of their own.
@@ -135,24 +135,10 @@ impl Agreement {
     }
 
     async fn look(&self, feed: &Feed, times: &[Timestamp]) -> Result<ByTime> {
-        let (cluster, times) = (self.cluster.as_str(), times.to_vec());
-        // What we write is whole only once we have flagged it, even if the feed names no flag.
-        let is_flagged = self.catalog.is_flagged(feed, feed.cluster(cluster).map_err(invalid)?);
-        let availability_flag = is_flagged.then(|| feed.flag_name().to_owned());
-        let feed = &Feed { availability_flag, ..Feed::clone(feed) };
-        let request = StockRequest { feed, cluster, times, with_sizes: false };
-        let stock = self.runner.stock(&self.catalog, request).await?;
-        let judged = stock.into_iter().map(|it| {
-            let progress = match it.availability {
-                Availability::Available | Availability::Empty => Progress::Done("it is available"),
-                Availability::Missing => Progress::Awaited(format!("{} is missing", it.location)),
-                Availability::Partial => {
-                    Progress::Awaited(format!("{} lacks {}", it.location, feed.flag_name()))
-                }
-            };
-            (it.time, progress)
-        });
-        Ok(judged.collect())
+        let lacks = self.runner.lacks(&self.catalog, feed, &self.cluster, times).await?;
+        let judge =
+            |lack: Option<_>| lack.map_or(Progress::Done("it is available"), Progress::Awaited);
+        Ok(times.iter().copied().zip(lacks.into_iter().map(judge)).collect())
     }
 
     /// For those of `times` of which the state knows. Their jobs run `delay` later.

@@ -54,7 +54,7 @@ impl Runner {
 
     /// Why each of `times` has not arrived on the cluster, if it has not. It looks in storage, by the
     /// rule of the timelines, and fails if that cannot say.
-    pub async fn lacks(
+    pub(crate) async fn lacks(
         &self,
         catalog: &Catalog,
         feed: &Feed,

@@ -40,7 +40,7 @@ pub(super) fn lines(
     lines
 }
 
-/// The figures of a cluster's retention and SLAs stand in its first row.
+/// The figures of a cluster's retention stand in its first row.
 fn rows(entity: &EntityOverview) -> Vec<Row> {
     let figure = |count: u64| if count == 0 { "-".to_owned() } else { count.to_string() };
     let name = match entity.status {
@@ -50,7 +50,6 @@ fn rows(entity: &EntityOverview) -> Vec<Row> {
     let row = |(index, lane): (usize, &LaneOverview)| {
         let is_first = entity.lanes[..index].iter().all(|it| it.cluster != lane.cluster);
         let retention = entity.retention.iter().find(|it| is_first && it.cluster == lane.cluster);
-        let misses = entity.misses.iter().filter(|it| is_first && it.cluster == lane.cluster);
         let (held, pinned, failed) =
             retention.map_or((0, 0, 0), |it| (it.held, it.pinned, it.failed));
         let has_timeline =
@@ -66,7 +65,7 @@ fn rows(entity: &EntityOverview) -> Vec<Row> {
             lag,
             figure(lane.missing),
             figure(lane.counts.failed + failed),
-            figure(misses.map(|it| it.open).sum()),
+            figure(lane.late),
             figure(held),
             figure(pinned),
             lane.strip.iter().map(|(_, mark)| symbol(*mark).0).collect(),
