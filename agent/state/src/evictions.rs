@@ -178,7 +178,7 @@ impl State {
                    WHERE location IN (SELECT location FROM evictions WHERE status <> 'SUCCEEDED')
                    GROUP BY location
                    HAVING MAX(epoch) = MAX(CASE WHEN status <> 'SUCCEEDED' THEN epoch END)";
-        let locations: Vec<String> = sqlx::query_scalar(sql).fetch_all(&self.pool).await?;
+        let locations: Vec<String> = sql::query_scalar(sql).fetch_all(&self.pool).await?;
         Ok(locations.into_iter().collect())
     }
 
