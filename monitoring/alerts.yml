@@ -51,9 +51,12 @@ groups:
         annotations:
           summary: "{{ $labels.feed }} on {{ $labels.cluster }} has instances past {{ $labels.sla }}: {{ $value }}"
 
-      # What somebody has pinned is meant to stay.
+      # What is pinned, or under a retention that only reports, is meant to stay.
       - alert: TiercelInstancesHeld
-        expr: max without (instance) (tiercel_held_instances > tiercel_pinned_instances)
+        expr: >
+          max without (instance) (
+            tiercel_held_instances > tiercel_pinned_instances
+            unless tiercel_retention_report_only == 1)
         for: 1d
         labels: {severity: warning}
         annotations:

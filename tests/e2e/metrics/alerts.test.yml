@@ -47,6 +47,10 @@ tests:
       - {series: 'tiercel_pinned_instances{feed="stuck", cluster="a"}', values: 1x300}
       - {series: 'tiercel_held_instances{feed="released", cluster="a"}', values: 1x200 0x100}
       - {series: 'tiercel_pinned_instances{feed="released", cluster="a"}', values: 0x300}
+      - {series: 'tiercel_retention_report_only{feed="stuck", cluster="a"}', values: 0x300}
+      - {series: 'tiercel_held_instances{feed="migrated", cluster="a"}', values: 9x300}
+      - {series: 'tiercel_pinned_instances{feed="migrated", cluster="a"}', values: 0x300}
+      - {series: 'tiercel_retention_report_only{feed="migrated", cluster="a"}', values: 1x300}
       - {series: 'tiercel_held_instances{feed="pinned", cluster="a"}', values: 2x300}
       - {series: 'tiercel_pinned_instances{feed="pinned", cluster="a"}', values: 2x300}
     alert_rule_test:

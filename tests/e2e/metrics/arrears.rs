@@ -38,7 +38,10 @@ fn troubles_are_those_of_the_overview_and_go_when_they_are_over() {
         overview["entities"].as_array().unwrap().iter().find(|it| it["name"] == name).unwrap()
     };
     assert_eq!([&of("needed")["held"], &of("sales")["failed"]], [1, 1]);
-    assert_eq!(scrape.value("held_instances", OLD), 0.0);
+    assert_eq!(
+        ["held_instances", "retention_report_only"].map(|it| scrape.value(it, OLD)),
+        [0.0; 2]
+    );
     assert_eq!(scrape.value("failed_instances", CLICKS), 0.0);
     assert_eq!(scrape.value("sla_misses", &LATE.replace("High", "Low")), 1.0);
     assert_eq!(scrape.find("replication_lag_seconds", SALES), None);

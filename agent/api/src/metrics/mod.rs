@@ -116,6 +116,9 @@ impl Scrape {
         out.gauge("held_instances", help, self.each(|it| it.arrears.held))?;
         let help = "Instances that are pinned, expired or not.";
         out.gauge("pinned_instances", help, self.each(|it| it.arrears.pinned))?;
+        let help = "1 while retention deletes nothing, and counts what would go as held.";
+        let reporting = self.each(|it| it.arrears.is_report_only.map(u64::from));
+        out.gauge("retention_report_only", help, reporting)?;
 
         let misses =
             self.0.sla_misses.iter().map(|SlaCount { name, cluster, sla, open, .. }| {

@@ -1,10 +1,8 @@
-//! The agent in numbers, for monitoring: its meters, beside the overview and the open SLA misses.
-//! Nothing here contacts a store.
+//! The agent in numbers, for monitoring: its meters, beside the overview. Nothing here contacts a store.
 
 use std::collections::HashMap;
 
 use jiff::{SignedDuration, Timestamp};
-use tiercel_entities::Keyword;
 use tiercel_state::{Series, SinkRecord, SlaCount};
 
 use super::schedule::Plan;
@@ -45,6 +43,7 @@ pub struct Arrears {
     pub missing: Option<u64>,
     pub held: Option<u64>,
     pub pinned: Option<u64>,
+    pub is_report_only: Option<bool>,
 }
 
 impl Arrears {
@@ -56,6 +55,7 @@ impl Arrears {
                 failed: pass.map_or(0, |it| it.failed),
                 held: pass.map(|it| it.held),
                 pinned: pass.map(|it| it.pinned),
+                is_report_only: pass.map(|it| it.report_only),
                 ..Self::default()
             };
         }
@@ -86,12 +86,7 @@ impl Agent {
         let mut counts = self.0.meters.counts();
         let (state, overview) = (&self.0.runner.state, self.overview(0).await?);
         let (last_successes, now) = (state.last_successes().await?, overview.now);
-
-        let mut sla_misses = state.sla_counts().await?;
-        sla_misses.retain(|miss| {
-            let is_its = |it: &EntityOverview| it.name == miss.name && it.kind.word() == miss.kind;
-            self.clusters().contains(&miss.cluster) && overview.entities.iter().any(is_its)
-        });
+        let sla_misses = overview.entities.iter().flat_map(|it| &it.misses).cloned().collect();
         let of_entity = |it| self.figures_of(&it, &mut counts, &last_successes, now);
         Ok(Figures {
             now,
