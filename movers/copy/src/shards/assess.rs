@@ -88,7 +88,9 @@ impl<'a> Assessor<'a> {
         let in_target = existing.filter(|_| may_be_equal);
         let in_target = in_target.map(|old| Entry { path: target.path.clone(), ..old.clone() });
         let mut rival = in_stage.clone().or(in_target);
-        match rival.as_ref().and_then(|rival| Some((rival, verdict_on(rival, heard)?))) {
+        // What an earlier run found is a record like any other.
+        let trusted = heard.iter().filter(|it| it.is_fresh || request.comparison.trust_records);
+        match rival.as_ref().and_then(|rival| Some((rival, verdict_on(rival, trusted)?))) {
             Some((rival, true)) if in_stage.is_some() => {
                 return Ok(publish(
                     file,
@@ -155,8 +157,8 @@ impl<'a> Assessor<'a> {
     }
 }
 
-fn verdict_on(ours: &Entry, heard: &[Heard]) -> Option<bool> {
-    let verdicts = heard.iter().filter_map(|it| match &it.fact.finding {
+fn verdict_on<'a>(ours: &Entry, heard: impl Iterator<Item = &'a Heard>) -> Option<bool> {
+    let verdicts = heard.filter_map(|it| match &it.fact.finding {
         Finding::Compared { rival, is_equal } => {
             ((&rival.path, &rival.version) == (&ours.path, &ours.version)).then_some(*is_equal)
         }
