@@ -62,7 +62,10 @@ type OverviewRow = EntityKey & {
     failure: string | null;
   }[];
 };
-type Health = OverviewRow & { state: keyof typeof import("./lib/health.js").STATES };
+type Health = OverviewRow & {
+  state: keyof typeof import("./lib/health.js").STATES;
+  tags: string[];
+};
 
 type SlaMiss = EntityKey & { cluster: string; sla: string; instance_time: string; due_at: string };
 type SlaCount = EntityKey & { cluster: string; sla: string; open: number; oldest_due_at: string };

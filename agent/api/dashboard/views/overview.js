@@ -4,14 +4,12 @@ import { h } from "../lib/dom.js";
 import { count, number } from "../lib/format.js";
 import { STATES, healths, idOf, matcher } from "../lib/health.js";
 import { here, index, pageOf, route } from "../lib/route.js";
-import { graph, slas, status } from "../lib/sources.js";
+import { slas, status } from "../lib/sources.js";
 import { agentWarnings } from "./agent.js";
 import { card, empty, loaded, pager, pill, tags } from "./parts.js";
 import { lanes, legend } from "./strip.js";
 import { transferCards } from "./transfers.js";
 import { troubleLine, troubles } from "./trouble.js";
-
-/** @typedef {Health & {tags: string[]}} Row */
 
 const PAGE = 50;
 const TILES = [
@@ -31,7 +29,7 @@ function amountIn(rows, group) {
   return rows.filter((row) => STATES[row.state].group === group).length;
 }
 
-/** @param {Row[]} rows */
+/** @param {Health[]} rows */
 function tiles(rows) {
   const links = TILES.map(({ group, name, tone }) => {
     const [amount, isCurrent] = [amountIn(rows, group), route().query.get("show") === group];
@@ -50,7 +48,7 @@ function tiles(rows) {
 }
 
 /**
- * @param {Row} row
+ * @param {Health} row
  * @param {SlaCount[]} misses
  */
 function line(row, misses) {
@@ -74,7 +72,7 @@ function line(row, misses) {
 }
 
 /**
- * @param {Row[]} found
+ * @param {Health[]} found
  * @param {boolean} isSearch
  */
 function list(found, isSearch) {
@@ -108,17 +106,14 @@ function list(found, isSearch) {
 /** @returns {import("./frame.js").Page} */
 export function overviewPage() {
   const [all, search] = [healths(), route().query.get("q")?.trim() ?? ""];
-  const [nodes, clusters] = [graph().data?.nodes ?? [], status().data?.clusters ?? []];
+  const clusters = status().data?.clusters ?? [];
   const urgent = TILES.filter((tile) => tile.needsAttention).reduce(
     (sum, { group }) => sum + amountIn(all.data ?? [], group),
     0,
   );
   const [warnings, live] = [agentWarnings(), transferCards()];
   const content = loaded(all, (entities) => {
-    const tagsOf = new Map(nodes.map((node) => [idOf(node), node.tags]));
-    const found = entities
-      .map((it) => ({ ...it, tags: tagsOf.get(idOf(it)) ?? [] }))
-      .filter(matcher(search));
+    const found = entities.filter(matcher(search));
     const feeds = entities.filter(({ kind }) => kind === "feed").length;
     const verdict =
       urgent > 0

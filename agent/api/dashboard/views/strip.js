@@ -1,7 +1,7 @@
 // A feed's or a process's last instances, one row of marks for each cluster.
 
 import { h } from "../lib/dom.js";
-import { duration, minute, place } from "../lib/format.js";
+import { duration, minute, number, place } from "../lib/format.js";
 import { pageOf } from "../lib/route.js";
 import { SECOND, stamp } from "../lib/time.js";
 
@@ -43,13 +43,14 @@ function strip(entity, lane) {
 }
 
 /** @param {Lane} lane */
-function lag({ lag_seconds, latest }) {
-  const text = lag_seconds
-    ? `${duration(lag_seconds * SECOND)} behind`
-    : latest
-      ? "Current"
-      : "Nothing yet";
-  return h("span", { title: latest && `The latest is ${minute(latest)}` }, text);
+function standing({ lag_seconds, latest, missing, strip }) {
+  // An export or a process has no timeline, and so neither a lag nor a latest instance.
+  const undone = strip.replace(/[AES?]/g, "").length;
+  if (lag_seconds) return `${duration(lag_seconds * SECOND)} behind`;
+  if (missing > 0) return `${number(missing)} missing`;
+  if (undone > 0) return `${number(undone)} not done`;
+  if (latest || strip.includes("A")) return "Current";
+  return strip.includes("?") ? "Not read yet" : "Nothing yet";
 }
 
 /** @param {OverviewRow} entity */
@@ -60,7 +61,7 @@ export function lanes(entity) {
       {},
       h("span", { title: place(lane) }, place(lane)),
       strip(entity, lane),
-      lag(lane),
+      h("span", { title: lane.latest && `The latest is ${minute(lane.latest)}` }, standing(lane)),
     ),
   );
   return h("div.lanes", {}, rows);
