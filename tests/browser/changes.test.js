@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { after, test } from "node:test";
 
 import { barriers, launch, open, sees, visit } from "./support/browser.js";
+import { feed } from "./support/entities.js";
 import { MARKUP, Scene } from "./support/scene.js";
 
 const [browser, scene] = await Promise.all([launch(), new Scene().play()]);
@@ -115,6 +116,25 @@ test("a delayed instance is found by its own time", () =>
     await sees(page, "delayed");
     await open(page, `feed/delayed?at=${scene.instance(2)}`, `vault/delayed/${scene.folder(2)}`);
     assert.equal(await page.locator(".inspection article").count(), 1);
+  }));
+
+test("an import shows its error, and its datasource in the lineage", () =>
+  operating(async (page) => {
+    const endpoint = `<interface type="write" endpoint="jdbc:sqlite:${agent.path("shop.db")}"/>`;
+    const shop = `<datasource name="shop" type="sqlite"><interfaces>${endpoint}</interfaces></datasource>`;
+    const extract = `<extract type="full"><mergepolicy>snapshot</mergepolicy></extract>`;
+    const source = `<import><source name="shop" tableName="refunds">${extract}</source></import>`;
+    const refunds = feed("refunds", scene.latest, { isLocal: true });
+    agent.write("shop.db", "");
+    agent.write("entities/shop.xml", shop);
+    agent.write("entities/refunds.xml", refunds.replace("</cluster>", `${source}$&`));
+    agent.reload();
+    const row = page.locator(`[data-key="feed/refunds"]`);
+    await sees(row, "import on lake");
+    await row.getByRole("link", { name: /failed$/ }).click();
+    await sees(page.locator(".inspection .reason"), "refunds");
+    await open(page, "feed/refunds?tab=lineage", "Upstream and downstream");
+    assert.deepEqual(await page.locator(".node .name").allTextContents(), ["shop", "refunds"]);
   }));
 
 test("a transfer and the throughput show while it goes on", () =>

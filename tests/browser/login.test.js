@@ -1,6 +1,7 @@
 // Who gets in, and what other sites cannot do meanwhile.
 
 import assert from "node:assert/strict";
+import { request as forward } from "node:http";
 import { after, test } from "node:test";
 
 import { Agent } from "./support/agent.js";
@@ -103,6 +104,8 @@ test("another site's page can neither change anything nor frame the dashboard", 
   await visit(browser, agent.url, { expected: /./ }, async (page) => {
     await page.getByLabel("Stay signed in").check();
     await signIn(page, agent.token);
+    // While it intercepts any request, Playwright itself answers every preflight with yes.
+    await page.context().unrouteAll();
     await page.goto(site);
     const suspend = `${agent.url}/api/v1/entities/feed/clicks/suspend`;
     await page.evaluate(
@@ -122,11 +125,28 @@ test("another site's page can neither change anything nor frame the dashboard", 
   });
 });
 
+test("it works behind a proxy that serves it below a prefix", async () => {
+  const proxy = await serve((request, response) => {
+    const { method, headers, url = "" } = request;
+    if (!url.startsWith("/data/")) return void response.writeHead(200).end();
+    const onward = forward(agent.url + url.slice("/data".length), { method, headers }, (reply) =>
+      reply.pipe(response.writeHead(reply.statusCode ?? 502, reply.headers)),
+    );
+    request.pipe(onward.on("error", () => response.destroy()));
+  });
+  await visit(browser, proxy, {}, async (page) => {
+    await page.goto("/data/");
+    await signIn(page, agent.token);
+    await page.getByRole("link", { name: "clicks" }).click();
+    await sees(page, "In storage");
+  });
+});
+
 test("with simple authentication a name will do, and the ACL still decides", async () => {
   await visit(browser, trusting.url, { expected: /403.*suspend/ }, async (page) => {
     await page.getByLabel("user's name").fill("visitor");
     await page.keyboard.press("Enter");
-    await open(page, "feed/clicks", "Latest instances");
+    await open(page, "feed/clicks", "In storage");
     await page.getByRole("button", { name: "Suspend feed" }).click();
     await page.getByRole("dialog").getByRole("button", { name: "Suspend" }).click();
     await sees(page.getByRole("dialog"), "visitor may not change the feed `clicks`");

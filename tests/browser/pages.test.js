@@ -3,24 +3,14 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 
-import { Agent } from "./support/agent.js";
 import { barriers, launch, open, sees, visit } from "./support/browser.js";
 import { feed } from "./support/entities.js";
 import { MARKUP, Scene } from "./support/scene.js";
-import { serve } from "./support/server.js";
 
-const west = await new Agent([]).start();
-const north = await serve((request) => request.destroy());
-const keys = Object.entries({ west: west.url, north }).map(
-  ([colo, url]) => `[[peer]]\ncolo = "${colo}"\nurl = "${url}"\ntoken = "${west.token}"`,
-);
-const [browser, scene] = await Promise.all([
-  launch(),
-  new Scene({ remark: MARKUP, keys: keys.join("\n") }).play(),
-]);
+const [browser, scene] = await Promise.all([launch(), new Scene({ remark: MARKUP }).play()]);
 const { agent } = scene;
 const token = await agent.command("token", "add", "viewer", "--role", "read-only");
-after(() => Promise.all([browser.close(), agent.stop(), west.stop()]));
+after(() => Promise.all([browser.close(), agent.stop()]));
 
 /** Each page's address, and something that is on it once it has loaded. */
 const PAGES = /** @type {const} */ ([
@@ -30,7 +20,7 @@ const PAGES = /** @type {const} */ ([
   ["feed/audit-log?tab=retention", "Legal hold"],
   ["feed/clicks?tab=definition", "<frequency>"],
   ["lineage", "sessionize"],
-  ["agent", "In step"],
+  ["agent", "no peers"],
 ]);
 
 /** @param {(page: import("playwright-core").Page) => Promise<unknown>} use */
@@ -50,7 +40,6 @@ test("the overview puts trouble first and says why, and can be narrowed", () =>
     await sees(row("partner-rates"), "past slaHigh");
     await sees(row("audit-log"), "Legal hold");
     await row("impressions").getByRole("img", { name: "5 available, 1 waiting" }).waitFor();
-    await sees(page, "The peer north cannot be reached");
 
     await page.getByRole("link", { name: "Late 1" }).click();
     await row("revenue").waitFor({ state: "detached" });
@@ -92,7 +81,7 @@ test("a feed has a calendar, its holes, and what retention will do", () =>
     await page.getByRole("cell", { name: "Succeeded" }).first().waitFor({ state: "detached" });
     await sees(page.getByRole("table"), scene.instance(2).slice(11, 16));
 
-    await open(page, "feed/audit-log?tab=retention", "hours(5)");
+    await open(page, "feed/audit-log?tab=retention", "5 hours");
     await sees(
       page.getByRole("region", { name: "Next evictions" }).getByRole("row", { name: "Held" }),
       "Legal hold",
@@ -100,7 +89,19 @@ test("a feed has a calendar, its holes, and what retention will do", () =>
     await sees(page, "Next to expire");
   }));
 
-test("the lineage runs from left to right, and peers show their health", () =>
+test("a feed that a process writes shows what is in storage, and leads to the process", () =>
+  reading(
+    async (page) => {
+      await open(page, `feed/sessions?at=${scene.instance(2)}`, "The instance is available");
+      await page.getByRole("row", { name: /Available lake 6$/ }).waitFor();
+      await open(page, "feed/sessions?at=2001-01-01T00:00Z", "is not a valid instance");
+      await page.getByRole("link", { name: "sessionize" }).click();
+      await page.getByRole("heading", { name: "sessionize" }).waitFor();
+    },
+    { expected: /400.*triage/ },
+  ));
+
+test("the lineage runs from left to right", () =>
   reading(async (page) => {
     await open(page, "feed/sessions?tab=lineage", "revenue");
     const nodes = await page
@@ -113,9 +114,6 @@ test("the lineage runs from left to right, and peers show their health", () =>
     assert.deepEqual(nodes, ["clicks", "sessionize", "sessions", "revenue"]);
     await page.getByRole("link", { name: "process revenue Failed" }).click();
     await page.getByRole("heading", { name: "revenue" }).waitFor();
-
-    await open(page, "agent", "In step");
-    await sees(page.getByRole("article").filter({ hasText: "north" }), "Unreachable");
   }));
 
 test("a new version shows what it changed, and a broken file is named", () =>
@@ -226,7 +224,7 @@ for (const [colorScheme, width] of /** @type {const} */ ([
         assert.equal(await isDark(), colorScheme === "dark");
         await page.getByRole("button", { name: "theme" }).click();
         await page.reload();
-        await sees(page, "In step");
+        await sees(page, "no peers");
         assert.equal(await isDark(), colorScheme !== "dark");
       },
       { colorScheme, viewport: { width, height: 800 } },

@@ -26,7 +26,7 @@ macro_rules! suites {
     )*};
 }
 
-suites!(login, pages, changes, scale, algorithms);
+suites!(login, pages, changes, peers, scale, algorithms);
 
 #[test]
 fn every_file_is_served_without_a_token_and_nothing_else_is() {

@@ -146,8 +146,15 @@ type Evictions = {
   cluster: string;
   limit: string | null;
   action: string | null;
+  report_only: boolean;
   cut_off: string | null;
-  due: { instance: string | null; location: string; status: string; reason: string }[];
+  due: {
+    instance: string | null;
+    location: string;
+    status: string;
+    reason: string;
+    report_only: boolean;
+  }[];
   truncated: boolean;
   next: { instance: string; expires: string } | null;
 };

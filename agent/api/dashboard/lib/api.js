@@ -52,10 +52,29 @@ export async function call(path, { method = "GET", body, as = credential() } = {
     throw new ApiError(0, "The agent does not answer.");
   });
   setClock(response.headers.get("Date"));
-  const json = await response.json().catch(() => undefined);
+  const text = await response.text().catch(() => "");
+  const json = parsed(text);
   if (response.ok && json) return json;
+  // Falcon's routes give their errors as XML, whatever was asked for.
+  const message = json?.message ?? unescaped(/<message>([^<]*)/.exec(text)?.[1] ?? "");
   throw new ApiError(
     response.status,
-    json?.message ?? `The reply (${response.status}) is not the agent's.`,
+    message || `The reply (${response.status}) is not the agent's.`,
   );
+}
+
+/** @param {string} text */
+function parsed(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** @param {string} xml */
+function unescaped(xml) {
+  /** @type {Record<string, string>} */
+  const signs = { "&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'", "&amp;": "&" };
+  return xml.replace(/&\w+;/g, (entity) => signs[entity] ?? entity);
 }

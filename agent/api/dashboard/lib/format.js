@@ -25,11 +25,24 @@ export function duration(length) {
   return parts.join(" ").trim();
 }
 
+/**
+ * From a minute on without its seconds, which would keep the page restless.
+ * @param {number} length
+ */
+export function roughly(length) {
+  return duration(length - (length % (length < MINUTE ? SECOND : MINUTE)) || SECOND);
+}
+
 /** @param {string | number} time */
 export function relative(time) {
   const past = now() - new Date(time).getTime();
   if (Math.abs(past) < SECOND) return "just now";
-  return past > 0 ? `${duration(past)} ago` : `in ${duration(-past)}`;
+  return past > 0 ? `${roughly(past)} ago` : `in ${roughly(-past)}`;
+}
+
+/** @param {string} frequency Such as `days(90)`. */
+export function period(frequency) {
+  return frequency.replace(/^(\w+)s\((\d+)\)$/, (_, unit, amount) => count(Number(amount), unit));
 }
 
 /** @param {string | number} time */

@@ -28,7 +28,7 @@ export const peers = () => watch("v1/peers", SLOW);
 export const graph = () => watch("v1/graph", SLOW);
 
 /** @type {() => Resource<{entities: OverviewRow[]}>} */
-export const overview = () => watch("v1/overview?strip=30", LIVE);
+export const overview = () => watch("v1/overview?strip=24", LIVE);
 
 /** @type {() => Resource<Transfers>} */
 export const transfers = () => watch("v1/transfers", 1);

@@ -6,9 +6,9 @@ import { MINUTE, SECOND } from "./time.js";
 /**
  * `data` is the last good reply, which outlasts an error.
  * @template T
- * @typedef {{data?: T, error?: ApiError}} Resource
+ * @typedef {{data?: T, error?: ApiError, isBusy?: boolean}} Resource
  */
-/** @typedef {Resource<any> & {every: number, due: number, seen: number, isBusy: boolean}} Entry */
+/** @typedef {Resource<any> & {every: number, due: number, seen: number}} Entry */
 
 const LONGEST_RETRY = 10 * SECOND;
 
@@ -25,7 +25,7 @@ let isDrawDue = false;
  * @returns {Resource<any>}
  */
 export function watch(path, seconds) {
-  const entry = entries.get(path) ?? { every: seconds * SECOND, due: 0, seen: 0, isBusy: false };
+  const entry = entries.get(path) ?? { every: seconds * SECOND, due: 0, seen: 0 };
   entry.seen = performance.now();
   entries.set(path, entry);
   shown.add(path);
@@ -40,6 +40,7 @@ export function errors() {
 /** Fetches everything again, since something was changed. */
 export function refresh() {
   for (const entry of entries.values()) entry.due = 0;
+  poll();
   redraw();
 }
 
@@ -94,7 +95,8 @@ async function load(path, entry) {
   const ended = performance.now();
   const pause = entry.error ? Math.min(entry.every, LONGEST_RETRY) : entry.every;
   // A slow agent is asked less often. A refresh that came meanwhile still counts.
-  entry.due = Math.min(entry.due, ended + Math.max(pause, 2 * (ended - started)));
+  const rest = Math.min(10 * (ended - started), LONGEST_RETRY);
+  entry.due = Math.min(entry.due, ended + Math.max(pause, rest));
   entry.isBusy = false;
   redraw();
 }

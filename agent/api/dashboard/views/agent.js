@@ -62,7 +62,9 @@ function peerReport(peer) {
     refused.length > 0 &&
       table(
         ["Refused change", "When", "Why"],
-        refused.map((it) => ({ cells: [it.change, ago(it.time), it.message] })),
+        refused.map((it) => ({
+          cells: [h("span.long", {}, it.change), ago(it.time), h("span.long", {}, it.message)],
+        })),
       ),
   );
 }
@@ -72,10 +74,10 @@ function sinkTable(sinks) {
   if (sinks.length === 0) return empty("No webhook, broker or mail server gets events.");
   const rows = sinks.map(({ name, backlog, failure }) => ({
     cells: [
-      name,
+      h("span.long", {}, name),
       failure ? pill("failed", "Failing") : pill("good", "Delivering"),
       number(backlog),
-      failure,
+      failure && h("span.long", {}, failure),
     ],
   }));
   return table(["Sink", "Health", "Backlog", "Last error"], rows);
@@ -86,10 +88,10 @@ function findingTable(findings) {
   if (findings.length === 0) return empty("Every file has loaded.");
   const rows = findings.map(({ file, line, severity, message, fix }) => ({
     cells: [
-      h("code", {}, line ? `${file}:${line}` : file),
+      h("code.long", {}, line ? `${file}:${line}` : file),
       severity === "error" ? pill("failed", "Error") : pill("late", "Warning"),
-      message,
-      fix,
+      h("span.long", {}, message),
+      h("span.long", {}, fix),
     ],
   }));
   return table(["File", "Severity", "Problem", "Fix"], rows);

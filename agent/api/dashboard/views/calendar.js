@@ -7,6 +7,8 @@ import { calendar } from "../lib/sources.js";
 import { DAY, dayOf, monthStart, now, parseTime, stamp } from "../lib/time.js";
 import { card, loaded, toneOf } from "./parts.js";
 
+/** @typedef {{tone?: Tone, text: string}} Stock What the timelines have of a day. */
+
 const WEEKDAYS = ["Mo", "Tu", "We", "Th", "Fr", "Sa", "Su"];
 /** A day takes the colour of the first that it has. */
 const WORST_FIRST = [
@@ -39,9 +41,9 @@ function moveFocus(event) {
 /**
  * @param {number} day
  * @param {Calendar} counts
- * @param {{isChosen: boolean, isTabStop: boolean, hasData: boolean}} how
+ * @param {{isChosen: boolean, isTabStop: boolean, stock: Stock}} how
  */
-function cell(day, counts, { isChosen, isTabStop, hasData }) {
+function cell(day, counts, { isChosen, isTabStop, stock }) {
   const clusters = Object.values(counts.clusters).map((days) => days[stamp(day)] ?? {});
   const shares = WORST_FIRST.map((status) => ({
     status,
@@ -50,7 +52,7 @@ function cell(day, counts, { isChosen, isTabStop, hasData }) {
   const words = shares.map(
     ({ status, amount }) => `${number(amount)} ${label(status).toLowerCase()}`,
   );
-  const name = `${dayOf(day)}: ${words.join(", ") || (hasData ? "has data" : "no instances")}`;
+  const name = `${dayOf(day)}: ${words.join(", ") || stock.text}`;
   const total = shares.reduce((sum, { amount }) => sum + amount, 0);
   let x = 0;
   const bar = shares.toReversed().map(({ status, amount }) => {
@@ -60,7 +62,7 @@ function cell(day, counts, { isChosen, isTabStop, hasData }) {
   return h(
     "a.day",
     {
-      class: shares[0] ? toneOf(shares[0].status) : hasData && "good",
+      class: shares[0] ? toneOf(shares[0].status) : stock.tone,
       href: here({ day: dayOf(day), at: "", page: "", month: "" }),
       title: name,
       "aria-label": name,
@@ -80,9 +82,9 @@ function cell(day, counts, { isChosen, isTabStop, hasData }) {
  * @param {EntityKey} entity
  * @param {number | undefined} chosen A time in the day that is listed.
  * @param {number} latest The month of this time is shown unless another was asked for.
- * @param {(day: number) => boolean} hasData For days on which no job ran here.
+ * @param {(day: number) => Stock} stockOn For days on which no job ran here.
  */
-export function calendarCard(entity, chosen, latest, hasData) {
+export function calendarCard(entity, chosen, latest, stockOn) {
   const start = monthStart(parseTime(route().query.get("month")) ?? chosen ?? latest);
   const end = monthStart(start, 1);
   const days = Array.from({ length: (end - start) / DAY }, (_, day) => start + day * DAY);
@@ -112,7 +114,7 @@ export function calendarCard(entity, chosen, latest, hasData) {
           cell(day, counts, {
             isChosen: chosen !== undefined && dayOf(day) === dayOf(chosen),
             isTabStop: day === tabStop,
-            hasData: hasData(day),
+            stock: stockOn(day),
           }),
         ),
       ),

@@ -1,7 +1,7 @@
 // The page of a feed or a process: its heading, what is the matter with it, and its tabs.
 
 import { h } from "../lib/dom.js";
-import { label } from "../lib/format.js";
+import { label, period } from "../lib/format.js";
 import { STATES, healths, idOf } from "../lib/health.js";
 import { pageOf, route } from "../lib/route.js";
 import { graph, history, slas } from "../lib/sources.js";
@@ -12,6 +12,7 @@ import { instancesTab } from "./instances.js";
 import { lineageTab } from "./lineage.js";
 import { chooser, loaded, pill, tags } from "./parts.js";
 import { retentionTab } from "./retention.js";
+import { lanes } from "./strip.js";
 import { troubleLine, troubles } from "./trouble.js";
 
 /**
@@ -31,7 +32,8 @@ const TABS = [
 function heading(entity) {
   const { node, health } = entity;
   const state = health && STATES[health.state];
-  const about = [label(entity.kind), node?.frequency, node && whereabouts(node)].filter(Boolean);
+  const every = node?.frequency && `every ${period(node.frequency).replace(/^1 /, "")}`;
+  const about = [label(entity.kind), every, node && whereabouts(node)].filter(Boolean);
   return h(
     "header.heading",
     {},
@@ -42,6 +44,7 @@ function heading(entity) {
       node?.description && h("p", {}, node.description),
       h("p.row.muted", {}, h("span", {}, about.join(" · ")), tags(node?.tags ?? [])),
     ),
+    health && lanes(health),
     h("div.actions", {}, entityButton(entity)),
   );
 }

@@ -81,7 +81,7 @@ export function drawGraph(graph, wanted, marked, healths) {
     const [ax, ay, bx, by] = [a.x + WIDTH / 2, a.y + HEIGHT, b.x + WIDTH / 2, b.y + HEIGHT + 2];
     const d =
       b.x > a.x
-        ? `M${x1} ${y1}C${x1 + bend} ${y1} ${x2 - bend} ${y2} ${x2} ${y2}m-6 -4l6 4l-6 4`
+        ? `M${x1} ${y1}C${x1 + bend} ${y1} ${x2 - bend} ${y2} ${x2 - 8} ${y2}h8m-6 -4l6 4l-6 4`
         : `M${ax} ${ay}C${ax} ${ay + 22} ${bx} ${by + 22} ${bx} ${by}m-4 6l4 -6l4 6`;
     return h("path.edge", { d });
   });

@@ -24,16 +24,20 @@ export function moved(attempt) {
 }
 
 /** @param {Attempt} attempt */
+export function took({ started, ended }) {
+  return h("span.whole", {}, duration((ended ? Date.parse(ended) : now()) - Date.parse(started)));
+}
+
+/** @param {Attempt} attempt */
 function attemptRow(attempt) {
-  const { number, started, ended, reason } = attempt;
-  const took = duration((ended ? Date.parse(ended) : now()) - Date.parse(started));
+  const { number, started, reason } = attempt;
   const detail = [moved(attempt), reason].filter(Boolean).join("; ");
   return {
     cells: [
       number + 1,
       statusPill(attempt.status),
-      second(started),
-      h("span.whole", {}, took),
+      h("span.whole", {}, second(started)),
+      took(attempt),
       detail,
     ],
   };
@@ -87,7 +91,10 @@ function jobReport(entity, job) {
       statusPill(job.status),
       h("div.actions", {}, jobButtons(entity, job)),
     ),
-    job.reason && h("p.reason", { class: toneOf(job.status) }, job.reason),
+    // The stored reason names the first input that was lacking, which may have come since.
+    !(lacksInput && isProcess) &&
+      job.reason &&
+      h("p.reason", { class: toneOf(job.status) }, job.reason),
     facts([
       ["Location", job.location && h("code", {}, job.location)],
       ["Due", job.nominal_time !== job.instance && minute(job.nominal_time)],
@@ -141,11 +148,6 @@ export function inspection(entity, at) {
     ),
     replies.map((it) => loaded(it, (reply) => jobsIn(reply).map((job) => jobReport(entity, job)))),
     hasNoJob &&
-      rootCauses(
-        entity,
-        stamp(at),
-        undefined,
-        notice("good", "It is there. No job of this entity writes it."),
-      ),
+      rootCauses(entity, stamp(at), undefined, notice("good", "The instance is available.")),
   );
 }

@@ -7,11 +7,12 @@ import { instances, slas, timelines } from "../lib/sources.js";
 import { DAY, dayOf, now, parseTime, stamp } from "../lib/time.js";
 import { calendarCard } from "./calendar.js";
 import { rerunDayButton } from "./changes.js";
-import { inspection, moved } from "./inspection.js";
+import { inspection, moved, took } from "./inspection.js";
 import { ago, card, chooser, empty, loaded, pager, statusPill, table } from "./parts.js";
-import { availabilityCard, hasDataOn } from "./timeline.js";
+import { availabilityCard, stockOn, stretchesCard } from "./timeline.js";
 
-const PAGE = 25;
+const PAGE = 24;
+const MOST_MISSES = 5;
 const FILTERS = [
   { show: "", text: "All", status: "" },
   { show: "failed", text: "Failed", status: "FAILED,KILLED" },
@@ -32,6 +33,7 @@ function row(job, at) {
       h("a.name", { href: here({ at: job.instance, attempt: "" }) }, minute(job.instance)),
       statusPill(job.status),
       h("span.muted.whole", {}, place(job)),
+      last && h("span.muted", {}, took(last)),
       h("span.muted", {}, (job.status !== "SUCCEEDED" && job.reason) || (last && moved(last))),
     ],
   };
@@ -72,8 +74,8 @@ function listCard(entity, day, at) {
       const rows = jobs.slice(0, PAGE).map((job) => row(job, at));
       return [
         rows.length > 0
-          ? table(["Instance", "Status", "Where", "Detail"], rows)
-          : empty("No such job runs on the clusters that are served."),
+          ? h("div.jobs", {}, table(["Instance", "Status", "Where", "Took", "Detail"], rows))
+          : empty(filter?.status ? `No job is ${filter.show}.` : "There are no jobs."),
         pager(page, jobs.length > PAGE, `Page ${number(page + 1)}`),
       ];
     }),
@@ -82,20 +84,17 @@ function listCard(entity, day, at) {
 
 /** @param {EntityKey} entity */
 function slaCard(entity) {
-  const lines = (slas(entity).data?.misses ?? [])
-    .slice(0, 6)
-    .map(({ instance_time, cluster, sla, due_at }) =>
-      h(
-        "li",
-        {},
-        h(
-          "a.name",
-          { href: here({ at: stamp(instance_time), attempt: "" }) },
-          minute(instance_time),
-        ),
+  const byInstance = Map.groupBy(slas(entity).data?.misses ?? [], (it) => it.instance_time);
+  const lines = [...byInstance].slice(0, MOST_MISSES).map(([time, misses]) =>
+    h(
+      "li",
+      {},
+      h("a.name", { href: here({ at: stamp(time), attempt: "" }) }, minute(time)),
+      misses.map(({ sla, cluster, due_at }) =>
         h("p.muted.small", {}, `${sla} on ${cluster} was due `, ago(due_at)),
       ),
-    );
+    ),
+  );
   return lines.length > 0 && card("Latest missed SLAs", null, h("ul.causes", {}, lines));
 }
 
@@ -107,6 +106,10 @@ export function instancesTab(entity) {
   const stock = entity.kind === "feed" && entity.node ? timelines(entity) : undefined;
   const newest = (entity.health?.lanes ?? []).flatMap((lane) => lane.strip_times.slice(-1));
   const latest = newest.length > 0 ? Math.max(...newest) * 1000 : now();
+  // Where a process or somebody else writes the feed, only its timelines know its instances.
+  const isUnworked = entity.health?.lanes.every((lane) => !lane.lifecycle);
+  const hasNoJobs = isUnworked && !instances(entity, { limit: 1 }).data?.instances.length;
+  const listed = !(stock && hasNoJobs) && listCard(entity, day, at);
   return [
     at !== undefined && inspection(entity, at),
     h(
@@ -115,13 +118,11 @@ export function instancesTab(entity) {
       h(
         "div.stack",
         {},
-        calendarCard(entity, day ?? at, latest, (it) =>
-          hasDataOn(it, stock?.data?.timelines ?? []),
-        ),
+        calendarCard(entity, day ?? at, latest, (it) => stockOn(it, stock?.data?.timelines ?? [])),
         stock && availabilityCard(stock),
         slaCard(entity),
       ),
-      listCard(entity, day, at),
+      h("div.stack", {}, isUnworked && stock && stretchesCard(entity, stock, day), listed),
     ),
   ];
 }

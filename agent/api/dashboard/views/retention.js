@@ -1,7 +1,7 @@
 // What retention will evict next and why, what is held, and how its last runs went.
 
 import { h } from "../lib/dom.js";
-import { label, minute, number, relative } from "../lib/format.js";
+import { label, minute, number, period, relative } from "../lib/format.js";
 import { evictions, holds, instances } from "../lib/sources.js";
 import { refresh } from "../lib/store.js";
 import { holdButton, releaseButton } from "./changes.js";
@@ -38,26 +38,39 @@ function longTable(headings, rows, isTruncated) {
  * @param {EntityKey} feed
  * @param {Evictions} plan
  */
-function clusterPlan(feed, { cluster, limit, action, cut_off, due, truncated, next }) {
-  const rows = due.map(({ instance, location, status, reason }) => ({
+function clusterPlan(feed, plan) {
+  const { cluster, limit, action, report_only, cut_off, due, truncated, next } = plan;
+  const rows = due.map(({ instance, location, status, reason, report_only }) => ({
     key: location,
     cells: [
       instance && minute(instance),
-      pill(...(FATES[status] ?? ["idle", label(status)])),
+      report_only ? pill("idle", "Would go") : pill(...(FATES[status] ?? ["idle", label(status)])),
       [h("span.long", {}, reason), h("p.muted", {}, h("code", {}, location))],
-      instance && status === "evicted" && holdButton(feed, cluster, instance),
+      instance && (status === "evicted" || report_only) && holdButton(feed, cluster, instance),
     ],
   }));
   return h(
     "article.item",
     { key: cluster },
-    h("header", {}, h("h3", {}, cluster)),
+    h(
+      "header",
+      {},
+      h("h3", {}, cluster),
+      report_only && pill("idle", "Report only"),
+      h("div.actions", {}, next && holdButton(feed, cluster, next.instance, "Hold the next")),
+    ),
     facts([
-      ["Keeps", limit ?? "Everything, for ever"],
-      ["Then", limit && (action === "archive" ? "Archives" : "Deletes")],
+      ["Keeps", limit ? period(limit) : "Everything, for ever"],
+      ["Then", limit && !report_only && (action === "archive" ? "Archives" : "Deletes")],
       ["Cut-off", cut_off && minute(cut_off)],
       ["Next to expire", next && `${minute(next.instance)}, ${relative(next.expires)}`],
     ]),
+    report_only &&
+      notice(
+        "idle",
+        "Nothing is deleted until ",
+        h("code", {}, `tiercel retention enable ${feed.name}`),
+      ),
     rows.length > 0
       ? longTable(["Instance", "Next run", "Why", "Action"], rows, truncated)
       : limit && h("p.muted", {}, "Nothing has expired."),
@@ -102,7 +115,7 @@ function runs(jobs) {
         last ? ago(last.started) : minute(nominal_time),
         cluster,
         statusPill(status),
-        reason ?? (last && moved(last)),
+        reason ?? (last && (moved(last) || (status === "SUCCEEDED" && "No files were evicted"))),
       ],
     };
   });
@@ -113,11 +126,12 @@ function runs(jobs) {
 
 /** @param {EntityKey} feed */
 export function retentionTab(feed) {
+  const plans = evictions(feed);
   return [
     card(
       "Next evictions",
-      h("button", { onclick: refresh }, "Look again"),
-      loaded(evictions(feed), ({ clusters }) =>
+      h("button", { onclick: refresh, "aria-disabled": plans.isBusy && "true" }, "Look again"),
+      loaded(plans, ({ clusters }) =>
         clusters.length > 0
           ? clusters.map((plan) => clusterPlan(feed, plan))
           : empty("This agent serves none of its clusters."),

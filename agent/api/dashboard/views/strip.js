@@ -1,7 +1,7 @@
 // A feed's or a process's last instances, one row of marks for each cluster.
 
 import { h } from "../lib/dom.js";
-import { duration, minute, number, place } from "../lib/format.js";
+import { minute, number, place, roughly } from "../lib/format.js";
 import { pageOf } from "../lib/route.js";
 import { SECOND, stamp } from "../lib/time.js";
 
@@ -45,8 +45,8 @@ function strip(entity, lane) {
 /** @param {Lane} lane */
 function standing({ lag_seconds, latest, missing, strip }) {
   // An export or a process has no timeline, and so neither a lag nor a latest instance.
-  const undone = strip.replace(/[AES?]/g, "").length;
-  if (lag_seconds) return `${duration(lag_seconds * SECOND)} behind`;
+  const undone = strip.replace(/[AEMS?]/g, "").length;
+  if (lag_seconds) return `${roughly(lag_seconds * SECOND)} behind`;
   if (missing > 0) return `${number(missing)} missing`;
   if (undone > 0) return `${number(undone)} not done`;
   if (latest || strip.includes("A")) return "Current";
@@ -76,6 +76,7 @@ export function legend() {
     ["late", "Timed out"],
     ["failed", "Failed"],
     ["held", "Stopped"],
+    ["idle", "Expired or unknown"],
   ];
   return h(
     "p.legend.muted.small",

@@ -26,7 +26,8 @@ export function troubles(entity, misses) {
     if (!problem) continue;
     const { instance, status, reason } = problem;
     const what = instance ? `${minute(instance)} ${label(status).toLowerCase()}` : label(status);
-    add(toneOf(status), what, { at: instance }, reason);
+    // What follows a semicolon is advice, which the instance's own page has.
+    add(toneOf(status), what, { at: instance }, instance ? reason.replace(/; .*/s, "") : reason);
   }
   for (const { cluster, failure, oldest_held, hold_reason } of entity.retention) {
     const query = { tab: "retention" };
