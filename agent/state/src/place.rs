@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use sqlx::migrate::MigrateError;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{PgConnection, SqlitePool};
+use sqlx::{ConnectOptions, Connection, PgConnection, SqlitePool};
 
 use crate::database::{FILE_NAME, migrator};
 use crate::holder::Holder;
@@ -35,6 +35,22 @@ impl StatePlace {
         let Some(address) = &self.server else { return Ok(State::exists_in(&self.folder)) };
         let look = async { has_migrations(&mut address.connect().await?).await };
         Box::pin(look).await.map_err(|cause| self.unreachable(cause))
+    }
+
+    /// Whether opening one that [exists](Self::exists) would migrate it. It changes nothing.
+    pub async fn is_outdated(&self) -> Result<bool> {
+        const APPLIED: &str = "SELECT COUNT(*) FROM _sqlx_migrations WHERE success";
+        let count = async {
+            let Some(address) = &self.server else {
+                let file = SqliteConnectOptions::new().filename(self.folder.join(FILE_NAME));
+                let mut connection = file.connect().await?;
+                let applied = sqlx::query_scalar(APPLIED).fetch_one(&mut connection).await;
+                return connection.close().await.and(applied);
+            };
+            sqlx::query_scalar(APPLIED).fetch_one(&mut address.connect().await?).await
+        };
+        let applied: sqlx::Result<i64> = Box::pin(count).await;
+        Ok(applied? < migrator().iter().count() as i64)
     }
 
     /// Opens the state, making or migrating it as needed.

@@ -1,4 +1,4 @@
-use super::{Report, doctor};
+use super::{Report, doctor, on_disk};
 use crate::tables::database::Database;
 use crate::tables::feeds::{Lake, import, incremental, on_cluster};
 
@@ -68,4 +68,16 @@ fn each_right_that_postgres_withholds_is_named_and_no_trigger_fires() {
     assert_eq!(lake.database.count("fired where is_called"), 0);
     assert_eq!(lake.database.count("pg_tables where tablename = 'tiercel_ledger'"), 0);
     assert_eq!(lake.database.texts("select v from t"), ["one"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_state_in_postgres_is_reached_and_not_made() {
+    let (database, sandbox) = (Database::postgres("select 1"), on_disk(""));
+    let with_state =
+        |command: &str| sandbox.tiercel(&[command, "--json", "--state", &database.url]);
+    Report::of(with_state("doctor"), 0).has("ok state", &["will make it"]);
+    assert_eq!(database.count("pg_tables where schemaname = 'public'"), 0);
+    with_state("run").exits(0);
+    Report::of(with_state("doctor"), 0).has("ok state", &["read, write"]);
 }

@@ -9,6 +9,7 @@ use std::net::TcpListener;
 use serde_json::Value;
 
 use crate::support::{Finished, Sandbox, Tree};
+use crate::tables::database::sqlite_texts;
 
 const DAY: &str = "clicks/2020-01-01";
 
@@ -142,6 +143,21 @@ fn every_fault_is_told_at_once_with_its_fix() {
     doctor(&sandbox, 2)
         .has("failed entities", &["views.xml:2", "frequency"])
         .has("failed store", &[]);
+}
+
+#[test]
+fn an_older_versions_state_is_not_migrated() {
+    let sandbox = on_disk("");
+    sandbox.tiercel(&["run"]).exits(0);
+    doctor(&sandbox, 0).has("ok state", &["read, write"]);
+    let file = sandbox.path("state/state.db");
+    sqlite_texts(
+        &format!("sqlite:{}", file.display()),
+        "delete from _sqlx_migrations where version > 1",
+    );
+    let before = std::fs::read(&file).unwrap();
+    doctor(&sandbox, 0).has("ok state", &["will migrate it"]);
+    assert!(std::fs::read(&file).unwrap() == before);
 }
 
 #[test]

@@ -102,18 +102,21 @@ fn instances_that_this_user_may_not_delete_are_found_without_touching_them() {
     for kind in [Kind::Hdfs, Kind::WebHdfs] {
         let source = Site::new(kind);
         source.put(&format!("{DAY}/part"), "rows");
-        let open = |name| {
+        let chmod = |mode, name| {
             let (web, path) = (kind.web_endpoint(), source.path(name));
-            let url = format!("{web}/webhdfs/v1{}?op=SETPERMISSION&permission=777", path.display());
+            let url =
+                format!("{web}/webhdfs/v1{}?op=SETPERMISSION&permission={mode}", path.display());
             let url = format!("{url}&user.name={}", login_name());
             assert_eq!(Request::new("PUT", &url).send().status, 200);
         };
         let table = format!("[[store]]\nurl = '{}'\nuser = 'stranger'", source.url);
         let sandbox = replicating(&source.url, "../target", &table);
+        chmod(755, "clicks");
+        chmod(755, DAY);
         doctor(&sandbox, 1).has("failed store", &["hdfs dfs -chmod"]);
-        open("clicks");
+        chmod(777, "clicks");
         doctor(&sandbox, 1).has("failed store", &[DAY, "hdfs dfs -chmod"]);
-        open(DAY);
+        chmod(777, DAY);
         doctor(&sandbox, 0);
         assert_eq!(source.names(), [format!("{DAY}/part")]);
     }
@@ -129,6 +132,21 @@ fn a_clock_that_would_pause_eviction_is_told() {
     target.proxy().inject(slow_clock, .., |it| it.is("HEAD", "doctor"));
     doctor(&sandbox, 1).has("failed store", &["pauses eviction"]);
     assert_eq!(target.stat(""), None);
+}
+
+#[test]
+#[ignore = "needs Azurite"]
+fn azures_soft_delete_is_warned_of() {
+    let target = Site::proxied(Kind::Azure);
+    let sandbox = on_disk(&target.table);
+    sandbox.write("entities/target.xml", cluster("target", &target.url, ""));
+    // The setting is the whole account's, which other tests share.
+    let properties = "<StorageServiceProperties><DeleteRetentionPolicy><Enabled>true</Enabled>\
+                      <Days>7</Days></DeleteRetentionPolicy></StorageServiceProperties>";
+    target
+        .proxy()
+        .inject(Fault::Answer(properties.into()), .., |it| it.is("GET", "restype=service"));
+    doctor(&sandbox, 0).has("warning store", &["soft delete", "7 days"]);
 }
 
 #[test]

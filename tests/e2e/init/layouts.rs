@@ -53,9 +53,15 @@ fn a_step_is_taken_only_if_it_passes_over_no_folder() {
     assert_eq!(found(hours, "--every 1d"), "/YEAR-MONTH-DAY/HOUR hours(1)");
     assert_eq!(found("2020-01-31/a", "--every 1h"), "/YEAR-MONTH-DAY hours(1)");
 
+    // One folder shows no rhythm, and those that came between the steps would be deleted uncopied.
+    assert_eq!(found("2020-01-31/00/a", KEEPING), "/YEAR-MONTH-DAY/HOUR hours(1)");
+    let weekly = with_logs(&["2020-01-03/a", "2020-01-10/a", "2020-01-17/a", "2020-01-31/a"]);
+    let told = init(&weekly, "logs backup --every 1w --keep-source 1y").exits(0);
+    assert_eq!(told.complains_of("comes in between").json()["every"], "days(7)");
+
     let files = ["%F/03/part", "%F/04/part"].map(|it| days_ago(2, it));
     let sandbox = with_logs(&files);
-    init(&sandbox, &format!("logs backup {KEEPING}")).exits(0).complains_of("would pass over");
+    init(&sandbox, &format!("logs backup {KEEPING}")).exits(0).complains_of("could pass over");
     run(&sandbox);
     assert_eq!(data_in(&sandbox, "backup"), files);
 }

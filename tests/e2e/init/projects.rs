@@ -64,7 +64,7 @@ fn a_refusal_names_its_fix_and_changes_nothing() {
         ("plain copy --undated --keep-source 1d", "cannot be used with"),
         ("plain copy --name ../up", "as in `up`"),
         ("plain copy --timezone Mars/Olympus", "Mars/Olympus"),
-        ("logs copy --name other --flag ../done", "nothing is written"),
+        ("logs copy --name other --flag ../done", "inside each dated folder"),
         ("plain copy --config plain/tiercel.toml", "give --state"),
         ("plain s3://key:hunter2@bucket/${YEAR}", "[[store]]"),
     ] {

@@ -5,7 +5,7 @@ use tiercel_copy::{OWN_DIRECTORY, read_range};
 use tiercel_core::{Error, ErrorKind, MIB, Result};
 use tiercel_entities::format_time;
 use tiercel_retention::MOST_AHEAD;
-use tiercel_storage::{Location, Metadata, Owner, Payload, Removal, StorePath, remove_all};
+use tiercel_storage::{Entry, Location, Metadata, Owner, Payload, Removal, StorePath, remove_all};
 
 use super::advice::Right;
 use super::sample::{End, Sample};
@@ -74,8 +74,9 @@ impl Visit<'_> {
         let may_be_there = written.as_ref().err().is_none_or(|it| it.is(ErrorKind::TimedOut));
         let is_written = self.record(Right::Write, folder, written).is_some();
         if is_written {
-            if let Some(time) = self.attempt(Right::Read, folder, read_back(doctor, &at)).await {
-                self.check_clock(time);
+            if let Some(file) = self.attempt(Right::Read, folder, find(&at)).await {
+                self.check_clock(file.modified);
+                self.attempt(Right::Read, folder, read_back(doctor, &at, &file)).await;
             }
             if self.need.creates && !store.capabilities().real_directories {
                 let upload = async {
@@ -124,13 +125,17 @@ async fn nearest_existing(folder: &Location) -> Result<Location> {
     Ok(folder)
 }
 
-/// Gives the file's time.
-async fn read_back(doctor: &Doctor, at: &Location) -> Result<Option<Timestamp>> {
-    let wrong =
-        |what| Error::new(ErrorKind::Corrupt, format!("a file that was just written {what}"));
-    let file = at.stat().await?.ok_or_else(|| wrong("is not there"))?;
-    match read_range(&doctor.context, at, &file, 0..file.size).await? == CONTENT {
-        true => Ok(file.modified),
+fn wrong(what: &str) -> Error {
+    Error::new(ErrorKind::Corrupt, format!("a file that was just written {what}"))
+}
+
+async fn find(at: &Location) -> Result<Entry> {
+    at.stat().await?.ok_or_else(|| wrong("is not there"))
+}
+
+async fn read_back(doctor: &Doctor, at: &Location, file: &Entry) -> Result<()> {
+    match read_range(&doctor.context, at, file, 0..file.size).await? == CONTENT {
+        true => Ok(()),
         false => Err(wrong("holds other bytes")),
     }
 }

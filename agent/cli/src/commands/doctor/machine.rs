@@ -35,6 +35,8 @@ async fn try_state(wiring: &Wiring, doctor: &Doctor) -> Outcome<(&'static str, C
         .map_err(|error| Failure::work(format_args!("cannot write there: {error}")))?;
     if !place.exists().await? {
         return Ok(("the first run will make it", none));
+    } else if place.is_outdated().await? {
+        return Ok(("the next run will migrate it; what came over the API was not read", none));
     }
     let read = |runner: Runner| async move { runner.with_sent_entities(&none).await };
     let cancel = doctor.context.cancel.clone();

@@ -47,14 +47,7 @@ impl FeedPlan {
         };
         let times =
             Vec::from_iter(instances.iter().map(|it| it.period.start).filter(|it| *it >= start));
-        let mut every = frequency(rhythm(folder, &times))?;
-        match arguments.every {
-            Some(wanted) if reaches_all(wanted, folder, (start, &times), &zone) => every = wanted,
-            Some(wanted) => warnings.push(format!(
-                "a step of {wanted} would pass over some of SRC's folders, so it is {every} instead"
-            )),
-            None => {}
-        }
+        let every = step(arguments, folder, (start, &times), warnings)?;
         let [keep_source, keep_target] = [arguments.keep_source, arguments.keep_target]
             .map(|it| Some(from_end(it?, folder, warnings)));
         let flag = flag(arguments, instances, warnings).await?;
@@ -102,10 +95,6 @@ fn longer(one: Interval, other: Interval) -> Interval {
     std::cmp::max_by_key(one, other, |it| it.duration())
 }
 
-fn frequency(step: Interval) -> Outcome<Frequency> {
-    step.to_string().parse().map_err(Failure::usage)
-}
-
 fn start_of_folder(source: &Place, time: Timestamp, zone: &TimeZone) -> Timestamp {
     let date = PathTemplate::new(&source.dated_path()).date_at(time, zone);
     date.and_then(|date| date.period(zone)).map_or(time, |period| period.start)
@@ -123,23 +112,48 @@ fn rhythm(folder: Interval, times: &[Timestamp]) -> Interval {
     Interval { count: count.unwrap_or(1), ..folder }
 }
 
-/// Whether each folder gets an instance. One that got none would never be copied.
-fn reaches_all(
-    every: Frequency,
+/// A folder that falls between two steps is never copied, and nothing holds it at the source.
+fn step(
+    arguments: &Arguments,
     folder: Interval,
     (start, times): (Timestamp, &[Timestamp]),
-    zone: &TimeZone,
-) -> bool {
-    // Counted in days, the shortest month is what a step must not leap over.
+    warnings: &mut Vec<String>,
+) -> Outcome<Frequency> {
+    let own: Frequency = rhythm(folder, times).to_string().parse().map_err(Failure::usage)?;
+    let deletes = arguments.keep_source.is_some();
+    let is_borne_out = |every| {
+        let validity = Validity::new(start, Timestamp::MAX);
+        let calendar = validity.map(|it| Calendar::new(it, every, arguments.zone()));
+        let fits = |it: Calendar| times.iter().all(|time| it.previous(*time) == Some(*time));
+        calendar.is_some_and(fits) && (!deletes || times.len() >= FEWEST_FOR_A_RHYTHM)
+    };
+    let every = match arguments.every {
+        Some(wanted) if !leaps(wanted, folder) || is_borne_out(wanted) => wanted,
+        Some(wanted) => {
+            warnings.push(format!(
+                "a step of {wanted} could pass over some of SRC's folders, so it is {own} instead"
+            ));
+            own
+        }
+        None => own,
+    };
+    if deletes && leaps(every, folder) {
+        warnings.push(format!(
+            "SRC's folders come every {every}; one that ever comes in between is not copied, and \
+             --keep-source deletes it too. If one may, give --every '{folder}'"
+        ));
+    }
+    Ok(every)
+}
+
+/// Whether a folder can lie wholly between two steps.
+fn leaps(every: Frequency, folder: Interval) -> bool {
     let shortest = match (folder.unit, every.unit()) {
         (Unit::Months, Unit::Months) => folder,
         (Unit::Months, _) => Interval { count: folder.count * 28, unit: Unit::Days },
         _ => folder,
     };
-    let calendar =
-        Validity::new(start, Timestamp::MAX).map(|it| Calendar::new(it, every, zone.clone()));
-    every.duration() <= shortest.duration()
-        || calendar.is_some_and(|it| times.iter().all(|time| it.previous(*time) == Some(*time)))
+    every.duration() > shortest.duration()
 }
 
 /// A folder's age counts from its start, so a month's last day would go a month too early.

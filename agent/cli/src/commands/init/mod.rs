@@ -50,7 +50,7 @@ pub struct Arguments {
     #[arg(long, value_parser = parse_name)]
     name: Option<String>,
     /// The file that marks a dated folder as complete [default: _SUCCESS, if recent ones have it]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = parse_flag)]
     flag: Option<String>,
     /// Leave dated folders before this time alone [default: the oldest one's]
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
@@ -181,6 +181,14 @@ fn parse_name(text: &str) -> Result<String, String> {
             "start with a letter, and use up to {LONGEST_NAME} letters a to z, digits, - and _, as \
              in `{name}`"
         )),
+    }
+}
+
+fn parse_flag(text: &str) -> Result<String, &'static str> {
+    let is_name = |name: &str| !["", ".", ".."].contains(&name) && name.trim() == name;
+    match text.split('/').all(is_name) && !text.contains(char::is_control) {
+        true => Ok(text.to_owned()),
+        false => Err("name a file inside each dated folder, such as _SUCCESS"),
     }
 }
 

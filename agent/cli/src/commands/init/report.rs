@@ -11,7 +11,7 @@ use crate::terminal::printable;
 
 const NEXT: [(&str, &str); 4] = [
     ("doctor", "try the endpoints, credentials and permissions"),
-    ("run --dry-run", "see what would be copied and deleted"),
+    ("run --dry-run", "see what would be copied, deleted or held"),
     ("run", "do that once"),
     ("agent", "keep doing it"),
 ];
