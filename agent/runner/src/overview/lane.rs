@@ -155,14 +155,19 @@ impl Lane {
         (length, now): Extent,
     ) -> Self {
         let (wanted_from, latest) = (track.wanted_from(now), timeline.latest());
+        // Until it has been read in full, only the newest of what others write have had a look.
+        let due = track.due(now);
+        let recent = track.calendar().between(due.start, due.end).nth_back(Track::RECENT - 1);
+        let is_unread =
+            |time| timeline.synced_at.is_none() && (series.is_some() || Some(time) < recent);
         let mark = |time: Timestamp| match time {
             _ if timeline.has(time) => Mark::Available,
             _ if time < wanted_from => Mark::Expired,
-            _ if Some(time) > timeline.known_until => Mark::Unknown,
+            _ if Some(time) > timeline.known_until || is_unread(time) => Mark::Unknown,
             _ if series.is_none() && Some(time) < latest => Mark::Missing,
             _ => Mark::Waiting,
         };
-        let times = newest(track.calendar(), track.due(now), length);
+        let times = newest(track.calendar(), due, length);
         Self {
             shown: LaneOverview {
                 cluster: timeline.cluster.clone(),
