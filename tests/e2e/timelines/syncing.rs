@@ -125,5 +125,8 @@ fn storage_that_cannot_be_read_changes_nothing_and_covers_nothing() {
     doubts(covers(&scene.estate, "backup", 1, 3), "cannot be read");
     let shown = command(&scene.estate, "backup", &["timeline", "clicks"]).exits(0);
     assert_eq!(shown.complains_of("may be out of date").json()["latest"], time(2));
-    command(&scene.estate, "backup", &["status"]).exits(0).complains_of("may be out of date");
+    scene.estate.lose_state();
+    let status = command(&scene.estate, "backup", &["status"]).exits(0);
+    let lane = status.complains_of("may be out of date").json()["entities"][0]["lanes"][0].take();
+    assert_eq!([&lane["lag_seconds"], &lane["strip"]], [&Value::Null, &json!("?".repeat(24))]);
 }

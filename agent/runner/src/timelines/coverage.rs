@@ -100,7 +100,9 @@ impl Runner {
             cluster: cluster.name.clone(),
             instances: instances as u64,
             missing: InstanceRange::all(track.calendar(), &doubts.times),
-            reason: invalidity.or(doubts.reason.map(|(_, reason)| reason)),
+            reason: invalidity.or(doubts
+                .reason
+                .map(|(time, reason)| format!("at {}, {reason}", format_time(time)))),
         })
     }
 

@@ -50,7 +50,7 @@ pub(super) async fn check(
     }
     let complete = !all.is_empty() && all.iter().all(Coverage::is_complete);
     let hint = match all.iter().find(|it| it.is_complete()) {
-        Some(it) => format!(" everywhere; to ask about one cluster, add --cluster {}", it.cluster),
+        Some(it) => format!("; to ask about one cluster, add --cluster {}", it.cluster),
         None => String::new(),
     };
     match json {
