@@ -181,3 +181,23 @@ fn every_source_must_have_sent_its_part_even_below_an_older_flag() {
         covers(&estate, "backup", 1, 2).exits(0);
     }
 }
+
+#[test]
+#[ignore = "needs HDFS, Azure and PostgreSQL"]
+fn a_source_is_covered_on_other_stores_and_with_a_shared_state() {
+    let database = crate::tables::database::Database::postgres("select 1");
+    let feed = Feed { flag: None, ..clicks() }.with("tiercel.export.quietPeriod", "minutes(0)");
+    for kind in [Kind::Hdfs, Kind::WebHdfs, Kind::Azure] {
+        let scene = Scene::new(Site::new(kind), Site::new(Kind::Local), &feed);
+        scene.source.put(&format!("{}/part", day(1)), "rows");
+        scene.produce(2, &Tree::of(&["part"]));
+        let ask = |end| {
+            let period = ["timeline", "clicks", "--covers", &time(1), &time(end), "--json"];
+            let place =
+                ["--entities", "entities", "--cluster", "primary", "--state", &database.url];
+            scene.estate.sandbox.tiercel(&[period, place].concat())
+        };
+        assert_eq!(ask(3).exits(0).json()["latest"], time(2), "{kind:?}");
+        doubts(ask(30), "2020/01/03");
+    }
+}

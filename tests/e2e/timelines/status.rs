@@ -88,3 +88,19 @@ fn it_shows_late_instances_on_their_cluster_and_says_when_retention_only_reports
         assert!(screen.contains(text), "no {text:?} in\n{screen}");
     }
 }
+
+#[test]
+fn an_undated_copy_that_has_stalled_is_late_though_its_flag_is_up() {
+    let more = r#"<sla slaLow="hours(2)" slaHigh="hours(4)"/>"#;
+    let scene = Scene::local(&Feed { path: "/clicks/latest", more, ..clicks() });
+    scene.source.write(&Tree::of(&["clicks/latest/part"]).with("clicks/latest/_SUCCESS", ""));
+    let late = |now| {
+        scene.run(now);
+        command(&scene.estate, "backup", &["status"]).exits(0).json()["entities"][0]["late"].take()
+    };
+    assert_eq!(late("2020-01-01T12:00Z"), 0);
+    scene.source.remove("clicks/latest/_SUCCESS");
+    assert_eq!(late("2020-01-03T12:00Z"), 2);
+    scene.source.put("clicks/latest/_SUCCESS", "");
+    assert_eq!(late("2020-01-03T12:00Z"), 0);
+}

@@ -53,6 +53,15 @@ fn what_others_add_is_shown_however_old_it_is() {
 }
 
 #[test]
+fn a_path_that_instances_share_does_not_hold_those_to_come() {
+    let scene = Scene::local(&Feed { frequency: "minutes(1)", path: "/${YEAR}", ..clicks() });
+    scene.source.put(&format!("{}/{FLAG}", jiff::Timestamp::now().strftime("%Y")), "");
+    let shown = timeline(&scene.estate, "primary", &[]);
+    let latest = tiercel_entities::parse_time(shown["latest"].as_str().unwrap()).unwrap();
+    assert!(latest <= jiff::Timestamp::now(), "{shown}");
+}
+
+#[test]
 fn state_from_before_timelines_gets_them_from_storage() {
     let scene = scene(&clicks(), &[1, 2, 4]);
     scene.run(DAY_9);

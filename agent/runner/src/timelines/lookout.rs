@@ -99,9 +99,11 @@ impl Lookout {
     /// Why each has not arrived, if it has not.
     pub(super) async fn lacks(&self, times: &[Timestamp]) -> Result<Vec<Option<String>>> {
         let looking = self.prepare(0, Rigour::Arrived).await?;
-        let looks = Vec::from_iter(times.iter().map(|time| self.lack(&looking, *time)));
+        let look = |time: &Timestamp| self.sight(&looking, *time..Period::at(*time).end, false);
+        let looks = Vec::from_iter(times.iter().map(look));
         let looks = stream::iter(looks).buffered(INSTANCES_AT_ONCE).try_collect::<Vec<_>>();
-        looking.context.unless_cancelled(looks).await
+        let sights = looking.context.unless_cancelled(looks).await?;
+        Ok(sights.into_iter().map(|(_, lack)| lack).collect())
     }
 
     /// Looks for the instances in `times`. Any error fails it, since absence would be a guess.
@@ -254,10 +256,13 @@ impl Lookout {
         times: &Range<Timestamp>,
     ) -> Result<Sight> {
         let (track, time) = (&self.track, times.start);
-        let is_own =
-            track.dating.template.is_datable() && track.sharing(time) == (time..track.after(time));
-        let Some(replica) = self.replica(looking, time).filter(|_| !is_own) else {
+        if track.has_own_path(time) {
             return Ok((times.end, None));
+        }
+        let Some(replica) = self.replica(looking, time) else {
+            let until = track.after((self.runner.clock)()).clamp(time, times.end);
+            let lack = || "its path is shared, and its time has not come".to_owned();
+            return Ok((until, (until < times.end).then(lack)));
         };
         let receipt = Receipt::open(&looking.context, &replica.receipt()).await?;
         let header = receipt.map(|it| it.header).filter(|it| it.status == ReceiptStatus::Complete);

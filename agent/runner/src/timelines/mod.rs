@@ -61,8 +61,19 @@ impl Runner {
         cluster: &str,
         times: &[Timestamp],
     ) -> Result<Vec<Option<String>>> {
-        let whole = Track::new(catalog, feed, feed.cluster(cluster).map_err(invalid)?, None)?;
-        Lookout::open(self, catalog, feed, whole)?.lacks(times).await
+        let cluster = feed.cluster(cluster).map_err(invalid)?;
+        let whole = Lookout::open(self, catalog, feed, Track::new(catalog, feed, cluster, None)?)?;
+        let mut lacks = whole.lacks(times).await?;
+        // The flag of a shared path is up from its first copy on, so there the receipts must tell.
+        let is_shared = times.iter().any(|time| !whole.track.has_own_path(*time));
+        let parts = if is_shared { Track::all(catalog, feed, cluster)? } else { Vec::new() };
+        for part in Vec::from_iter(parts.into_iter().filter(Track::has_receipts)) {
+            let part = Lookout::open(self, catalog, feed, part)?;
+            for (lack, its) in lacks.iter_mut().zip(part.lacks(times).await?) {
+                *lack = lack.take().or(its);
+            }
+        }
+        Ok(lacks)
     }
 
     /// Whether the instances there come without a job of ours, so that only a look finds them.

@@ -125,6 +125,11 @@ impl Track {
         self.source().is_some() && !self.is_table
     }
 
+    /// Whether no other instance is ever written where the one at `time` is.
+    pub(crate) fn has_own_path(&self, time: Timestamp) -> bool {
+        self.dating.template.is_datable() && self.sharing(time) == (time..self.after(time))
+    }
+
     /// Whether a look at storage can tell which instances are there.
     pub(crate) fn is_legible(&self) -> bool {
         self.dating.template.is_datable() || self.has_receipts()
