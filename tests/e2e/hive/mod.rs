@@ -5,6 +5,7 @@ mod changes;
 mod faults;
 mod holds;
 mod locations;
+mod migration;
 mod replication;
 mod retention;
 mod spark;

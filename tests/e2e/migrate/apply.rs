@@ -72,3 +72,25 @@ fn a_plain_folder_may_hold_its_own_copies() {
     assert!(falcon.sandbox.tiercel(&apply).exits(0).stdout.contains("Wrote 7 files; 0 unchanged"));
     assert!(falcon.sandbox.tiercel(&apply).exits(0).stdout.contains("Wrote 0 files; 7 unchanged"));
 }
+
+#[test]
+fn a_configuration_of_ones_own_is_kept_and_told_what_it_lacks() {
+    let falcon = Falcon::new();
+    let mail = "*.monitoring.plugins=EmailNotificationPlugin\n*.falcon.email.smtp.auth=true\n\
+                *.falcon.email.smtp.user=etl\n*.falcon.email.smtp.password=hunter2";
+    falcon.properties(mail, "");
+    let own = "cluster = 'main'\nentities = 'defined'\nstate = 'state'\n";
+    falcon.sandbox.write(CONFIG, own);
+    let shown = falcon.tiercel(&["migrate", "falcon", "falcon", "--apply", "--from", FROM]);
+    let shown = shown.exits(0).stdout;
+    for line in [r#"  engines = ["command"]"#, r#"  password = "***""#] {
+        assert!(shown.lines().any(|it| it == line), "{shown}");
+    }
+    assert_eq!((&*falcon.read(CONFIG), &*falcon.read("tiercel.toml")), (own, ""));
+    assert!(falcon.read("new/defined/feed/clicks.xml").contains("tiercel.adoptedBefore"));
+
+    falcon
+        .tiercel(&["migrate", "falcon", "falcon", "--apply", "--from", FROM, "--out", "other"])
+        .exits(0);
+    assert!(falcon.read("other/entities/feed/clicks.xml").contains("tiercel.adoptedBefore"));
+}

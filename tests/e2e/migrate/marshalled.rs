@@ -60,8 +60,7 @@ fn what_falcon_stored_is_taken_over_and_falcon_could_take_it_back() {
     let migrate = ["migrate", "falcon", "falcon", "--apply", "--from", "2020-01-06"];
     sandbox.tiercel(&migrate).exits(0);
     let run = sandbox.tiercel(&["run", "--config", "tiercel.toml", "--json"]).exits(0).json();
-    assert_eq!(item(&run["instances"], "lifecycle", "execution")["count"], 5);
-    assert_eq!([&run["report_only"], &run["evicted"]], [1, 0]);
+    assert_eq!([&run["unchanged"], &run["report_only"], &run["evicted"]], [5, 1, 0], "{run:#}");
 
     store(&sandbox, "entities", "again");
     let again = fs::read_to_string(sandbox.path("again/FEED/clicks.xml")).unwrap();

@@ -13,7 +13,16 @@ use crate::outcome::{Failure, Outcome};
 
 pub struct Configuration {
     pub text: String,
-    pub has_secret: bool,
+    /// The same, with `***` for each secret.
+    pub shown: String,
+}
+
+type Tables = BTreeMap<&'static str, BTreeMap<&'static str, Value>>;
+
+impl Configuration {
+    pub fn has_secret(&self) -> bool {
+        self.text != self.shown
+    }
 }
 
 /// Those that the served clusters' processes need.
@@ -34,7 +43,7 @@ pub fn text(
         Some(folder) => std::path::absolute(folder).map_err(Failure::usage)?,
         None => "state".into(),
     };
-    let mut tables = BTreeMap::<&str, BTreeMap<&str, Value>>::new();
+    let mut tables = Tables::new();
     let mut set = |table, name, value| drop(tables.entry(table).or_default().insert(name, value));
     set("", "cluster", json!(clusters));
     set("", "entities", json!(entities.to_string_lossy()));
@@ -43,13 +52,27 @@ pub fn text(
     if !engines.is_empty() {
         set("[process]", "engines", json!(engines));
     }
-    let mut has_secret = is_url(&state);
+    let mut secrets = Vec::from_iter(is_url(&state).then_some(("", "state")));
     for effect in settings.effects() {
         let Effect::Configures(keys) = effect else { continue };
-        has_secret |= keys.iter().any(|key| key.is_secret());
+        secrets.extend(keys.iter().filter(|it| it.is_secret()).map(|it| (it.table, it.name)));
         keys.into_iter().for_each(|key| set(key.table, key.name, key.value));
     }
 
+    let text = spelt(tables.clone(), catalog);
+    for (table, name) in secrets {
+        tables.entry(table).or_default().insert(name, "***".into());
+    }
+    match toml::from_str::<Config>(&text) {
+        Ok(_) => Ok(Configuration { text, shown: spelt(tables, catalog) }),
+        Err(error) => Err(Failure::usage(format_args!(
+            "Falcon's properties give no valid configuration: {}; correct a copy of them",
+            error.message()
+        ))),
+    }
+}
+
+fn spelt(mut tables: Tables, catalog: &Catalog) -> String {
     let mut text = String::from("# Written by `tiercel migrate falcon`, and yours to edit.");
     let login = tables.remove(STORE);
     for (heading, keys) in &tables {
@@ -61,13 +84,7 @@ pub fn text(
             text += &table(STORE, &keys);
         }
     }
-    match toml::from_str::<Config>(&text) {
-        Ok(_) => Ok(Configuration { text, has_secret }),
-        Err(error) => Err(Failure::usage(format_args!(
-            "Falcon's properties give no valid configuration: {}; correct a copy of them",
-            error.message()
-        ))),
-    }
+    text
 }
 
 /// JSON's strings, numbers and lists are TOML's too.

@@ -51,10 +51,12 @@ struct Planned<'a> {
 }
 
 impl Destination {
-    pub fn new(out: &Path, entities: Option<PathBuf>) -> Outcome<Self> {
+    /// The entities go beside the configuration, unless they have a folder of their own.
+    pub fn new(configuration: PathBuf, entities: Option<PathBuf>) -> Outcome<Self> {
         let absolute = |path: PathBuf| std::path::absolute(path).map_err(Failure::usage);
-        let entities = absolute(entities.unwrap_or_else(|| out.join(ENTITIES)))?;
-        Ok(Self { entities, configuration: absolute(out.join("tiercel.toml"))? })
+        let entities =
+            absolute(entities.unwrap_or_else(|| configuration.with_file_name(ENTITIES)))?;
+        Ok(Self { entities, configuration: absolute(configuration)? })
     }
 
     /// Relative if it lies beside the configuration, so that the two can be moved together.
@@ -73,7 +75,7 @@ impl Destination {
         self.check_apart(store)?;
         let mut files = self.plan(adapted)?;
         let (path, bytes) = (self.configuration.clone(), configuration.text.as_bytes());
-        files.push(Planned { path, bytes, is_private: configuration.has_secret });
+        files.push(Planned { path, bytes, is_private: configuration.has_secret() });
         let write = |file: &Planned<'_>| match file.write() {
             Ok(status) => Ok(Written { file: file.path.display().to_string(), status }),
             Err(error) => Err(Failure::work(printable(format_args!(

@@ -28,6 +28,8 @@ use super::definitions::{Definitions, check_names};
 use crate::outcome::{Failure, Outcome, counted};
 use crate::wiring::{LimitFlags, Wiring};
 
+const CONFIGURATION: &str = "tiercel.toml";
+
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
     /// Say what differs from Falcon and what a first run would do; with --apply, take its work over
@@ -63,9 +65,10 @@ pub struct Arguments {
     /// Write the entities and a configuration. It contacts no host, and replaces no file
     #[arg(long, requires = "from")]
     apply: bool,
-    /// Where to write tiercel.toml, and unless --entities says otherwise entities/
-    #[arg(long, value_name = "DIR", default_value = ".")]
-    out: PathBuf,
+    /// Where to write tiercel.toml, and unless --entities says otherwise entities/ [default: the
+    /// places of --config, or else .]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     #[command(flatten)]
     definitions: Definitions,
 }
@@ -86,9 +89,16 @@ pub async fn run(
     let (state, as_json) = (common.state.clone(), common.json);
     let common = Common { state: Some(scratch.path().to_owned()), ..common };
     let mut wiring = Wiring::new(&common, &LimitFlags::default())?;
+    let file = match (arguments.out, common.config.clone()) {
+        (None, Some(file)) => file,
+        (out, _) => {
+            (wiring.config.entities, wiring.config.state) = (None, None);
+            out.unwrap_or_default().join(CONFIGURATION)
+        }
+    };
     let state = state.or(wiring.config.state.clone());
     let (clusters, entities) = arguments.definitions.or_configured(&wiring.config);
-    let destination = Destination::new(&arguments.out, entities)?;
+    let destination = Destination::new(file, entities)?;
 
     std::fs::read_dir(&folder).map_err(|error| {
         Failure::usage(format_args!("{error}; name a folder that you may read"))
@@ -109,18 +119,26 @@ pub async fn run(
         let request = survey::Request { catalog, clusters: &clusters, now, timeout };
         unreachable = Some(request.fill_in(&mut first_run, &wiring, cancel).await?);
     }
+    let places = (destination.entities_as_configured(), state.as_deref());
+    let configuration = configuration::text(&settings, catalog, &clusters, places)?;
     let mut written = Vec::new();
     if apply && broken == 0 {
-        let places = (destination.entities_as_configured(), state.as_deref());
-        let configuration = configuration::text(&settings, catalog, &clusters, places)?;
         written = destination.write(&store, &adapted, &configuration)?;
-        if !wiring.store_urls.is_empty() {
-            tracing::warn!("the stores of --config are not copied; add them to the new one");
-        }
     }
     let (store, settings, adapted) = (&store, &settings, &adapted);
-    Report { store, settings, adapted, clusters, from, now, first_run, unreachable, written }
-        .print(as_json)?;
+    Report {
+        store,
+        settings,
+        adapted,
+        clusters,
+        from,
+        now,
+        first_run,
+        unreachable,
+        configuration,
+        written,
+    }
+    .print(as_json)?;
     match (broken, apply) {
         (0, _) => Ok(()),
         (_, false) => Err(Failure::usage(format_args!("{} with errors", counted(broken, "file")))),

@@ -10,6 +10,7 @@ use tiercel_entities::{Diagnostic, FileReport, format_time};
 use tiercel_runner::LifecycleKind;
 
 use super::adapt::Adapted;
+use super::configuration::Configuration;
 use super::destination::{Fate, Written};
 use super::differences::{self, Difference, GENERAL};
 use super::forecast::Forecast;
@@ -30,6 +31,7 @@ pub struct Report<'a> {
     pub first_run: Vec<Forecast>,
     /// `None` if no host was contacted.
     pub unreachable: Option<Unreachable>,
+    pub configuration: Configuration,
     /// The configuration is last.
     pub written: Vec<Written>,
 }
@@ -69,6 +71,7 @@ impl Report<'_> {
             "settings": self.settings.verdicts(),
             "first_run": self.first_run,
             "unreachable": self.unreachable,
+            "configuration": self.configuration.shown,
             "written": self.written,
         }))
     }
@@ -152,6 +155,12 @@ impl Report<'_> {
         let having = |fate| self.written.iter().filter(move |it| it.status == fate);
         for kept in having(Fate::Kept) {
             say(format_args!("Kept {}, which differs from what would be written.", kept.file));
+        }
+        if configuration.status == Fate::Kept {
+            print("Add what that configuration lacks of this:\n");
+            let lines = self.configuration.shown.lines().filter(|it| !it.starts_with('#'));
+            lines.for_each(|line| say(format!("  {line}").trim_end()));
+            print("");
         }
         let [written, unchanged] = [Fate::Written, Fate::Unchanged].map(|it| having(it).count());
         print(format_args!("Wrote {}; {unchanged} unchanged.", counted(written as u64, "file")));
