@@ -1,10 +1,8 @@
 //! A feed's retention mode. It is a property in the feed's file, so no loss of state changes it.
 
-use std::fs;
-use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::{fs, io};
 
 use jiff::Timestamp;
 use serde_json::json;
@@ -16,10 +14,10 @@ use tokio_util::sync::CancellationToken;
 
 use super::Common;
 use super::definitions::NO_ENTITIES;
-use crate::entity_files;
 use crate::outcome::{Failure, Outcome, diagnose, print, print_json};
 use crate::terminal::printable;
 use crate::wiring::{LimitFlags, StateUse, Wiring};
+use crate::{entity_files, whole_file};
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -138,19 +136,11 @@ impl Switch {
         })
     }
 
-    /// The agent may read the file at any moment, and as another user.
     fn edit(&self) -> io::Result<()> {
-        let (path, value) = (fs::canonicalize(&self.file)?, self.report_only.to_string());
-        let edited = with_property(&fs::read(&path)?, EvictionOptions::REPORT_ONLY, &value);
+        let (path, value) = (Path::new(&self.file), self.report_only.to_string());
+        let edited = with_property(&fs::read(path)?, EvictionOptions::REPORT_ONLY, &value);
         let edited = edited.ok_or_else(|| io::Error::other("it is no longer well-formed XML"))?;
-        let (folder, old) = (path.parent().unwrap_or(Path::new("/")), fs::metadata(&path)?);
-        let mut staged = tempfile::NamedTempFile::new_in(folder)?;
-        staged.write_all(&edited)?;
-        fchown(staged.as_file(), Some(old.uid()), Some(old.gid()))?;
-        staged.as_file().set_permissions(old.permissions())?;
-        staged.as_file().sync_all()?;
-        staged.persist(&path)?;
-        fs::File::open(folder)?.sync_all()
+        whole_file::replace(path, &edited)
     }
 }
 

@@ -2,10 +2,8 @@
 //! undoes no edit and switches no retention back.
 
 use std::collections::HashMap;
-use std::fs::{self, Permissions};
-use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -17,9 +15,9 @@ use tiercel_entities::{
 use super::adapt::Adapted;
 use super::configuration::Configuration;
 use super::store::Store;
-use crate::entity_files;
 use crate::outcome::{Failure, Outcome};
 use crate::terminal::printable;
+use crate::{entity_files, whole_file};
 
 const ENTITIES: &str = "entities";
 const ELSEWHERE: &str = "move it away, or write elsewhere with --out";
@@ -169,18 +167,12 @@ fn refusal(file: impl std::fmt::Display, problem: impl std::fmt::Display) -> Fai
 impl Planned<'_> {
     fn write(&self) -> io::Result<Fate> {
         match fs::read(&self.path) {
-            Ok(present) if present == self.bytes => return Ok(Fate::Unchanged),
-            Ok(_) => return Ok(Fate::Kept),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-            Err(_) => {}
+            Ok(present) if present == self.bytes => Ok(Fate::Unchanged),
+            Ok(_) => Ok(Fate::Kept),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            Err(_) => {
+                whole_file::create(&self.path, self.bytes, self.is_private).map(|()| Fate::Written)
+            }
         }
-        let folder = self.path.parent().unwrap_or(Path::new("/"));
-        fs::create_dir_all(folder)?;
-        let mode = Permissions::from_mode(if self.is_private { 0o600 } else { 0o666 });
-        let mut staged = tempfile::Builder::new().permissions(mode).tempfile_in(folder)?;
-        staged.write_all(self.bytes)?;
-        staged.as_file().sync_all()?;
-        staged.persist_noclobber(&self.path)?;
-        Ok(Fate::Written)
     }
 }
