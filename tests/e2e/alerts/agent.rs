@@ -53,7 +53,9 @@ impl Live {
     fn alerts(&self, agent: &Agent) -> Vec<String> {
         let reply =
             agent.get("/api/entities/sla-alert/feed?start=2020-01-01T00:00Z").is(200).json();
-        column(reply["instances"].as_array().unwrap(), "tags")
+        // Falcon gives a list of one as a bare object.
+        let rows = &reply["instances"];
+        column(rows.as_array().map_or(std::slice::from_ref(rows), Vec::as_slice), "tags")
     }
 }
 

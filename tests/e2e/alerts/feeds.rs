@@ -10,8 +10,8 @@ use crate::replication::estate::On;
 fn each_sla_is_missed_once_and_cleared_once_over_many_runs() {
     let scene = scene_with(SLA);
     scene.produce(1..=2);
-    scene.run(3);
-    scene.run(3);
+    scene.run(3).complains_of("at 2020-01-03T00:00Z missed slaLow on backup");
+    assert_eq!(scene.run(3).stderr, "");
     assert_eq!(told(&scene), ["missed slaLow 2020-01-03T00"]);
     let missed = scene.events(&[]).pop().unwrap();
     let data = ["status", "operation", "cluster", "tag", "deadline"].map(|it| &missed["data"][it]);

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::Result;
-use tiercel_entities::{Catalog, Interval, Keyword, Kind};
+use tiercel_entities::{Catalog, Interval, Keyword, Kind, format_time};
 use tiercel_state::{Series, Sla, SlaMiss};
 
 use super::news;
@@ -84,11 +84,26 @@ impl Agreement {
                 missed_at: now,
             }));
             let (state, clock) = (&self.runner.state, (self.runner.clock)());
-            let announce = |opened: &[SlaMiss]| news::events(announcer, opened, &found, now);
+            let mut new_times = Vec::new();
+            let announce = |opened: &[SlaMiss]| {
+                new_times.extend(opened.iter().map(|it| it.instance_time));
+                news::events(announcer, opened, &found, now)
+            };
             let stored = state.judge_sla(&series, (sla, until), misses, announce, clock).await;
             stored.map_err(state_error)?;
+            self.log_misses(sla, &new_times);
             is_known = true;
         }
+    }
+
+    fn log_misses(&self, sla: Sla, times: &[Timestamp]) {
+        let Some((first, others)) = times.split_first() else { return };
+        let more = match others.len() {
+            0 => String::new(),
+            count => format!(" and {count} more"),
+        };
+        let (name, first, sla) = (self.entity.name(), format_time(*first), sla.as_str());
+        tracing::warn!("{name} at {first}{more} missed {sla} on {}", self.cluster);
     }
 
     /// It gives the number of instances that it looked at.

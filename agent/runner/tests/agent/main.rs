@@ -11,6 +11,7 @@ mod redefinitions;
 mod retries;
 mod rig;
 mod runs;
+mod slas;
 mod tables;
 mod timer;
 mod updates;

@@ -209,6 +209,12 @@ async fn a_judgement_that_comes_second_reopens_no_miss(site: Site) {
 
     first.judge_sla(&series, (sla, NOW), misses(), told, NOW).await.unwrap();
     assert_eq!(second.sla_misses(Some(("feed", "clicks")), 9).await.unwrap(), misses());
+    assert_eq!(second.sla_misses_on(&series, 9).await.unwrap(), misses());
+    assert_eq!(second.sla_misses_from(&series, NOW, 9).await.unwrap(), misses());
+    assert_eq!(second.sla_misses_from(&series, later, 9).await.unwrap(), []);
+    assert_eq!(Vec::from_iter(second.late_instances().await.unwrap().into_values()), [1]);
+    first.forget_sla(&series, sla).await.unwrap();
+    assert_eq!(second.sla_watches().await.unwrap().len(), 1);
     for state in [&first, &second] {
         state.clear_sla_misses(&series, misses(), told, NOW).await.unwrap();
     }
