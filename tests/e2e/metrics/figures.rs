@@ -101,6 +101,7 @@ fn a_suspended_feed_is_expected_no_success_and_a_deleted_one_has_no_series() {
     assert_eq!(suspended.find("period_seconds", CLICKS), None);
     assert_eq!(suspended.value("bytes_total", CLICKS), 7.0);
 
+    agent.post("/api/v1/entities/feed/clicks/resume", serde_json::json!({})).is(200);
     std::fs::remove_file(scene.estate.sandbox.path("entities/feed-clicks.xml")).unwrap();
     agent.process.signal(Signal::HUP);
     wait_until("its series go", || !Scrape::of(&agent).0.contains("clicks"));
