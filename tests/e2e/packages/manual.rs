@@ -16,9 +16,12 @@ fn every_command_has_a_page_with_its_options() {
         assert!(pages.as_array().unwrap().contains(&name.as_str().into()), "{name}");
     }
 
-    for (command, option) in
-        [("copy", "--max-delete"), ("import", "--split-by"), ("distcp", "-update")]
-    {
+    for (command, option) in [
+        ("copy", "--max-delete"),
+        ("hold-add", "--reason <TEXT>"),
+        ("import", "--split-by"),
+        ("distcp", "-update"),
+    ] {
         let page = sandbox.path(&format!("man/man1/tiercel-{command}.1"));
         let page = std::fs::read_to_string(page).unwrap();
         assert!(page.replace("\\-", "-").contains(option), "{page}");
@@ -35,6 +38,7 @@ fn each_shell_gets_its_own_script() {
     {
         let script = sandbox.tiercel(&["completions", shell]).exits(0).stdout;
         assert!([mark, "max-delete", "split-by"].iter().all(|it| script.contains(it)), "{shell}");
+        assert!(!script.contains("ticket is on standard input"), "{shell} offers a hidden command");
     }
     sandbox.tiercel(&["completions", "csh"]).exits(2).complains_of("zsh");
 }

@@ -38,7 +38,8 @@ pub fn completions(common: &Common, Completions { shell }: Completions) -> Outco
     Ok(())
 }
 
-/// The program with the options of `import` and `export`, which clap otherwise only passes on.
+/// The program without its hidden commands, which the generator would offer, and with the options
+/// of `import` and `export`, which clap only passes on.
 fn completable() -> Command {
     let program = Cli::command();
     let common: Vec<_> = program.get_arguments().filter_map(Arg::get_long).collect();
@@ -51,7 +52,10 @@ fn completable() -> Command {
         own.map(option).collect::<Vec<_>>()
     };
     let (import, export) = (options(Tool::Import), options(Tool::Export));
-    program
+    Command::new("tiercel")
+        .version(env!("CARGO_PKG_VERSION"))
+        .args(program.get_arguments().cloned())
+        .subcommands(program.get_subcommands().filter(|it| !it.is_hide_set()).cloned())
         .mut_subcommand("import", |it| it.args(import))
         .mut_subcommand("export", |it| it.args(export))
 }
@@ -76,13 +80,24 @@ fn write_pages(command: &Command, folder: &Path, names: &mut Vec<String>) -> io:
     // With no quotes, an empty date would let the source take its place.
     let man = Man::new(command.clone()).title(title).date("\"\"").source(source);
     let (name, mut page) = (man.get_filename(), Vec::new());
+    man.render_title(&mut page)?;
+    man.render_name_section(&mut page)?;
     // Sqoop's and DistCp's arguments are known only to their own parsers and help texts.
     if command.get_positionals().any(|it| it.is_trailing_var_arg_set()) {
-        man.render_title(&mut page)?;
-        man.render_name_section(&mut page)?;
-        verbatim(&command.clone().render_long_help().to_string()).to_writer(&mut page)?;
+        verbatim("DESCRIPTION", command.clone().render_long_help()).to_writer(&mut page)?;
     } else {
-        man.render(&mut page)?;
+        // The generator's own synopsis shows every option without its value.
+        let usage = command.clone().render_usage().to_string();
+        let usage: Vec<_> = usage.trim_start_matches("Usage:").lines().map(str::trim).collect();
+        verbatim("SYNOPSIS", usage.join("\n")).to_writer(&mut page)?;
+        man.render_description_section(&mut page)?;
+        man.render_options_section(&mut page)?;
+        if command.has_subcommands() {
+            man.render_subcommands_section(&mut page)?;
+        }
+        if let Some(notes) = command.get_after_long_help().or(command.get_after_help()) {
+            verbatim("NOTES", notes).to_writer(&mut page)?;
+        }
     }
     std::fs::write(folder.join(&name), page)?;
     names.push(name);
@@ -90,10 +105,10 @@ fn write_pages(command: &Command, folder: &Path, names: &mut Vec<String>) -> io:
     below.try_for_each(|it| write_pages(it, folder, names))
 }
 
-fn verbatim(help: &str) -> Roff {
+fn verbatim(heading: &str, text: impl ToString) -> Roff {
     let mut roff = Roff::new();
-    roff.control("SH", ["DESCRIPTION"]).control("nf", []);
-    for line in help.lines() {
+    roff.control("SH", [heading]).control("nf", []);
+    for line in text.to_string().lines() {
         roff.text([roman(line)]);
     }
     roff.control("fi", []);
