@@ -204,8 +204,10 @@ pub fn place_of_state(common: &Common) -> Outcome<StatePlace> {
     state_place::of(common, &load_config(common)?)
 }
 
+/// Whoever only looks for the agent need not be able to read the state's password.
 pub fn state_folder(common: &Common) -> Outcome<PathBuf> {
-    Ok(place_of_state(common)?.folder)
+    let config = Config { state_password: None, ..load_config(common)? };
+    Ok(state_place::of(common, &config)?.folder)
 }
 
 pub fn load_config(common: &Common) -> Outcome<Config> {

@@ -111,6 +111,15 @@ impl State {
         if self.holder.living(&self.pool).await?.has(&target.holder.id()) {
             return Err(Error::Refused("the two states are the same; name another".to_owned()));
         }
+        let earlier = self.value(MOVED).await?;
+        let elsewhere = earlier.as_ref().filter(|to| **to != target.place.to_string());
+        if let Some(to) = elsewhere.filter(|_| !how.is_forced) {
+            return Err(Error::Refused(format!(
+                "the state in {} was migrated to {to}; migrate that one, or use this old copy \
+                 with --force",
+                self.place
+            )));
+        }
         target.check_replaceable(how).await?;
         let (recall, _own) = (target.recall().await?, self.recall().await?);
         let (backup, _) = Scratch::of(self, target.folder()).await?;
@@ -118,7 +127,7 @@ impl State {
         self.mark_moved(Some(&target.place.to_string())).await?;
         let replaced = target.replace_with(&backup, &recall, how).await;
         if replaced.as_ref().is_err_and(|error| !error.is_outage()) {
-            self.mark_moved(None).await?;
+            self.mark_moved(earlier.as_deref()).await?;
         }
         replaced
     }

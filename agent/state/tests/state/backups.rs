@@ -87,6 +87,8 @@ async fn moves(from: &Site, to: &Site) {
     assert!(matches!(from.place.migrate_to(&from.place, FORCED).await, Err(Error::Refused(_))));
     from.place.migrate_to(&to.place, Replacing::default()).await.unwrap();
     assert!(matches!(from.place.open().await, Err(Error::Moved { .. })));
+    let twice = from.place.migrate_to(&Site::sqlite().place, Replacing::default()).await;
+    assert!(matches!(twice, Err(Error::Refused(_))));
 
     let state = to.open().await;
     assert_eq!((events(&state).await, state.mark()), (before, &*mark));

@@ -42,7 +42,12 @@ impl Site {
     }
 
     pub async fn two_processes(&self) -> (State, State) {
-        tokio::join!(self.open(), self.open())
+        match self.place.server {
+            // Both find the database empty.
+            Some(_) => tokio::join!(self.open(), self.open()),
+            // Waiting for the folder's lock holds up the thread.
+            None => (self.open().await, self.open().await),
+        }
     }
 
     /// Has the processes that are open now lose their leases, without their knowing.
