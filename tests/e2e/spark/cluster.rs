@@ -105,3 +105,14 @@ fn a_feed_is_replicated() {
     let events = String::from_utf8_lossy(&events.flatten().collect::<Vec<_>>()).into_owned();
     assert_eq!(events.matches("SparkListenerTaskEnd").count(), 2);
 }
+
+#[test]
+#[ignore = "needs Spark"]
+fn a_task_that_cannot_start_is_explained_without_sparks_stack() {
+    let rig = Rig::new(Kind::Local, Kind::Local);
+    install(&rig.sandbox, &[]);
+    rig.from.write(&even_files(1));
+    let copy = rig.start(&["--spark-conf", "spark.tiercel.program=/no/such"]).finish().exits(1);
+    copy.complains_of("nothing was published: shard 0: an executor cannot start /no/such");
+    assert!(rig.visible().is_empty());
+}

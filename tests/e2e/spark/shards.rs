@@ -134,6 +134,17 @@ fn attributes_are_kept_and_waiting_files_are_closed_to_others() {
 }
 
 #[test]
+fn a_directory_in_a_files_way_fails_it_unless_it_may_be_deleted() {
+    let (rig, tree) = (Rig::new(Kind::Local, Kind::Local), Tree::of(&["a"]));
+    rig.from.write(&tree);
+    rig.to.write(&Tree::of(&["a/x"]));
+    rig.copy(&[]).exits(1).complains_of(&format!("{}: ", rig.to.at("a")));
+    rig.to.remove(".tiercel");
+    assert_eq!(figures(&rig.copy(&["--delete"]).exits(0)), [1, 0, 1, 0, tree.bytes()]);
+    rig.assert_holds(&tree);
+}
+
+#[test]
 fn one_file_is_copied_and_leaves_nothing_beside_it() {
     let mut rig = Rig::new(Kind::Local, Kind::Local);
     rig.from.write(&Tree::of(&["f"]));

@@ -23,14 +23,19 @@ LONGEST_REASON = 2000
 
 def run_shard(ticket: bytes, installed: str | None, number: int) -> None:
     program = installed or Path(import_module("pyspark").SparkFiles.get(PROGRAM)).absolute()
-    done = subprocess.run(
-        [str(program), "shard", str(number)],
-        input=ticket,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        env={**os.environ, **json.loads(ticket)["variables"]},
-        check=False,
-    )
+    try:
+        done = subprocess.run(
+            [str(program), "shard", str(number)],
+            input=ticket,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            env={**os.environ, **json.loads(ticket)["variables"]},
+            check=False,
+        )
+    except OSError as error:
+        problem = f"an executor cannot start {program}: {error.strerror}"
+        fix = "install tiercel on the executors, and set spark.tiercel.program to its path"
+        raise RuntimeError(f"{MARK}: shard {number}: {problem}; {fix}") from None
     said = done.stderr.decode(errors="replace")
     sys.stderr.write(said)
     if done.returncode != 0:

@@ -14,7 +14,7 @@ use crate::progress::Meter;
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ready {
     /// The bytes of it that this run's executors sent.
-    pub(super) sent: u64,
+    pub(crate) sent: u64,
     pub(super) how: How,
 }
 
@@ -39,7 +39,6 @@ impl Ready {
             How::There(version) => version.clone(),
         };
         job.meter.read(job.file.size);
-        job.meter.sent(self.sent);
         Ok(version)
     }
 
@@ -58,7 +57,10 @@ async fn move_in(job: &FileCopy, staged: &Entry) -> Result<Version> {
             Ok(()) => return version_at(&job.to, staged).await,
             // No rename crosses a mount or an encryption zone.
             Err(error) if error.is(ErrorKind::Other) || error.is(ErrorKind::Unsupported) => {}
-            Err(error) => return Err(error),
+            // The store's message names only the file in the workplace.
+            Err(error) => {
+                return Err(Error::new(error.kind(), error.to_string()).during("write", &job.to));
+            }
         }
     }
     let meter = Arc::new(Meter::unwatched());

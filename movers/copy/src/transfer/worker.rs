@@ -92,6 +92,9 @@ impl Worker {
             step => return Done::Nothing(step),
         };
         let meter = Arc::new(Meter::new(self.context.progress.clone(), file.size));
+        if let Some(ready) = &prepared {
+            meter.sent(ready.sent);
+        }
         let path = file.path.clone();
         let outcome = self.settle(file, existing, may_be_equal, prepared, &meter).await;
         outcome.unwrap_or_else(|error| Done::Failed { path, error, bytes: meter.total_sent() })
