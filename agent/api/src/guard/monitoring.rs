@@ -1,3 +1,4 @@
+use axum::body::Body;
 use tiercel_runner::Traffic;
 
 use super::{Answer, Guard};
@@ -7,7 +8,7 @@ impl Guard {
         Ok(self.reader()?.traffic())
     }
 
-    pub(crate) async fn metrics(&self) -> Answer<String> {
+    pub(crate) async fn metrics(&self) -> Answer<Body> {
         self.api.exporter.text(self.reader()?).await
     }
 }

@@ -4,7 +4,10 @@
 mod families;
 
 use std::fmt;
+use std::sync::Arc;
 
+use axum::body::Body;
+use futures::stream;
 use jiff::Timestamp;
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, prometheus_text};
@@ -15,8 +18,8 @@ use tiercel_state::{SinkRecord, SlaCount};
 use tokio::sync::Mutex;
 
 use self::families::{Families, Labels};
+use crate::ApiSettings;
 use crate::guard::Answer;
-use crate::{ApiError, ApiSettings, Refusal};
 
 pub(crate) const PATH: &str = "/metrics";
 
@@ -32,27 +35,45 @@ impl Exporter {
         Self { is_public: settings.public_metrics, turn: Mutex::default() }
     }
 
-    pub(crate) async fn text(&self, agent: &Agent) -> Answer<String> {
+    /// The text is megabytes for 1,000 feeds, so each part is written only when it can be sent.
+    pub(crate) async fn text(&self, agent: &Agent) -> Answer<Body> {
         let _turn = self.turn.lock().await;
-        let (mut registry, mut text) = (Registry::with_prefix("tiercel"), String::new());
-        registry.register_collector(Box::new(Scrape(agent.figures().await?)));
-        prometheus_text::encode(&mut text, &registry)
-            .map_err(|_| ApiError::new(Refusal::Internal, "the metrics cannot be written"))?;
-        Ok(text)
+        let scrape = Arc::new(Scrape(agent.figures().await?));
+        let parts = PARTS.into_iter().map(move |write| Part(scrape.clone(), write).text());
+        Ok(Body::from_stream(stream::iter(parts)))
     }
 }
 
 #[derive(Debug)]
 struct Scrape(Figures);
 
-impl Collector for Scrape {
+type Write = fn(&Scrape, &mut Families<'_>) -> fmt::Result;
+
+const PARTS: [Write; 8] = [
+    Scrape::work,
+    Scrape::attempts,
+    Scrape::durations,
+    Scrape::freshness,
+    Scrape::arrears,
+    Scrape::holds,
+    Scrape::misses,
+    Scrape::agent,
+];
+
+#[derive(Debug)]
+struct Part(Arc<Scrape>, Write);
+
+impl Part {
+    fn text(self) -> Result<String, fmt::Error> {
+        let (mut registry, mut text) = (Registry::with_prefix("tiercel"), String::new());
+        registry.register_collector(Box::new(self));
+        prometheus_text::encode(&mut text, &registry).map(|()| text)
+    }
+}
+
+impl Collector for Part {
     fn encode(&self, encoder: DescriptorEncoder<'_>) -> fmt::Result {
-        let out = &mut Families(encoder);
-        self.work(out)?;
-        self.attempts(out)?;
-        self.freshness(out)?;
-        self.arrears(out)?;
-        self.agent(out)
+        (self.1)(&self.0, &mut Families(encoder))
     }
 }
 
@@ -87,10 +108,13 @@ impl Scrape {
         out.counter("failures", "Attempts that failed.", self.each(|it| Some(it.counts.failures)))?;
         let help = "Attempts that followed a failure of the same instance.";
         out.counter("retries", help, self.each(|it| Some(it.counts.retries)))?;
+        out.gauge("running_jobs", "Jobs that run now.", self.each(|it| Some(it.counts.running)))
+    }
+
+    fn durations(&self, out: &mut Families<'_>) -> fmt::Result {
         // Empty histograms would be half of an idle agent's metrics.
         let timed = self.each(|it| Some(&it.counts).filter(|it| it.successes + it.failures > 0));
-        out.durations("attempt_duration_seconds", "How long attempts took.", timed)?;
-        out.gauge("running_jobs", "Jobs that run now.", self.each(|it| Some(it.counts.running)))
+        out.durations("attempt_duration_seconds", "How long attempts took.", timed)
     }
 
     fn freshness(&self, out: &mut Families<'_>) -> fmt::Result {
@@ -111,15 +135,20 @@ impl Scrape {
         let help = "Instances whose last attempt failed.";
         out.gauge("failed_instances", help, self.each(|it| Some(it.arrears.failed)))?;
         let help = "Instances whose input did not come in time.";
-        out.gauge("timed_out_instances", help, self.each(|it| it.arrears.timed_out))?;
+        out.gauge("timed_out_instances", help, self.each(|it| it.arrears.timed_out))
+    }
+
+    fn holds(&self, out: &mut Families<'_>) -> fmt::Result {
         let help = "Expired instances that the last retention pass kept.";
         out.gauge("held_instances", help, self.each(|it| it.arrears.held))?;
         let help = "Instances that are pinned, expired or not.";
         out.gauge("pinned_instances", help, self.each(|it| it.arrears.pinned))?;
         let help = "1 while retention deletes nothing, and counts what would go as held.";
         let reporting = self.each(|it| it.arrears.is_report_only.map(u64::from));
-        out.gauge("retention_report_only", help, reporting)?;
+        out.gauge("retention_report_only", help, reporting)
+    }
 
+    fn misses(&self, out: &mut Families<'_>) -> fmt::Result {
         let misses =
             self.0.sla_misses.iter().map(|SlaCount { name, cluster, sla, open, .. }| {
                 (vec![("feed", &**name), ("cluster", &**cluster), ("sla", sla.as_str())], *open)
