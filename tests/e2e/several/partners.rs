@@ -82,3 +82,23 @@ fn agents_may_share_a_machine_and_commands_find_the_survivor() {
         scene.tiercel(&["trigger", "clicks", "--instance", &time(1), "--wait"]).code == Some(0)
     });
 }
+
+#[test]
+#[ignore = "needs the test servers"]
+fn a_workflows_output_outlasts_its_machine() {
+    let mut scene = Scene::on_disk(&database().url, 1);
+    scene.tables = "[process]\nengines = ['command']".to_owned();
+    let (start, end, sandbox) = (time(1), time(2), &scene.estate.sandbox);
+    let process = format!(
+        r#"<process name="greet"><frequency>days(1)</frequency>
+        <clusters><cluster name="backup"><validity start="{start}" end="{end}"/></cluster></clusters>
+        <workflow engine="command" path="../greet"/></process>"#
+    );
+    sandbox.write("entities/greet.xml", process);
+    sandbox.write("greet", "#!/bin/sh\necho hello from afar\n");
+    let a = scene.agent("a");
+    a.process.wait_for_stderr("execution of greet on backup at 2020-01-01T00:00Z succeeded");
+    a.process.kill();
+    let route = format!("/api/v1/processes/greet/logs?instance={start}");
+    scene.agent("b").get(&route).is(200).says("hello from afar");
+}

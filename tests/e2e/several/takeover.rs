@@ -7,7 +7,7 @@ use crate::support::{Exchange, Fault, MIB, Tree, noise};
 
 const PART: usize = 8 * MIB;
 const TAIL: usize = 1000;
-const RECEIPTS: &str = ".tiercel/receipts/";
+const RECEIPTS: &str = "clicks/.tiercel/receipts/";
 
 macro_rules! on {
     ($test:ident: $($name:ident $kind:ident),*) => {
@@ -52,7 +52,7 @@ fn a_frozen_agents_parts_are_used_and_it_wakes_to_nothing(to: Kind) {
     frozen.stop().exits(0);
     assert_eq!(scene.successes(1), events);
     assert_eq!(scene.target.stat(&file(1, "big")).unwrap().version, published);
-    assert!(data(&scene.target) == data(&scene.source));
+    assert_eq!(data(&scene.target), data(&scene.source));
 }
 
 fn a_write_that_arrives_after_its_successors_is_refused(to: Kind) {
@@ -71,7 +71,7 @@ fn a_write_that_arrives_after_its_successors_is_refused(to: Kind) {
     proxy.release();
     wait_until("the late write is answered", || late().is_some());
     assert!(matches!(late(), Some(409 | 412)), "{:?}", late());
-    assert!(data(&scene.target) == data(&scene.source));
+    assert_eq!(data(&scene.target), data(&scene.source));
     eventually("the successor has verified its copy", || {
         let files = scene.target.read().0;
         let receipt = files.iter().find(|(name, _)| name.starts_with(RECEIPTS)).unwrap().1;
@@ -103,5 +103,34 @@ fn the_source_holds_a_taken_over_instance_until_it_is_verified_again() {
     assert!(scene.source.stat(&file(1, "part")).is_some());
     scene.tiercel(&["run"]).exits(0);
     evict();
+    assert!(scene.source.stat(&file(1, "part")).is_none());
+}
+
+#[test]
+#[ignore = "needs the test servers"]
+fn an_eviction_that_was_frozen_past_its_lease_deletes_nothing() {
+    let database = database();
+    let mut scene =
+        Scene::between(Site::new(Kind::Local), Site::proxied(Kind::S3), &database.url, 1);
+    scene.feed.clusters[0].limit = Some("days(1)");
+    scene.feed.clusters.iter_mut().for_each(|on| on.end = "2099-01-01T00:00Z");
+    scene.estate.feed(&scene.feed);
+    scene.produce([1]);
+    scene.tiercel(&["run"]).exits(0);
+    let before = scene.source.read();
+
+    scene.target.proxy().inject(Fault::Hold, .., |it| it.is("GET", ".jsonl"));
+    let evict = ["run", "--cluster", "primary", "--config", &scene.configure("a")];
+    let frozen = scene.estate.sandbox.start(&evict);
+    scene.target.proxy().wait_until_holding(1);
+    frozen.signal(Signal::STOP);
+    let living = "holders where expires_at > extract(epoch from now()) * 1000";
+    eventually("its lease has expired", || database.count(living) == 0);
+    scene.target.proxy().release();
+    frozen.signal(Signal::CONT);
+    frozen.finish().exits(1);
+    assert_eq!(scene.source.read(), before);
+
+    scene.estate.sandbox.tiercel(&evict).exits(0);
     assert!(scene.source.stat(&file(1, "part")).is_none());
 }
