@@ -101,7 +101,7 @@ test("a hold needs a reason, and releasing one shows what will go", () =>
     await confirm(page, "Release");
     await sees(page, "Nothing is pinned");
     await sees(page, "Will go");
-    await page.getByRole("button", { name: "Hold", exact: true }).click();
+    await page.getByRole("button", { name: "Hold", exact: true }).first().click();
     await page.keyboard.press("Enter");
     assert.equal(await page.locator("dialog input:invalid").count(), 1);
     await page.keyboard.type("Not yet");
@@ -127,13 +127,16 @@ test("an import shows its error, and its datasource in the lineage", () =>
     const refunds = feed("refunds", scene.latest, { isLocal: true });
     agent.write("shop.db", "");
     agent.write("entities/shop.xml", shop);
-    agent.write("entities/refunds.xml", refunds.replace("</cluster>", `${source}$&`));
+    agent.write(
+      "entities/refunds.xml",
+      refunds.replace(`name="lake">`, `name="lake" type="source">${source}`),
+    );
     agent.reload();
     const row = page.locator(`[data-key="feed/refunds"]`);
     await sees(row, "import on lake");
     await row.getByRole("link", { name: /failed$/ }).click();
     await sees(page.locator(".inspection .reason"), "refunds");
-    await open(page, "feed/refunds?tab=lineage", "Upstream and downstream");
+    await open(page, "feed/refunds?tab=lineage", "datasource");
     assert.deepEqual(await page.locator(".node .name").allTextContents(), ["shop", "refunds"]);
   }));
 

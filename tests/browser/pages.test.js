@@ -75,7 +75,7 @@ test("a feed has a calendar, its holes, and what retention will do", () =>
   reading(async (page) => {
     const day = scene.instance(2).slice(0, 10);
     await open(page, `feed/impressions?month=${day}`, "1 hole");
-    await page.getByRole("link", { name: new RegExp(`^${day}: 1 waiting`) }).click();
+    await page.getByRole("link", { name: /^\d+ \w+ \d+: 1 waiting/ }).click();
     await sees(page, `Instances of ${day}`);
     await page.getByRole("link", { name: "Waiting", exact: true }).click();
     await page.getByRole("cell", { name: "Succeeded" }).first().waitFor({ state: "detached" });
@@ -112,7 +112,7 @@ test("the lineage runs from left to right", () =>
           .map((it) => it.textContent),
       );
     assert.deepEqual(nodes, ["clicks", "sessionize", "sessions", "revenue"]);
-    await page.getByRole("link", { name: "process revenue Failed" }).click();
+    await page.getByRole("link", { name: /^revenue.*Failed/ }).click();
     await page.getByRole("heading", { name: "revenue" }).waitFor();
   }));
 

@@ -56,7 +56,7 @@ test("a peer's jobs are listed, counted and stopped from here", () =>
   onEast(async (page) => {
     await open(page, `feed/clicks?at=${stamp(start + HOUR)}`, "lake → vault");
     await sees(page.getByRole("table"), "Succeeded");
-    await page.getByRole("link", { name: /^[\d-]+: 1 waiting/ }).waitFor();
+    await page.getByRole("link", { name: /^\d+ \w+ \d+: 1 waiting/ }).waitFor();
     await page.getByRole("button", { name: "Kill" }).click();
     await page.getByRole("dialog").getByRole("button", { name: "Kill" }).click();
     await sees(page.getByRole("status"), "Now 1 killed");

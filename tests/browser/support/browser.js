@@ -87,7 +87,7 @@ export async function signIn(page, token) {
  * @param {string | RegExp} text
  */
 export function sees(within, text) {
-  return within.getByText(text).first().waitFor();
+  return within.getByText(text).filter({ visible: true }).first().waitFor();
 }
 
 /**
@@ -98,6 +98,10 @@ export function sees(within, text) {
  */
 export async function open(page, address, text) {
   await page.goto(`/#/${address}`);
+  // The page before, which may have the same text, stays until the next frame has been drawn.
+  await page.evaluate(
+    () => new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn))),
+  );
   await sees(page.locator("main"), text);
   await page.locator(".loading").first().waitFor({ state: "detached" });
 }

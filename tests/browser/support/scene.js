@@ -18,7 +18,7 @@ export class Scene {
    * @param {string} [options.stores] The clusters' scheme, in place of a folder.
    */
   constructor({ hours = 6, latest = Date.now() - HOUR / 6, remark = "", keys = "", stores } = {}) {
-    const engines = `[process]\nengines = ["command"]\n[scheduler]\npoll = "1s"`;
+    const engines = `[process]\nengines = ["command"]\n[scheduler]\npoll = "1s"\nsurvey = "2s"`;
     this.agent = new Agent(["lake", "vault"], `${keys}\n${engines}`);
     this.hours = hours;
     this.latest = latest;
@@ -120,13 +120,12 @@ fi`,
     await agent.command("hold", "add", "audit-log", ...pin);
     await agent.start();
     await waitUntil("the scene is set", async () => {
-      /** @type {{entities: {name: string, failed: number, late: number, held: number, lanes: {lifecycle: string | null, strip: string}[]}[]}} */
+      /** @type {{entities: {late: number, held: number, lanes: {strip: string}[]}[]}} */
       const { entities } = await agent.get("overview?strip=100");
-      const strips = entities
-        .flatMap((it) => it.lanes.filter((lane) => lane.lifecycle))
-        .map((lane) => lane.strip);
-      const undone = strips.join("").replace(/[AFE]/g, "");
-      return undone === "WWWWW" && entities.some((it) => it.late) && entities.some((it) => it.held);
+      const strips = entities.flatMap((it) => it.lanes).map((lane) => lane.strip);
+      // One instance of impressions and two of partner-rates on each cluster, and two of revenue.
+      const isSettled = /^[WM]{8}$/.test(strips.join("").replace(/[AFE]/g, ""));
+      return isSettled && entities.some((it) => it.late) && entities.some((it) => it.held);
     });
     return this;
   }

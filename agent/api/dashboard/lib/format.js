@@ -9,6 +9,7 @@ const UNITS = [
   [MINUTE, "min"],
   [SECOND, "s"],
 ];
+const MONTH = new Intl.DateTimeFormat("en", { month: "long", year: "numeric", timeZone: "UTC" });
 
 /**
  * In its two largest units: `2 d 3 h`.
@@ -53,6 +54,11 @@ export function minute(time) {
 /** @param {string | number} time */
 export function second(time) {
   return new Date(time).toISOString().slice(0, 19).replace("T", "\u00a0");
+}
+
+/** @param {number} time */
+export function monthName(time) {
+  return MONTH.format(time);
 }
 
 /** @param {number} amount */

@@ -1,6 +1,7 @@
 // One word for how each feed and process is, and the order in which they deserve a look.
 
 import { graph, overview } from "./sources.js";
+import { expire } from "./store.js";
 
 /**
  * Each is counted by the overview's tile of the same `group`. Those that a healthy entity passes
@@ -84,6 +85,8 @@ let last = {};
 export function healths() {
   const { data, error } = overview();
   const [rows, nodes] = [data?.entities, graph().data?.nodes];
+  // The graph is read seldom, but must not lag behind an entity that has come or gone.
+  if (last.rows && rows?.length !== last.rows.length) expire(graph());
   if (rows !== last.rows || nodes !== last.nodes) {
     last = { rows, nodes, all: rows && ranked(rows, nodes ?? []) };
   }

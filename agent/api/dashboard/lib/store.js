@@ -44,6 +44,14 @@ export function refresh() {
   redraw();
 }
 
+/**
+ * Has one route fetched again soon.
+ * @param {Resource<unknown>} resource As `watch` gave it.
+ */
+export function expire(resource) {
+  Object.assign(resource, { due: 0 });
+}
+
 /** Leaves nothing of one user's for the next. */
 export function forget() {
   entries.clear();

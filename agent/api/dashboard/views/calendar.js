@@ -1,7 +1,7 @@
 // A month of instances. Each day shows how they went, and leads to its list.
 
 import { h } from "../lib/dom.js";
-import { label, number } from "../lib/format.js";
+import { label, monthName, number } from "../lib/format.js";
 import { here, route } from "../lib/route.js";
 import { calendar } from "../lib/sources.js";
 import { DAY, dayOf, monthStart, now, parseTime, stamp } from "../lib/time.js";
@@ -52,7 +52,8 @@ function cell(day, counts, { isChosen, isTabStop, stock }) {
   const words = shares.map(
     ({ status, amount }) => `${number(amount)} ${label(status).toLowerCase()}`,
   );
-  const name = `${dayOf(day)}: ${words.join(", ") || stock.text}`;
+  const date = new Date(day).getUTCDate();
+  const name = `${date} ${monthName(day)}: ${words.join(", ") || stock.text}`;
   const total = shares.reduce((sum, { amount }) => sum + amount, 0);
   let x = 0;
   const bar = shares.toReversed().map(({ status, amount }) => {
@@ -69,7 +70,7 @@ function cell(day, counts, { isChosen, isTabStop, stock }) {
       "aria-current": isChosen && "date",
       tabindex: isTabStop ? 0 : -1,
     },
-    new Date(day).getUTCDate(),
+    date,
     h(
       "svg",
       { viewBox: `0 0 ${total || 1} 1`, preserveAspectRatio: "none", "aria-hidden": "true" },
@@ -89,11 +90,6 @@ export function calendarCard(entity, chosen, latest, stockOn) {
   const end = monthStart(start, 1);
   const days = Array.from({ length: (end - start) / DAY }, (_, day) => start + day * DAY);
   const tabStop = days.find((day) => dayOf(day) === dayOf(chosen ?? now())) ?? start;
-  const title = new Date(start).toLocaleDateString("en", {
-    month: "long",
-    year: "numeric",
-    timeZone: "UTC",
-  });
   /** @type {(ahead: number, name: string, sign: string) => Element} */
   const turn = (ahead, name, sign) =>
     h(
@@ -102,7 +98,7 @@ export function calendarCard(entity, chosen, latest, stockOn) {
       sign,
     );
   return card(
-    title,
+    monthName(start),
     h("div.actions", {}, turn(-1, "Previous month", "‹"), turn(1, "Next month", "›")),
     loaded(calendar(entity, start, end), (counts) =>
       h(

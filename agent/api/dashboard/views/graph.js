@@ -44,16 +44,15 @@ function box(node, { x, y }, health, isMarked) {
       class: `${state?.tone ?? "idle"}${isMarked ? " marked" : ""}`,
       transform: `translate(${x} ${y})`,
     },
-    h("title", {}, [node.name, about, state?.name].filter(Boolean).join(", ")),
     h("rect", { width: WIDTH, height: HEIGHT, rx: node.kind === "process" ? HEIGHT / 2 : 8 }),
     h("circle", { cx: 18, cy: HEIGHT / 2, r: 5 }),
     h("text.name", { x: 31, y: 23 }, clipped(node.name, 19)),
     h("text.about", { x: 31, y: 40 }, clipped(about, 25)),
   );
-  const name = [node.kind, node.name, state?.name].filter(Boolean).join(" ");
+  const title = h("title", {}, [node.name, about, state?.name].filter(Boolean).join(", "));
   return node.kind === "datasource"
-    ? shape
-    : h("svg:a", { key: idOf(node), href: pageOf(node), "aria-label": name }, shape);
+    ? h("g", {}, title, shape)
+    : h("svg:a", { key: idOf(node), href: pageOf(node) }, title, shape);
 }
 
 /**
