@@ -97,7 +97,11 @@ impl StatePlace {
     }
 
     fn unreachable(&self, cause: impl ToString) -> Error {
-        Error::Server { place: self.to_string(), cause: cause.to_string() }
+        let cause = cause.to_string();
+        // sqlx adds a line of the server's own source, which looks like one of the configuration.
+        let said = cause.rsplit_once(" at line ").filter(|(_, line)| line.parse::<u32>().is_ok());
+        let cause = said.map_or(cause.as_str(), |(said, _)| said).to_owned();
+        Error::Server { place: self.to_string(), cause }
     }
 }
 

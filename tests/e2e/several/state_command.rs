@@ -75,3 +75,18 @@ fn mistakes_are_named() {
     let other = scene.tiercel(&["state", "migrate", "mysql://ann:hunter2@127.0.0.1/x"]).exits(2);
     assert!(!other.complains_of("postgres://USER").stderr.contains("hunter2"));
 }
+
+#[test]
+#[ignore = "needs the test servers"]
+fn the_password_may_be_a_secret_and_a_wrong_one_is_not_shown() {
+    let url = database().url;
+    let (login, server) = url.split_once('@').unwrap();
+    let (user, password) = login.rsplit_once(':').unwrap();
+    let mut scene = Scene::on_disk(&format!("{user}@{server}"), 1);
+    scene.keys = "entities = 'entities'\nstate_password = 'file:password'";
+    scene.estate.sandbox.write("password", "hunter2");
+    let refused = scene.tiercel(&["run"]).exits(1).complains_of("authentication failed").stderr;
+    assert!(!refused.contains("hunter2") && !refused.contains("at line"), "{refused}");
+    scene.estate.sandbox.write("password", format!("\u{feff}{password}\r\n"));
+    scene.tiercel(&["run"]).exits(0);
+}
