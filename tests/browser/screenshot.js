@@ -39,7 +39,7 @@ try {
   await visit(
     browser,
     agent.url,
-    { token, viewport: { width: 1360, height: 900 } },
+    { token, viewport: { width: 1360, height: 855 } },
     async (page) => {
       await sees(page, "team=web");
       await sees(page, "MiB of");
