@@ -104,3 +104,12 @@ fn an_undated_copy_that_has_stalled_is_late_though_its_flag_is_up() {
     scene.source.put("clicks/latest/_SUCCESS", "");
     assert_eq!(late("2020-01-03T12:00Z"), 0);
 }
+
+#[test]
+fn a_feed_that_does_not_load_is_not_passed_over_as_healthy() {
+    let estate = &scene(&clicks(), &[1]).estate;
+    estate.sandbox.write("entities/broken.xml", "<feed name='other'/>");
+    let shown = plain(estate, &["status", "--json"]).exits(2).complains_of("1 entity file");
+    assert_eq!(shown.json()["entities"][0]["name"], "clicks");
+    plain(estate, &["status", "clicks"]).exits(0);
+}

@@ -41,15 +41,21 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
         let served = definitions.load_to_show(&wiring.config, &runner, name).await?;
         let looks = runner.cancel.run_until_cancelled(catch_up(&runner, &served, name, depth));
         looks.await.ok_or_else(|| Failure::work("cancelled"))?;
-        runner.overview(&served.catalog, &served.clusters, strip).await.map_err(Failure::work)
+        let overview = runner.overview(&served.catalog, &served.clusters, strip).await;
+        Ok((overview.map_err(Failure::work)?, served.broken_files))
     };
-    let mut overview =
+    let (mut overview, broken_files) =
         wiring.with_runner(StateUse::Required, cancel, Arc::default(), work).await??;
     overview.entities.retain(|entity| name.is_none_or(|name| name == entity.name));
     if common.json {
-        return print_json(&OverviewReport::from(overview));
+        print_json(&OverviewReport::from(overview))?;
+    } else {
+        screen::lines(overview, common.verbose).iter().for_each(|line| print(printable(line)));
     }
-    screen::lines(overview, common.verbose).iter().for_each(|line| print(printable(line)));
+    if broken_files > 0 && name.is_none() {
+        let files = counted(broken_files, "entity file");
+        return Err(Failure::usage(format_args!("left out {files} with errors")));
+    }
     Ok(())
 }
 
