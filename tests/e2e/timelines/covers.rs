@@ -17,8 +17,9 @@ fn it_goes_by_storage_whatever_the_state_says() {
 
     scene.target.remove(&day(2));
     doubts(covers(estate, "backup", 1, 4), "2020/01/02");
-    let everywhere =
-        plain(estate, &["timeline", "clicks", "--covers", &time(1), &time(4)]).exits(1);
+    let period = ["timeline", "clicks", "--covers", &time(1), &time(4)];
+    assert!(plain(estate, &period).exits(1).stdout.starts_with("backup: not complete: "));
+    let everywhere = plain(estate, &[&period[..], &["--cluster=primary,backup"]].concat()).exits(1);
     assert!(
         everywhere.stdout.starts_with("primary: complete, 3 instances\nbackup: not complete: ")
     );

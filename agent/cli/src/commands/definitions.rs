@@ -40,8 +40,12 @@ impl Definitions {
         (clusters, self.entities.or(config.entities.clone()))
     }
 
+    pub fn has_cluster_flag(&self) -> bool {
+        !self.cluster.is_empty()
+    }
+
     pub fn names_a_cluster(&self, config: &Config) -> bool {
-        !self.cluster.is_empty() || !config.cluster.is_empty()
+        self.has_cluster_flag() || !config.cluster.is_empty()
     }
 
     /// Shows the errors of broken files, and checks that the clusters and `feed` are defined.

@@ -37,15 +37,27 @@ pub(super) fn period(times: &[Timestamp]) -> Outcome<Period> {
     }
 }
 
-/// Succeeds only if the period is complete on every served cluster. `json` asks for that form.
+/// Unless they are named, sources leave it to their targets: they keep less, and for less long.
+pub(super) fn deciding<'a>(
+    served: &Served,
+    feed: &'a Feed,
+    are_named: bool,
+) -> Vec<&'a FeedCluster> {
+    let ours = || feed.clusters.iter().filter(|it| served.clusters.contains(&it.name));
+    let targets = Vec::from_iter(ours().filter(|it| it.role == Some(Role::Target)));
+    if are_named || targets.is_empty() { ours().collect() } else { targets }
+}
+
+/// Succeeds only if the period is complete on each of `clusters`. `json` asks for that form.
 pub(super) async fn check(
     runner: &Runner,
     (served, feed): (&Served, &Feed),
+    clusters: &[&FeedCluster],
     period: Period,
     json: Option<TimelineReport>,
 ) -> Outcome {
     let mut all = Vec::new();
-    for cluster in feed.clusters.iter().filter(|it| served.clusters.contains(&it.name)) {
+    for &cluster in clusters {
         all.push(coverage(runner, served, (feed, cluster), period).await?);
     }
     let complete = !all.is_empty() && all.iter().all(Coverage::is_complete);

@@ -44,8 +44,15 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
     let period = covers.as_deref().map(covers::period).transpose()?;
     let wiring = Wiring::new(&common, &LimitFlags::default())?;
     let work = async |runner: Runner| -> Outcome {
+        let are_named = definitions.has_cluster_flag();
         let served = definitions.load_to_show(&wiring.config, &runner, Some(&feed)).await?;
-        let feed = served.catalog.feed(&feed).map_err(Failure::usage)?;
+        // The name has been checked, so it is a feed's or a process's.
+        let feed = served.catalog.feed(&feed).map_err(|_| {
+            Failure::usage(format_args!(
+                "`{feed}` is a process or a mirror, and only a feed has a timeline; `tiercel status \
+                 {feed}` shows its runs"
+            ))
+        })?;
         if sync || period.is_none() || common.json {
             refresh(&runner, &served, feed, sync).await?;
         }
@@ -53,7 +60,8 @@ pub async fn run(common: Common, arguments: Arguments, cancel: CancellationToken
         match period {
             Some(period) => {
                 let report = common.json.then(|| TimelineReport::new(feed, &timelines));
-                covers::check(&runner, (&served, feed), period, report).await
+                let clusters = covers::deciding(&served, feed, are_named);
+                covers::check(&runner, (&served, feed), &clusters, period, report).await
             }
             None if common.json => print_json(&TimelineReport::new(feed, &timelines)),
             None => {
