@@ -16,6 +16,8 @@ use tiercel_storage::StoreSettings;
 
 use crate::outcome::{Failure, Outcome};
 
+/// What `init` and `migrate` write, and later commands look for.
+pub const USUAL_FILE: &str = "tiercel.toml";
 const LARGEST_FILE: u64 = MIB;
 
 #[derive(Debug, Default, Deserialize)]

@@ -25,7 +25,7 @@ fn main() -> ExitCode {
             let words = command.chain(std::env::args_os().skip(1));
             outcome::exit_code(commands::Cli::parse_from(words).run())
         }
-        _ => outcome::exit_code(commands::Cli::parse_from(commands::falcon::arguments()).run()),
+        _ => outcome::exit_code(commands::Cli::from_arguments().run()),
     }
 }
 

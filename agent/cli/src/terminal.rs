@@ -93,6 +93,14 @@ pub fn printable(text: impl Display) -> String {
     safe
 }
 
+/// One word of a command that the user is to paste.
+pub fn for_shell(word: &str) -> String {
+    match word.chars().all(|it| it.is_alphanumeric() || "/._-".contains(it)) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}
+
 pub fn start_log(is_verbose: bool) {
     // It fails only when there already is a subscriber.
     let _ = tracing::subscriber::set_global_default(log(is_verbose));

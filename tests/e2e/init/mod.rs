@@ -1,5 +1,6 @@
 //! `tiercel init`: what it writes is run, and the data is looked at.
 
+mod following;
 mod layouts;
 mod projects;
 

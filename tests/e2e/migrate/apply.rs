@@ -89,8 +89,8 @@ fn a_configuration_of_ones_own_is_kept_and_told_what_it_lacks() {
     assert_eq!((&*falcon.read(CONFIG), &*falcon.read("tiercel.toml")), (own, ""));
     assert!(falcon.read("new/defined/feed/clicks.xml").contains("tiercel.adoptedBefore"));
 
-    falcon
-        .tiercel(&["migrate", "falcon", "falcon", "--apply", "--from", FROM, "--out", "other"])
-        .exits(0);
-    assert!(falcon.read("other/entities/feed/clicks.xml").contains("tiercel.adoptedBefore"));
+    let apply = ["migrate", "falcon", "falcon", "--apply", "--from", FROM, "--out", "an other"];
+    let shown = falcon.tiercel(&apply).exits(0).stdout;
+    assert!(shown.contains("CONFIG='") && shown.contains("an other/tiercel.toml'"), "{shown}");
+    assert!(falcon.read("an other/entities/feed/clicks.xml").contains("tiercel.adoptedBefore"));
 }

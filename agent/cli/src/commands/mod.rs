@@ -10,6 +10,7 @@ mod evict;
 pub mod falcon;
 mod hold;
 mod init;
+mod invocation;
 mod json_lists;
 mod lengths;
 mod manual;
@@ -54,7 +55,7 @@ pub struct Cli {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
-    /// The configuration file
+    /// The configuration file [default: for commands on feeds and agents, ./tiercel.toml]
     #[arg(long, global = true, value_name = "FILE", env = "TIERCEL_CONFIG")]
     pub config: Option<PathBuf>,
     /// The state: a folder, or a postgres:// URL [default: ~/.local/state/tiercel]

@@ -15,6 +15,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 pub use self::call::{Call, Connection, Server};
+pub use self::flags::with_two_dashes;
 use super::Cli;
 use crate::outcome::{Failure, Outcome, diagnose, print};
 
@@ -22,8 +23,8 @@ const COMMANDS: [&str; 5] = ["entity", "instance", "extension", "metadata", "adm
 const ANY_ERROR: u8 = 255;
 
 /// The program's arguments, with Falcon's flags spelt as the parser knows them.
-pub fn arguments() -> Vec<OsString> {
-    flags::with_two_dashes(&Cli::command(), std::env::args_os())
+fn arguments() -> Vec<OsString> {
+    with_two_dashes(&Cli::command(), std::env::args_os())
 }
 
 /// The binary under the name `falcon`, with that program's way of failing.

@@ -40,7 +40,7 @@ pub struct Arguments {
     /// How often: 15min, 1h, 1d, 1w, 1mo [default: as the folders are dated, or else 1d]
     #[arg(long, value_name = "STEP", value_parser = parse_frequency)]
     every: Option<Frequency>,
-    /// Delete dated folders from SRC at this age, once copied: 36h, 30d, 6mo, 1y [default: never]
+    /// Delete dated folders from SRC at this age, once copied or past --keep-target: 36h, 30d, 6mo, 1y [default: never]
     #[arg(long, value_name = "LIMIT", value_parser = parse_limit)]
     keep_source: Option<Interval>,
     /// Delete dated folders from DST at this age, and copy no older ones [default: never]

@@ -9,13 +9,12 @@ use tiercel_storage::{Location, Stores};
 use super::configuration::{self, ENTITIES};
 use super::{Job, Plan, entities};
 use crate::commands::Common;
-use crate::config::{self, is_url};
+use crate::config::{self, USUAL_FILE, is_url};
 use crate::outcome::{Failure, Outcome};
 use crate::terminal::printable;
 use crate::wiring::Wiring;
 use crate::{entity_files, whole_file};
 
-const USUAL_FILE: &str = "tiercel.toml";
 const USUAL_STATE: &str = "state";
 
 pub struct Project {

@@ -7,7 +7,7 @@ use super::feed::FeedPlan;
 use super::project::Planned;
 use super::{Job, Plan};
 use crate::outcome::{Outcome, diagnose, print, print_json};
-use crate::terminal::printable;
+use crate::terminal::{for_shell, printable};
 
 const NEXT: [(&str, &str); 4] = [
     ("doctor", "try the endpoints, credentials and permissions"),
@@ -87,11 +87,4 @@ fn feed_rows(plan: &Plan, feed: &FeedPlan) -> [(&'static str, String); 4] {
         ("to", format!("{}, kept {}", plan.target.template(), kept(feed.keep_target))),
         ("ready", ready),
     ]
-}
-
-fn for_shell(word: &str) -> String {
-    match word.chars().all(|it| it.is_alphanumeric() || "/._-".contains(it)) {
-        true => word.to_owned(),
-        false => format!("'{}'", word.replace('\'', r"'\''")),
-    }
 }

@@ -25,10 +25,9 @@ use self::settings::Settings;
 use self::store::Store;
 use super::Common;
 use super::definitions::{Definitions, check_names};
+use crate::config::USUAL_FILE;
 use crate::outcome::{Failure, Outcome, counted};
 use crate::wiring::{LimitFlags, Wiring};
-
-const CONFIGURATION: &str = "tiercel.toml";
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Command {
@@ -93,7 +92,7 @@ pub async fn run(
         (None, Some(file)) => file,
         (out, _) => {
             (wiring.config.entities, wiring.config.state) = (None, None);
-            out.unwrap_or_default().join(CONFIGURATION)
+            out.unwrap_or_default().join(USUAL_FILE)
         }
     };
     let state = state.or(wiring.config.state.clone());

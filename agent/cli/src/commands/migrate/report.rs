@@ -19,7 +19,7 @@ use super::store::Store;
 use super::survey::{Found, Unreachable};
 use crate::commands::validate::file_json;
 use crate::outcome::{Outcome, counted, print, print_json};
-use crate::terminal::printable;
+use crate::terminal::{for_shell, printable};
 
 pub struct Report<'a> {
     pub store: &'a Store,
@@ -165,7 +165,7 @@ impl Report<'_> {
         let [written, unchanged] = [Fate::Written, Fate::Unchanged].map(|it| having(it).count());
         print(format_args!("Wrote {}; {unchanged} unchanged.", counted(written as u64, "file")));
         print("Stop Falcon's jobs, and then, with this configuration:");
-        say(format_args!("  export TIERCEL_CONFIG={}", configuration.file));
+        say(format_args!("  export TIERCEL_CONFIG={}", for_shell(&configuration.file)));
         print("  tiercel run --dry-run           # every instance, and why");
         print("  tiercel agent");
         print(
