@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 
 import { diff } from "../../agent/api/dashboard/lib/diff.js";
-import { arrange, related } from "../../agent/api/dashboard/lib/layers.js";
+import { arrange, related, waypoint } from "../../agent/api/dashboard/lib/layers.js";
 
 let seed = 1;
 
@@ -32,7 +32,7 @@ test("a diff marks no more than it must, whatever ends the lines", () => {
   assert.deepEqual(changes, ["removed", "added", "same", "same", "removed", "added"]);
 });
 
-test("no two nodes overlap, and without a cycle every edge points right", () => {
+test("no two nodes overlap, and without a cycle every edge points right and has a way", () => {
   for (let round = 0; round < 500; round++) {
     const ids = Array.from({ length: 1 + below(14) }, (_, n) => String(n));
     const mayCycle = round % 2 === 0;
@@ -41,7 +41,7 @@ test("no two nodes overlap, and without a cycle every edge points right", () => 
       to: String(below(ids.length)),
     })).filter(({ from, to }) => (mayCycle ? from !== to : Number(from) < Number(to)));
     const spots = arrange(ids, edges);
-    assert.equal(spots.size, ids.length);
+    assert.ok(ids.every((id) => spots.has(id)));
     for (const a of spots.values()) {
       const near = [...spots.values()].filter(
         (b) => a.column === b.column && Math.abs(a.row - b.row) < 1,
@@ -49,7 +49,11 @@ test("no two nodes overlap, and without a cycle every edge points right", () => 
       assert.deepEqual(near, [a]);
     }
     for (const { from, to } of mayCycle ? [] : edges) {
-      assert.ok(Number(spots.get(from)?.column) < Number(spots.get(to)?.column));
+      const [first = NaN, last = NaN] = [from, to].map((id) => spots.get(id)?.column);
+      assert.ok(first < last);
+      for (let column = first + 1; column < last; column++) {
+        assert.equal(spots.get(waypoint(from, column))?.column, column);
+      }
     }
   }
 });

@@ -66,6 +66,8 @@ test("a rerun mends a failure, and each attempt keeps its log", () =>
     await page.getByRole("row", { name: "2 Succeeded" }).first().waitFor();
     await sees(page.getByRole("group", { name: "Log" }), /orders of [\d-]+\s*$/);
     assert.equal(await statuses("processes/revenue/instances"), "WAI WAI SUC SUC SUC SUC");
+    await page.locator(".strip i.failed").waitFor({ state: "detached" });
+    assert.equal(await page.locator(".strip i.good").count(), 4);
     await page.getByRole("link", { name: "Attempt 1" }).click();
     await sees(page.getByRole("group", { name: "Log" }), "unknown currency");
   }));

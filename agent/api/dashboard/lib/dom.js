@@ -34,6 +34,19 @@ export function h(selector, attributes, ...children) {
   return element;
 }
 
+/** @type {Map<Node, () => Child>} */
+const unfilled = new Map();
+
+/**
+ * For content that is dear to build: it is built only when the element's `key` is new on the page.
+ * @param {Element} element
+ * @param {() => Child} content
+ */
+export function steady(element, content) {
+  unfilled.set(element, content);
+  return element;
+}
+
 /**
  * @param {Child} child
  * @returns {Node[]}
@@ -52,6 +65,10 @@ function nodes(child) {
 export function update(parent, content) {
   const focused = document.activeElement;
   reconcile(parent, nodes(content));
+  for (const [node, fill] of unfilled) {
+    if (node instanceof Element && node.isConnected) node.append(...nodes(fill()));
+  }
+  unfilled.clear();
   // Moving an element takes its focus away.
   if (focused instanceof HTMLElement && focused.isConnected && focused !== document.activeElement) {
     focused.focus({ preventScroll: true });
@@ -104,7 +121,7 @@ function mend(old, fresh) {
     if (old instanceof HTMLInputElement && old.hasAttribute("value") && !old.matches(":focus")) {
       old.value = old.defaultValue;
     }
-    reconcile(old, [...fresh.childNodes]);
+    if (!unfilled.has(fresh)) reconcile(old, [...fresh.childNodes]);
   } else if (old.nodeValue !== fresh.nodeValue) {
     old.nodeValue = fresh.nodeValue;
   }

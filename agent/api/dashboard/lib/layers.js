@@ -39,7 +39,16 @@ export function related(starts, edges) {
 }
 
 /**
- * Parts that share no edge are stacked, the largest first.
+ * The id of the spot at which edges from `id` cross a column, so that they pass behind no node.
+ * @param {string} id
+ * @param {number} column
+ */
+export function waypoint(id, column) {
+  return `${id} ${column}`;
+}
+
+/**
+ * Parts that share no edge are stacked, the largest first. The spots include the waypoints.
  * @param {string[]} ids
  * @param {Edge[]} edges Between those ids only.
  */
@@ -50,10 +59,11 @@ export function arrange(ids, edges) {
   let top = 0;
   for (const part of parts(ids, before, after)) {
     const columns = columnsOf(part, before, after);
+    const inputs = addWaypoints(columns, before);
     const height = Math.max(...columns.map((column) => column.length));
     /** @param {string} id The mean row of its inputs keeps edges from crossing. */
     const pull = (id) => {
-      const rows = (before.get(id) ?? []).flatMap((other) => spots.get(other)?.row ?? []);
+      const rows = (inputs.get(id) ?? []).flatMap((other) => spots.get(other)?.row ?? []);
       return rows.length > 0 ? rows.reduce((a, b) => a + b) / rows.length : top + height;
     };
     columns.forEach((members, column) => {
@@ -64,6 +74,31 @@ export function arrange(ids, edges) {
     top += height;
   }
   return spots;
+}
+
+/**
+ * Gives what each node and waypoint is reached from in the column before it.
+ * @param {string[][]} columns They gain the waypoints.
+ * @param {Map<string, string[]>} before
+ */
+function addWaypoints(columns, before) {
+  const depths = new Map(columns.flatMap((ids, depth) => ids.map((id) => [id, depth])));
+  /** @type {Map<string, string[]>} */
+  const inputs = new Map();
+  for (const [id, depth] of depths) {
+    const lastSteps = (before.get(id) ?? []).map((from) => {
+      let step = from;
+      for (let column = (depths.get(from) ?? depth) + 1; column < depth; column++) {
+        const next = waypoint(from, column);
+        if (!inputs.has(next)) columns[column]?.push(next);
+        inputs.set(next, [step]);
+        step = next;
+      }
+      return step;
+    });
+    inputs.set(id, lastSteps);
+  }
+  return inputs;
 }
 
 /**

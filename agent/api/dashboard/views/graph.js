@@ -3,9 +3,11 @@
 import { h } from "../lib/dom.js";
 import { number } from "../lib/format.js";
 import { STATES, idOf } from "../lib/health.js";
-import { arrange } from "../lib/layers.js";
+import { arrange, waypoint } from "../lib/layers.js";
 import { pageOf } from "../lib/route.js";
 import { notice } from "./parts.js";
+
+/** @typedef {{x: number, y: number}} Point */
 
 const MOST_NODES = 120;
 const [WIDTH, HEIGHT, COLUMN, ROW, MARGIN] = [184, 54, 236, 72, 4];
@@ -31,7 +33,7 @@ export function whereabouts({ clusters }) {
 
 /**
  * @param {GraphNode} node
- * @param {{x: number, y: number}} at
+ * @param {Point} at
  * @param {Health | undefined} health
  * @param {boolean} isMarked
  */
@@ -55,6 +57,27 @@ function box(node, { x, y }, health, isMarked) {
     : h("svg:a", { key: idOf(node), href: pageOf(node) }, title, shape);
 }
 
+/** @param {Point[]} stops One in each column. */
+function forward(stops) {
+  const gap = COLUMN - WIDTH;
+  const steps = stops.slice(1).map(({ y }, n) => {
+    const rise = y - (stops[n]?.y ?? y);
+    return `c${gap / 2} 0 ${gap / 3} ${rise} ${gap - 10} ${rise}h8`;
+  });
+  const { x = 0, y = 0 } = stops[0] ?? {};
+  return `M${x + WIDTH} ${y + HEIGHT / 2}${steps.join(`h${WIDTH + 2}`)}m-6 -4l6 4l-6 4`;
+}
+
+/**
+ * An edge that closes a cycle leaves and enters from below.
+ * @param {Point} a
+ * @param {Point} b
+ */
+function backward(a, b) {
+  const [ax, ay, bx, by] = [a.x + WIDTH / 2, a.y + HEIGHT, b.x + WIDTH / 2, b.y + HEIGHT + 2];
+  return `M${ax} ${ay}C${ax} ${ay + 22} ${bx} ${by + 22} ${bx} ${by}m-4 6l4 -6l4 6`;
+}
+
 /**
  * @param {Graph} graph
  * @param {string[]} wanted Their ids, those that matter most first.
@@ -73,15 +96,11 @@ export function drawGraph(graph, wanted, marked, healths) {
     return { x: MARGIN + column * COLUMN, y: MARGIN + row * ROW };
   };
   const arrows = edges.map(({ from, to }) => {
-    const [a, b] = [at(from), at(to)];
-    const [x1, y1, x2, y2] = [a.x + WIDTH, a.y + HEIGHT / 2, b.x - 2, b.y + HEIGHT / 2];
-    const bend = (COLUMN - WIDTH) / 2;
-    // One that closes a cycle leaves and enters from below.
-    const [ax, ay, bx, by] = [a.x + WIDTH / 2, a.y + HEIGHT, b.x + WIDTH / 2, b.y + HEIGHT + 2];
-    const d =
-      b.x > a.x
-        ? `M${x1} ${y1}C${x1 + bend} ${y1} ${x2 - bend} ${y2} ${x2 - 8} ${y2}h8m-6 -4l6 4l-6 4`
-        : `M${ax} ${ay}C${ax} ${ay + 22} ${bx} ${by + 22} ${bx} ${by}m-4 6l4 -6l4 6`;
+    const [first = 0, last = 0] = [from, to].map((id) => spots.get(id)?.column);
+    const between = Array.from({ length: last - first - 1 }, (_, n) =>
+      waypoint(from, first + n + 1),
+    );
+    const d = last > first ? forward([from, ...between, to].map(at)) : backward(at(from), at(to));
     return h("path.edge", { d });
   });
   const corners = [...spots.keys()].map(at);

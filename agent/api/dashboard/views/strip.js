@@ -1,6 +1,6 @@
 // A feed's or a process's last instances, one row of marks for each cluster.
 
-import { h } from "../lib/dom.js";
+import { h, steady } from "../lib/dom.js";
 import { minute, number, place, roughly } from "../lib/format.js";
 import { pageOf } from "../lib/route.js";
 import { SECOND, stamp } from "../lib/time.js";
@@ -24,22 +24,25 @@ const UNKNOWN = ["idle", "not looked at yet"];
  * @param {EntityKey} entity
  * @param {Lane} lane
  */
-function strip(entity, lane) {
-  /** @type {Map<string, number>} */
-  const counts = new Map();
-  const marks = lane.strip_times.map((seconds, position) => {
-    const [tone, meaning] = LETTERS[lane.strip.charAt(position)] ?? UNKNOWN;
-    counts.set(meaning, (counts.get(meaning) ?? 0) + 1);
-    const at = stamp(seconds * SECOND);
-    // The keyboard reaches the same instances through the calendar.
-    return h("i", {
-      class: tone,
-      title: `${minute(at)}: ${meaning}`,
-      onclick: () => location.assign(pageOf(entity, { at })),
+function strip(entity, { strip: letters, strip_times: times }) {
+  const looks = [...letters].map((letter) => LETTERS[letter] ?? UNKNOWN);
+  const counts = Map.groupBy(looks, ([, meaning]) => meaning);
+  const summary = [...counts].map(([meaning, { length }]) => `${length} ${meaning}`).join(", ");
+  const marks = () =>
+    looks.map(([tone, meaning], position) => {
+      const at = stamp((times[position] ?? 0) * SECOND);
+      // The keyboard reaches the same instances through the calendar.
+      return h("i", {
+        class: tone,
+        title: `${minute(at)}: ${meaning}`,
+        onclick: () => location.assign(pageOf(entity, { at })),
+      });
     });
-  });
-  const summary = [...counts].map(([meaning, amount]) => `${amount} ${meaning}`).join(", ");
-  return h("div.strip", { role: "img", "aria-label": summary || "No instances yet" }, marks);
+  const key = `${letters} ${times[0]} ${times.at(-1)}`;
+  return steady(
+    h("div.strip", { key, role: "img", "aria-label": summary || "No instances yet" }),
+    marks,
+  );
 }
 
 /** @param {Lane} lane */
