@@ -1,6 +1,8 @@
 //! What keeps an expired partition.
 
 use super::*;
+use crate::support::{Fault, wait_until};
+use crate::tables::database::Database;
 
 #[test]
 #[ignore = "needs the Metastores"]
@@ -70,4 +72,32 @@ fn a_process_holds_the_partitions_that_it_reads() {
     estate.sandbox.write("entities/process.xml", process);
     outcome(&estate.run_at("primary", NOW), 1, &["process `weekly`"]);
     assert_eq!(warehouse.partition_names("clicks"), ["ds=2020-01-02"]);
+}
+
+#[test]
+#[ignore = "needs the Metastores, S3 and PostgreSQL"]
+fn a_partition_that_was_taken_over_is_held_until_it_is_verified_again() {
+    let database = format!("e2e_{}", fastrand::u64(..));
+    let target = Warehouse::named(Hive::Other, Site::proxied(Kind::S3), &database);
+    let source = Warehouse::new(Hive::First, Kind::Local);
+    let scene = Scene::new(source, target, &["ds"], &clicks([EXPIRING, TARGET]));
+    produce(&scene.source, &scene.table, &[1]);
+    let (sandbox, proxy) = (&scene.estate.sandbox, scene.target.site.proxy());
+    let url = Database::postgres("select 1").url;
+    let keys = format!("entities = 'entities'\nstate = '{url}'\n[scheduler]\nlease = '6s'");
+    sandbox.configure(&keys, &[&scene.target.site]);
+    let run = ["run", "--cluster", "backup", "--now", NOW];
+    proxy.inject(Fault::Hold, .., |it| it.is("PUT", "/part "));
+    let killed = sandbox.start(&run);
+    proxy.wait_until_holding(1);
+    killed.kill();
+    proxy.heal();
+    wait_until("a run takes it over", || {
+        sandbox.tiercel(&run).exits(0);
+        !scene.target.partition_names("clicks").is_empty()
+    });
+
+    outcome(&scene.estate.run_at("primary", NOW), 0, &["has yet to verify"]);
+    sandbox.tiercel(&run).exits(0);
+    outcome(&scene.estate.run_at("primary", NOW), 1, &[]);
 }

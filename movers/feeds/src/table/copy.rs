@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use futures::FutureExt;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_catalog::{Partition, Table, TableName};
-use tiercel_copy::{Context, SourceSummary};
+use tiercel_copy::{Context, Rivals, SourceSummary};
 use tiercel_core::Result;
 use tiercel_storage::Preserve;
 
@@ -112,7 +112,7 @@ impl TableCopy {
             bytes: source.bytes,
             source_fingerprint: source.fingerprint.clone(),
             flag: None,
-            taken_over: false,
+            taken_over: context.rivals == Rivals::Displaced,
             written: (context.clock)(),
         }
     }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use futures::future::join_all;
 use sha2::{Digest, Sha256};
 use tiercel_copy::{
-    Context, Extras, Filter, Listing, Pair, Plan, Records, Report, Request, Selection, Settled,
-    SourceSummary, Transferred, copy_file, preserve_directories, remove_extras, summarise,
+    Comparison, Context, Extras, Filter, Listing, Pair, Plan, Records, Report, Request, Selection,
+    Settled, SourceSummary, Transferred, copy_file, preserve_directories, remove_extras, summarise,
     transfer,
 };
 use tiercel_core::{Error, ErrorKind, Result};
@@ -172,8 +172,11 @@ impl Files<'_> {
     async fn pass(&mut self, folder: &Folder, aim: Aim) -> Result<Pass> {
         let options = &self.copy.options;
         let only_looks = aim == Aim::Compare || options.dry_run;
+        let (receipt, mut sort_first) = (self.receipt(folder).await?, false);
+        let is_unverified = receipt.as_ref().is_some_and(|it| it.header.taken_over);
         let request = Request {
             selection: selection(),
+            comparison: if is_unverified { Comparison::CHECKSUMS } else { Comparison::VERSIONS },
             dry_run: only_looks,
             file_bandwidth: options.file_bandwidth,
             keep_manifest: true,
@@ -185,7 +188,6 @@ impl Files<'_> {
             FolderJournal { whole: self.context.journal.clone(), folder: folder.at.path.clone() };
         let progress = if only_looks { Arc::default() } else { self.context.progress.clone() };
         let context = Context { journal: Arc::new(journal), progress, ..self.context.clone() };
-        let (receipt, mut sort_first) = (self.receipt(folder).await?, false);
         let (plan, Transferred { mut report, mut extras, manifest }) = loop {
             let records = receipt.clone().map(|it| Box::new(it) as Box<dyn Records>);
             let listing = Listing { records, sort_first, ..Listing::default() };

@@ -162,6 +162,7 @@ impl TableRoute {
                 _ if files.files == 0 => continue,
                 None => "has no receipt for",
                 Some(it) if it.header.source_fingerprint != files.fingerprint => "has an older",
+                Some(it) if it.header.taken_over => "has yet to verify, after a takeover,",
                 Some(it) => match it.holds_in(&folder.at).await? {
                     true => continue,
                     false => "has lost or changed its copy of",
