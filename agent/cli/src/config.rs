@@ -100,8 +100,11 @@ impl Config {
     }
 }
 
+/// Also a database's address that is mistyped, which must not become a folder's name.
 pub fn is_url(path: &Path) -> bool {
-    path.to_string_lossy().contains("://")
+    let text = path.to_string_lossy().trim().to_lowercase();
+    ["postgres:", "postgresql:", "jdbc:"].iter().any(|start| text.starts_with(start))
+        || ["://", "password=", "dbname="].iter().any(|part| text.contains(part))
 }
 
 /// The text, from UTF-8 or from the UTF-16 that Windows tools write.

@@ -72,8 +72,14 @@ fn mistakes_are_named() {
     scene.tiercel(&["state", "backup", "state/state.db", "--force"]).exits(2);
     scene.tiercel(&["state", "backup", "nowhere/copy.db"]).exits(1).complains_of("nowhere");
     scene.tiercel(&["state", "restore", "desk.toml"]).exits(2).complains_of("no backup");
-    let other = scene.tiercel(&["state", "migrate", "mysql://ann:hunter2@127.0.0.1/x"]).exits(2);
-    assert!(!other.complains_of("postgres://USER").stderr.contains("hunter2"));
+    for target in [
+        "mysql://ann:hunter2@127.0.0.1/x",
+        "postgres:/ann:hunter2@127.0.0.1/x",
+        "host=127.0.0.1 password=hunter2",
+    ] {
+        let refused = scene.tiercel(&["state", "migrate", target]).exits(2);
+        assert!(!refused.complains_of("postgres://USER").stderr.contains("hunter2"));
+    }
 }
 
 #[test]

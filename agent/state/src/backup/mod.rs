@@ -57,7 +57,14 @@ impl StatePlace {
             return Err(Error::Refused("that is the state itself; name another file".to_owned()));
         }
         let state = self.open_existing().await?;
-        let made = Scratch::of(&state, parent).await;
+        let made = async {
+            // A forgotten cron line must not replace good backups with the old copy.
+            if let Some(to) = state.value(MOVED).await? {
+                return Err(Error::Moved { from: self.to_string(), to });
+            }
+            Scratch::of(&state, parent).await
+        };
+        let made = made.await;
         state.close().await;
         let (scratch, contents) = made?;
         scratch.keep_as(file, parent).await.map(|()| contents)
@@ -112,15 +119,19 @@ impl State {
             return Err(Error::Refused("the two states are the same; name another".to_owned()));
         }
         let earlier = self.value(MOVED).await?;
-        let elsewhere = earlier.as_ref().filter(|to| **to != target.place.to_string());
-        if let Some(to) = elsewhere.filter(|_| !how.is_forced) {
-            return Err(Error::Refused(format!(
-                "the state in {} was migrated to {to}; migrate that one, or use this old copy \
-                 with --force",
-                self.place
-            )));
+        match &earlier {
+            Some(to) if *to == target.place.to_string() && target.mark() == self.mark() => {
+                let done = format!("the state in {} is already migrated to {to}", self.place);
+                return Err(Error::Refused(done));
+            }
+            // The last try was interrupted.
+            Some(to) if *to == target.place.to_string() => {}
+            _ => self.check_not_moved(how).await?,
         }
-        target.check_replaceable(how).await?;
+        // What was moved from the target to here is only going back.
+        if target.value(MOVED).await? != Some(self.place.to_string()) {
+            target.check_replaceable(how).await?;
+        }
         let (recall, _own) = (target.recall().await?, self.recall().await?);
         let (backup, _) = Scratch::of(self, target.folder()).await?;
         // In this order a crash leaves neither in use, and never both.
@@ -132,10 +143,22 @@ impl State {
         replaced
     }
 
-    /// What was moved away from here is safe elsewhere.
+    /// Bringing an old copy back to life would leave two in use.
+    async fn check_not_moved(&self, how: Replacing) -> Result<()> {
+        match self.value(MOVED).await? {
+            Some(to) if !how.is_forced => Err(Error::Refused(format!(
+                "the state in {} was migrated to {to}; name that one, or if it is out of use, \
+                 give --force",
+                self.place
+            ))),
+            _ => Ok(()),
+        }
+    }
+
     async fn check_replaceable(&self, how: Replacing) -> Result<()> {
+        self.check_not_moved(how).await?;
         let Contents { entities, jobs, events, .. } = count(&self.pool, 0).await?;
-        if how.is_forced || entities + jobs + events == 0 || self.value(MOVED).await?.is_some() {
+        if how.is_forced || entities + jobs + events == 0 {
             return Ok(());
         }
         Err(Error::Refused(format!(
@@ -151,11 +174,13 @@ impl State {
         recall: &Lease,
         how: Replacing,
     ) -> Result<Contents> {
+        // Only an operator turns safe mode off.
+        let in_safe_mode = how.in_safe_mode || self.is_in_safe_mode().await?;
         let tables = Table::all(&backup.pool).await?;
         let (mut from, mut to) = (backup.pool.begin_reading().await?, self.pool.begin().await?);
         let rows = copy_tables(&tables, &mut from, &mut to).await?;
         self.take_in_use(&mut to, recall).await?;
-        if how.in_safe_mode {
+        if in_safe_mode {
             let sql = "UPDATE counters SET value = 1 WHERE name = 'safe_mode'";
             sql::query(sql).execute(&mut to).await?;
         }

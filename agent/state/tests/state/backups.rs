@@ -54,9 +54,13 @@ async fn a_restore_that_may_undo_an_update_turns_safe_mode_on(site: Site) {
     site.place.back_up(&file, false).await.unwrap();
     define(&state, "clicks", "keeps a year", None).await;
     state.close().await;
-    for is_in_doubt in [true, false] {
-        assert_eq!(site.place.restore(&file, FORCED).await.unwrap().safe_mode, is_in_doubt);
+    for _ in ["the first time", "and when it is repeated"] {
+        assert!(site.place.restore(&file, FORCED).await.unwrap().safe_mode);
     }
+    let state = site.open().await;
+    state.set_safe_mode(false).await.unwrap();
+    state.close().await;
+    assert!(!site.place.restore(&file, FORCED).await.unwrap().safe_mode);
 }
 
 async fn a_damaged_backup_changes_nothing(site: Site) {
@@ -89,9 +93,18 @@ async fn moves(from: &Site, to: &Site) {
     assert!(matches!(from.place.open().await, Err(Error::Moved { .. })));
     let twice = from.place.migrate_to(&Site::sqlite().place, Replacing::default()).await;
     assert!(matches!(twice, Err(Error::Refused(_))));
+    assert!(matches!(from.place.migrate_to(&to.place, FORCED).await, Err(Error::Refused(_))));
+    let file = to.file("backup");
+    assert!(matches!(from.place.back_up(&file, true).await, Err(Error::Moved { .. })));
+    to.place.back_up(&file, false).await.unwrap();
+    let revived = from.place.restore(&file, Replacing::default()).await;
+    assert!(matches!(revived, Err(Error::Refused(_))));
 
     let state = to.open().await;
     assert_eq!((events(&state).await, state.mark()), (before, &*mark));
     assert_eq!(state.entities().await.unwrap()[0].versions[0].definition, b"\xff\xfe<\0");
     assert!(matches!(claim(&state, "east").await, Claim::Changed(Some(_))));
+    state.close().await;
+    to.place.migrate_to(&from.place, Replacing::default()).await.unwrap();
+    assert_eq!(events(&from.open().await).await.len(), 450);
 }
