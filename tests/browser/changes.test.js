@@ -111,6 +111,14 @@ test("a hold needs a reason, and releasing one shows what will go", () =>
     await sees(page.getByRole("region", { name: "Pins" }), "Not yet");
   }));
 
+test("retention that only reports says so, and what would go", () =>
+  operating(async (page) => {
+    await agent.command("retention", "disable", "audit-log", "--reason", "Under review");
+    scene.produce("audit-log", 30);
+    await open(page, "feed/audit-log?tab=retention", "Report only");
+    await sees(page.getByRole("row", { name: scene.folder(30) }), "Would go");
+  }));
+
 test("a delayed instance is found by its own time", () =>
   operating(async (page) => {
     scene.addFeed("delayed", { delay: "hours(1)" });

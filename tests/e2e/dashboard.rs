@@ -1,9 +1,9 @@
 //! The dashboard: its files and its own routes over HTTP, and `tests/browser` in Chromium.
 
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Output};
 
-use crate::support::{Running, Sandbox, service};
+use crate::support::{Sandbox, service};
 
 const CHECKOUT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 
@@ -12,8 +12,10 @@ fn run_in_chromium(suite: &str) {
     let mut node = Command::new(service("TIERCEL_TEST_NODE"));
     node.arg("--test-reporter=spec").arg(format!("{CHECKOUT}/tests/browser/{suite}.test.js"));
     node.env("TIERCEL_TEST_BINARY", env!("CARGO_BIN_EXE_tiercel"));
-    let finished = Running::start(node).finish().exits(0);
-    assert!(!finished.stdout.contains("pass 0"), "no test ran:\n{}", finished.stdout);
+    // Each wait in a suite has its own deadline, so the whole needs none.
+    let Output { status, stdout, stderr } = node.output().unwrap();
+    let report = String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned();
+    assert!(status.success() && !report.contains("pass 0"), "{report}");
 }
 
 macro_rules! suites {

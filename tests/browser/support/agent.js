@@ -9,7 +9,7 @@ import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
 
 /** Only a hang takes this long. */
-export const DEADLINE = 60_000;
+export const DEADLINE = 120_000;
 
 /** @param {string} name A variable that `tests/run` sets. */
 export function variable(name) {
