@@ -113,10 +113,13 @@ test("a hold needs a reason, and releasing one shows what will go", () =>
 
 test("retention that only reports says so, and what would go", () =>
   operating(async (page) => {
-    await agent.command("retention", "disable", "audit-log", "--reason", "Under review");
-    scene.produce("audit-log", 30);
-    await open(page, "feed/audit-log?tab=retention", "Report only");
-    await sees(page.getByRole("row", { name: scene.folder(30) }), "Would go");
+    const more = `<properties><property name="tiercel.retention.reportOnly" value="true"/></properties>`;
+    scene.addFeed("trial", { isLocal: true, keep: "hours(2)", more });
+    scene.produce("trial", 4);
+    agent.reload();
+    await sees(page, "trial");
+    await open(page, "feed/trial?tab=retention", "Report only");
+    await sees(page.getByRole("row", { name: scene.folder(4) }), "Would go");
   }));
 
 test("a delayed instance is found by its own time", () =>
