@@ -47,7 +47,7 @@ impl State {
         let mut free = BTreeSet::from_iter(resources);
         for some in Vec::from_iter(free.clone()).chunks(ROWS_AT_ONCE) {
             let mut query = QueryBuilder::new("SELECT resource, holder FROM leases WHERE resource");
-            push_list(&mut query, some);
+            query.push_in(some);
             let held: Vec<(String, String)> =
                 query.build_query_as().fetch_all(&mut *transaction).await?;
             let living = self.holder.living(&mut *transaction).await?;
@@ -105,7 +105,7 @@ impl State {
                 .await?;
             let mut query = QueryBuilder::new("DELETE FROM availability WHERE feed = ");
             query.push_bind(entity_name).push(" AND cluster = ").push_bind(cluster);
-            push_list(query.push(" AND location"), some.iter().map(|(_, it)| &it.location));
+            query.push(" AND location").push_in(some.iter().map(|(_, it)| &it.location));
             query.build().execute(&mut *transaction).await?;
         }
         timelines::withdraw(&mut transaction, job, times_of(planned)).await?;
@@ -249,12 +249,4 @@ impl State {
 
 fn times_of(records: &[EvictionRecord]) -> Vec<Range<Timestamp>> {
     records.iter().filter_map(|record| record.times.clone()).collect()
-}
-
-fn push_list<'a>(query: &mut QueryBuilder, values: impl IntoIterator<Item = &'a String>) {
-    let mut list = query.push(" IN (").separated(", ");
-    for value in values {
-        list.push_bind(value);
-    }
-    list.push_unseparated(")");
 }

@@ -191,12 +191,8 @@ impl Journal {
         let (mut transaction, id) = self.begin().await?;
         for paths in forget.chunks(PAIRS_IN_A_STATEMENT) {
             let mut delete = QueryBuilder::new("DELETE FROM journal_pairs WHERE journal = ");
-            delete.push_bind(id).push(" AND path IN (");
-            let mut list = delete.separated(", ");
-            for path in paths {
-                list.push_bind(path.as_bytes());
-            }
-            delete.push(")").build().execute(&mut *transaction).await?;
+            delete.push_bind(id).push(" AND path").push_in(paths.iter().map(|it| it.as_bytes()));
+            delete.build().execute(&mut *transaction).await?;
         }
         // PostgreSQL lets one statement change a row only once.
         let newest: BTreeMap<_, _> = remember.iter().map(|pair| (&pair.path, pair)).collect();

@@ -98,11 +98,8 @@ impl State {
         }
         let mut query = of_series("SELECT status, COUNT(*) FROM jobs job", series);
         push_times(&mut query, times);
-        let mut list = query.push(" AND status IN (").separated(", ");
-        for status in statuses {
-            list.push_bind(status.as_str());
-        }
-        let query = query.push(") GROUP BY status").build_query_as();
+        query.push(" AND status").push_in(statuses.iter().map(|it| it.as_str()));
+        let query = query.push(" GROUP BY status").build_query_as();
         let counts: Vec<(String, i64)> = query.fetch_all(&self.pool).await?;
         counts.iter().map(|(status, n)| Ok((Status::parse(status)?, n.cast_unsigned()))).collect()
     }

@@ -46,6 +46,15 @@ impl QueryBuilder {
         Separated { builder: self, separator, has_begun: false }
     }
 
+    /// `IN`, and a list that must not be empty.
+    pub fn push_in(&mut self, values: impl IntoIterator<Item = impl Bind>) -> &mut Self {
+        let mut list = self.push(" IN (").separated(", ");
+        for value in values {
+            list.push_bind(value);
+        }
+        self.push(")")
+    }
+
     /// `VALUES`, and a row for each item.
     pub fn push_values<T>(
         &mut self,
@@ -91,11 +100,6 @@ impl Separated<'_> {
 
     pub fn push_value(&mut self, value: Value) -> &mut Self {
         self.item().push_value(value);
-        self
-    }
-
-    pub fn push_unseparated(&mut self, text: impl Display) -> &mut Self {
-        self.builder.push(text);
         self
     }
 
