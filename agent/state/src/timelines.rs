@@ -50,32 +50,23 @@ pub struct TimelineSurvey {
 type Keyed<Last> = Vec<(String, String, String, String, i64, Last)>;
 
 impl State {
-    /// Those of one feed, or of all.
-    pub async fn timelines(
-        &self,
-        feed: Option<&str>,
-    ) -> Result<HashMap<TimelineKey, StoredTimeline>> {
-        let (ranges, surveys): (Keyed<i64>, Keyed<Option<i64>>) = match feed {
-            Some(feed) => {
-                let ranges = "SELECT feed, cluster, source, basis, start_time, end_time
-                              FROM timeline_ranges WHERE feed = $1";
-                let surveys = "SELECT feed, cluster, source, basis, checked_at, synced_at
-                               FROM timeline_surveys WHERE feed = $1";
-                (
-                    sql::query_as(ranges).bind(feed).fetch_all(&self.pool).await?,
-                    sql::query_as(surveys).bind(feed).fetch_all(&self.pool).await?,
-                )
-            }
-            None => {
-                let ranges = "SELECT feed, cluster, source, basis, start_time, end_time FROM timeline_ranges";
-                let surveys = "SELECT feed, cluster, source, basis, checked_at, synced_at
-                               FROM timeline_surveys";
-                (
-                    sql::query_as(ranges).fetch_all(&self.pool).await?,
-                    sql::query_as(surveys).fetch_all(&self.pool).await?,
-                )
-            }
+    /// How many feeds' timelines to ask for together, so that memory does not follow all their holes.
+    pub const TIMELINES_AT_ONCE: usize = 32;
+
+    pub async fn timelines(&self, feeds: &[&str]) -> Result<HashMap<TimelineKey, StoredTimeline>> {
+        if feeds.is_empty() {
+            return Ok(HashMap::new());
+        }
+        let select = |rest: &str| {
+            let select = format!("SELECT feed, cluster, source, basis, {rest} WHERE feed");
+            let mut query = sql::QueryBuilder::new(select);
+            query.push_in(feeds.iter().copied());
+            query
         };
+        let ranges = select("start_time, end_time FROM timeline_ranges").build_query_as();
+        let surveys = select("checked_at, synced_at FROM timeline_surveys").build_query_as();
+        let ranges: Keyed<i64> = ranges.fetch_all(&self.pool).await?;
+        let surveys: Keyed<Option<i64>> = surveys.fetch_all(&self.pool).await?;
         let mut all = HashMap::<_, StoredTimeline>::new();
         for (feed, cluster, source, basis, start, end) in ranges {
             let timeline = all.entry(TimelineKey { feed, cluster, source, basis }).or_default();
@@ -91,7 +82,7 @@ impl State {
     }
 
     pub async fn timeline(&self, key: &TimelineKey) -> Result<StoredTimeline> {
-        Ok(self.timelines(Some(&key.feed)).await?.remove(key).unwrap_or_default())
+        Ok(self.timelines(&[&key.feed]).await?.remove(key).unwrap_or_default())
     }
 
     /// For what comes before a job's result, which carries changes of its own.

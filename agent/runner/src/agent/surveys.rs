@@ -7,6 +7,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Feed, Kind, Schedulable};
+use tiercel_state::State;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{Agent, AgentError, AgentResult, EntityStatus};
@@ -20,6 +21,8 @@ const PATIENCE_FOR_WHOLE: Duration = Duration::from_secs(600);
 const MOST_WHOLE: usize = 30;
 /// After this long, a survey begins no other.
 const TIME_FOR_WHOLE: Duration = Duration::from_secs(10);
+/// One survey in so many looks past the very newest instances, since a stalled feed lacks them all.
+const DEEPER_EVERY: usize = 10;
 
 /// A feed's name and a cluster's.
 type Place = (String, String);
@@ -52,9 +55,10 @@ impl Agent {
     pub(super) async fn survey_regularly(self) {
         let (pause, mut tried) = (self.settings().survey.duration().unsigned_abs(), HashMap::new());
         sleep(pause / 6).await;
-        loop {
+        for round in (0..DEEPER_EVERY).cycle() {
+            let depth = if round == 0 { SyncDepth::Foreign } else { SyncDepth::Newest };
             if !self.is_in_safe_mode()
-                && let Err(error) = self.survey(&mut tried).await
+                && let Err(error) = self.survey(depth, &mut tried).await
             {
                 tracing::error!("cannot survey the timelines: {error}");
             }
@@ -65,11 +69,11 @@ impl Agent {
     /// Looks at the newest instances of what others write, and reads a few timelines in full.
     /// `tried` has when each was last tried in full, so that one that always fails takes only its
     /// turn.
-    async fn survey(&self, tried: &mut HashMap<Place, Timestamp>) -> Result<()> {
-        let (mut owed, mut hung) = (self.owed_looks().await?, HashSet::new());
+    async fn survey(&self, depth: SyncDepth, tried: &mut HashMap<Place, Timestamp>) -> Result<()> {
+        let (mut owed, mut hung) = (self.owed_looks(depth).await?, HashSet::new());
         for it in &owed {
             let Some(looks) = it.recent.filter(|_| !hung.contains(&it.cluster)) else { continue };
-            if !self.look_over(it, SyncDepth::Foreign, PATIENCE_FOR_RECENT).await {
+            if !self.look_over(it, depth, PATIENCE_FOR_RECENT).await {
                 hung.insert(it.cluster.clone());
             }
             let rate = self.settings().polls_per_second.get();
@@ -77,7 +81,9 @@ impl Agent {
         }
         let (place, began) =
             (|it: &Owed| (it.feed.name.clone(), it.cluster.clone()), Instant::now());
-        owed.retain(|it| it.is_owed_sync && !hung.contains(&it.cluster));
+        owed.retain(|it| it.is_owed_sync);
+        *tried = owed.iter().filter_map(|it| tried.remove_entry(&place(it))).collect();
+        owed.retain(|it| !hung.contains(&it.cluster));
         owed.sort_by_cached_key(|it| tried.get(&place(it)).copied());
         for it in owed.iter().take(MOST_WHOLE) {
             tried.insert(place(it), self.now());
@@ -89,20 +95,25 @@ impl Agent {
         Ok(())
     }
 
-    async fn owed_looks(&self) -> Result<Vec<Owed>> {
-        let mut stored = self.0.runner.state.timelines(None).await.map_err(state_error)?;
+    async fn owed_looks(&self, depth: SyncDepth) -> Result<Vec<Owed>> {
         let (catalog, now, mut owed) = (self.catalog(), self.now(), Vec::new());
-        for feed in catalog.schedulables().filter_map(|it| it.as_feed().cloned()) {
+        let mut feeds =
+            Vec::from_iter(catalog.schedulables().filter_map(|it| it.as_feed().cloned()));
+        feeds.retain(|feed| {
             let status = self.entity(Kind::Feed, &feed.name).map(|it| it.status);
-            if !matches!(status, Ok(EntityStatus::Running | EntityStatus::Completed)) {
-                continue;
-            }
-            for cluster in feed.clusters.iter().filter(|it| self.clusters().contains(&it.name)) {
-                let is_foreign = self.0.runner.is_foreign(&catalog, &feed, cluster);
+            matches!(status, Ok(EntityStatus::Running | EntityStatus::Completed))
+        });
+        for feeds in feeds.chunks(State::TIMELINES_AT_ONCE) {
+            let names = Vec::from_iter(feeds.iter().map(|it| it.name.as_str()));
+            let mut stored = self.0.runner.state.timelines(&names).await.map_err(state_error)?;
+            let places =
+                feeds.iter().flat_map(|feed| feed.clusters.iter().map(move |it| (feed, it)));
+            for (feed, cluster) in places.filter(|(_, it)| self.clusters().contains(&it.name)) {
+                let is_foreign = self.0.runner.is_foreign(&catalog, feed, cluster);
                 let (mut recent, mut is_owed_sync) = (None, false);
-                for track in Track::all(&catalog, &feed, cluster).unwrap_or_default() {
+                for track in Track::all(&catalog, feed, cluster).unwrap_or_default() {
                     let stored = stored.remove(&track.key).unwrap_or_default();
-                    let unseen = || track.unseen(&stored, (SyncDepth::Foreign, true), now);
+                    let unseen = || track.unseen(&stored, (depth, true), now);
                     let unseen = is_foreign.then(unseen).flatten();
                     recent = recent.max(unseen.map(|it| track.count(&it).min(Track::RECENT)));
                     is_owed_sync |= Track::is_owed_sync(&stored, is_foreign, now);

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::{Catalog, Frequency, Keyword, Kind, Schedulable};
-use tiercel_state::{Result, RetentionPass, RetentionSummary, Series, SlaCount, Standing};
+use tiercel_state::{Result, RetentionPass, RetentionSummary, Series, SlaCount, Standing, State};
 
 use self::lane::Lane;
 pub use self::lane::{JobCounts, LaneOverview, LaneProblem};
@@ -83,7 +83,7 @@ impl Runner {
         strip: usize,
     ) -> Result<Overview> {
         let (state, now) = (&self.state, (self.clock)());
-        let (mut timelines, standings) = (state.timelines(None).await?, state.standings().await?);
+        let standings = state.standings().await?;
         let mut summaries = state.retention_summaries().await?;
         let (mut late, mut misses) = (state.late_instances().await?, HashMap::<_, Vec<_>>::new());
         for it in state.sla_counts().await?.into_iter().filter(|it| clusters.contains(&it.cluster))
@@ -91,8 +91,15 @@ impl Runner {
             misses.entry((it.kind.clone(), it.name.clone())).or_default().push(it);
         }
         let (mut entities, mut lanes) = (Vec::new(), Vec::new());
-        for entity in catalog.schedulables() {
-            let mut its = Lane::all(self, catalog, &entity, clusters, &mut timelines, (strip, now));
+        let schedulables = Vec::from_iter(catalog.schedulables());
+        let mut timelines = HashMap::new();
+        for (index, entity) in schedulables.iter().enumerate() {
+            if index % State::TIMELINES_AT_ONCE == 0 {
+                let next = schedulables[index..].iter().take(State::TIMELINES_AT_ONCE);
+                let names = Vec::from_iter(next.map(Schedulable::name));
+                timelines = state.timelines(&names).await?;
+            }
+            let mut its = Lane::all(self, catalog, entity, clusters, &mut timelines, (strip, now));
             its.iter_mut().for_each(|lane| lane.adopt(entity.schedule()));
             if its.is_empty() {
                 continue;
@@ -104,11 +111,11 @@ impl Runner {
             entities.push(EntityOverview {
                 kind: entity.kind(),
                 name: entity.name().to_owned(),
-                status: EntityStatus::of(standing, Some(&entity), now),
+                status: EntityStatus::of(standing, Some(entity), now),
                 frequency: entity.frequency(),
                 misses: misses.remove(&key).unwrap_or_default(),
                 lanes: Vec::new(),
-                retention: retention(&entity, clusters, &mut summaries),
+                retention: retention(entity, clusters, &mut summaries),
             });
         }
 

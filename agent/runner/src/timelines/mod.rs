@@ -35,7 +35,7 @@ impl Runner {
         feed: &Feed,
         clusters: &[String],
     ) -> Result<Vec<Timeline>> {
-        let mut stored = self.state.timelines(Some(&feed.name)).await.map_err(state_error)?;
+        let mut stored = self.state.timelines(&[&feed.name]).await.map_err(state_error)?;
         let (mut all, now) = (Vec::new(), (self.clock)());
         for cluster in feed.clusters.iter().filter(|it| clusters.contains(&it.name)) {
             let (tracks, is_foreign) =

@@ -17,6 +17,8 @@ pub(super) const FOREIGN_TRUST: SignedDuration = SignedDuration::from_hours(24);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum SyncDepth {
+    /// As `Foreign`, but of those that were missing at the last look, only the very newest.
+    Newest,
     /// The newest instances that it lacks, where no job of ours tells of them.
     Foreign,
     /// The same, whoever writes them: the jobs may keep another state.
@@ -33,6 +35,8 @@ pub enum SyncDepth {
 impl Track {
     /// How many of the newest instances get another look for as long as they are missing.
     pub(crate) const RECENT: usize = 24;
+    /// Those of them that are likeliest to come next.
+    const NEWEST: usize = 2;
 
     pub(crate) fn is_owed_sync(stored: &StoredTimeline, is_foreign: bool, now: Timestamp) -> bool {
         stored.synced_at.is_none_or(|at| is_foreign && now.duration_since(at) > FOREIGN_TRUST)
@@ -49,15 +53,17 @@ impl Track {
         let from = match depth {
             SyncDepth::Owed | SyncDepth::Whole => return None,
             SyncDepth::Lacking => due.start,
-            SyncDepth::Foreign | SyncDepth::Recent => {
-                let oldest = self.calendar().between(due.start, due.end).nth_back(Self::RECENT - 1);
+            SyncDepth::Newest | SyncDepth::Foreign | SyncDepth::Recent => {
+                let count = if depth == SyncDepth::Newest { Self::NEWEST } else { Self::RECENT };
+                let oldest = self.calendar().between(due.start, due.end).nth_back(count - 1);
                 oldest.unwrap_or(due.start).min(stored.checked_at.unwrap_or(Timestamp::MAX))
             }
         };
         let known = Ranges::from_iter(stored.ranges.clone());
         let unseen = self.snapped(&Ranges::from(from..due.end).without(&known));
         // A job that fails may leave a partition behind, so there a look must not overrule it.
-        let is_open = is_foreign || (depth != SyncDepth::Foreign && !self.is_table);
+        let is_for_any = matches!(depth, SyncDepth::Recent | SyncDepth::Lacking);
+        let is_open = is_foreign || (is_for_any && !self.is_table);
         let is_called_for = is_open && self.is_legible() && !unseen.is_empty();
         (is_called_for || stored.checked_at.is_none()).then_some(unseen)
     }
@@ -76,7 +82,9 @@ impl Runner {
         for track in Track::all(catalog, feed, cluster)? {
             let stored = self.state.timeline(&track.key).await.map_err(state_error)?;
             let is_whole = match depth {
-                SyncDepth::Foreign | SyncDepth::Recent | SyncDepth::Lacking => false,
+                SyncDepth::Newest | SyncDepth::Foreign | SyncDepth::Recent | SyncDepth::Lacking => {
+                    false
+                }
                 SyncDepth::Owed => Track::is_owed_sync(&stored, is_foreign, now),
                 SyncDepth::Whole => true,
             };

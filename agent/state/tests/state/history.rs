@@ -83,7 +83,9 @@ async fn timelines_merge_and_split(site: Site) {
     let stored = state.timeline(&key).await.unwrap();
     assert_eq!(stored.ranges, [hour(0)..hour(1), hour(3)..hour(5)]);
     assert_eq!((stored.checked_at, stored.synced_at), (Some(hour(1)), Some(NOW)));
-    assert_eq!(state.timelines(None).await.unwrap().len(), 1);
+    assert_eq!(state.timelines(&["other", &key.feed]).await.unwrap().len(), 1);
+    assert!(state.timelines(&["other"]).await.unwrap().is_empty());
+    assert!(state.timelines(&[]).await.unwrap().is_empty());
 }
 
 async fn retention_remembers_its_limits_and_passes(site: Site) {
