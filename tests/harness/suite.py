@@ -35,5 +35,6 @@ def main() -> int:
 
     with temporary("run") as group:
         env = isolated(services.up(group, services.KINDS))
-        cargo.call("test", *WORKSPACE, "--", "--include-ignored", *arguments, env=env)
+        everything = ("--no-fail-fast", "--", "--include-ignored")
+        cargo.call("test", *WORKSPACE, *everything, *arguments, env=env)
     return 0
