@@ -40,6 +40,27 @@ fn a_failure_is_retried_only_under_retry_and_each_attempt_keeps_its_output() {
 }
 
 #[test]
+fn a_waiting_instance_names_what_it_lacks_now() {
+    let works = Works::new();
+    works.process(
+        "sum",
+        99..100,
+        &READS.replace(r#"start="now(0,0)""#, r#"start="now(-1,0)""#),
+        "",
+    );
+    let agent = works.start();
+    let lacks = |hour| {
+        let instances = works.instances(&agent, "sum");
+        let reason = instances.first().and_then(|it| it["reason"].as_str());
+        reason.is_some_and(|it| it.contains(&works.dated("raw", hour)))
+    };
+    wait_until("it lacks one", || lacks(98) || lacks(99));
+    let (named, other) = if lacks(98) { (98, 99) } else { (99, 98) };
+    works.produce([named]);
+    wait_until("it lacks the other", || lacks(other));
+}
+
+#[test]
 fn kill_ends_every_process_of_the_workflow() {
     let works = Works::new();
     let script = "trap '' TERM; touch $out/_SUCCESS; sleep 600 & echo $! >> pids

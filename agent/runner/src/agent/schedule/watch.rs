@@ -1,6 +1,7 @@
 //! Polls the instances that are waiting. A look that learns nothing does not touch the state.
 
 use std::collections::BTreeMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::Range;
 
 use jiff::Timestamp;
@@ -23,14 +24,29 @@ pub(super) struct Watched {
     since: Option<Timestamp>,
     pub look_at: Timestamp,
     is_requested: bool,
+    /// Input has come since the last look began, so `look_at` stands.
+    is_hastened: bool,
+    /// Of the reason that the state has.
+    digest: u32,
+}
+
+fn digest(reason: &str) -> u32 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(reason) as u32
 }
 
 impl Lane {
     /// Adds a job whose record says that it waits.
     pub(super) fn watch(&self, time: Timestamp, job: &JobRecord, look_at: Timestamp) {
-        let is_requested = job.request != Request::None;
-        lock(&self.activity.watched)
-            .insert(time, Watched { since: Some(job.since), look_at, is_requested });
+        let mut watched = lock(&self.activity.watched);
+        let hastened = watched.get(&time).filter(|it| it.is_hastened).map(|it| it.look_at);
+        let entry = Watched {
+            since: Some(job.since),
+            look_at: hastened.unwrap_or(look_at),
+            is_requested: job.request != Request::None,
+            is_hastened: hastened.is_some(),
+            digest: digest(&job.detail),
+        };
+        watched.insert(time, entry);
         self.activity.watch_changed.notify_one();
     }
 
@@ -41,6 +57,8 @@ impl Lane {
                 since: None,
                 look_at: now,
                 is_requested: false,
+                is_hastened: false,
+                digest: 0,
             });
         }
     }
@@ -55,7 +73,9 @@ impl Lane {
 
     /// Has those of the `times` that are watched looked at now.
     pub(super) fn hasten(&self, times: &Range<Timestamp>, now: Timestamp) {
-        lock(&self.activity.watched).range_mut(times.clone()).for_each(|(_, it)| it.look_at = now);
+        for (_, it) in lock(&self.activity.watched).range_mut(times.clone()) {
+            (it.look_at, it.is_hastened) = (now, true);
+        }
         self.activity.watch_changed.notify_one();
     }
 
@@ -133,6 +153,9 @@ impl Agent {
             true => due.rev().take(BATCH).collect(),
             false => due.take(BATCH).collect(),
         };
+        for (time, it) in lock(&lane.activity.watched).iter_mut() {
+            it.is_hastened &= !due.contains_key(time);
+        }
         let asked = due.iter().map(|(time, it)| (*time, it.is_requested)).collect();
         let mut findings = self.probe_all(plan, asked).await;
 
@@ -153,14 +176,15 @@ impl Agent {
             let Some(entry) = watched.get_mut(time) else { return false };
             let is_in_time =
                 |since: &_| deadline(plan.timetable(), *time, *since).is_none_or(|it| it > now);
-            match entry.since.filter(is_in_time).filter(|_| matches!(finding, Finding::Waiting(_)))
-            {
-                Some(since) => {
-                    entry.look_at = self.next_look(plan, *time, since, entry.is_requested);
-                    false
+            match (entry.since.filter(is_in_time), finding) {
+                (Some(since), Finding::Waiting(reason)) => {
+                    if !entry.is_hastened {
+                        entry.look_at = self.next_look(plan, *time, since, entry.is_requested);
+                    }
+                    std::mem::replace(&mut entry.digest, digest(reason)) != entry.digest
                 }
                 // Once the state has it as ready, its job may want to put it back.
-                None => watched.remove(time).is_some(),
+                _ => watched.remove(time).is_some(),
             }
         });
     }
