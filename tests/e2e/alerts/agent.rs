@@ -84,7 +84,7 @@ fn the_agent_announces_once_across_a_kill_and_its_routes_agree() {
     std::fs::remove_file(live.scene.estate.sandbox.path(&file)).unwrap();
     agent.process.signal(Signal::HUP);
     live.wait_for(&agent, &[]);
-    assert_eq!(told(&live.scene).len(), 6);
+    wait_until("both are cleared", || told(&live.scene).len() == 6);
 }
 
 #[test]
