@@ -21,7 +21,8 @@ PROCESSES = 1000
 FEEDS = 10
 INPUTS = 24
 POLL_SECONDS = 2
-WATCHED_SECONDS = 30
+# Long enough to take in one survey of the timelines.
+WATCHED_SECONDS = 60
 REQUESTS = "requests for each feed and poll"
 FEED = """\
 <feed name="{name}">
@@ -78,11 +79,13 @@ def _waiting(lab: Lab, estate: Estate, place: Place) -> Sample:
         keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in store.items())
         with estate.agent(lab, f"[process]\nengines = ['command']\n[[store]]\n{keys}") as agent:
             _wait_until_all_are(estate, "WAITING")
+            _wait_for(estate, "timeline_surveys WHERE synced_at IS NOT NULL", FEEDS)
             agent.settle()
             before = counter.requests
             busy = agent.percent_of_a_core(WATCHED_SECONDS)
             polls = FEEDS * WATCHED_SECONDS / POLL_SECONDS
             readings = {REQUESTS: (counter.requests - before) / polls, "% of a core": busy}
+            readings["requests before that, for each feed"] = before / FEEDS
             readings |= {"start, s": agent.seconds_to_start, "MiB": agent.mib()}
 
             arrivals = Estate(estate.folder / "arrivals")
@@ -94,11 +97,15 @@ def _waiting(lab: Lab, estate: Estate, place: Place) -> Sample:
 
 
 def _wait_until_all_are(estate: Estate, status: str) -> float:
-    began, query = time.perf_counter(), "SELECT COUNT(*) FROM jobs WHERE status = ?"
+    return _wait_for(estate, f"jobs WHERE status = '{status}'", PROCESSES)
+
+
+def _wait_for(estate: Estate, rows: str, count: int) -> float:
+    began = time.perf_counter()
     with closing(sqlite3.connect(estate.folder / "state" / "state.db")) as state:
-        while state.execute(query, [status]).fetchone() != (PROCESSES,):
+        while state.execute(f"SELECT COUNT(*) FROM {rows}").fetchone() != (count,):
             if time.perf_counter() - began > 10 * PATIENCE_SECONDS:
-                raise HarnessError(f"not every process came to be {status}")
+                raise HarnessError(f"there never came to be {count} {rows}")
             time.sleep(0.1)
     return time.perf_counter() - began
 
