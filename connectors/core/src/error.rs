@@ -1,9 +1,12 @@
 use std::{fmt, io};
 
+use serde::{Deserialize, Serialize};
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What went wrong, in terms that a caller can act on.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// What went wrong, in terms that a caller can act on. Shards' results store these names.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum ErrorKind {
     /// The path does not exist. A missing bucket or container is `Config`, never this.
     NotFound,

@@ -100,7 +100,6 @@ pub(super) enum Finding {
 /// An error that has come from another process.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Trouble {
-    #[serde(with = "Kind")]
     pub(super) kind: ErrorKind,
     message: String,
 }
@@ -115,26 +114,6 @@ impl From<Trouble> for Error {
     fn from(trouble: Trouble) -> Self {
         Self::new(trouble.kind, trouble.message)
     }
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "ErrorKind", rename_all = "snake_case")]
-enum Kind {
-    NotFound,
-    Conflict,
-    InvalidName,
-    PermissionDenied,
-    Unauthenticated,
-    Changed,
-    Corrupt,
-    Throttled,
-    Unavailable,
-    TimedOut,
-    NoSpace,
-    Cancelled,
-    Config,
-    Unsupported,
-    Other,
 }
 
 /// Whether an error is the fault of a machine or a server, and not of the file that met it.
