@@ -83,14 +83,13 @@ impl Definitions {
         feed: Option<&str>,
     ) -> Outcome<Served> {
         let (clusters, folder) = self.or_configured(config);
-        let catalog = match folder {
-            Some(_) => None,
-            None => Some(runner.stored_catalog(&entity_files::user_name()).await),
-        };
+        let names_a_folder = folder.is_some();
         let mut served = Served::read(clusters, folder.filter(|folder| has_files(folder)));
-        served.catalog = match catalog {
-            Some(stored) => stored.map_err(Failure::work)?,
-            None => runner.with_sent_entities(&served.catalog).await?,
+        served.catalog = match names_a_folder {
+            true => runner.with_sent_entities(&served.catalog).await?,
+            false => {
+                runner.stored_catalog(&entity_files::user_name()).await.map_err(Failure::work)?
+            }
         };
         if served.catalog.clusters().next().is_none() {
             return Err(Failure::usage(NO_ENTITIES));
