@@ -37,7 +37,8 @@ struct DueEviction {
     instance: Option<String>,
     location: String,
     /// `evicted` for what would be, `held`, `ignored` or `failed`.
-    status: &'static str,
+    #[schema(value_type = String)]
+    status: DecisionStatus,
     reason: String,
     /// It is held only because retention is report-only.
     report_only: bool,
@@ -58,13 +59,6 @@ impl From<Decision> for DueEviction {
     fn from(decision: Decision) -> Self {
         let Decision { status, location, instance, reason, report_only, files, bytes, .. } =
             decision;
-        let status = match status {
-            DecisionStatus::Evicted => "evicted",
-            DecisionStatus::Held => "held",
-            DecisionStatus::Kept => "kept",
-            DecisionStatus::Ignored => "ignored",
-            DecisionStatus::Failed => "failed",
-        };
         let instance = instance.map(format_time);
         Self { instance, location, status, reason, report_only, files, bytes }
     }
