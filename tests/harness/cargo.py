@@ -2,20 +2,48 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from harness.command import CHECKOUT, HarnessError, Variables, output, quoted
+from harness.command import CHECKOUT, HarnessError, Variables, output, quoted, say
 
 PROGRAM = os.environ.get("CARGO") or "cargo"
+FAILURE = re.compile(r"^---- \S+ stdout ----$.*?(?=^---- |^failures:$)", re.MULTILINE | re.DOTALL)
+LONGEST_FAILURE = 3000
 
 
 def call(*arguments: str, env: Variables | None = None, stdout: TextIO | None = None) -> None:
-    """Runs cargo in view of the user. However it ends, no compiler or test of its is left."""
+    """Runs cargo in view of the user."""
+    with _running(arguments, env, stdout):
+        pass
+
+
+def test(*arguments: str, env: Variables) -> None:
+    """Runs `cargo test`, and repeats the failures' words at the end, where a cut log keeps them."""
+    printed = bytearray()
+    try:
+        with _running(("test", *arguments), env, subprocess.PIPE) as child:
+            while child.stdout and (piece := os.read(child.stdout.fileno(), 65536)):
+                printed += piece
+                sys.stdout.buffer.write(piece)
+                sys.stdout.buffer.flush()
+    except HarnessError:
+        for words in FAILURE.findall(printed.decode(errors="replace")):
+            say(words[:LONGEST_FAILURE])
+        raise
+
+
+@contextmanager
+def _running(
+    arguments: tuple[str, ...], env: Variables | None, stdout: TextIO | int | None
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Waits for cargo at the end. However that goes, no compiler or test of its is left."""
     command = [PROGRAM, *arguments]
     try:
         child = subprocess.Popen(
@@ -29,6 +57,7 @@ def call(*arguments: str, env: Variables | None = None, stdout: TextIO | None = 
     except OSError as error:
         raise HarnessError(f"cannot run {PROGRAM} ({error.strerror}): install Rust") from error
     try:
+        yield child
         status = child.wait()
     finally:
         with suppress(ProcessLookupError):

@@ -36,5 +36,5 @@ def main() -> int:
     with temporary("run") as group:
         env = isolated(services.up(group, services.KINDS))
         everything = ("--no-fail-fast", "--", "--include-ignored")
-        cargo.call("test", *WORKSPACE, *everything, *arguments, env=env)
+        cargo.test(*WORKSPACE, *everything, *arguments, env=env)
     return 0
