@@ -118,10 +118,12 @@ pub(super) fn read(root: &Element, problems: &mut Problems) -> ReplicationOption
 }
 
 pub(super) fn eviction(root: &Element, problems: &mut Problems) -> EvictionOptions {
+    let archive = common::property(root, retention::ARCHIVE);
+    let archive = archive.map(|it| common::storage_url(it, problems));
     let mut switch = |name| cautious(root, name, true, "write true or false", problems);
     let keeps = [switch(KEEP_BEYOND_VALIDITY), switch(FALCON_KEEP_BEYOND_VALIDITY)];
     EvictionOptions {
-        archive: common::property(root, retention::ARCHIVE).map(Value::string),
+        archive,
         holds: switch(HOLD).unwrap_or(true),
         trash: switch(TRASH).unwrap_or(false),
         report_only: switch(EvictionOptions::REPORT_ONLY).unwrap_or(false),

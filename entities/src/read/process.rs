@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::{all, common, options, routes, schedule};
 use crate::diagnostic::Problems;
-use crate::xml::Element;
+use crate::xml::{Element, Value};
 use crate::{
     Engine, Expression, Formulas, Frequency, Input, Interval, LateProcess, Order, Output,
     PartitionExpression, Pause, Policy, Process, ProcessCluster, ProcessSla, Properties, Retry,
@@ -116,10 +116,11 @@ fn check_formulas(root: &Element, properties: &Properties, problems: &mut Proble
 }
 
 /// A path that starts with `./` or `../` lies beside the entity's own file.
-fn file(written: &str, folder: &str) -> String {
+fn file(value: &Value, folder: &str, problems: &mut Problems) -> String {
+    let written = common::storage_url(value, problems);
     match written.split('/').next() {
         Some("." | "..") => format!("file://{folder}/{written}"),
-        _ => written.to_owned(),
+        _ => written,
     }
 }
 
@@ -210,20 +211,22 @@ fn workflow(root: &Element, folder: &str, problems: &mut Problems) -> Option<Wor
         );
     }
     let path = element.required("path", "path=\"/apps/job\"", problems)?;
-    let libraries = element.value("lib").into_iter().flat_map(|it| common::comma_list(it.text()));
+    let libraries = element.value("lib").into_iter().flat_map(|list| {
+        common::comma_list(list.text()).map(|it| Value::new(it, list.span.clone()))
+    });
     Some(Workflow {
-        path: file(&common::storage_url(path, problems), folder),
+        path: file(path, folder, problems),
         engine: engine?,
         name: element.string("name"),
         version: element.string("version"),
-        libraries: libraries.map(|it| file(it, folder)).collect(),
+        libraries: libraries.map(|it| file(&it, folder, problems)).collect(),
     })
 }
 
 fn spark(element: &Element, folder: &str, problems: &mut Problems) -> Option<SparkAttributes> {
     let jar = element.required("jar", "<jar>/apps/job.jar</jar>", problems)?;
     Some(SparkAttributes {
-        jar: file(&common::storage_url(jar, problems), folder),
+        jar: file(jar, folder, problems),
         master: element.string("master"),
         mode: element.string("mode"),
         name: element.string("name"),

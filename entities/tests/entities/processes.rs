@@ -83,6 +83,14 @@ fn properties_are_checked_on_loading() {
 }
 
 #[test]
+fn keys_in_a_librarys_url_are_dropped() {
+    let loaded = alone(PROCESS.swap("path=", r#"lib="/lib, s3n://KEY:hunter2@apps/lib" path="#));
+    expect(&loaded, &["warning: the keys in this URL are not used"]);
+    let libraries = &loaded.catalog.process("daily_sum").unwrap().workflow.libraries;
+    assert_eq!(libraries, &["/lib", "s3n://apps/lib"]);
+}
+
+#[test]
 fn a_file_is_looked_for_on_the_cluster_and_then_on_disk() {
     let urls = |path: &str| {
         let catalog = with_clusters(&[FEED, &PROCESS.swap("/bin/sum", path)]).catalog;

@@ -64,6 +64,7 @@ fn no_mistake_shows_a_password() {
         cluster("a", "/a").with_property("sshPassphrase", "hunter2"),
         cluster("a", "user:hunter2@host"),
         FEED.swap("/data", "s3://KEY:hunter2@bucket"),
+        FEED.with_property("tiercel.retention.archive", "s3n://KEY:hunter2@bucket/${YEAR}"),
         FEED.with_property("db.password", "hunter2"),
         FEED.on_cluster("a", r#"<import><source name="db" tableName="t"/><arguments><argument name="--password" value="hunter2"/></arguments></import>"#),
     ] {
