@@ -51,8 +51,7 @@ impl Mirror {
                 if is_archive || side.storage.path(LocationKind::Data).is_some_and(is_near) {
                     let is_written = is_archive
                         || side.role == Some(Role::Target)
-                        || side.import.is_some()
-                        || catalog.writers(&feed.name, &side.name).next().is_some();
+                        || catalog.is_produced(feed, side);
                     let is_harmful = is_written && self.deletes_extras();
                     rivals.push(Rival { name: format!("the feed `{}`", feed.name), is_harmful });
                 }

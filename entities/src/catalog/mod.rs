@@ -3,8 +3,6 @@ mod overlaps;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
-use crate::path::place::Place;
-use crate::path::variables;
 use crate::{
     Cluster, Datasource, Entity, Error, Feed, FeedCluster, Interface, Kind, LocationKind, Metadata,
     Partition, PathTemplate, Process, Result, Role, Schedulable,
@@ -229,10 +227,8 @@ impl Catalog {
         access: Access,
     ) -> Result<PathTemplate> {
         let cluster = self.cluster(cluster)?;
-        let path = PathTemplate::new(&variables::substitute(written, |name| {
-            cluster.variable(name).or(variables::property(&feed.properties, name))
-        }));
-        Self::place_on(cluster, path, self.owner(feed), access)
+        let path = PathTemplate::new(&cluster.fill_in(written, &feed.properties));
+        cluster.place(at_home(path, self.owner(feed)), access)
     }
 
     /// The URLs at which a file of a workflow may lie: on the cluster, and then for a plain
@@ -244,37 +240,16 @@ impl Catalog {
         written: &str,
     ) -> Result<Vec<String>> {
         let cluster = self.cluster(cluster)?;
-        let text = variables::substitute(written, |name| {
-            cluster.variable(name).or(variables::property(&process.properties, name))
-        });
+        let text = cluster.fill_in(written, &process.properties);
         // Oozie's name for the cluster's file system.
         let path = PathTemplate::verbatim(text.trim().trim_start_matches("${nameNode}"));
         let is_plain = path.store().is_none() && !path.is_relative();
         let on_disk = is_plain.then(|| format!("file://{path}"));
         let user = self.user_of(&process.metadata);
-        let on_cluster = Self::place_on(cluster, path, user, Access::Write)?.to_string();
+        let on_cluster = cluster.place(at_home(path, user), Access::Write)?.to_string();
         let mut urls: Vec<_> = [on_cluster].into_iter().chain(on_disk).collect();
         urls.dedup();
         Ok(urls)
-    }
-
-    fn place_on(
-        cluster: &Cluster,
-        path: PathTemplate,
-        user: &str,
-        access: Access,
-    ) -> Result<PathTemplate> {
-        let endpoint = cluster.storage_endpoint(access).map(PathTemplate::verbatim);
-        let endpoint = match (path.store(), endpoint) {
-            // `hdfs:///data` names no host, so it means the cluster's own file system.
-            (Some(("hdfs", "")), Some(endpoint)) if Place::of(&endpoint).is_hdfs() => endpoint,
-            (Some(_), _) => return Ok(path),
-            (None, endpoint) => endpoint.ok_or_else(|| Error::NotWritable(cluster.name.clone()))?,
-        };
-        if !path.is_relative() {
-            return Ok(endpoint.join(&path));
-        }
-        Ok(endpoint.join(&PathTemplate::verbatim(&format!("/user/{user}"))).join(&path))
     }
 
     /// The part of each instance that `source` sends to `target`.
@@ -290,6 +265,14 @@ impl Catalog {
     pub fn spark_host(&self, source: &FeedCluster, target: &FeedCluster) -> Option<&Cluster> {
         let mut both = [target, source].into_iter().filter_map(|it| self.cluster(&it.name).ok());
         both.find(|cluster| cluster.endpoint(Interface::Spark).is_some())
+    }
+}
+
+/// As in Hadoop, a relative path starts at the user's home.
+fn at_home(path: PathTemplate, user: &str) -> PathTemplate {
+    match path.is_relative() {
+        true => PathTemplate::verbatim(&format!("/user/{user}")).join(&path),
+        false => path,
     }
 }
 

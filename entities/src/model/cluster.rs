@@ -1,7 +1,9 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use crate::{Access, Metadata, Properties};
+use crate::path::place::Place;
+use crate::path::variables;
+use crate::{Access, Error, Metadata, PathTemplate, Properties, Result};
 
 keywords! {
     Interface {
@@ -50,6 +52,25 @@ impl Cluster {
             "colo" => Some(&self.colo),
             property => self.properties.get(property).map(String::as_str),
         }
+    }
+
+    /// `text` with its variables and an entity's `properties` filled in. Dates stay.
+    pub(crate) fn fill_in(&self, text: &str, properties: &Properties) -> String {
+        variables::substitute(text, |name| {
+            self.variable(name).or(variables::property(properties, name))
+        })
+    }
+
+    /// A path with its own scheme is used as it is. Any other goes below the endpoint.
+    pub(crate) fn place(&self, path: PathTemplate, access: Access) -> Result<PathTemplate> {
+        let endpoint = self.storage_endpoint(access).map(PathTemplate::verbatim);
+        let endpoint = match (path.store(), endpoint) {
+            // `hdfs:///data` names no host, so it means the cluster's own file system.
+            (Some(("hdfs", "")), Some(endpoint)) if Place::of(&endpoint).is_hdfs() => endpoint,
+            (Some(_), _) => return Ok(path),
+            (None, endpoint) => endpoint.ok_or_else(|| Error::NotWritable(self.name.clone()))?,
+        };
+        Ok(endpoint.join(&path))
     }
 }
 

@@ -1,5 +1,4 @@
-use crate::path::place::Place;
-use crate::{Access, Catalog, Error, Interval, PathTemplate, ReplicationOptions, Result};
+use crate::{Access, Catalog, Interval, PathTemplate, ReplicationOptions, Result};
 
 keywords! {
     /// Falcon's built-in extensions.
@@ -95,13 +94,6 @@ impl MirrorPlace {
     pub fn url(&self, catalog: &Catalog, access: Access) -> Result<String> {
         let path = PathTemplate::verbatim(&self.path);
         let Some(cluster) = &self.cluster else { return Ok(path.base()) };
-        let endpoint = catalog.cluster(cluster)?.storage_endpoint(access);
-        let endpoint = match (path.store(), endpoint.map(PathTemplate::verbatim)) {
-            // `hdfs:///data` names no host, so it means the cluster's own file system.
-            (Some(("hdfs", "")), Some(endpoint)) if Place::of(&endpoint).is_hdfs() => endpoint,
-            (Some(_), _) => return Ok(path.base()),
-            (None, endpoint) => endpoint.ok_or_else(|| Error::NotWritable(cluster.clone()))?,
-        };
-        Ok(endpoint.join(&path).base())
+        Ok(catalog.cluster(cluster)?.place(path, access)?.base())
     }
 }

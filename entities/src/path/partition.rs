@@ -82,23 +82,12 @@ impl Partition {
         self.0.is_empty()
     }
 
-    pub fn has_wildcards(&self) -> bool {
-        self.0.iter().any(|level| level.pattern.is_some())
-    }
-
-    /// Falcon's fixed prefix: up to the last segment that it takes for literal, or everything if
-    /// there is none. It can hold wildcards (`*/US`), and can stop short of a plain name
-    /// (`US/dc.1` gives `US`), so it bounds neither a listing nor a deletion.
-    pub fn fixed_prefix(&self) -> String {
-        self.prefix(self.fixed_levels())
-    }
-
     /// The leading segments with no wildcard: the directory that holds every match.
     pub fn listing_root(&self) -> String {
         self.prefix(self.plain_levels())
     }
 
-    /// Where the partition's flag goes: the fixed prefix, cut before any wildcard.
+    /// Where the partition's flag goes: Falcon's fixed prefix, cut before any wildcard.
     pub fn flag_directory(&self) -> String {
         self.prefix(self.fixed_levels().min(self.plain_levels()))
     }
@@ -120,6 +109,9 @@ impl Partition {
         levels.map(|(ours, theirs)| ours.overlap(theirs)).min().unwrap_or(Overlap::Certain)
     }
 
+    /// Falcon's fixed prefix runs up to the last segment that it takes for literal, or is everything
+    /// if there is none. It can hold wildcards (`*/US`), and can stop short of a plain name
+    /// (`US/dc.1` gives `US`), so it bounds neither a listing nor a deletion.
     fn fixed_levels(&self) -> usize {
         let last = self.0.iter().rposition(|level| !level.text.contains(NOT_FIXED));
         last.map_or(self.0.len(), |last| last + 1)

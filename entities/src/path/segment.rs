@@ -8,7 +8,7 @@ use crate::{DateField, Error, PathDate, Result};
 
 /// One level of a [`PathTemplate`](crate::PathTemplate), such as `dt=${YEAR}-${MONTH}`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Segment(Vec<Piece>);
+pub struct Segment(Box<[Piece]>);
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 enum Piece {
@@ -30,12 +30,12 @@ impl Segment {
 
     /// A name in which `${` means nothing.
     pub(super) fn verbatim(name: &str) -> Self {
-        Self(vec![Piece::Text(name.to_owned())])
+        Self(Box::new([Piece::Text(name.to_owned())]))
     }
 
     /// The one name that matches, if there is no variable; such a level needs no listing.
     pub fn literal(&self) -> Option<&str> {
-        match self.0.as_slice() {
+        match &*self.0 {
             [] => Some(""),
             [Piece::Text(text)] => Some(text),
             _ => None,

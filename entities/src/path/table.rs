@@ -1,7 +1,6 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::variables;
 use crate::{Catalog, Error, Feed, LocationKind, PathTemplate, Result, Segment, Storage};
 
 /// A feed's table on one cluster, with only date variables left in its partition keys.
@@ -37,11 +36,7 @@ impl Catalog {
             return Err(Error::NoLocation { feed, cluster, kind: LocationKind::Data });
         };
         let cluster = self.cluster(cluster)?;
-        let fill = |text: &str| {
-            variables::substitute(text, |name| {
-                cluster.variable(name).or(variables::property(&feed.properties, name))
-            })
-        };
+        let fill = |text: &str| cluster.fill_in(text, &feed.properties);
         let undated = |text: &str| {
             let (name, fix) = (fill(text), "keep variables to the partition's values");
             match name.contains("${") {

@@ -52,6 +52,8 @@ impl PathTemplate {
                 _ => self.segments.push(segment),
             }
         }
+        // An agent keeps several for each feed.
+        self.segments.shrink_to_fit();
         self
     }
 

@@ -43,5 +43,7 @@ pub(crate) fn entity(
 /// Reads every item, even after one has failed.
 fn all<T>(items: impl Iterator<Item = Option<T>>) -> Option<Vec<T>> {
     let items: Vec<_> = items.collect();
-    items.into_iter().collect()
+    let mut items = items.into_iter().collect::<Option<Vec<_>>>()?;
+    items.shrink_to_fit();
+    Some(items)
 }

@@ -38,7 +38,6 @@ pub(crate) fn check(feed: &Feed, root: &Element, catalog: &Catalog, problems: &m
         }
         let [read, written] = [Access::Read, Access::Write].map(|access| {
             let template = catalog.locate(feed, &cluster.name, LocationKind::Data, access);
-            let template = template.and_then(|template| template.check().map(|()| template));
             let report = |error| report_location(&error, cluster, (root, element), problems);
             template.map_err(report).ok()
         });

@@ -28,19 +28,16 @@ fn a_wildcard_matches_one_level_and_all_below_it() {
 
 #[test]
 fn each_prefix_stops_where_it_must() {
-    for (pattern, fixed, listing, flag) in [
-        ("gs1/alpha", "gs1/alpha", "gs1/alpha", "gs1/alpha"),
-        ("gs1/*", "gs1", "gs1", "gs1"),
-        ("*/gs1", "*/gs1", "", ""),
-        ("US/dc.1", "US", "US/dc.1", "US"),
-        ("dc.1", "dc.1", "dc.1", "dc.1"),
-        ("US/[47]", "US/[47]", "US", "US"),
+    for (pattern, listing, flag) in [
+        ("gs1/alpha", "gs1/alpha", "gs1/alpha"),
+        ("gs1/*", "gs1", "gs1"),
+        ("*/gs1", "", ""),
+        ("US/dc.1", "US/dc.1", "US"),
+        ("dc.1", "dc.1", "dc.1"),
+        ("US/[47]", "US", "US"),
     ] {
         let it = Partition::new(pattern).unwrap();
-        assert_eq!(
-            [it.fixed_prefix(), it.listing_root(), it.flag_directory()],
-            [fixed, listing, flag]
-        );
+        assert_eq!([it.listing_root(), it.flag_directory()], [listing, flag]);
     }
 }
 
