@@ -23,8 +23,6 @@ pub trait Metastore: Debug + Send + Sync {
     /// `Conflict` if it exists.
     async fn create_database(&self, database: &Database) -> Result<()>;
 
-    async fn alter_database(&self, database: &Database) -> Result<()>;
-
     /// It must hold no tables.
     async fn drop_database(&self, name: &str) -> Result<()>;
 

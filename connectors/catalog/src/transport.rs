@@ -37,7 +37,8 @@ impl Transport {
         account: Account,
     ) -> Result<Self> {
         let property = |name| cluster.iter().find(|it| it.0 == name).map(|it| it.1.trim());
-        let is_off = property("hive.metastore.sasl.enabled").is_some_and(|it| it == "false");
+        let is_off = property("hive.metastore.sasl.enabled")
+            .is_some_and(|it| it.eq_ignore_ascii_case("false"));
         let named = property("hive.metastore.kerberos.principal").filter(|it| !it.is_empty());
         let acting_as = account.acting_as.or_else(|| settings.user.clone());
         let Some(server) = settings.server_principal.as_deref().or(named.filter(|_| !is_off))
@@ -101,6 +102,25 @@ impl Channel for TcpStream {
         match self.read_buf(&mut buffer).await? {
             0 => Err(Error::new(ErrorKind::Unavailable, "it closed the connection")),
             _ => Ok(buffer.freeze()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tiercel_kerberos::Login;
+
+    use super::*;
+
+    #[test]
+    fn sasl_is_switched_off_in_any_letter_case_as_in_hadoop() {
+        for (enabled, is_plain) in [("true", false), ("false", true), (" FALSE", true)] {
+            let cluster = [("kerberos.principal", "hive/_HOST"), ("sasl.enabled", enabled)]
+                .map(|(name, value)| (format!("hive.metastore.{name}"), value.to_owned()));
+            let account =
+                Account { credentials: Credentials::of(Login::default()), acting_as: None };
+            let transport = Transport::new(&CatalogSettings::default(), &cluster, account).unwrap();
+            assert_eq!(matches!(transport, Transport::Plain(_)), is_plain, "{enabled}");
         }
     }
 }

@@ -79,11 +79,8 @@ async fn databases_tables_and_views_are_made_changed_and_dropped() {
         let Scene { metastore, mut table, folder } = Scene::new(&uri).await;
         let name = table.name.database.clone();
         assert!(metastore.databases().await.unwrap().contains(&name));
-        let mut database = metastore.database(&name).await.unwrap().unwrap();
+        let database = metastore.database(&name).await.unwrap().unwrap();
         assert!(metastore.create_database(&database).await.unwrap_err().is(ErrorKind::Conflict));
-        database.parameters.insert("note".to_owned(), "é".to_owned());
-        metastore.alter_database(&database).await.unwrap();
-        assert_eq!(metastore.database(&name).await.unwrap().unwrap().parameters["note"], "é");
 
         let again = metastore.create_table(&table.portable()).await.unwrap_err();
         assert!(again.is(ErrorKind::Conflict) && again.to_string().contains(&uri), "{again}");
@@ -181,14 +178,24 @@ async fn relay(uri: &str) -> (JoinHandle<()>, String) {
 
 #[tokio::test]
 #[ignore = "needs the Metastores"]
-async fn calls_fail_over_from_servers_that_die_or_hang() {
+async fn a_server_that_dies_costs_no_attempt() {
     let [real, _] = uris();
-    let ((dying, first), (_hanging, second)) = (relay(&real).await, listener().await);
-    let url = format!("{first},{second},{real}");
-    let metastore = open(CatalogSettings { connect_timeout: NonZeroU16::new(5), ..at(&url) }, 1);
+    let (dying, first) = relay(&real).await;
+    let url = format!("{first},{real}");
+    let metastore = open(CatalogSettings { connect_timeout: NonZeroU16::new(100), ..at(&url) }, 1);
     assert!(metastore.database("default").await.unwrap().is_some());
     dying.abort();
     dying.await.unwrap_err();
+    assert!(metastore.database("default").await.unwrap().is_some());
+}
+
+/// Each attempt starts with the hanging one. There are three for a real server that is slow.
+#[tokio::test]
+#[ignore = "needs the Metastores"]
+async fn a_server_that_hangs_is_passed_over() {
+    let ([real, _], (_hanging, first)) = (uris(), listener().await);
+    let url = format!("{first},{real}");
+    let metastore = open(CatalogSettings { connect_timeout: NonZeroU16::new(3), ..at(&url) }, 3);
     assert!(metastore.database("default").await.unwrap().is_some());
 }
 

@@ -97,17 +97,18 @@ fn a_silent_metastore_is_passed_over_or_named_and_nothing_is_dropped_without_it(
     let scene = Scene::begun(&clicks([EXPIRING, TARGET]));
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     let uri = format!("thrift://{}", silent.local_addr().unwrap());
-    let configure = |seconds: u8| {
-        let table = format!("retries = 1\n[[catalog]]\nurl = '{uri}'\nconnect_timeout = {seconds}");
-        scene.estate.sandbox.configure(&table, &[]);
+    let configure = |tries: u8, seconds: u8| {
+        let table = format!("[[catalog]]\nurl = '{uri}'\nconnect_timeout = {seconds}");
+        scene.estate.sandbox.configure(&format!("retries = {tries}\n{table}"), &[]);
     };
-    configure(1);
+    configure(1, 1);
     define(&scene.estate, "backup", &scene.target, &uri);
     let complaint = format!("Metastore {uri}: no answer in 1 s");
     scene.try_run(DAY_1, &[]).exits(1).complains_of(&complaint);
     outcome(&scene.estate.run_at("primary", NOW), 0, &[&complaint]);
 
-    configure(5);
+    // The real one has the same limit, and may be slow.
+    configure(3, 3);
     define(&scene.estate, "backup", &scene.target, &format!("{uri},{}", scene.target.uri));
     scene.try_run(DAY_1, &[]).exits(0).complains_of("using the Metastore");
     scene.assert_same();

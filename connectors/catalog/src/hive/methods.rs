@@ -26,7 +26,6 @@ const fn method(name: &'static str, verb: &'static str, throws: &'static [ErrorK
 pub(super) const DATABASES: Method = method("get_all_databases", "list", &[]);
 pub(super) const DATABASE: Method = method("get_database", "read", &[NotFound]);
 pub(super) const CREATE_DATABASE: Method = method("create_database", "create", &[Conflict]);
-pub(super) const ALTER_DATABASE: Method = method("alter_database", "alter", &[Other, NotFound]);
 pub(super) const DROP_DATABASE: Method = method("drop_database", "drop", &[NotFound, Conflict]);
 pub(super) const TABLES: Method = method("get_all_tables", "list the tables of", &[]);
 pub(super) const TABLE: Method = method("get_table_req", "read", &[Other, NotFound]);

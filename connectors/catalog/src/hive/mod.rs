@@ -105,11 +105,6 @@ impl Metastore for Hive {
         self.call(&CREATE_DATABASE, &database.name, one(wire::database(database))).await.map(drop)
     }
 
-    async fn alter_database(&self, database: &Database) -> Result<()> {
-        let arguments = one(&database.name).with(2, wire::database(database));
-        self.call(&ALTER_DATABASE, &database.name, arguments).await.map(drop)
-    }
-
     async fn drop_database(&self, name: &str) -> Result<()> {
         let (delete_data, cascade) = (false, false);
         let arguments = one(name).with(2, delete_data).with(3, cascade);
