@@ -22,6 +22,8 @@ const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 const LARGEST_REPLY: usize = 16 * MIB as usize;
 const NO_SUCH_JOB: &str = "E0604";
+/// Trouble with its database, or a busy job. Oozie gives these the status 400, or even 401.
+const PASSING_TROUBLE: [&str; 4] = ["E0600", "E0602", "E0603", "E0606"];
 const ENDED: [&str; 3] = ["SUCCEEDED", "KILLED", "FAILED"];
 
 pub(crate) struct Server {
@@ -166,14 +168,21 @@ impl Server {
 fn accepted(reply: Response) -> Result<Response> {
     let header = |name| reply.headers().get(name).and_then(|it| it.to_str().ok());
     let (status, why) = (reply.status(), header("oozie-error-message").unwrap_or_default());
-    let kind = match status {
-        _ if status.is_success() => return Ok(reply),
-        _ if header("oozie-error-code") == Some(NO_SUCH_JOB) => ErrorKind::NotFound,
+    match refusal(status, header("oozie-error-code").unwrap_or_default()) {
+        None => Ok(reply),
+        Some(kind) => Err(Error::new(kind, format!("it answered {status} {why}").trim_end())),
+    }
+}
+
+fn refusal(status: StatusCode, code: &str) -> Option<ErrorKind> {
+    Some(match status {
+        _ if status.is_success() => return None,
+        _ if code == NO_SUCH_JOB => ErrorKind::NotFound,
+        _ if status.is_server_error() || PASSING_TROUBLE.contains(&code) => ErrorKind::Unavailable,
+        StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => ErrorKind::Unavailable,
         StatusCode::UNAUTHORIZED => ErrorKind::Unauthenticated,
-        _ if status.is_server_error() => ErrorKind::Unavailable,
         _ => ErrorKind::Config,
-    };
-    Err(Error::new(kind, format!("it answered {status} {why}").trim_end()))
+    })
 }
 
 fn unreachable(error: reqwest::Error) -> Error {
@@ -204,4 +213,23 @@ fn verdict(id: &str, job: &Value) -> Result<()> {
         Some(format!(" at `{}`: {}", action["name"].as_str()?, action["errorMessage"].as_str()?))
     });
     Err(failed(format!("Oozie job {id} ended as {}{}", status(job), cause.unwrap_or_default())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_outage_is_told_from_a_refusal_whatever_its_status() {
+        for (status, code, kind) in [
+            (400, "E0603", ErrorKind::Unavailable),
+            (401, "E0603", ErrorKind::Unavailable),
+            (429, "", ErrorKind::Unavailable),
+            (401, "E0604", ErrorKind::NotFound),
+            (401, "E0508", ErrorKind::Unauthenticated),
+            (400, "E0701", ErrorKind::Config),
+        ] {
+            assert_eq!(refusal(status.try_into().unwrap(), code), Some(kind), "{status} {code}");
+        }
+    }
 }
