@@ -16,8 +16,6 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{CommandLine, Log, Seat, failed, misconfigured, strays};
 
-/// A daemon that has left the group may keep the pipe open for ever.
-const LAST_WORDS: Duration = Duration::from_millis(500);
 /// A file that was just written is busy while a fork of ours has yet to start its own program.
 const TRIES_WHILE_BUSY: usize = 50;
 
@@ -39,7 +37,7 @@ impl Seat<'_> {
         log: &mut Log,
         cancel: &CancellationToken,
     ) -> Result<()> {
-        let (mut child, mut output) =
+        let (mut child, output) =
             self.spawn(line, variables).await.map_err(|error| cannot_start(line, error))?;
         let mut group = Group(child.id().and_then(|id| Pid::from_raw(id.cast_signed())));
         let over = CancellationToken::new();
@@ -52,24 +50,7 @@ impl Seat<'_> {
             over.cancel();
             (status, is_gone)
         };
-        let deadline = async {
-            over.cancelled().await;
-            tokio::time::sleep(LAST_WORDS).await;
-        };
-        let capture = async {
-            let (mut deadline, mut buffer) = (std::pin::pin!(deadline), vec![0; 64 * 1024]);
-            loop {
-                let read = tokio::select! {
-                    read = output.read(&mut buffer) => read.unwrap_or(0),
-                    () = &mut deadline => 0,
-                };
-                if read == 0 {
-                    return;
-                }
-                log.add(&buffer[..read]).await;
-            }
-        };
-        match tokio::join!(follow, capture).0 {
+        match tokio::join!(follow, capture(output, log, &over)).0 {
             (None, _) => Err(Error::cancelled()),
             (_, false) => Err(failed("the workflow has left processes that cannot be ended")),
             (Some(status), true) => verdict(status?),
@@ -99,6 +80,18 @@ impl Seat<'_> {
     }
 }
 
+/// A daemon that has left the group may keep the pipe open for ever, so once the workflow is
+/// `over`, what the pipe holds then is the end.
+async fn capture(mut output: Receiver, log: &mut Log, over: &CancellationToken) {
+    let mut buffer = vec![0; 64 * 1024];
+    while let Some(Ok(read @ 1..)) = over.run_until_cancelled(output.read(&mut buffer)).await {
+        log.add(&buffer[..read]).await;
+    }
+    buffer.resize(rustix::io::ioctl_fionread(&output).unwrap_or(0) as usize, 0);
+    let read = rustix::io::read(&output, &mut buffer[..]).unwrap_or(0);
+    log.add(&buffer[..read]).await;
+}
+
 fn verdict(status: ExitStatus) -> Result<()> {
     match (status.code(), status.signal()) {
         (Some(0), _) => Ok(()),
@@ -118,4 +111,25 @@ pub(crate) fn cannot_start(line: &CommandLine, error: io::Error) -> Error {
         _ => "it must be a binary, or a script with #! at its very start",
     };
     misconfigured(format!("{error}; {fix}")).during("start", line.program.display())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn last_words_are_kept_however_late_they_are_read_and_an_open_pipe_is_no_reason_to_wait()
+    {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, over) = (folder.path().join("0.log"), CancellationToken::new());
+        let (reader, mut daemon) = io::pipe().unwrap();
+        daemon.write_all(b"why it failed").unwrap();
+        over.cancel();
+        let mut log = Log::create(&path, 1000).await.unwrap();
+        capture(Receiver::from_owned_fd(reader.into()).unwrap(), &mut log, &over).await;
+        log.close().await;
+        assert_eq!(std::fs::read_to_string(path).unwrap(), "why it failed");
+    }
 }

@@ -68,7 +68,7 @@ impl<'a> Seat<'a> {
         };
         seat.end_strays().await?;
         let mut has_waited = false;
-        while seat.presence().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) {
+        while seat.check_vacant().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) {
             if !std::mem::replace(&mut has_waited, true) {
                 tracing::warn!("an earlier attempt at {job} cannot be ended; waiting for it");
             }
@@ -86,7 +86,7 @@ impl<'a> Seat<'a> {
             let id = entry.file_name().to_string_lossy().into_owned();
             if let Ok(Some(seat)) = Self::if_free(settings, folder, &id)
                 && seat.end_strays().await.is_ok()
-                && seat.presence().is_ok()
+                && seat.check_vacant().is_ok()
             {
                 seat.leave().await;
             }
@@ -136,6 +136,11 @@ impl<'a> Seat<'a> {
         let file = File::options().read(true).append(true).create(true).open(self.at(PRESENCE))?;
         file.try_lock()?;
         Ok(file)
+    }
+
+    /// Closing alone would leave the lock with any program that is being started at that moment.
+    fn check_vacant(&self) -> io::Result<()> {
+        self.presence()?.unlock()
     }
 
     /// Call before the work is started.
