@@ -1,11 +1,12 @@
 //! A real broker, and an ordinary JMS consumer.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::Command;
 
 use serde_json::Value;
 
-use super::scene::lines;
+use super::relay::Relay;
+use super::scene::{Scene, lines};
 use crate::support::{Running, service, wait_until};
 
 pub const PASSWORD: &str = "dummy-broker-password";
@@ -22,18 +23,43 @@ fn java(arguments: &[&str]) -> Running {
     Running::start(command)
 }
 
-/// A broker of the test's own, to be killed.
+/// A broker of the test's own, which can be killed and started again at one address.
 pub struct Broker {
-    pub url: String,
-    pub process: Running,
+    pub relay: Relay,
+    data: PathBuf,
+    topic: String,
+    /// With its own URL.
+    running: Option<(Running, String)>,
 }
 
 impl Broker {
-    pub fn start(data: &Path) -> Self {
-        let process = java(&["Broker", data.to_str().unwrap(), "tcp://127.0.0.1:0"]);
+    /// Becomes the scene's broker, with a subscription that keeps every message.
+    pub fn of(scene: &Scene) -> Self {
+        let (relay, data) = (Relay::new(), scene.estate.sandbox.path("broker"));
+        scene.set_broker(&relay.url);
+        scene.be_patient_with(&relay.url);
+        let mut broker = Self { relay, data, topic: scene.topic(), running: None };
+        broker.start();
+        drop(broker.subscriber());
+        broker
+    }
+
+    pub fn start(&mut self) {
+        let process = java(&["Broker", self.data.to_str().unwrap(), "tcp://127.0.0.1:0"]);
         wait_until("the broker listens", || process.stdout().ends_with('\n'));
         let port = process.stdout().trim().strip_prefix("ports ").unwrap().to_owned();
-        Self { url: format!("tcp://127.0.0.1:{port}"), process }
+        let url = format!("tcp://127.0.0.1:{port}");
+        self.relay.lead_to(Some(&url));
+        self.running = Some((process, url));
+    }
+
+    pub fn kill(&mut self) {
+        self.relay.lead_to(None);
+        self.running.take().unwrap().0.kill();
+    }
+
+    pub fn subscriber(&self) -> Subscriber {
+        Subscriber::at(&self.running.as_ref().unwrap().1, &self.topic)
     }
 }
 
@@ -45,7 +71,7 @@ impl Subscriber {
         Self::at(&shared("TCP"), topic)
     }
 
-    pub fn at(url: &str, topic: &str) -> Self {
+    fn at(url: &str, topic: &str) -> Self {
         let process = java(&["Subscriber", url, topic]);
         process.wait_for_stderr("subscribed");
         Self(process)

@@ -3,19 +3,14 @@
 use rustix::process::Signal;
 
 use super::activemq::{Broker, Subscriber, shared};
-use super::relay::Relay;
 use super::scene::{Scene, column};
 use crate::support::{Answer, Receiver, wait_until};
 
 #[test]
 #[ignore = "needs ActiveMQ"]
 fn it_waits_out_a_broker_and_follows_a_changed_endpoint() {
-    let relay = Relay::new();
-    let scene = Scene::with_broker(&relay.url);
-    let data = scene.estate.sandbox.path("broker");
-    let broker = Broker::start(&data);
-    drop(Subscriber::at(&broker.url, &scene.topic()));
-    relay.lead_to(Some(&broker.url));
+    let scene = Scene::new();
+    let mut broker = Broker::of(&scene);
     let agent = scene.agent();
     let is_delivered = |count: u64| {
         let sink = scene.sink();
@@ -24,21 +19,18 @@ fn it_waits_out_a_broker_and_follows_a_changed_endpoint() {
     scene.trigger(1);
     scene.trigger(2);
     wait_until("the broker has both", || is_delivered(2));
-    assert_eq!(relay.connections(), 1);
+    assert_eq!(broker.relay.connections(), 1);
 
-    relay.lead_to(None);
-    broker.process.kill();
+    broker.kill();
     scene.trigger(3);
     scene.trigger(4);
     agent.process.wait_for_stderr("broker:backup takes no events");
-    let broker = Broker::start(&data);
-    relay.lead_to(Some(&broker.url));
-    let messages = Subscriber::at(&broker.url, &scene.topic()).wait_for(4);
+    broker.start();
+    let messages = broker.subscriber().wait_for(4);
     assert_eq!(column(&messages, "correlation"), column(&scene.events(&[]), "id"));
     wait_until("the broker has all", || is_delivered(4));
 
-    relay.lead_to(None);
-    broker.process.kill();
+    broker.kill();
     scene.trigger(5);
     let subscriber = Subscriber::to(&scene.topic());
     scene.set_broker(&shared("TCP"));
@@ -49,13 +41,18 @@ fn it_waits_out_a_broker_and_follows_a_changed_endpoint() {
 
 #[test]
 fn it_delivers_what_a_killed_agent_and_other_commands_left() {
-    let (scene, receiver) = (Scene::new(), Receiver::answering(Answer::Status(503)));
-    scene.configure(&format!("[[webhook]]\nurl = '{}'", receiver.url));
+    // A post of the killed agent may be read late, so it must not go to the one that accepts.
+    let (refusing, receiver) = (Receiver::answering(Answer::Status(503)), Receiver::new());
+    let scene = Scene::new();
+    let post_to = |it: &Receiver| {
+        scene.configure(&format!("[[webhook]]\nname = 'ops'\nurl = '{}'", it.url));
+    };
+    post_to(&refusing);
     let agent = scene.agent();
     (1..=3).for_each(|day| scene.trigger(day));
     agent.process.kill();
 
-    receiver.answer(Answer::Status(200));
+    post_to(&receiver);
     let _agent = scene.agent();
     receiver.wait_for(3);
     let pin = ["hold", "add", scene.feed.name, "--instance", "2020-01-01", "--reason", "audit"];

@@ -78,8 +78,8 @@ fn every_transport_and_version_delivers() {
     let subscriber = Subscriber::to(&scene.topic());
     let (folder, dead) = (shared("CERTIFICATES"), Relay::new());
     scene.configure(&format!(
-        "[[broker]]\nurl = 'failover:({},{})'\nca_bundle = '{folder}/ca.pem'\n\
-         [[broker]]\nurl = '{}'\nca_bundle = '{folder}/ca.pem'\n\
+        "[[broker]]\nurl = 'failover:({},{})'\ntimeout = 600\nca_bundle = '{folder}/ca.pem'\n\
+         [[broker]]\nurl = '{}'\ntimeout = 600\nca_bundle = '{folder}/ca.pem'\n\
          client_certificate = '{folder}/client.crt'\nclient_key = '{folder}/client.key'",
         shared("SSL"),
         shared("STOMP_SSL"),

@@ -8,23 +8,17 @@ use crate::support::{Answer, Receiver, wait_until};
 #[test]
 #[ignore = "needs ActiveMQ"]
 fn events_outlast_a_killed_broker() {
-    let relay = Relay::new();
-    let scene = Scene::with_broker(&relay.url);
-    let data = scene.estate.sandbox.path("broker");
-    let broker = Broker::start(&data);
-    drop(Subscriber::at(&broker.url, &scene.topic()));
-    relay.lead_to(Some(&broker.url));
+    let scene = Scene::new();
+    let mut broker = Broker::of(&scene);
     assert_eq!(scene.replicate(3).stderr, "");
 
-    relay.lead_to(None);
-    broker.process.kill();
+    broker.kill();
     scene.replicate(6).complains_of("3 events are kept for broker:backup");
     assert!(scene.has_copied(6));
 
-    let broker = Broker::start(&data);
-    relay.lead_to(Some(&broker.url));
+    broker.start();
     assert_eq!(scene.replicate(7).stderr, "");
-    let messages = Subscriber::at(&broker.url, &scene.topic()).wait_for(7);
+    let messages = broker.subscriber().wait_for(7);
     assert_eq!(column(&messages, "correlation"), column(&scene.events(&[]), "id"));
 }
 
@@ -36,10 +30,7 @@ fn a_message_whose_acknowledgement_was_not_seen_is_sent_again() {
     let subscriber = Subscriber::to(&scene.topic());
     relay.lead_to(Some(&shared("TCP")));
     relay.drop_answers_after(Some(&scene.topic()));
-    scene.configure(&format!(
-        "delivery_timeout = 600\n[[broker]]\nurl = '{}'\ntimeout = 600",
-        relay.url
-    ));
+    scene.be_patient_with(&relay.url);
     scene.produce(1..=3);
     let run = scene.start(3);
     subscriber.wait_for(1);
@@ -85,6 +76,10 @@ fn dead_sinks_hold_up_neither_data_nor_other_sinks() {
     scene.produce(1..=5);
     let run = scene.start(5);
     well.wait_for(5);
+    wait_until("the last answer is noted", || {
+        let listed = scene.events(&["--sinks", "--json"]);
+        listed[0]["sinks"].as_array().unwrap().iter().any(|sink| sink["delivered"] == 5)
+    });
     assert!((1..=5).all(|day| scene.has_copied(day)));
     run.signal(rustix::process::Signal::TERM);
     run.finish().exits(1).complains_of("5 events are kept for webhook:hung");

@@ -40,6 +40,13 @@ impl Scene {
         self.estate.sandbox.configure(text, &[]);
     }
 
+    /// A slow answer would otherwise get its message sent twice.
+    pub fn be_patient_with(&self, broker: &str) {
+        self.configure(&format!(
+            "delivery_timeout = 600\n[[broker]]\nurl = '{broker}'\ntimeout = 600"
+        ));
+    }
+
     pub fn topic(&self) -> String {
         format!("FALCON.{}", self.feed.name)
     }
