@@ -49,6 +49,16 @@ fn assert_works(sandbox: &Sandbox, prefix: &str, installed_as: &str) {
     ] {
         assert!(file(name).is_file(), "{prefix}/{name}");
     }
+    let licences = std::fs::read_to_string(file("share/doc/tiercel/THIRD-PARTY-LICENCES")).unwrap();
+    for (part, is_there) in [
+        ("\ntokio 1.", true),
+        (": zstd/LICENSE\n", true),
+        ("Permission is hereby granted", true),
+        ("\nproptest ", false),
+        ("\ntiercel-core ", false),
+    ] {
+        assert_eq!(licences.contains(part), is_there, "{part}");
+    }
     for unit in ["tiercel.service", "tiercel@.service"] {
         let unit = std::fs::read_to_string(file("lib/systemd/system").join(unit)).unwrap();
         assert!(unit.contains(&format!("\nExecStart={installed_as}/bin/tiercel agent")), "{unit}");
