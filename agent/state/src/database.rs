@@ -27,6 +27,7 @@ const MIGRATIONS: &[(&str, &str)] = &[
     ("successes", include_str!("../migrations/0011_successes.sql")),
     ("sharing", include_str!("../migrations/0012_sharing.sql")),
     ("adoptions", include_str!("../migrations/0013_adoptions.sql")),
+    ("availability", include_str!("../migrations/0014_availability.sql")),
 ];
 
 /// Rows in one statement, well within either database's limit on parameters.

@@ -103,10 +103,6 @@ impl State {
                 .build()
                 .execute(&mut *transaction)
                 .await?;
-            let mut query = QueryBuilder::new("DELETE FROM availability WHERE feed = ");
-            query.push_bind(entity_name).push(" AND cluster = ").push_bind(cluster);
-            query.push(" AND location").push_in(some.iter().map(|(_, it)| &it.location));
-            query.build().execute(&mut *transaction).await?;
         }
         timelines::withdraw(&mut transaction, job, times_of(planned)).await?;
         Ok(transaction.commit().await?)

@@ -1,4 +1,4 @@
-//! The state database: jobs and their attempts, leases, journals, availability, evictions and
+//! The state database: jobs and their attempts, leases, journals, timelines, evictions and
 //! events.
 //!
 //! Each call is one whole transaction, in SQL that SQLite and PostgreSQL both run. Losing the
@@ -45,9 +45,8 @@ pub use events::{Event, NewEvent};
 pub use evictions::{EvictionRecord, Leases, RetentionJob};
 pub use extensions::{ExtensionEntity, ExtensionRecord};
 pub use jobs::{
-    Appointment, AttemptRecord, AttemptResult, Availability, Claim, Claimed, Ending, JobFilter,
-    JobGroup, JobHistory, JobKey, JobRecord, JobSpan, JobStretch, Note, Request, Revision, Series,
-    Status,
+    Appointment, AttemptRecord, AttemptResult, Claim, Claimed, Ending, JobFilter, JobGroup,
+    JobHistory, JobKey, JobRecord, JobSpan, JobStretch, Note, Request, Revision, Series, Status,
 };
 pub use journal::{IdleJournal, Journal, PairRow};
 pub use lease::{Busy, Lease};

@@ -144,6 +144,7 @@ fn each_attempt_is_stored_with_its_event_and_a_look_that_finds_nothing_is_not() 
         serde_json::from_str(&query(&scene, "SELECT data FROM events WHERE number = 3")[0])
             .unwrap();
     assert_eq!((&last["runId"], &last["filesCopied"]), (&"2".into(), &2.into()));
-    assert_eq!(query(&scene, "SELECT source || ' ' || files FROM availability"), ["primary 3"]);
+    assert_eq!(last["files"], 3);
+    assert_eq!(query(&scene, "SELECT source FROM timeline_ranges"), ["primary"]);
     assert!(query(&scene, "SELECT resource FROM leases").is_empty());
 }

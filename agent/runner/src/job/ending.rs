@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use tiercel_core::ErrorKind;
-use tiercel_state::{AttemptResult, Availability, Ending, JobRecord, NewEvent, Request, Status};
+use tiercel_state::{AttemptResult, Ending, JobRecord, NewEvent, Request, Status};
 
 use super::Job;
 use crate::events::Occasion;
@@ -65,7 +65,7 @@ impl Job {
             bytes,
             rows,
         });
-        let availability = news.as_ref().map(|it| self.published(it)).unwrap_or_default();
+
         let result = JobResult {
             files_copied: files,
             files_deleted: deleted,
@@ -74,26 +74,15 @@ impl Job {
             ..result
         };
         let (timelines, events) = Default::default();
-        (result, Ending { job, attempt, availability, timelines, events, lineage: None }, news)
+        (result, Ending { job, attempt, timelines, events, lineage: None }, news)
     }
 
-    fn published(&self, content: &Content) -> Vec<Availability> {
-        let instance = self.work.instance();
-        let own = self.duty.kind.publishes().then(|| Product {
-            feed: self.duty.series.entity_name.clone(),
-            time: instance.time,
-            location: instance.location.clone(),
-            files: content.files,
-            bytes: content.bytes,
-        });
-        let available = |Product { feed, time, location, files, bytes }| Availability {
-            feed,
-            instance_time: time,
-            location,
-            files,
-            bytes,
-        };
-        own.into_iter().chain(self.work.products().iter().cloned()).map(available).collect()
+    /// The feeds that a success gives an instance, each with its time.
+    pub(super) fn published(&self) -> Vec<(String, Timestamp)> {
+        let own = (&self.duty.series.entity_name, self.work.instance().time);
+        let products = self.work.products().iter().map(|it| (&it.feed, it.time));
+        let all = self.duty.kind.publishes().then_some(own).into_iter().chain(products);
+        all.map(|(feed, time)| (feed.clone(), time)).collect()
     }
 
     /// Missing input takes nothing from an instance that was copied. It is looked for again until

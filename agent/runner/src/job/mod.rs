@@ -13,7 +13,7 @@ use futures::FutureExt;
 use jiff::Timestamp;
 use tiercel_copy::Context;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_state::{Availability, Claim, Claimed, Ending, JobRecord, Status};
+use tiercel_state::{Claim, Claimed, Ending, JobRecord, Status};
 
 use crate::lifecycle::{Duty, Mode, Moved, Outcome, Past, Readiness, Work};
 use crate::meters::{Attempt, Metered, Meters};
@@ -48,7 +48,8 @@ pub(crate) struct Attended {
     pub note: Option<JobRecord>,
     /// The record that its claim left.
     pub stored: Option<JobRecord>,
-    pub published: Vec<Availability>,
+    /// The feeds that have gained an instance, each with its time.
+    pub published: Vec<(String, Timestamp)>,
 }
 
 impl From<JobResult> for Attended {
@@ -94,6 +95,7 @@ impl Job {
         let metered = self.meter(&claimed, started);
         let outcome = self.perform_under(&claimed, obstacle).await;
         let (result, mut ending, content) = self.conclude(outcome);
+        let published = if content.is_some() { self.published() } else { Vec::new() };
         self.plan_verification(&claimed, &mut ending.job);
         ending.timelines = self.timeline_changes(&result, content.is_some(), claimed.attempt).await;
         if let Some(metered) = metered {
@@ -108,10 +110,10 @@ impl Job {
             self.work.trace().add_to(&mut ending);
         }
         let stored = self.finish(&claimed, &ending).await?;
-        for Availability { feed, .. } in &ending.availability {
+        for (feed, _) in &published {
             self.runner.workflows.shelves.refresh(feed, &claimed.key.series.cluster);
         }
-        Ok(Attended { stored: Some(stored), published: ending.availability, ..result.into() })
+        Ok(Attended { stored: Some(stored), published, ..result.into() })
     }
 
     fn meter(&self, claimed: &Claimed, started: Timestamp) -> Option<Metered> {
@@ -190,7 +192,7 @@ impl Job {
             })
         };
         loop {
-            let claim = state.claim_within(parallel, &key, still_due, &running, clock()).await;
+            let claim = state.claim(parallel, &key, still_due, &running, clock()).await;
             let (status, reason) = match claim.map_err(state_error)? {
                 Claim::Granted(claimed) => return Ok(Ok(claimed)),
                 Claim::Changed(Some(job)) if job.status == Status::Succeeded => {

@@ -5,7 +5,7 @@ use super::{JobKey, JobRecord, Status, rivals, successes};
 use crate::database::Transaction;
 use crate::lease::end_lease;
 use crate::{
-    Busy, Journal, Lease, Links, NewEvent, Result, State, TimelineChange, lineage, sql, timelines,
+    Busy, Journal, Lease, Links, NewEvent, Result, State, TimelineChange, lineage, timelines,
 };
 
 #[derive(Debug)]
@@ -34,7 +34,7 @@ pub struct Ending {
     pub job: JobRecord,
     /// `None` for a look that found nothing to do, which leaves no attempt in the history.
     pub attempt: Option<AttemptResult>,
-    pub availability: Vec<Availability>,
+
     pub timelines: Vec<TimelineChange>,
     pub events: Vec<NewEvent>,
     /// What a success that is news read and wrote.
@@ -49,32 +49,11 @@ pub struct AttemptResult {
     pub rows: u64,
 }
 
-/// An instance, or one source's part of it, that is now whole on the job's cluster.
-#[derive(Debug)]
-pub struct Availability {
-    pub feed: String,
-    pub instance_time: Timestamp,
-    pub location: String,
-    pub files: u64,
-    pub bytes: u64,
-}
-
 impl State {
     /// Takes the lease on `job.resource`, stores `job` as running and begins an attempt.
-    /// `still_due` is asked about the job's present record.
+    /// `still_due` is asked about the job's present record. It is also busy while the agents of a
+    /// shared state run `parallel` jobs of the series between them.
     pub async fn claim(
-        &self,
-        key: &JobKey,
-        still_due: impl FnOnce(Option<&JobRecord>) -> bool,
-        job: &JobRecord,
-        now: Timestamp,
-    ) -> Result<Claim> {
-        self.claim_within(None, key, still_due, job, now).await
-    }
-
-    /// As [`claim`](Self::claim), but busy while the agents of a shared state run `parallel` jobs
-    /// of the series between them.
-    pub async fn claim_within(
         &self,
         parallel: Option<usize>,
         key: &JobKey,
@@ -162,9 +141,7 @@ impl State {
                 .execute(&mut *transaction)
                 .await?;
         }
-        for availability in &ending.availability {
-            make_available(&mut transaction, key, availability, now).await?;
-        }
+
         timelines::apply(&mut transaction, &ending.timelines).await?;
         self.add_events(&mut transaction, &key.series, &ending.events, now).await?;
         if let Some(links) = &ending.lineage {
@@ -224,30 +201,4 @@ async fn end_attempt(
         .execute(&mut **transaction)
         .await?;
     Ok(ended.rows_affected() > 0)
-}
-
-async fn make_available(
-    transaction: &mut Transaction,
-    key: &JobKey,
-    availability: &Availability,
-    now: Timestamp,
-) -> Result<()> {
-    sql::query(
-        "INSERT INTO availability
-             (feed, cluster, source, instance_time, location, files, bytes, published_at)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
-         ON CONFLICT (feed, cluster, source, instance_time)
-         DO UPDATE SET location = $5, files = $6, bytes = $7, published_at = $8",
-    )
-    .bind(&availability.feed)
-    .bind(&key.series.cluster)
-    .bind(&key.series.source)
-    .bind(availability.instance_time.as_millisecond())
-    .bind(&availability.location)
-    .bind(availability.files.cast_signed())
-    .bind(availability.bytes.cast_signed())
-    .bind(now.as_millisecond())
-    .execute(&mut **transaction)
-    .await?;
-    Ok(())
 }

@@ -15,7 +15,7 @@ use std::str::FromStr;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-pub use self::claim::{AttemptResult, Availability, Claim, Claimed, Ending};
+pub use self::claim::{AttemptResult, Claim, Claimed, Ending};
 pub use self::due::Appointment;
 pub use self::glance::{JobGroup, JobStretch};
 pub use self::history::{AttemptRecord, JobFilter, JobHistory};

@@ -64,19 +64,12 @@ fn success() -> Ending {
         broker: None,
     }];
     let attempt = Some(AttemptResult::default());
-    Ending {
-        job: record(Status::Succeeded),
-        attempt,
-        availability: Vec::new(),
-        timelines: Vec::new(),
-        events,
-        lineage: None,
-    }
+    Ending { job: record(Status::Succeeded), attempt, timelines: Vec::new(), events, lineage: None }
 }
 
 async fn claim(state: &State, source: &str) -> Claim {
     let is_due = |job: Option<&JobRecord>| job.is_none_or(|it| it.status != Status::Succeeded);
-    state.claim(&key(source), is_due, &record(Status::Running), NOW).await.unwrap()
+    state.claim(None, &key(source), is_due, &record(Status::Running), NOW).await.unwrap()
 }
 
 async fn granted(state: &State) -> Box<Claimed> {

@@ -44,7 +44,7 @@ async fn the_limit_on_parallel_jobs_counts_every_process() {
     assert_eq!(second.running_anywhere(&key("east").series).await.unwrap(), [NOW]);
     let next = JobKey { nominal_time: hour(1), ..key("east") };
     let job = JobRecord { resource: "another".into(), ..record(Status::Running) };
-    let claim = async |most| second.claim_within(Some(most), &next, |_| true, &job, NOW).await;
+    let claim = async |most| second.claim(Some(most), &next, |_| true, &job, NOW).await;
     assert!(matches!(claim(1).await.unwrap(), Claim::Busy(_)));
     assert!(matches!(claim(2).await.unwrap(), Claim::Granted(_)));
 }

@@ -113,21 +113,17 @@ async fn an_eviction_and_a_replication_never_have_one_instance(site: Site) {
 
 async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available(site: Site) {
     let state = site.open().await;
-    let availability = Availability {
-        feed: key("").series.entity_name,
-        instance_time: NOW,
-        location: "a'".into(),
-        files: 2,
-        bytes: 9,
-    };
-    let published = Ending { availability: vec![availability], ..success() };
+    let [feed, cluster, source, basis] = ["clicks", "backup", "east", "b"].map(str::to_owned);
+    let timeline = TimelineKey { feed, cluster, source, basis };
+    let gain = TimelineChange { key: timeline.clone(), times: NOW..hour(2), is_available: true };
+    let published = Ending { timelines: vec![gain], ..success() };
     state.finish(&*granted(&state).await, &published, NOW).await.unwrap();
 
     let job = RetentionJob { scope: "retention".into(), series: key("").series };
     let planned = ["a'", "b", "c"].map(|location| EvictionRecord {
         location: location.into(),
         instance_time: Some(NOW),
-        times: None,
+        times: Some(NOW..hour(1)),
         files: 2,
         bytes: 9,
         rule: "days(1)".into(),
@@ -143,9 +139,9 @@ async fn the_audit_record_has_each_ending_and_what_is_evicted_is_not_available(s
     state.close_interrupted(&job, |_| success().events.remove(0), NOW).await.unwrap();
 
     let sql = "SELECT location || ' ' || status || ' ' || files FROM evictions
-               UNION ALL SELECT location FROM availability
                UNION ALL SELECT resource FROM leases ORDER BY 1";
     assert_eq!(site.texts(sql).await, ["a' SUCCEEDED 2", "b FAILED 1", "c INTERRUPTED 2"]);
+    assert_eq!(state.timeline(&timeline).await.unwrap().ranges, [hour(1)..hour(2)]);
 }
 
 async fn a_kill_stands_unless_the_attempt_has_succeeded(site: Site) {

@@ -135,8 +135,8 @@ impl Agent {
         if let Some(record) = stored.or(noted) {
             self.follow_up(lane, time, &record, &result);
         }
-        for it in published {
-            self.data_arrived(&it.feed, &plan.series().cluster, it.instance_time);
+        for (feed, instance) in published {
+            self.data_arrived(&feed, &plan.series().cluster, instance);
         }
         Ok(Some(result))
     }

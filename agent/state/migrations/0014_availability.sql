@@ -1,0 +1,2 @@
+-- Timelines say what is available.
+DROP TABLE availability;
