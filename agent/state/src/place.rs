@@ -1,11 +1,11 @@
 //! Where a state is, and opening it there.
 
-use std::fmt;
 use std::fs::{DirBuilder, File};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
+use std::{fmt, io};
 
 use sqlx::migrate::MigrateError;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
@@ -75,12 +75,14 @@ impl StatePlace {
             return State::on(self, pool, Holder::Shared(membership)).await;
         }
         // Neither switching to WAL nor migrating is safe against another process doing the same.
-        let lock_and_register = || {
-            let opening = File::create(self.folder.join("opening.lock"))?;
+        let folder = self.folder.clone();
+        let registering = tokio::task::spawn_blocking(move || -> io::Result<_> {
+            let opening = File::create(folder.join("opening.lock"))?;
             opening.lock()?;
-            Ok((LockFile::register(&self.folder)?, opening))
-        };
-        let (holder, _opening) = lock_and_register().map_err(unusable)?;
+            Ok((LockFile::register(&folder)?, opening))
+        });
+        let (holder, _opening) =
+            registering.await.map_err(io::Error::from).flatten().map_err(unusable)?;
         let pool = open_file(&self.folder.join(FILE_NAME)).await?;
         State::on(self, pool, Holder::Local(Arc::new(holder))).await
     }
@@ -132,6 +134,8 @@ async fn connect(file: &Path) -> Result<SqlitePool, MigrateError> {
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Normal)
+        // A checkpoint takes three syncs, and all jobs wait for it. Each job logs some 30 pages.
+        .pragma("wal_autocheckpoint", "4000")
         .row_buffer_size(4096)
         .busy_timeout(Duration::from_secs(60));
     let pool = SqlitePoolOptions::new()

@@ -10,6 +10,8 @@ use super::{Bind, Connection, Executor, Pool, Row, Value};
 
 /// A statement with more is seldom repeated, and not worth the server's memory.
 const MOST_VALUES_PREPARED: usize = 100;
+/// The same for SQLite, where each value takes some hundred bytes of our own memory.
+const MOST_VALUES_COMPILED: usize = 1000;
 
 pub(crate) struct Statement {
     pub text: SqlStr,
@@ -118,7 +120,8 @@ impl Statement {
     }
 
     fn for_sqlite(self) -> sqlx::query::Query<'static, Sqlite, SqliteArguments> {
-        self.values.into_iter().fold(sqlx::query(self.text), |query, value| match value {
+        let query = sqlx::query(self.text).persistent(self.values.len() <= MOST_VALUES_COMPILED);
+        self.values.into_iter().fold(query, |query, value| match value {
             Value::Integer(it) => query.bind(it),
             Value::Text(it) => query.bind(it),
             Value::Bytes(it) => query.bind(it),

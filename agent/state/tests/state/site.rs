@@ -42,12 +42,8 @@ impl Site {
     }
 
     pub async fn two_processes(&self) -> (State, State) {
-        match self.place.server {
-            // Both find the database empty.
-            Some(_) => tokio::join!(self.open(), self.open()),
-            // Waiting for the folder's lock holds up the thread.
-            None => (self.open().await, self.open().await),
-        }
+        // Both find the database empty.
+        tokio::join!(self.open(), self.open())
     }
 
     /// Has the processes that are open now lose their leases, without their knowing.
