@@ -60,7 +60,7 @@ pub(super) struct Schedule {
 
 struct EntityLanes {
     basis: Basis,
-    lanes: Vec<Arc<Lane>>,
+    lanes: Box<[Arc<Lane>]>,
 }
 
 /// All that an entity's lanes are made from.
@@ -93,7 +93,7 @@ impl Schedule {
 impl Agent {
     pub(super) fn lanes(&self, kind: Kind, name: &str) -> Vec<Arc<Lane>> {
         let entities = lock(&self.0.schedule.entities);
-        entities.get(&(kind, name.to_owned())).map(|it| it.lanes.clone()).unwrap_or_default()
+        entities.get(&(kind, name.to_owned())).map(|it| it.lanes.to_vec()).unwrap_or_default()
     }
 
     fn lanes_of_processes(&self) -> Vec<Arc<Lane>> {
@@ -145,7 +145,7 @@ impl Agent {
                 lane.retire(!goes_on);
             }
             let active = if basis.is_active { lanes.clone() } else { Vec::new() };
-            lock(entities).insert(key, EntityLanes { basis, lanes });
+            lock(entities).insert(key, EntityLanes { basis, lanes: lanes[..].into() });
             for lane in active {
                 self.keep_going(lane.stop.clone(), self.clone().drive(lane));
             }

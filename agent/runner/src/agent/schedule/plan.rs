@@ -17,7 +17,7 @@ use crate::replication::is_no_longer_declined;
 const PAST_THE_LIMIT: &str = "past the target's limit";
 
 pub(in crate::agent) struct Plan {
-    earlier: Vec<Era>,
+    earlier: Box<[Era]>,
     /// Its order and limits count for all.
     newest: Era,
     cron: Option<(CronMinutes, TimeZone)>,
@@ -62,7 +62,7 @@ impl Plan {
             has_timer: entity.schedule().start == Start::Timer
                 || newest.duty.kind == LifecycleKind::Retention,
             cron: entity.schedule().cron.clone().map(|cron| (cron, zone)),
-            earlier,
+            earlier: earlier.into(),
             newest,
             pacing,
             scheduled_at,

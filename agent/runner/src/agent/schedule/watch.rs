@@ -187,6 +187,10 @@ impl Agent {
                 _ => watched.remove(time).is_some(),
             }
         });
+        if watched.is_empty() {
+            // An emptied map keeps its node, and most lanes watch nothing for hours.
+            *watched = BTreeMap::new();
+        }
     }
 
     pub(super) fn next_look(
