@@ -51,3 +51,15 @@ async fn a_first_back_fill_is_not_late_but_what_came_due_in_a_suspension_is() {
     rig.pass("30s").await;
     assert_eq!(told(&rig).await, ["missed slaLow 13 at 13:47"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_back_fill_that_is_ready_but_has_not_begun_is_not_late_either() {
+    let mut rig = rig(6);
+    let cron = r#"<properties><property name="tiercel.cron" value="33 * * * *"/>"#;
+    rig.files[0].1 = rig.files[0].1.replace("<properties>", cron);
+    rig.produce("a", 6..=12, 1);
+    rig.start().await;
+    rig.pass("6m").await;
+    assert!(rig.has_copy("a", 6));
+    assert_eq!(told(&rig).await, [""; 0]);
+}

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use futures::FutureExt;
 use jiff::{SignedDuration, Timestamp};
 use tiercel_entities::Kind;
-use tiercel_state::Standing;
+use tiercel_state::{Standing, Status};
 use tokio::sync::Notify;
 use tokio::time::sleep;
 use tokio_util::sync::DropGuard;
@@ -149,20 +149,30 @@ impl Agent {
         let (until, mut was_busy) = (shifted(self.now(), BACK_FILL), false);
         loop {
             sleep(poll.unsigned_abs()).await;
-            let is_busy = self.lanes(*kind, name).iter().any(|lane| is_filling(lane, cluster));
+            let mut is_busy = false;
+            for lane in self.lanes(*kind, name) {
+                is_busy = is_busy || self.is_filling(&lane, cluster).await;
+            }
             if !(is_busy || was_busy) || self.now() >= until {
                 return;
             }
             was_busy = is_busy;
         }
     }
-}
 
-fn is_filling(lane: &Lane, cluster: &str) -> bool {
-    let plan = &lane.plan;
-    let is_unswept =
-        plan.has_timer && !plan.timetable().newest_only && !lane.is_swept.load(Relaxed);
-    plan.kind().publishes()
-        && plan.series().cluster == cluster
-        && (is_unswept || !lock(&lane.activity.running).is_empty())
+    /// It asks in the order in which an instance passes, so that none slips between two questions.
+    async fn is_filling(&self, lane: &Lane, cluster: &str) -> bool {
+        let plan = &lane.plan;
+        if !plan.kind().publishes() || plan.series().cluster != cluster {
+            return false;
+        }
+        let is_unswept =
+            plan.has_timer && !plan.timetable().newest_only && !lane.is_swept.load(Relaxed);
+        if is_unswept || lane.has_unseen() {
+            return true;
+        }
+        let (all, under_way) = (Timestamp::MIN..=Timestamp::MAX, [Status::Ready, Status::Running]);
+        let jobs = self.0.runner.state.count_jobs(plan.series(), &all, &under_way).await;
+        !jobs.is_ok_and(|it| it.is_empty())
+    }
 }

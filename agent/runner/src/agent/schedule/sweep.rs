@@ -67,6 +67,10 @@ impl Agent {
             let wanted = plan.wanted_from(now)..just_after(now);
             let mut eras: Vec<_> = plan.eras().collect();
             if timetable.is_newest_first() {
+                // The newest are the watch's, and must be ready before any older one is.
+                if lane.has_unseen() {
+                    Box::pin(self.look(lane)).await?;
+                }
                 eras.reverse();
             }
             for era in eras {

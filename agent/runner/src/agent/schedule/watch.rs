@@ -79,6 +79,11 @@ impl Lane {
         self.activity.watch_changed.notify_one();
     }
 
+    /// Whether some watched instance has yet to get its first look.
+    pub(super) fn has_unseen(&self) -> bool {
+        lock(&self.activity.watched).values().any(|it| it.since.is_none())
+    }
+
     pub(super) fn is_watching(&self, time: Timestamp) -> bool {
         lock(&self.activity.watched).contains_key(&time)
     }
@@ -145,7 +150,7 @@ impl Agent {
         Ok(())
     }
 
-    async fn look(&self, lane: &Lane) -> Result<()> {
+    pub(super) async fn look(&self, lane: &Lane) -> Result<()> {
         let (plan, now) = (&lane.plan, self.now());
         let due =
             lock(&lane.activity.watched).clone().into_iter().filter(|(_, it)| it.look_at <= now);
