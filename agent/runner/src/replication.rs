@@ -4,7 +4,7 @@ mod common;
 
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use async_trait::async_trait;
 use jiff::Timestamp;
@@ -20,7 +20,7 @@ use crate::lifecycle::{
 };
 use crate::lineage::{Dataset, Trace, written_root};
 use crate::spark::Engine;
-use crate::{LifecycleKind, Runner};
+use crate::{LifecycleKind, Runner, lock};
 
 pub(crate) const DECLINED: &str = "a newer instance is ready, and the order is LAST_ONLY";
 
@@ -69,7 +69,7 @@ struct Staged(Arc<Mutex<HashSet<String>>>);
 
 impl Staged {
     fn labels(&self) -> MutexGuard<'_, HashSet<String>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

@@ -1,15 +1,12 @@
-//! The open misses of the agent's own entities and clusters. A state may also hold those of others.
+//! The open misses of the agent's own entities and clusters.
 
-use tiercel_entities::{Keyword, Kind};
 use tiercel_state::{SlaCount, SlaMiss};
 
 use super::{Agent, AgentResult};
 
 impl Agent {
     pub async fn sla_counts(&self) -> AgentResult<Vec<SlaCount>> {
-        let mut counts = self.0.runner.state.sla_counts().await?;
-        counts.retain(|it| self.answers_for(&it.kind, &it.name, &it.cluster));
-        Ok(counts)
+        Ok(self.0.runner.sla_counts(&self.catalog(), self.clusters()).await?)
     }
 
     /// Newest first. `entity` is a kind and a name.
@@ -18,18 +15,10 @@ impl Agent {
         entity: Option<(&str, &str)>,
         most: u32,
     ) -> AgentResult<Vec<SlaMiss>> {
-        let state = &self.0.runner.state;
-        let mut foreign = state.sla_counts().await?;
-        foreign.retain(|it| !self.answers_for(&it.kind, &it.name, &it.cluster));
-        let read = u64::from(most) + foreign.iter().map(|it| it.open).sum::<u64>();
-        let mut misses = state.sla_misses(entity, read.try_into().unwrap_or(u32::MAX)).await?;
-        misses.retain(|it| self.answers_for(&it.kind, &it.name, &it.cluster));
-        misses.truncate(most as usize);
-        Ok(misses)
-    }
-
-    fn answers_for(&self, kind: &str, name: &str, cluster: &str) -> bool {
-        let is_known = |it: &Kind| it.word() == kind && self.snapshot().entry(*it, name).is_ok();
-        self.clusters().iter().any(|it| it == cluster) && Kind::ALL.iter().any(is_known)
+        let counts = self.sla_counts().await?;
+        let mut late = Vec::from_iter(counts.iter().map(|it| [&*it.kind, &*it.name, &*it.cluster]));
+        late.retain(|[kind, name, _]| entity.is_none_or(|it| it == (*kind, *name)));
+        late.dedup();
+        Ok(self.0.runner.state.sla_misses(&late, most).await?)
     }
 }

@@ -46,6 +46,7 @@ use self::runs::OpenRuns;
 pub use self::runs::{RunInfo, Trigger, Triggered};
 use self::schedule::Schedule;
 pub use self::settings::SchedulerSettings;
+use crate::lifecycle::just_after;
 use crate::meters::Meters;
 use crate::{Outbox, Runner, SinkSettings, lock};
 
@@ -286,9 +287,4 @@ async fn to_the_end<T: Send + 'static>(
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         Err(Err(_)) => Err(AgentError::Draining),
     }
-}
-
-/// The end of a range that has `time` as its last.
-fn just_after(time: Timestamp) -> Timestamp {
-    tiercel_entities::Period::at(time).end
 }

@@ -5,7 +5,7 @@
 //! Of the agents that share a state, one sends them all.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -21,7 +21,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::pace::{News, POLL, Stop, delay_after};
-use crate::state_error;
+use crate::{lock, state_error};
 
 const MOST_OWED: usize = 10_000;
 const REQUESTS_TO_AN_ORIGIN: usize = 4;
@@ -266,8 +266,4 @@ impl Callbacks {
         let key = self.state.value(CALLBACKS_KEY).await.map_err(state_error)?;
         Seal::with_key(&key.unwrap_or_default())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

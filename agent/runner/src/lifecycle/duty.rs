@@ -1,8 +1,8 @@
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use tiercel_entities::{Catalog, Instances, Schedulable};
 use tiercel_state::{JobKey, JobRecord, JobSpan, Request, Series, Status, TimelineKey};
 
-use super::{Instance, Lifecycle, LifecycleKind, Timetable, shifted};
+use super::{Instance, Lifecycle, LifecycleKind, Timetable, just_after};
 use crate::Announcer;
 use crate::timelines::Track;
 
@@ -61,7 +61,7 @@ impl Duty {
 
     /// Whether the calendar and the target are still those under which the span was made.
     pub(crate) fn fits(&self, span: &JobSpan) -> bool {
-        let end = shifted(span.last, SignedDuration::from_nanos(1));
+        let end = just_after(span.last);
         let Some(times) = self.timetable().times(span.first, end) else { return false };
         let last = times.clone().next_back().and_then(|it| self.lifecycle.work(it, span.last));
         times.len() as u64 == span.jobs

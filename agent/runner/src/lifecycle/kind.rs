@@ -73,3 +73,8 @@ impl FromStr for LifecycleKind {
         })
     }
 }
+
+/// The kind of entity that the state knows by this word.
+pub(crate) fn kind_named(word: &str) -> Option<Kind> {
+    Kind::ALL.iter().copied().find(|it| it.word() == word)
+}

@@ -2,7 +2,7 @@ use std::num::NonZeroU32;
 
 use jiff::{SignedDuration, Timestamp};
 use tiercel_core::Budget;
-use tiercel_entities::{Calendar, Frequency, Instances, Order};
+use tiercel_entities::{Calendar, Frequency, Instances, Order, Period};
 
 const SHORTEST_USUAL_TIMEOUT: SignedDuration = SignedDuration::from_mins(30);
 
@@ -73,4 +73,9 @@ impl Timetable {
 /// It stops at either end of time.
 pub(crate) fn shifted(time: Timestamp, by: SignedDuration) -> Timestamp {
     time.checked_add(by).unwrap_or(if by.is_negative() { Timestamp::MIN } else { Timestamp::MAX })
+}
+
+/// The end of a range that has `time` as its last.
+pub(crate) fn just_after(time: Timestamp) -> Timestamp {
+    Period::at(time).end
 }

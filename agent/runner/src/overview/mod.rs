@@ -86,8 +86,7 @@ impl Runner {
         let standings = state.standings().await?;
         let mut summaries = state.retention_summaries().await?;
         let (mut late, mut misses) = (state.late_instances().await?, HashMap::<_, Vec<_>>::new());
-        for it in state.sla_counts().await?.into_iter().filter(|it| clusters.contains(&it.cluster))
-        {
+        for it in self.sla_counts(catalog, clusters).await? {
             misses.entry((it.kind.clone(), it.name.clone())).or_default().push(it);
         }
         let (mut entities, mut lanes) = (Vec::new(), Vec::new());

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_entities::{Instances, Order, Period};
+use tiercel_entities::{Instances, Order};
 use tiercel_state::{JobRecord, Note, Request, Status};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -16,7 +16,7 @@ use super::outage::Outage;
 use super::tally::Tally;
 use super::visit::Visit;
 use crate::job::Job;
-use crate::lifecycle::{ADOPTED, Duty, Mode, Readiness, Spans, Survey, Work, shifted};
+use crate::lifecycle::{ADOPTED, Duty, Mode, Readiness, Spans, Survey, Work, just_after, shifted};
 use crate::{Disposition, JobResult, LifecycleKind, Runner, state_error};
 
 /// Instances whose records are read, or written, at once.
@@ -79,8 +79,9 @@ impl SeriesRun {
     async fn run_due(mut self) -> Result<()> {
         let duty = self.duty.clone();
         let (timetable, state) = (duty.timetable(), self.runner.state.clone());
-        let just_after = shifted(self.run.options.now, SignedDuration::from_nanos(1));
-        let Some(mut times) = timetable.times(Timestamp::MIN, just_after) else {
+
+        let Some(mut times) = timetable.times(Timestamp::MIN, just_after(self.run.options.now))
+        else {
             let reason = "the validities of the source and the target do not overlap";
             (self.run.report)(JobResult { count: 0, ..self.result(Disposition::Skipped, reason) });
             return Ok(());
@@ -237,7 +238,7 @@ impl SeriesRun {
 
     /// Whether there is a job at a nominal time.
     pub(super) fn has(&self, time: Timestamp) -> bool {
-        let times = self.duty.timetable().times(time, Period::at(time).end);
+        let times = self.duty.timetable().times(time, just_after(time));
         times.is_some_and(|it| it.len() > 0)
             && self.terms.as_ref().is_none_or(|terms| terms.iter().any(|it| it.contains(&time)))
     }

@@ -1,8 +1,8 @@
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use jiff::Timestamp;
 
-use crate::JobResult;
+use crate::{JobResult, lock};
 
 /// Instances that share one result: how many, and the latest of them.
 #[derive(Default)]
@@ -10,13 +10,13 @@ pub(super) struct Tally(Mutex<(u64, Option<Timestamp>)>);
 
 impl Tally {
     pub(super) fn add(&self, time: Timestamp) {
-        let mut tally = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut tally = lock(&self.0);
         *tally = (tally.0 + 1, tally.1.max(Some(time)));
     }
 
     /// `result`, standing for them all; `None` if there are none.
     pub(super) fn result(&self, result: JobResult) -> Option<JobResult> {
-        let (count, instance) = *self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let (count, instance) = *lock(&self.0);
         (count > 0).then_some(JobResult { instance, count, ..result })
     }
 }

@@ -12,13 +12,13 @@ use std::sync::{Arc, Mutex};
 
 use jiff::Timestamp;
 use tiercel_core::{Error, Result};
-use tiercel_entities::{Calendar, Catalog, Interval, Keyword, Kind, Period, Schedulable, Start};
-use tiercel_state::{Series, Sla};
+use tiercel_entities::{Calendar, Catalog, Interval, Keyword, Kind, Schedulable, Start};
+use tiercel_state::{Series, Sla, SlaCount};
 
 pub(crate) use self::review::Recheck;
 pub(crate) use self::run::RunSlas;
 use crate::Runner;
-use crate::lifecycle::{Versions, shifted};
+use crate::lifecycle::{Versions, just_after, kind_named, shifted};
 
 /// Instances that are looked at, and stored, at once.
 pub(crate) const PAGE: usize = 500;
@@ -68,6 +68,20 @@ pub(crate) fn limits(entity: &Schedulable, cluster: &str) -> Vec<(Sla, Interval)
 }
 
 impl Runner {
+    /// The open misses of the catalog's entities on `clusters`. A state may also hold others'.
+    pub(crate) async fn sla_counts(
+        &self,
+        catalog: &Catalog,
+        clusters: &[String],
+    ) -> tiercel_state::Result<Vec<SlaCount>> {
+        let is_known = |it: &SlaCount| {
+            kind_named(&it.kind).and_then(|kind| catalog.schedulable(kind, &it.name)).is_some()
+        };
+        let mut counts = self.state.sla_counts().await?;
+        counts.retain(|it| clusters.contains(&it.cluster) && is_known(it));
+        Ok(counts)
+    }
+
     /// Those of `clusters` on which the entity's misses are announced. Of a process that is left to
     /// another scheduler we know no run.
     pub(crate) fn clusters_with_slas(&self, entity: &Schedulable, of: &[String]) -> Vec<String> {
@@ -116,8 +130,4 @@ fn calendar(entity: &Schedulable, cluster: &str) -> Option<Calendar> {
         Schedulable::Feed(feed) => feed.calendar(feed.cluster(cluster).ok()?).ok(),
         Schedulable::Process(process) => process.calendar(process.cluster(cluster).ok()?).ok(),
     }
-}
-
-fn just_after(time: Timestamp) -> Timestamp {
-    Period::at(time).end
 }

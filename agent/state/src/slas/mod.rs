@@ -3,13 +3,15 @@
 
 mod changes;
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
-use crate::database::time;
-use crate::{Error, Result, Series, State, sql};
+use crate::database::{ROWS_AT_ONCE, time};
+use crate::sql::{self, QueryBuilder};
+use crate::{Error, Result, Series, State};
 
 /// In the order in which an instance passes them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -90,23 +92,25 @@ pub struct SlaWatch {
 type MissRow = (String, String, String, String, i64, i64, i64);
 
 impl State {
-    /// The open misses of all entities, or of the one with that kind and name. Newest first.
-    pub async fn sla_misses(
-        &self,
-        entity: Option<(&str, &str)>,
-        most: u32,
-    ) -> Result<Vec<SlaMiss>> {
-        let of_all = "SELECT entity_kind, entity_name, cluster, sla, instance_time, due_at, missed_at
-                      FROM sla_misses ORDER BY instance_time DESC, due_at DESC, entity_name LIMIT $1";
-        let of_one =
-            "SELECT entity_kind, entity_name, cluster, sla, instance_time, due_at, missed_at
-                      FROM sla_misses WHERE entity_kind = $2 AND entity_name = $3
-                      ORDER BY instance_time DESC, due_at DESC LIMIT $1";
-        let query = match entity {
-            None => sql::query_as(of_all).bind(i64::from(most)),
-            Some((kind, name)) => sql::query_as(of_one).bind(i64::from(most)).bind(kind).bind(name),
-        };
-        query.fetch_all(&self.pool).await?.into_iter().map(miss).collect()
+    /// The newest open misses of some entities, each given as its kind, its name and a cluster.
+    pub async fn sla_misses(&self, of: &[[&str; 3]], most: u32) -> Result<Vec<SlaMiss>> {
+        let mut newest = Vec::new();
+        for some in of.chunks(ROWS_AT_ONCE) {
+            let mut query = QueryBuilder::new(
+                "SELECT entity_kind, entity_name, cluster, sla, instance_time, due_at, missed_at
+                 FROM sla_misses WHERE (entity_kind, entity_name, cluster) IN (",
+            );
+            query.push_values(some, |mut row, [kind, name, cluster]| {
+                row.push_bind(kind).push_bind(name).push_bind(cluster);
+            });
+            query.push(") ORDER BY instance_time DESC, due_at DESC, entity_name LIMIT ");
+            for row in query.push_bind(most).build_query_as().fetch_all(&self.pool).await? {
+                newest.push(miss(row)?);
+            }
+            newest.sort_by_key(|it| Reverse((it.instance_time, it.due_at)));
+            newest.truncate(most as usize);
+        }
+        Ok(newest)
     }
 
     /// As [`sla_misses`](Self::sla_misses), for the entity and the cluster of `series`.

@@ -204,7 +204,9 @@ async fn a_judgement_that_comes_second_reopens_no_miss(site: Site) {
     let told = |changed: &[SlaMiss]| changed.iter().flat_map(|_| success().events).collect();
 
     first.judge_sla(&series, (sla, NOW), misses(), told, NOW).await.unwrap();
-    assert_eq!(second.sla_misses(Some(("feed", "clicks")), 9).await.unwrap(), misses());
+    let places = [["feed", "clicks", "primary"], ["feed", "clicks", "backup"]];
+    assert_eq!(second.sla_misses(&places, 9).await.unwrap(), misses());
+    assert_eq!(second.sla_misses(&places[..1], 9).await.unwrap(), []);
     assert_eq!(second.sla_misses_on(&series, 9).await.unwrap(), misses());
     assert_eq!(second.sla_misses_from(&series, NOW, 9).await.unwrap(), misses());
     assert_eq!(second.sla_misses_from(&series, later, 9).await.unwrap(), []);

@@ -16,6 +16,7 @@ pub(super) struct Edit {
     agent: Agent,
     _turn: (Turn, OwnedMutexGuard<()>),
     pub before: Arc<Snapshot>,
+    pub adoptions: Adoptions,
     pub catalog: Catalog,
     pub broken: Vec<FileReport>,
     pub unloaded: Vec<String>,
@@ -34,6 +35,7 @@ impl Agent {
         Ok(Edit {
             agent: self.clone(),
             _turn: turn,
+            adoptions: Adoptions::read(state).await?,
             catalog: Catalog::clone(&before.catalog),
             broken: before.broken.clone(),
             unloaded: before.unloaded.clone(),
@@ -99,7 +101,7 @@ impl Edit {
         let replaced = Vec::from_iter(before.catalog.feeds().filter(is_replaced));
         agent.0.runner.note_unlimited(&replaced, agent.clusters()).await?;
         let (state, seen) = (&agent.0.runner.state, agent.0.definitions.load(SeqCst));
-        Adoptions::read(state).await?.note(state, &self.catalog).await?;
+        self.adoptions.note(state, &self.catalog).await?;
         state.change_entities(&mut self.changes, &self.unloaded, seen).await?;
         let mut entries = before.entries.clone();
         for (kind, change) in self.kinds.into_iter().zip(self.changes) {

@@ -27,9 +27,9 @@ impl Agent {
             .collect();
         let options =
             LoadOptions { user: &self.0.options.user, now: self.now(), scope: Scope::Together };
-        let adoptions = Adoptions::read(&self.0.runner.state).await?;
+
         let mut loaded = load_onto(edit.catalog.clone(), &files, &options);
-        let losses = lost_adoptions(&loaded, &adoptions);
+        let losses = lost_adoptions(&loaded, &edit.adoptions);
         let mut claimed: HashSet<_> =
             losses.iter().filter_map(|it| it.kind.zip(it.name.clone())).collect();
         if !losses.is_empty() {

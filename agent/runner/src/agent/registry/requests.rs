@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 use tiercel_entities::{
-    Catalog, Keyword, Kind, LoadOptions, Loaded, Scope, SourceFile, load_onto, without_secrets,
+    Catalog, Keyword, Kind, LoadOptions, Loaded, Schedulable, Scope, SourceFile, load_onto,
+    without_secrets,
 };
 use tiercel_state::{EntityRecord, Standing};
 
@@ -12,7 +13,6 @@ use super::{Checked, EntityInfo, Submission};
 use crate::LifecycleKind;
 use crate::agent::error::errors;
 use crate::agent::{Agent, AgentError, AgentResult};
-use crate::lifecycle::Adoptions;
 
 /// How a secret looks in a definition that we have shown.
 const MASKS: [&str; 3] = [">***<", "\"***\"", "'***'"];
@@ -59,7 +59,7 @@ impl Agent {
                 false => Err(AgentError::AlreadyExists { kind, name: name.to_owned() }),
             };
         }
-        self.check_adoption(&catalog, (kind, name), None).await?;
+        check_adoption(&edit, catalog.schedulable(kind, name), None)?;
         // What a deleted namesake copied may be gone, or from elsewhere. Copies are safe to compare
         // again, which exports are not, and a process starts afresh as it did in Falcon.
         let state = &self.0.runner.state;
@@ -113,7 +113,7 @@ impl Agent {
         let from = |stated, _| effective_from.or(stated).or(is_scheduled.then_some(made_at));
         let mut version = edit.version(&entity, submission.file(), &submission.author, from);
         version.created_at = made_at;
-        self.check_adoption(&catalog, (kind, name), version.effective_from).await?;
+        check_adoption(&edit, catalog.schedulable(kind, name), version.effective_from)?;
         edit.catalog = catalog;
         edit.put(kind, record, Some(version));
         edit.commit().await?;
@@ -220,19 +220,6 @@ impl Agent {
         }
     }
 
-    async fn check_adoption(
-        &self,
-        catalog: &Catalog,
-        (kind, name): (Kind, &str),
-        from: Option<Timestamp>,
-    ) -> AgentResult<()> {
-        let Some(entity) = catalog.schedulable(kind, name) else { return Ok(()) };
-        match Adoptions::read(&self.0.runner.state).await?.loss(&entity, from) {
-            Some((problem, fix)) => Err(AgentError::Conflict(format!("{problem}; {fix}"))),
-            None => Ok(()),
-        }
-    }
-
     fn load(&self, catalog: &Catalog, files: &[SourceFile]) -> Loaded {
         let options =
             LoadOptions { user: &self.0.options.user, now: self.now(), scope: Scope::Together };
@@ -248,5 +235,16 @@ fn changeable(edit: &Edit, kind: Kind, name: &str) -> AgentResult<EntityRecord> 
             "the {kind} `{name}` comes from {file}; change or remove that file, and reload"
         ))),
         None => Ok(record.clone()),
+    }
+}
+
+fn check_adoption(
+    edit: &Edit,
+    entity: Option<Schedulable>,
+    from: Option<Timestamp>,
+) -> AgentResult<()> {
+    match entity.and_then(|it| edit.adoptions.loss(&it, from)) {
+        Some((problem, fix)) => Err(AgentError::Conflict(format!("{problem}; {fix}"))),
+        None => Ok(()),
     }
 }
