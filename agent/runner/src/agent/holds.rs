@@ -22,7 +22,7 @@ impl Agent {
         let (versions, mut all) = (FeedVersions::from([(feed.name.clone(), versions)]), Vec::new());
         let served = feed.clusters.iter().filter(|it| self.clusters().contains(&it.name));
         for cluster in Vec::from_iter(served) {
-            let (clusters, unloaded) = (vec![cluster.name.clone()], snapshot.unloaded.clone());
+            let (clusters, unloaded) = (vec![cluster.name.clone()], snapshot.doubts());
             let options =
                 RunOptions { clusters, feed: None, now, dry_run: true, recheck: false, unloaded };
             let (known, at) = ((&*snapshot.catalog, occupants), (&**feed, cluster));

@@ -61,7 +61,7 @@ impl Runner {
         let feeds: Vec<_> = options.feeds(catalog).collect();
         match stored_versions(catalog, &self.state, options.now).await {
             Ok(versions) => {
-                let versions = versions.of_feeds();
+                let (options, versions) = (&versions.doubting(options), versions.of_feeds());
                 let occupants = Occupants::of(catalog);
                 self.retain_feeds(catalog, &occupants, feeds, &versions, options, report).await;
             }

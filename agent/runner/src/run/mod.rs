@@ -152,7 +152,7 @@ impl Runner {
             &Occupants::of(known),
             feeds,
             &versions.of_feeds(),
-            &run.options,
+            &versions.doubting(&run.options),
             report_retention,
         )
         .await;

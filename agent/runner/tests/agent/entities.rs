@@ -159,3 +159,25 @@ async fn the_gate_fails_the_jobs_of_a_feed_that_it_refuses() {
     assert!(rig.has_copy("a", 12) && !rig.has_copy("b", 12));
     assert_eq!(rig.instance("b", 12).await.detail, "not allowed");
 }
+
+#[tokio::test(start_paused = true)]
+async fn nothing_is_evicted_while_a_submitted_feed_no_longer_loads() {
+    let mut rig = Rig::new(&[with_target_limit(&feed("a", 12, &[]), "hours(1)")]);
+    rig.produce("a", [12], 1);
+    rig.start().await;
+    rig.agent().submit(sent(&rig, &feed("b", 12, &[]))).await.unwrap();
+    let state = &rig.agent().runner().state;
+    let mut stored = state.entities().await.unwrap().pop().unwrap();
+    stored.versions[0].definition = "<feed".into();
+    let spoilt =
+        tiercel_state::EntityChange::Put(stored.record, stored.versions.pop().map(Box::new));
+    state.change_entities(&mut [spoilt], &[], 0).await.unwrap();
+
+    rig.restart().await;
+    rig.pass("6h").await;
+    rig.run_once().await;
+    assert!(rig.has_copy("a", 12));
+    rig.agent().submit(sent(&rig, &feed("b", 12, &[]))).await.unwrap();
+    rig.pass("6h").await;
+    assert!(!rig.has_copy("a", 12));
+}

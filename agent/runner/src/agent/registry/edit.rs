@@ -103,15 +103,20 @@ impl Edit {
         let (state, seen) = (&agent.0.runner.state, agent.0.definitions.load(SeqCst));
         self.adoptions.note(state, &self.catalog).await?;
         state.change_entities(&mut self.changes, &self.unloaded, seen).await?;
-        let mut entries = before.entries.clone();
+        let (mut entries, mut unreadable) = (before.entries.clone(), before.unreadable.clone());
         for (kind, change) in self.kinds.into_iter().zip(self.changes) {
             match change {
-                EntityChange::Remove { name, .. } => drop(entries.remove(&(kind, name))),
+                EntityChange::Remove { name, .. } => {
+                    let key = (kind, name);
+                    unreadable.remove(&key);
+                    entries.remove(&key);
+                }
                 EntityChange::Put(record, version) => {
                     let key = (kind, record.name.clone());
                     let old = before.entries.get(&key).map(Arc::as_ref);
                     let entry = match version {
                         Some(version) => {
+                            unreadable.remove(&key);
                             let entity = self.catalog.schedulable(kind, &key.1);
                             Some(Entry::new(record, &version, entity, old))
                         }
@@ -126,6 +131,7 @@ impl Edit {
             entries,
             broken: self.broken,
             unloaded: self.unloaded,
+            unreadable,
             occupants: OnceLock::new(),
         };
         let snapshot = snapshot.confined(agent.0.options.bounds.as_ref());

@@ -1,19 +1,20 @@
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind};
 use tiercel_entities::{
-    Bounds, Catalog, Confinement, FileReport, Keyword, Kind, LoadOptions, Process, Schedulable,
-    Scope, SourceFile, load,
+    Bounds, Catalog, Confinement, Entity, FileReport, Keyword, Kind, LoadOptions, Process,
+    Schedulable, Scope, SourceFile, load,
 };
 use tiercel_state::{EntityRecord, State, StoredEntity, VersionRecord};
 
 use super::VersionInfo;
+use crate::RunOptions;
 use crate::agent::error::errors;
 use crate::agent::{AgentError, AgentResult, Gate};
-use crate::lifecycle::{FeedVersions, Versions};
+use crate::lifecycle::{FeedVersions, Versions, kind_named};
 use crate::retention::Occupants;
 
 pub(in crate::agent) struct Snapshot {
@@ -22,6 +23,8 @@ pub(in crate::agent) struct Snapshot {
     pub broken: Vec<FileReport>,
     /// The broken files that may define a feed or a process of which no version is known.
     pub unloaded: Vec<String>,
+    /// The feeds and processes that came over the API, and whose newest version no longer loads.
+    pub unreadable: BTreeSet<(Kind, String)>,
     pub occupants: OnceLock<Occupants>,
 }
 
@@ -65,26 +68,28 @@ impl Snapshot {
         now: Timestamp,
     ) -> AgentResult<Self> {
         let (mut catalog, mut entries) = (Catalog::new(user), BTreeMap::new());
-        let options = LoadOptions { user, now, scope: Scope::Alone };
+        let mut unreadable = BTreeSet::new();
         for StoredEntity { record, versions } in state.entities().await? {
-            let Some(&kind) = Kind::ALL.iter().find(|it| it.word() == record.kind) else {
-                continue;
-            };
+            let Some(kind) = kind_named(&record.kind) else { continue };
             let mut entry: Option<Entry> = None;
-            for version in versions {
-                let mut loaded = load(&[source_file(&record, &version)], &options);
-                let Some(entity) = loaded.catalog.remove(kind, &record.name) else {
-                    let (name, why) = (&record.name, loaded.reports.first().map(errors));
-                    let why = why.unwrap_or_default();
-                    tracing::error!(
-                        "version {} of {kind} `{name}` no longer loads: {why}",
-                        version.number
-                    );
-                    continue;
-                };
-                catalog.insert(entity);
+            for version in &versions {
+                match reloaded(kind, (&record, version), user, now) {
+                    Ok(entity) => catalog.insert(entity),
+                    Err(why) => {
+                        let (number, name) = (version.number, &record.name);
+                        tracing::error!(
+                            "version {number} of {kind} `{name}` no longer loads: {why}"
+                        );
+                        continue;
+                    }
+                }
                 let entity = catalog.schedulable(kind, &record.name);
-                entry = Some(Entry::new(record.clone(), &version, entity, entry.as_ref()));
+                entry = Some(Entry::new(record.clone(), version, entity, entry.as_ref()));
+            }
+            let is_whole =
+                entry.as_ref().map(|it| it.version.number) == versions.last().map(|it| it.number);
+            if !is_whole && is_sent_schedulable(kind, &record) {
+                unreadable.insert((kind, record.name.clone()));
             }
             entries.extend(entry.map(|entry| ((kind, record.name), Arc::new(entry))));
         }
@@ -93,8 +98,15 @@ impl Snapshot {
             entries,
             broken: Vec::new(),
             unloaded: state.unloaded_files().await?,
+            unreadable,
             occupants: OnceLock::new(),
         })
+    }
+
+    /// The definitions that retention waits for, since nothing is known of what they need.
+    pub(in crate::agent) fn doubts(&self) -> Vec<String> {
+        let stored = self.unreadable.iter().map(|(kind, name)| submitted(*kind, name));
+        self.unloaded.iter().cloned().chain(stored).collect()
     }
 
     /// Tells the catalog which of its entities came over the API, and how far those may reach.
@@ -153,17 +165,30 @@ impl Snapshot {
     }
 }
 
-/// The entities that count only from some time on, after the versions that an agent has stored.
+/// What the versions that an agent has stored add to a catalog.
 #[derive(Default)]
-pub(crate) struct StoredVersions(HashMap<(Kind, String), Versions<Schedulable>>);
+pub(crate) struct StoredVersions {
+    /// The entities that count only from some time on.
+    revised: HashMap<(Kind, String), Versions<Schedulable>>,
+    /// As [`Snapshot::doubts`] names them.
+    unreadable: Vec<String>,
+}
 
 impl StoredVersions {
     pub(crate) fn of(&self, entity: &Schedulable) -> Option<&Versions<Schedulable>> {
-        self.0.get(&(entity.kind(), entity.name().to_owned()))
+        self.revised.get(&(entity.kind(), entity.name().to_owned()))
+    }
+
+    /// The options of a retention that waits for what no longer loads.
+    pub(crate) fn doubting(&self, options: &RunOptions) -> RunOptions {
+        RunOptions {
+            unloaded: [&options.unloaded[..], &self.unreadable[..]].concat(),
+            ..options.clone()
+        }
     }
 
     pub(crate) fn of_feeds(&self) -> FeedVersions {
-        let feeds = self.0.iter().filter(|((kind, _), _)| *kind == Kind::Feed);
+        let feeds = self.revised.iter().filter(|((kind, _), _)| *kind == Kind::Feed);
         feeds.map(|((_, name), versions)| (name.clone(), versions.of_feed())).collect()
     }
 }
@@ -176,8 +201,12 @@ pub(crate) async fn stored_versions(
     let mut all = StoredVersions::default();
     for stored in state.entities().await? {
         let StoredEntity { record, versions } = &stored;
-        let kind = Kind::ALL.iter().copied().find(|it| it.word() == record.kind);
-        let Some(entity) = kind.and_then(|it| catalog.schedulable(it, &record.name)) else {
+        let Some(kind) = kind_named(&record.kind) else { continue };
+        let Some(entity) = catalog.schedulable(kind, &record.name) else {
+            let newest = versions.last().filter(|_| is_sent_schedulable(kind, record));
+            if newest.is_some_and(|it| reloaded(kind, (record, it), "", now).is_err()) {
+                all.unreadable.push(submitted(kind, &record.name));
+            }
             continue;
         };
         let is_stored = record.file.is_none()
@@ -191,7 +220,7 @@ pub(crate) async fn stored_versions(
         if !is_stored {
             earlier = earlier.followed_by(entity, from, false);
         }
-        all.0.insert(key, earlier);
+        all.revised.insert(key, earlier);
     }
     Ok(all)
 }
@@ -224,19 +253,40 @@ pub(crate) async fn with_sent_entities(
     state: &State,
     now: Timestamp,
 ) -> tiercel_state::Result<Catalog> {
-    let (mut catalog, options) =
-        (catalog.clone(), LoadOptions { user: "", now, scope: Scope::Alone });
+    let mut catalog = catalog.clone();
     for StoredEntity { record, versions } in state.entities().await? {
-        let kind = Kind::ALL.iter().copied().find(|it| it.word() == record.kind);
-        let Some((kind, version)) = kind.zip(versions.last()) else { continue };
-        if record.file.is_none() && catalog.entity(kind, &record.name).is_err() {
-            let mut loaded = load(&[source_file(&record, version)], &options);
-            if let Some(entity) = loaded.catalog.remove(kind, &record.name) {
-                catalog.insert(entity);
-            }
+        if let Some((kind, version)) = kind_named(&record.kind).zip(versions.last())
+            && record.file.is_none()
+            && catalog.entity(kind, &record.name).is_err()
+            && let Ok(entity) = reloaded(kind, (&record, version), "", now)
+        {
+            catalog.insert(entity);
         }
     }
     Ok(catalog)
+}
+
+/// What a stored version defines, or the errors that this tiercel finds in it.
+fn reloaded(
+    kind: Kind,
+    (record, version): (&EntityRecord, &VersionRecord),
+    user: &str,
+    now: Timestamp,
+) -> Result<Entity, String> {
+    let options = LoadOptions { user, now, scope: Scope::Alone };
+    let mut loaded = load(&[source_file(record, version)], &options);
+    loaded
+        .catalog
+        .remove(kind, &record.name)
+        .ok_or_else(|| loaded.reports.first().map(errors).unwrap_or_default())
+}
+
+fn is_sent_schedulable(kind: Kind, record: &EntityRecord) -> bool {
+    matches!(kind, Kind::Feed | Kind::Process) && record.file.is_none()
+}
+
+fn submitted(kind: Kind, name: &str) -> String {
+    format!("the submitted {kind} `{name}`")
 }
 
 pub(super) fn source_file(record: &EntityRecord, version: &VersionRecord) -> SourceFile {

@@ -116,7 +116,7 @@ impl Work for Evicting {
         if let Some(entity @ Schedulable::Feed(feed)) = snapshot.entity_at(Kind::Feed, feed, now) {
             let (budget, cancel) = (context.budget.clone(), context.cancel.clone());
             let runner = Runner { budget, cancel, ..runner.clone() };
-            let (clusters, unloaded) = (vec![cluster.clone()], snapshot.unloaded.clone());
+            let (clusters, unloaded) = (vec![cluster.clone()], snapshot.doubts());
             let options =
                 RunOptions { clusters, feed: None, now, dry_run, recheck: false, unloaded };
             let occupants = snapshot.occupants.get_or_init(|| Occupants::of(&snapshot.catalog));
