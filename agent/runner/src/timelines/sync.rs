@@ -54,7 +54,9 @@ impl Track {
             SyncDepth::Owed | SyncDepth::Whole => return None,
             SyncDepth::Lacking => due.start,
             SyncDepth::Newest | SyncDepth::Foreign | SyncDepth::Recent => {
-                let count = if depth == SyncDepth::Newest { Self::NEWEST } else { Self::RECENT };
+                // After any look the overview takes the recent ones for known.
+                let is_shallow = depth == SyncDepth::Newest && stored.checked_at.is_some();
+                let count = if is_shallow { Self::NEWEST } else { Self::RECENT };
                 let oldest = self.calendar().between(due.start, due.end).nth_back(count - 1);
                 oldest.unwrap_or(due.start).min(stored.checked_at.unwrap_or(Timestamp::MAX))
             }
