@@ -76,3 +76,16 @@ fn a_suspended_process_holds_past_its_timeout() {
     assert!(shown.contains("and is suspended"), "{shown}");
     assert_eq!(left(&works), [5, 6]);
 }
+
+#[test]
+fn a_dry_run_says_when_the_real_one_would_release_a_hold() {
+    let works = expiring();
+    works.replicate("raw");
+    let warnings = |clusters| {
+        let shown = works.run(&["--dry-run", "--cluster", clusters]).exits(0).stdout;
+        shown.matches("and evict what that releases").count()
+    };
+    assert_eq!([warnings("main"), warnings("main,backup")], [0, 6]);
+    works.run(&["--cluster", "main,backup"]).exits(0);
+    assert_eq!(left(&works), [0; 0]);
+}

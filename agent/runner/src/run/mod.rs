@@ -1,6 +1,7 @@
 //! `tiercel run`: all that is due on some clusters, once.
 
 mod outage;
+mod pretence;
 mod series;
 mod stages;
 mod tally;
@@ -85,7 +86,8 @@ impl Run {
 
 impl Runner {
     /// Imports come first, then replication, processes and exports, and the same again for what
-    /// those processes write, so each finds what it needs. Retention is last. A job that fails is reported, and the others go on.
+    /// those processes write, so each finds what it needs. Retention is last. A job that fails
+    /// is reported, and the others go on.
     pub async fn run(
         &self,
         catalog: &Catalog,
@@ -93,6 +95,10 @@ impl Runner {
         report: Reporter,
         report_retention: RetentionReporter,
     ) {
+        let (report, report_retention) = match options.dry_run {
+            true => pretence::owning_up(report, report_retention),
+            false => (report, report_retention),
+        };
         let instances_at_once = self.instances_at_once();
         let instance_slots = Semaphore::new(instances_at_once);
         let run = Arc::new(Run {
