@@ -92,7 +92,9 @@ fn pig_gets_its_parameters_as_text() {
 #[ignore = "needs Spark"]
 fn beeline_runs_a_script_with_its_variables_and_fails_with_it() {
     let (works, home) = (Works::new(), spark_home());
-    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    // Below the ports that the kernel hands out, so that no other test gets it meanwhile.
+    let ports = std::iter::repeat_with(|| fastrand::u16(20_000..32_000));
+    let port = ports.take(100).find(|it| TcpListener::bind(("127.0.0.1", *it)).is_ok()).unwrap();
     let mut server = Command::new(home.join("bin/spark-submit"));
     server
         .current_dir(works.sandbox.path(""))

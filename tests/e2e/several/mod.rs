@@ -23,6 +23,8 @@ struct Scene {
     /// More top-level keys, and more tables.
     keys: &'static str,
     tables: String,
+    /// The machines that lose their leases soon. The others' outlast a stall of the test's own.
+    brief: &'static [&'static str],
 }
 
 impl Scene {
@@ -37,15 +39,25 @@ impl Scene {
         let estate = Estate::of(&[("primary", &source), ("backup", &target)]);
         estate.feed(&feed);
         let (state, tables) = (state.to_owned(), String::new());
-        Self { estate, feed, source, target, state, keys: "entities = 'entities'", tables }
+        Self {
+            estate,
+            feed,
+            source,
+            target,
+            state,
+            keys: "entities = 'entities'",
+            tables,
+            brief: &[],
+        }
     }
 
     /// Writes the configuration of one machine, and gives its name.
     fn configure(&self, machine: &str) -> String {
         let Self { state, keys, tables, source, target, .. } = self;
+        let lease = if self.brief.contains(&machine) { 6 } else { 45 };
         let text = format!(
             "cluster = 'backup'\nstate = '{state}'\nstate_folder = '{machine}'\n{keys}\n\
-             [scheduler]\npoll = '1s'\nrevisit = '1s'\nlease = '6s'\n{tables}\n{}{}",
+             [scheduler]\npoll = '1s'\nrevisit = '1s'\nlease = '{lease}s'\n{tables}\n{}{}",
             source.table, target.table
         );
         self.estate.sandbox.write(&format!("{machine}.toml"), text);

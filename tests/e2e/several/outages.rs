@@ -8,7 +8,8 @@ use crate::support::{Exchange, Fault};
 #[ignore = "needs the test servers"]
 fn work_pauses_without_the_database_and_none_is_lost() {
     let cable = Cable::to(&database().url);
-    let scene = Scene::between(Site::proxied(Kind::S3), Site::new(Kind::Local), &cable.url, 2);
+    let mut scene = Scene::between(Site::proxied(Kind::S3), Site::new(Kind::Local), &cable.url, 2);
+    scene.brief = &["a"];
     scene.produce([1]);
     scene.source.proxy().inject(Fault::Hold, .., Exchange::is_download);
     let agent = scene.agent("a");

@@ -32,6 +32,7 @@ fn data(site: &Site) -> Tree {
 
 fn a_frozen_agents_parts_are_used_and_it_wakes_to_nothing(to: Kind) {
     let mut scene = Scene::between(Site::proxied(Kind::OtherS3), Site::new(to), &database().url, 1);
+    scene.brief = &["a"];
     // With one transfer at a time, the second part is asked for once the first is journalled.
     scene.keys = "entities = 'entities'\nconcurrency = 1";
     scene.source.put(&file(1, "big"), noise(1, PART + TAIL));
@@ -56,7 +57,9 @@ fn a_frozen_agents_parts_are_used_and_it_wakes_to_nothing(to: Kind) {
 }
 
 fn a_write_that_arrives_after_its_successors_is_refused(to: Kind) {
-    let scene = Scene::between(Site::new(Kind::Local), Site::proxied(to), &database().url, 1);
+    let mut scene = Scene::between(Site::new(Kind::Local), Site::proxied(to), &database().url, 1);
+    // The successor verifies one lease of its own later.
+    scene.brief = &["a", "b"];
     let proxy = scene.target.proxy();
     scene.produce([1]);
     proxy.inject(Fault::Hold, 1..=1, |it| it.is("PUT", "/part"));
@@ -84,6 +87,7 @@ fn a_write_that_arrives_after_its_successors_is_refused(to: Kind) {
 fn the_source_holds_a_taken_over_instance_until_it_is_verified_again() {
     let mut scene =
         Scene::between(Site::proxied(Kind::S3), Site::new(Kind::Local), &database().url, 1);
+    scene.brief = &["a"];
     scene.feed.clusters[0].limit = Some("days(1)");
     scene.feed.clusters.iter_mut().for_each(|on| on.end = "2099-01-01T00:00Z");
     scene.estate.feed(&scene.feed);
@@ -112,6 +116,7 @@ fn an_eviction_that_was_frozen_past_its_lease_deletes_nothing() {
     let database = database();
     let mut scene =
         Scene::between(Site::new(Kind::Local), Site::proxied(Kind::S3), &database.url, 1);
+    scene.brief = &["a"];
     scene.feed.clusters[0].limit = Some("days(1)");
     scene.feed.clusters.iter_mut().for_each(|on| on.end = "2099-01-01T00:00Z");
     scene.estate.feed(&scene.feed);
@@ -131,6 +136,6 @@ fn an_eviction_that_was_frozen_past_its_lease_deletes_nothing() {
     frozen.finish().exits(1);
     assert_eq!(scene.source.read(), before);
 
-    scene.estate.sandbox.tiercel(&evict).exits(0);
+    scene.tiercel(&evict[..3]).exits(0);
     assert!(scene.source.stat(&file(1, "part")).is_none());
 }

@@ -40,8 +40,8 @@ fn the_agent_follows_its_copies_and_a_source_that_others_write() {
         [0, 1].map(|lane| overview["entities"][0]["lanes"][lane]["strip"].clone())
     };
     wait_until("both have two days", || strips() == ["AMAW", "AWAW"]);
-    scene.produce(4, &Tree::of(&["part"]));
     agent.post("/api/v1/runs", json!({"feed": "clicks", "instance": time(4)})).is(202);
+    scene.produce(4, &Tree::of(&["part"]));
     wait_until("both have the last day", || strips() == ["AMAA", "AWAA"]);
 
     // The state alone tells the commands of the agent's entities.

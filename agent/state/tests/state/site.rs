@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, SqliteConnection};
 use tiercel_state::{ServerAddress, State, StatePlace};
 
-const LEASE_TIME: Duration = Duration::from_secs(10);
+/// A process waits a third of it for an answer, which must outlast a stall of the machine.
+const LEASE_TIME: Duration = Duration::from_secs(40);
 
 pub struct Site {
     pub place: StatePlace,
