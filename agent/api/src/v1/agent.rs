@@ -1,11 +1,9 @@
 //! The agent as a whole.
 
-use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Json;
 use axum::extract::State;
-use axum::response::{IntoResponse, Response};
-use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
 use utoipa::openapi::OpenApi;
 use utoipa::{IntoParams, ToSchema};
@@ -46,8 +44,8 @@ pub(super) async fn readiness(State(api): State<Api>) -> Answer<Json<Health>> {
 /// This document
 #[utoipa::path(get, path = "/api/v1/openapi.json", security(()),
     responses((status = 200, description = "OpenAPI 3.1", body = Object)))]
-pub(super) async fn openapi(Extension(document): Extension<Arc<OpenApi>>) -> Response {
-    Json(&*document).into_response()
+pub(super) async fn openapi() -> Json<OpenApi> {
+    Json(super::document())
 }
 
 #[derive(Serialize, ToSchema)]
@@ -55,7 +53,7 @@ pub(super) struct AgentStatus {
     version: &'static str,
     /// The caller.
     user: String,
-    /// `token` or `simple`.
+    /// `token`, `simple` or `kerberos`.
     auth: &'static str,
     /// The clusters that the agent works for.
     clusters: Vec<String>,

@@ -22,12 +22,15 @@ mod runs;
 mod slas;
 mod timelines;
 
-use axum::{Extension, Router};
+use axum::Router;
+use axum::handler::Handler;
+use axum::routing::MethodRouter;
+use pastey::paste;
 use utoipa::OpenApi;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{Ref, RefOr};
 use utoipa_axum::router::OpenApiRouter;
-use utoipa_axum::routes;
+use utoipa_axum::{PathItemExt, routes};
 
 pub(crate) use self::merge::federated;
 pub use self::overview::OverviewReport;
@@ -46,52 +49,84 @@ use crate::Api;
 )]
 struct Document;
 
-pub(crate) fn routes() -> Router<Api> {
-    let (router, mut document) = OpenApiRouter::with_openapi(Document::openapi())
-        .routes(routes!(agent::health))
-        .routes(routes!(agent::readiness))
-        .routes(routes!(agent::openapi))
-        .routes(routes!(agent::status))
-        .routes(routes!(agent::set_safe_mode))
-        .routes(routes!(agent::audit))
-        .routes(routes!(monitoring::scrape))
-        .routes(routes!(monitoring::list_transfers))
-        .routes(routes!(entities::list_entities, entities::submit))
-        .routes(routes!(entities::validate))
-        .routes(routes!(entities::show_entity, entities::update, entities::delete))
-        .routes(routes!(entities::definition))
-        .routes(routes!(entities::control))
-        .routes(routes!(instances::list_instances))
-        .routes(routes!(instances::summary))
-        .routes(routes!(instances::act))
-        .routes(routes!(overview::overview))
-        .routes(routes!(timelines::timeline))
-        .routes(routes!(holds::list_holds))
-        .routes(routes!(holds::pin))
-        .routes(routes!(holds::release))
-        .routes(routes!(evictions::evictions))
-        .routes(routes!(processes::list_runs))
-        .routes(routes!(processes::count_runs))
-        .routes(routes!(processes::act_on_runs))
-        .routes(routes!(processes::logs))
-        .routes(routes!(awaited::awaited_inputs))
-        .routes(routes!(calendar::feed_calendar))
-        .routes(routes!(calendar::process_calendar))
-        .routes(routes!(graph::entity_graph))
-        .routes(routes!(identity::whoami))
-        .routes(routes!(runs::start_run))
-        .routes(routes!(runs::show_run))
-        .routes(routes!(runs::notify))
-        .routes(routes!(events::list_events))
-        .routes(routes!(events::stream_events))
-        .routes(routes!(slas::list_sla_misses))
-        .routes(routes!(lineage::lineage))
-        .routes(routes!(peers::list_peers))
-        .routes(routes!(peers::drop_queue))
-        .routes(routes!(peers::take_change))
-        .routes(routes!(peers::take_ready))
-        .routes(routes!(peers::vouch))
-        .split_for_parts();
+/// The document takes a megabyte, so it is made for each request and the routes do without it.
+macro_rules! handlers {
+    ($($module:ident::$handler:ident,)*) => {
+        pub(crate) fn routes() -> Router<Api> {
+            let router = Router::new();
+            $(let router = paste! { add::<$module::[<__path_ $handler>], _>(router, $module::$handler) };)*
+            router
+        }
+
+        fn document_of_routes() -> utoipa::openapi::OpenApi {
+            OpenApiRouter::<Api>::with_openapi(Document::openapi())
+                $(.routes(routes!($module::$handler)))*
+                .into_openapi()
+        }
+    };
+}
+
+handlers! {
+    agent::health,
+    agent::readiness,
+    agent::openapi,
+    agent::status,
+    agent::set_safe_mode,
+    agent::audit,
+    monitoring::scrape,
+    monitoring::list_transfers,
+    entities::list_entities,
+    entities::submit,
+    entities::validate,
+    entities::show_entity,
+    entities::update,
+    entities::delete,
+    entities::definition,
+    entities::control,
+    instances::list_instances,
+    instances::summary,
+    instances::act,
+    overview::overview,
+    timelines::timeline,
+    holds::list_holds,
+    holds::pin,
+    holds::release,
+    evictions::evictions,
+    processes::list_runs,
+    processes::count_runs,
+    processes::act_on_runs,
+    processes::logs,
+    awaited::awaited_inputs,
+    calendar::feed_calendar,
+    calendar::process_calendar,
+    graph::entity_graph,
+    identity::whoami,
+    runs::start_run,
+    runs::show_run,
+    runs::notify,
+    events::list_events,
+    events::stream_events,
+    slas::list_sla_misses,
+    lineage::lineage,
+    peers::list_peers,
+    peers::drop_queue,
+    peers::take_change,
+    peers::take_ready,
+    peers::vouch,
+}
+
+/// `P` is what `#[utoipa::path]` made of the handler.
+fn add<P: utoipa::Path, T: 'static>(
+    router: Router<Api>,
+    handler: impl Handler<T, Api>,
+) -> Router<Api> {
+    let filters = P::methods().into_iter().map(|method| method.to_method_filter());
+    let route = filters.fold(MethodRouter::new(), |route, it| route.on(it, handler.clone()));
+    router.route(&P::path(), route)
+}
+
+fn document() -> utoipa::openapi::OpenApi {
+    let mut document = document_of_routes();
     merge::describe(&mut document);
 
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
@@ -103,5 +138,5 @@ pub(crate) fn routes() -> Router<Api> {
             operation.responses.responses.insert("default".to_owned(), problem);
         }
     }
-    router.layer(Extension(std::sync::Arc::new(document)))
+    document
 }
