@@ -141,3 +141,14 @@ fn safe_mode_and_broken_files_show() {
     let scrape = Scrape::of(&agent);
     assert_eq!(["safe_mode", "broken_entity_files"].map(|name| scrape.value(name, "")), [1.0, 1.0]);
 }
+
+#[test]
+fn a_family_that_is_sent_in_parts_has_one_heading_and_every_series() {
+    let scene = Scene::new();
+    (0..130).for_each(|number| scene.estate.feed(&replicated(format!("feed-{number}").leak())));
+    let scrape = Scrape::of(&scene.agent());
+    let lines = Vec::from_iter(scrape.0.lines().filter(|it| it.contains("tiercel_files_total")));
+    assert!(lines[0].starts_with("# HELP") && lines[1].starts_with("# TYPE"), "{lines:#?}");
+    assert!(scrape.0.contains(&lines.join("\n")));
+    assert_eq!((lines.len(), std::collections::HashSet::<_>::from_iter(&lines).len()), (133, 133));
+}
