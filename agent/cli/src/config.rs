@@ -54,6 +54,9 @@ pub struct Config {
     pub scheduler: SchedulerSettings,
     pub api: ApiSettings,
     pub process: ProcessSettings,
+    /// Of every `file:` secret, whichever table has it.
+    #[serde(skip)]
+    pub secret_files: Vec<PathBuf>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -96,8 +99,29 @@ impl Config {
         keytabs.for_each(|file| *file = folder.join(&file));
         config.sink_paths().for_each(|path| *path = folder.join(&path));
         config.check_sinks().map_err(|why| Failure::usage(format_args!("{name}: {why}")))?;
+        let tables = text.parse::<toml::Table>().unwrap_or_default();
+        config.secret_files = secret_files(&tables, "");
         Ok(config)
     }
+}
+
+/// The only other texts that start with `file:` are a store's `url`, and those in lists.
+fn secret_files(table: &toml::Table, name: &str) -> Vec<PathBuf> {
+    let of_entry = |(key, value): (&String, &toml::Value)| match value {
+        toml::Value::String(text) if (name, key.as_str()) != ("store", "url") => {
+            match Secret::parse(text) {
+                Secret::File(file) => Vec::from_iter(std::path::absolute(file)),
+                _ => Vec::new(),
+            }
+        }
+        toml::Value::Table(inner) => secret_files(inner, key),
+        toml::Value::Array(items) => {
+            let tables = items.iter().filter_map(toml::Value::as_table);
+            tables.flat_map(|inner| secret_files(inner, key)).collect()
+        }
+        _ => Vec::new(),
+    };
+    table.iter().flat_map(of_entry).collect()
 }
 
 /// Also a database's address that is mistyped, which must not become a folder's name.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tiercel_catalog::Metastores;
 use tiercel_copy::{Context, Progress};
-use tiercel_core::{Budget, Limits, MIB, RetryPolicy, Secret, parse_bytes, parse_rate};
+use tiercel_core::{Budget, Limits, MIB, RetryPolicy, parse_bytes, parse_rate};
 use tiercel_runner::{Doctor, Peers, Runner, Workflows};
 use tiercel_state::{State, StatePlace};
 use tiercel_storage::Stores;
@@ -139,10 +139,8 @@ impl Wiring {
             self.config.entities.iter().chain(&common.config).cloned().collect();
         let logins = self.stores.settings().map(|store| store.login()).chain([Default::default()]);
         files.extend(logins.flat_map(|login| login.files()).chain(self.metastores.keytabs()));
-        files.extend(self.config.mail.iter().flat_map(|mail| mail.secret_files()));
-        if let Some(Secret::File(file)) = &self.config.state_password {
-            files.push(file.into());
-        }
+        files.extend(self.config.broker.iter().filter_map(|broker| broker.client_key.clone()));
+        files.extend_from_slice(&self.config.secret_files);
         files
     }
 

@@ -62,12 +62,23 @@ fn a_narrowed_list_takes_away_a_sent_clusters_broker() {
 #[test]
 fn the_agents_own_files_are_closed_even_inside_an_allowed_folder() {
     let sandbox = prepare("", &[]);
-    configure(&sandbox, "", &[sandbox.path("").to_str().unwrap()]);
+    let (peer, root) = (crate::support::Receiver::new(), sandbox.path(""));
+    let (peer, root) = (&peer.url, root.to_str().unwrap());
+    let secrets = format!(
+        "[[peer]]\ncolo = 'west'\nurl = '{peer}'\ntoken = 'file:keys/west'\n\
+         [process.environment]\nKEY = 'file:{root}/keys/workflow'"
+    );
+    sandbox.write("keys/west", "dummy-token-of-the-west");
+    configure(&sandbox, &secrets, &[&format!("file://{root}")]);
     let scene = Scene::start(sandbox);
-    for own in ["home/.local/state/tiercel", "entities"] {
-        let xml = cluster("third", scene.sandbox.path(own).to_str().unwrap(), "");
-        scene.send("POST", ENTITIES, xml).is(403).says("the agent's own");
+    let validate = |folder| {
+        let xml = cluster("third", scene.sandbox.path(folder).to_str().unwrap(), "");
+        scene.send("POST", "/api/v1/validate", xml)
+    };
+    for own in ["home/.local/state/tiercel", "entities", "keys/west", "keys/workflow"] {
+        validate(own).is(403).says("the agent's own");
     }
+    validate("keys/other").is(200);
 }
 
 #[test]

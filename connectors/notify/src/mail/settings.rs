@@ -68,13 +68,6 @@ impl MailSettings {
         }
     }
 
-    pub fn secret_files(&self) -> impl Iterator<Item = PathBuf> {
-        self.user.iter().chain(&self.password).filter_map(|secret| match secret {
-            Secret::File(path) => Some(path.into()),
-            _ => None,
-        })
-    }
-
     pub fn allows(&self, address: &str) -> bool {
         let domain = address.find('@').map_or("", |at| &address[at..]);
         let covers =
