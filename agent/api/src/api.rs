@@ -52,7 +52,7 @@ impl Rules {
         let allow = self.allow.clone();
         Arc::new(move |catalog, entity, time, sent| {
             let verdict = match entity {
-                Schedulable::Feed(feed) => allow.check_feed(catalog, feed, Some(time), sent),
+                Schedulable::Feed(feed) => allow.check_feed(catalog, feed, &[time], sent),
                 Schedulable::Process(it) => allow.check_process(catalog, it, Some(time), sent),
             };
             verdict.map_err(|why| why.to_string())

@@ -49,7 +49,7 @@ impl AllowList {
                 self.check_datasource(datasource)?;
                 check_no_feed_holds(&Entrusted::by(catalog, [&**datasource]), catalog, sent)?;
             }
-            Entity::Feed(feed) => return self.check_feed(catalog, feed, None, sent),
+            Entity::Feed(feed) => return self.check_feed(catalog, feed, &[], sent),
             Entity::Process(process) => return self.check_process(catalog, process, None, sent),
         }
         let uses_it = |cluster: &FeedCluster| match entity.kind() {
@@ -57,26 +57,26 @@ impl AllowList {
             _ => tables(cluster).any(|table| table.datasource == entity.name()),
         };
         let mut moved = catalog.feeds().filter(|feed| feed.clusters.iter().any(uses_it));
-        moved.try_for_each(|feed| self.check_feed(catalog, feed, None, sent))
+        moved.try_for_each(|feed| self.check_feed(catalog, feed, &[], sent))
     }
 
-    /// With an instance's time, a link at a dated level is seen too.
+    /// With instances' times, a link at a dated level is seen too.
     pub(crate) fn check_feed(
         &self,
         catalog: &Catalog,
         feed: &Feed,
-        instance: Option<Timestamp>,
+        instances: &[Timestamp],
         sent: Sent,
     ) -> Verdict {
         let entrusted = LazyCell::new(|| self.entrusted(catalog));
-        self.check_feed_apart(catalog, feed, instance, sent, &entrusted)
+        self.check_feed_apart(catalog, feed, instances, sent, &entrusted)
     }
 
     pub(super) fn check_feed_apart(
         &self,
         catalog: &Catalog,
         feed: &Feed,
-        instance: Option<Timestamp>,
+        instances: &[Timestamp],
         sent: Sent,
         entrusted: &LazyCell<Entrusted, impl FnOnce() -> Entrusted>,
     ) -> Verdict {
@@ -91,7 +91,7 @@ impl AllowList {
                 if side.storage.is_table() {
                     self.check_metastore(cluster)?;
                 }
-                each_place(catalog, feed, side, instance, |what, place, extent| {
+                each_place(catalog, feed, side, instances, |what, place, extent| {
                     self.check_place(what, place, extent)?;
                     entrusted.check_apart(what, place, extent)
                 })?;
@@ -166,7 +166,7 @@ fn check_no_feed_holds(files: &Entrusted, catalog: &Catalog, sent: Sent) -> Verd
         let is_sent =
             |side: &&FeedCluster| sent(Kind::Feed, &feed.name) || sent(Kind::Cluster, &side.name);
         for side in feed.clusters.iter().filter(is_sent) {
-            each_place(catalog, feed, side, None, |what, place, extent| {
+            each_place(catalog, feed, side, &[], |what, place, extent| {
                 files.check_apart(what, place, extent)
             })?;
         }
@@ -178,7 +178,7 @@ fn each_place(
     catalog: &Catalog,
     feed: &Feed,
     side: &FeedCluster,
-    instance: Option<Timestamp>,
+    instances: &[Timestamp],
     check: impl Fn(&str, &str, Extent) -> Verdict,
 ) -> Verdict {
     let located = LocationKind::ALL.iter().map(|kind| (Some(*kind), side.storage.path(*kind)));
@@ -195,9 +195,8 @@ fn each_place(
             let extent =
                 if template.levels().is_empty() { Extent::Everything } else { Extent::Part };
             check(&what, &template.base(), extent)?;
-            let zone = feed.path_rules().ok();
-            if let Some(Ok(path)) = instance.zip(zone).map(|(at, zone)| template.render(at, &zone))
-            {
+            let Ok(zone) = feed.path_rules() else { continue };
+            for path in instances.iter().filter_map(|time| template.render(*time, &zone).ok()) {
                 check(&what, &path, Extent::Everything)?;
             }
         }

@@ -41,7 +41,13 @@ impl AllowList {
             for port in catalog.ports(process, &cluster.name).unwrap_or_default() {
                 let instance = run.and_then(|run| port.instances(run).next_back());
                 if checked.insert((port.feed.name.clone(), instance)) {
-                    self.check_feed_apart(catalog, &port.feed, instance, sent, &entrusted)?;
+                    self.check_feed_apart(
+                        catalog,
+                        &port.feed,
+                        instance.as_slice(),
+                        sent,
+                        &entrusted,
+                    )?;
                 }
             }
         }

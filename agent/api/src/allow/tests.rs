@@ -47,7 +47,7 @@ fn property(name: &str, value: &str) -> String {
 fn passes(list: &AllowList, documents: &[&str]) -> bool {
     let catalog = catalog(documents);
     let (feed, instance) = (catalog.feed("clicks").unwrap(), parse_time("2026-01-01T00:00Z").ok());
-    list.check_feed(&catalog, feed, instance, &|_, _| true).is_ok()
+    list.check_feed(&catalog, feed, instance.as_slice(), &|_, _| true).is_ok()
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn the_operators_own_entities_are_checked_only_where_a_sent_one_steers_them() {
         allowing(&["s3://logs/team"]).check_feed(
             &catalog,
             catalog.feed("clicks").unwrap(),
-            None,
+            &[],
             sent,
         )
     };

@@ -20,7 +20,7 @@ use tiercel_runner::Peers;
 use tokio::sync::Mutex;
 use utoipa::ToSchema;
 
-pub(crate) use self::courier::{Link, Ticket, entity_at};
+pub(crate) use self::courier::{Link, PeerVersion, Ticket, entity_at};
 pub(crate) use self::gather::{Gathering, Heard, Share, Subject, refusal_in};
 pub(crate) use self::order::{Notice, Order, Step, Verb, Verdict};
 pub(crate) use self::reach::{Principal, Reach};

@@ -31,14 +31,14 @@ impl Guard {
     pub(crate) async fn outlooks(&self, feed: &str) -> Answer<Vec<Outlook>> {
         let agent = self.reader()?;
         let feed = agent.feed(feed)?;
-        self.require_reach(&agent.catalog(), &feed, agent.now())?;
+        self.require_reach(&agent.catalog(), &feed, &[agent.now()])?;
         agent.outlooks(&feed).await.map_err(of_storage)
     }
 
     pub(crate) async fn pins(&self, feed: &str, cluster: &str) -> Answer<Vec<Pin>> {
         let agent = self.reader()?;
         let (catalog, feed) = (agent.catalog(), agent.feed(feed)?);
-        self.require_reach(&catalog, &feed, agent.now())?;
+        self.require_reach(&catalog, &feed, &[agent.now()])?;
         agent.runner().pins(&catalog, &feed.name, cluster).await.map_err(of_storage)
     }
 
@@ -59,7 +59,7 @@ impl Guard {
             self.require_control(Kind::Feed, feed).await?;
             let agent = &self.api.agent;
             let (catalog, feed, runner) = (agent.catalog(), agent.feed(feed)?, agent.runner());
-            self.require_reach(&catalog, &feed, start)?;
+            self.require_reach(&catalog, &feed, &[start])?;
             let cluster = served(&feed, agent.clusters(), cluster.as_deref())?;
             let request = PinRequest {
                 span: Span { feed: feed.name.clone(), cluster: cluster.clone(), start, end },

@@ -10,7 +10,7 @@ use tiercel_state::{Change, Errand, ErrandStatus};
 use utoipa::ToSchema;
 
 use super::{Answer, Guard};
-use crate::federation::Link;
+use crate::federation::{Link, PeerVersion};
 use crate::{ApiError, Refusal};
 
 const REFUSALS_SHOWN: u32 = 20;
@@ -66,12 +66,7 @@ struct Theirs {
     kind: String,
     name: String,
     status: String,
-    version: Hashed,
-}
-
-#[derive(Deserialize)]
-struct Hashed {
-    hash: String,
+    version: PeerVersion,
 }
 
 /// One of our entities, with the peers that should have it.

@@ -12,12 +12,12 @@ impl Guard {
         &self,
         catalog: &Catalog,
         feed: &Feed,
-        time: Timestamp,
+        times: &[Timestamp],
     ) -> Answer<()> {
         let sent = |kind: Kind, name: &str| {
             self.api.agent.entity(kind, name).is_ok_and(|it| it.file.is_none())
         };
-        Ok(self.api.allow.check_feed(catalog, feed, Some(time), &sent)?)
+        Ok(self.api.allow.check_feed(catalog, feed, times, &sent)?)
     }
 
     pub(crate) async fn stock(
@@ -26,9 +26,7 @@ impl Guard {
         request: StockRequest<'_>,
     ) -> Answer<Vec<Stock>> {
         let (runner, cluster) = (self.reader()?.runner(), request.cluster);
-        for time in &request.times {
-            self.require_reach(catalog, request.feed, *time)?;
-        }
+        self.require_reach(catalog, request.feed, &request.times)?;
         let unreadable = |error| ApiError::invalid(format_args!("cannot read {cluster}: {error}"));
         runner.stock(catalog, request).await.map_err(unreadable)
     }
