@@ -26,9 +26,18 @@ pub fn load(paths: &[PathBuf], scope: Scope, now: Timestamp) -> Loaded {
     for path in paths {
         search.start(path);
     }
+    check(EntityFiles { files: search.files, refused: search.refused }, scope, now)
+}
+
+/// As [`load`], for an agent's folder, which may be empty.
+pub fn load_folder(folder: Option<&Path>) -> Loaded {
+    check(folder.map(read).unwrap_or_default(), Scope::Together, Timestamp::now())
+}
+
+fn check(EntityFiles { files, refused }: EntityFiles, scope: Scope, now: Timestamp) -> Loaded {
     let mut loaded =
-        tiercel_entities::load(&search.files, &LoadOptions { user: &user_name(), now, scope });
-    loaded.reports.append(&mut search.refused);
+        tiercel_entities::load(&files, &LoadOptions { user: &user_name(), now, scope });
+    loaded.reports.extend(refused);
     loaded.reports.sort_by(|a, b| a.file.cmp(&b.file));
     loaded
 }
@@ -110,12 +119,16 @@ impl Search {
         entries.sort_by_key(fs::DirEntry::file_name);
         for path in entries.iter().map(fs::DirEntry::path) {
             let is = |kind| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(kind));
-            // A dangling link is reported, but a pipe is passed over: opening it would hang.
-            let is_file = || fs::metadata(&path).map_or(true, |it| it.is_file());
-            if path.is_dir()
-                || (is("xml") && is_file())
-                || (is("properties") && is_file() && may_be_job(&path))
-            {
+            let is_wanted = match fs::metadata(&path) {
+                // Opening a pipe would hang.
+                Ok(found) if !found.is_file() => found.is_dir(),
+                Ok(_) => is("xml") || (is("properties") && may_be_job(&path)),
+                // A dangling link may stand for a whole folder, whose entities must not just vanish.
+                Err(error) => {
+                    path.is_symlink() || is("xml") || error.kind() != io::ErrorKind::NotFound
+                }
+            };
+            if is_wanted {
                 self.visit(&path);
             }
         }

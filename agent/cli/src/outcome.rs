@@ -1,8 +1,9 @@
 //! How a command ends: its results on stdout, its failure on stderr, and its exit code.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{self, Write};
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
 use serde::Serialize;
 use tiercel_core::ErrorKind;
@@ -10,6 +11,9 @@ use tiercel_core::ErrorKind;
 use crate::terminal::above_the_bar;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
+
+/// Why some of the results did not reach stdout.
+static UNPRINTED: OnceLock<io::Error> = OnceLock::new();
 
 #[derive(Debug)]
 pub struct Failure {
@@ -67,9 +71,21 @@ pub fn exit_code(outcome: Outcome) -> ExitCode {
     ExitCode::from(failure.code)
 }
 
-/// Writes a line of results. A reader that has gone away does not stop the work.
+/// Writes a line of results. A failure does not stop the work; see [`all_printed`].
 pub fn print(line: impl Display) {
-    above_the_bar(|| drop(writeln!(std::io::stdout().lock(), "{line}")));
+    above_the_bar(|| {
+        if let Err(error) = writeln!(io::stdout().lock(), "{line}") {
+            let _ = UNPRINTED.set(error);
+        }
+    });
+}
+
+/// Results that a full disk has lost are a failure. A reader that has gone away did not want them.
+pub fn all_printed() -> Outcome {
+    match UNPRINTED.get().filter(|error| error.kind() != io::ErrorKind::BrokenPipe) {
+        Some(error) => Err(Failure::work(format_args!("cannot write the results: {error}"))),
+        None => Ok(()),
+    }
 }
 
 pub fn print_json(value: &impl Serialize) -> Outcome {
@@ -78,10 +94,11 @@ pub fn print_json(value: &impl Serialize) -> Outcome {
 }
 
 pub fn diagnose(line: impl Display) {
-    above_the_bar(|| drop(std::io::stderr().write_all(format!("{line}\n").as_bytes())));
+    above_the_bar(|| drop(io::stderr().write_all(format!("{line}\n").as_bytes())));
 }
 
-/// `1 file`, `2 files`.
+/// `1 file`, `2 files`, `2 processes`.
 pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+    let plural = if noun.ends_with('s') { "es" } else { "s" };
+    format!("{count} {noun}{}", if count == 1 { "" } else { plural })
 }

@@ -49,3 +49,25 @@ fn the_json_log_has_an_object_on_each_line_and_no_token() {
     assert!(lines.iter().any(is_it), "{log}");
     assert!(!log.contains(&oozie), "{log}");
 }
+
+#[test]
+fn entities_behind_a_link_that_has_come_to_dangle_are_kept() {
+    let sandbox = prepare("", &[]);
+    sandbox.write("mounted/orders.xml", feed("orders", ""));
+    std::os::unix::fs::symlink("../mounted", sandbox.path("entities/team")).unwrap();
+    let scene = Scene::start(sandbox);
+    std::fs::remove_dir_all(scene.sandbox.path("mounted")).unwrap();
+    scene.agent.process.signal(Signal::HUP);
+    scene.agent.process.wait_for_stderr("reloaded: ");
+    scene.agent.get("/api/v1/entities/feed/orders").is(200);
+    scene.agent.get("/api/v1/status").says("entities/team");
+}
+
+#[test]
+fn a_token_that_cannot_be_printed_is_a_failure() {
+    let sandbox = Sandbox::new();
+    let mut add = sandbox.command(&["token", "add", "cron", "--role", "admin"]);
+    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+    let added = Finished::from(add.stdout(full).output().unwrap());
+    added.exits(1).complains_of("cannot write the results");
+}

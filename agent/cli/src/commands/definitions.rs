@@ -1,6 +1,6 @@
 //! The arguments of the commands that work on feeds.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use jiff::Timestamp;
 use tiercel_entities::{Catalog, Kind, Loaded, Scope, format_time};
@@ -52,7 +52,8 @@ impl Definitions {
     pub fn load(self, config: &Config, feed: Option<&str>) -> Outcome<Served> {
         let (clusters, folder) = self.or_configured(config);
         let folder = folder.ok_or_else(|| Failure::usage(NO_ENTITIES))?;
-        let served = Served::read(clusters, Some(folder));
+        let loaded = entity_files::load(&[folder], Scope::Together, Timestamp::now());
+        let served = Served::new(clusters, loaded);
         check_names(&served.catalog, &served.clusters, feed).map(|()| served)
     }
 
@@ -64,11 +65,11 @@ impl Definitions {
         feed: Option<&str>,
     ) -> Outcome<Served> {
         let (clusters, folder) = self.or_configured(config);
-        let folder = folder.filter(|folder| has_files(folder));
-        let has_folder = folder.is_some();
-        let mut served = Served::read(clusters, folder);
+        let loaded = entity_files::load_folder(folder.as_deref());
+        let has_files = !loaded.reports.is_empty();
+        let mut served = Served::new(clusters, loaded);
         served.catalog = runner.with_sent_entities(&served.catalog).await?;
-        if !has_folder && served.catalog.clusters().next().is_none() {
+        if !has_files && served.catalog.clusters().next().is_none() {
             return Err(Failure::usage(NO_ENTITIES));
         }
         check_names(&served.catalog, &served.clusters, feed).map(|()| served)
@@ -83,9 +84,8 @@ impl Definitions {
         feed: Option<&str>,
     ) -> Outcome<Served> {
         let (clusters, folder) = self.or_configured(config);
-        let names_a_folder = folder.is_some();
-        let mut served = Served::read(clusters, folder.filter(|folder| has_files(folder)));
-        served.catalog = match names_a_folder {
+        let mut served = Served::new(clusters, entity_files::load_folder(folder.as_deref()));
+        served.catalog = match folder.is_some() {
             true => runner.with_sent_entities(&served.catalog).await?,
             false => {
                 runner.stored_catalog(&entity_files::user_name()).await.map_err(Failure::work)?
@@ -100,16 +100,8 @@ impl Definitions {
     }
 }
 
-/// An agent takes an empty folder, so that is no error beside one.
-pub fn has_files(folder: &Path) -> bool {
-    let found = entity_files::read(folder);
-    !(found.files.is_empty() && found.refused.is_empty())
-}
-
 impl Served {
-    fn read(clusters: Vec<String>, folder: Option<PathBuf>) -> Self {
-        let Loaded { catalog, mut reports } =
-            entity_files::load(folder.as_slice(), Scope::Together, Timestamp::now());
+    fn new(clusters: Vec<String>, Loaded { catalog, mut reports }: Loaded) -> Self {
         // Warnings are for `validate`; here they would fill the log on every run.
         reports.retain(|report| !report.is_valid());
         entity_files::show(&reports);

@@ -83,12 +83,13 @@ pub async fn run(common: Common, command: Command, cancel: CancellationToken) ->
     let only_reads = matches!(command, Command::List { .. });
     let state_use = if only_reads { StateUse::IfPresent } else { StateUse::Required };
     let work = |runner| perform(runner, &wiring, command, output.clone());
-    wiring.with_runner(state_use, cancel, Arc::default(), work).await??;
+    wiring.with_runner(state_use, cancel.clone(), Arc::default(), work).await??;
 
     let mut output = output.lock().unwrap_or_else(PoisonError::into_inner);
     let totals = serde_json::json!({ "failed": output.failed });
     output.json.take().map_or(Ok(()), |json| json.close(&totals))?;
-    if output.failed == 0 { Ok(()) } else { Err(Failure::work("the list is not complete")) }
+    let is_whole = output.failed == 0 && !(only_reads && cancel.is_cancelled());
+    if is_whole { Ok(()) } else { Err(Failure::work("the list is not complete")) }
 }
 
 async fn perform(

@@ -5,7 +5,7 @@ use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches};
 
 use super::{Cli, Command, falcon};
 use crate::config::USUAL_FILE;
@@ -23,13 +23,22 @@ impl Cli {
         let program = Self::command();
         let words = with_options_after_command(&program, std::env::args_os().collect());
         let words = falcon::with_two_dashes(&program, words);
-        let mut cli = Self::parse_from(&words);
+        let mut cli = Self::parse_with(program, &words).unwrap_or_else(|error| error.exit());
         let names_a_place =
             words.iter().filter_map(|it| long_name(it)).any(|it| PLACES.contains(&it));
         if cli.common.config.is_none() && !names_a_place && cli.command.works_on_a_project() {
             cli.common.config = own_configuration();
         }
         cli
+    }
+
+    /// `Parser` would build the whole tree of commands again.
+    pub(super) fn parse_with(
+        mut program: clap::Command,
+        words: &[OsString],
+    ) -> Result<Self, clap::Error> {
+        let mut matches = program.try_get_matches_from_mut(words)?;
+        Self::from_arg_matches_mut(&mut matches).map_err(|error| error.format(&mut program))
     }
 }
 

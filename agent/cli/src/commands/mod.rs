@@ -34,7 +34,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::outcome::Outcome;
+use crate::outcome::{Outcome, all_printed};
 use crate::{process, terminal};
 
 const EXIT_CODES: &str = "Exit codes:
@@ -142,6 +142,10 @@ enum Command {
 
 impl Cli {
     pub fn run(self) -> Outcome {
+        self.run_command().and_then(|()| all_printed())
+    }
+
+    fn run_command(self) -> Outcome {
         let Self { mut common, command } = self;
         common.verbose |= matches!(&command, Command::Tables(command) if command.is_verbose());
         common.verbose |= matches!(&command, Command::Distcp(words) if words.is_verbose());

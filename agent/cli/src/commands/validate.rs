@@ -6,7 +6,7 @@ use tiercel_entities::{Diagnostic, FileReport, Scope, Severity};
 
 use super::Common;
 use crate::entity_files;
-use crate::outcome::{Failure, Outcome, print, print_json};
+use crate::outcome::{Failure, Outcome, counted, print, print_json};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -34,15 +34,12 @@ pub fn run(common: &Common, arguments: Arguments) -> Outcome {
     } else {
         entity_files::show(&reports);
         let valid = reports.iter().filter(|report| report.is_valid()).count();
-        let files = counted(reports.len(), "file");
-        let problems = [counted(errors, "error"), counted(warnings, "warning")].join(", ");
+        let files = counted(reports.len() as u64, "file");
+        let problems =
+            [counted(errors as u64, "error"), counted(warnings as u64, "warning")].join(", ");
         print(format_args!("{valid} of {files} valid: {problems}"));
     }
     if errors == 0 { Ok(()) } else { Err(Failure::usage("")) }
-}
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 pub(super) fn file_json(report: &FileReport) -> Value {

@@ -214,10 +214,9 @@ async fn drain(agent: &Agent, deadline: Duration, stops: &mut StopSignals) {
 
 fn status(agent: &Agent, server: &Server) -> String {
     let feeds = counted(agent.catalog().feeds().count() as u64, "feed");
-    let feeds = match agent.catalog().processes().count() {
+    let feeds = match agent.catalog().processes().count() as u64 {
         0 => feeds,
-        1 => format!("{feeds} and 1 process"),
-        processes => format!("{feeds} and {processes} processes"),
+        processes => format!("{feeds} and {}", counted(processes, "process")),
     };
     match agent.broken_files().len() as u64 {
         0 => format!("{feeds} at {}", server.url()),

@@ -4,12 +4,10 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 use tiercel_api::Rules;
-use tiercel_entities::{
-    Catalog, Confinement, FileReport, Kind, Loaded, Schedulable, Scope, Severity,
-};
+use tiercel_entities::{Catalog, Confinement, FileReport, Kind, Loaded, Schedulable, Severity};
 use tiercel_runner::{Area, Finding};
 
-use crate::commands::definitions::{check_names, has_files};
+use crate::commands::definitions::check_names;
 use crate::config::Config;
 use crate::entity_files;
 use crate::outcome::{Outcome, counted};
@@ -31,9 +29,7 @@ impl Jobs {
         rules: Option<&Rules>,
         only: Option<&str>,
     ) -> Outcome<Self> {
-        let folder = config.entities.clone().filter(|folder| has_files(folder));
-        let Loaded { catalog, reports } =
-            entity_files::load(folder.as_slice(), Scope::Together, Timestamp::now());
+        let Loaded { catalog, reports } = entity_files::load_folder(config.entities.as_deref());
         let findings = Vec::from_iter(reports.iter().filter_map(first_error));
         let (broken_files, with_brokers) = (findings.len() as u64, config.cluster.clone());
         let mut jobs = Self { catalog, entities: Vec::new(), with_brokers, findings, broken_files };
@@ -96,12 +92,8 @@ impl Jobs {
         let subject =
             config.entities.as_ref().map_or("the state".to_owned(), |it| it.display().to_string());
         let feeds = self.entities.iter().filter(|it| it.kind() == Kind::Feed).count();
-        let mut detail = match self.entities.len() - feeds {
-            1 => format!("{} and 1 process to try", counted(feeds as u64, "feed")),
-            processes => {
-                format!("{} and {processes} processes to try", counted(feeds as u64, "feed"))
-            }
-        };
+        let processes = counted((self.entities.len() - feeds) as u64, "process");
+        let mut detail = format!("{} and {processes} to try", counted(feeds as u64, "feed"));
         match reports.iter().map(|it| it.count(Severity::Warning) as u64).sum() {
             0 => {}
             warnings => {

@@ -97,7 +97,7 @@ struct Parameters {
     /// Accepted, with no effect
     #[arg(long, value_name = "LIST")]
     fields: Option<String>,
-    /// * or default: an agent is one colo
+    /// The agents to ask, if this one has peers [default: all]
     #[arg(long)]
     colo: Option<String>,
 }

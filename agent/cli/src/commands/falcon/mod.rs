@@ -9,10 +9,9 @@ pub mod instance;
 pub mod metadata;
 mod text;
 
-use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 
 pub use self::call::{Call, Connection, Server};
 pub use self::flags::with_two_dashes;
@@ -22,27 +21,24 @@ use crate::outcome::{Failure, Outcome, diagnose, print};
 const COMMANDS: [&str; 5] = ["entity", "instance", "extension", "metadata", "admin"];
 const ANY_ERROR: u8 = 255;
 
-/// The program's arguments, with Falcon's flags spelt as the parser knows them.
-fn arguments() -> Vec<OsString> {
-    with_two_dashes(&Cli::command(), std::env::args_os())
-}
-
 /// The binary under the name `falcon`, with that program's way of failing.
 pub fn main() -> ExitCode {
-    let Err(failure) = run_as_falcon(arguments()) else { return ExitCode::SUCCESS };
+    let Err(failure) = run_as_falcon() else { return ExitCode::SUCCESS };
     if !failure.message().is_empty() {
         diagnose(format_args!("ERROR: {}", failure.message()));
     }
     ExitCode::from(ANY_ERROR)
 }
 
-fn run_as_falcon(arguments: Vec<OsString>) -> Outcome {
+fn run_as_falcon() -> Outcome {
+    let program = Cli::command();
+    let arguments = with_two_dashes(&program, std::env::args_os());
     match arguments.get(1).and_then(|word| word.to_str()) {
         Some("version") => {
             print(concat!("tiercel ", env!("CARGO_PKG_VERSION")));
             Ok(())
         }
-        _ => match Cli::try_parse_from(arguments) {
+        _ => match Cli::parse_with(program, &arguments) {
             Ok(cli) => cli.run(),
             Err(help) if !help.use_stderr() => help.exit(),
             Err(error) => {

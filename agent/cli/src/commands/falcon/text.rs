@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 use serde_json::Value;
+use tiercel_entities::format_time;
 
 use crate::terminal::printable;
-use tiercel_entities::format_time;
 
 const RULE_WIDTH: usize = 95;
 

@@ -165,8 +165,7 @@ fn summary(entities: &[EntityOverview]) -> String {
         |is_one: fn(&EntityOverview) -> bool| entities.iter().filter(|it| is_one(it)).count();
     let processes = match count(|it| it.kind == Kind::Process) {
         0 => String::new(),
-        1 => " and 1 process".to_owned(),
-        many => format!(" and {many} processes"),
+        some => format!(" and {}", counted(some as u64, "process")),
     };
     format!(
         "{}{processes}; {} with failures, {} late, {} with holds.",
