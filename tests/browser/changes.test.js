@@ -63,11 +63,11 @@ test("a rerun mends a failure, and each attempt keeps its log", () =>
     await open(page, `process/revenue?at=${scene.instance(3)}`, "unknown currency");
     agent.write("mended", "");
     await confirm(page, "Rerun");
-    await page.getByRole("row", { name: "2 Succeeded" }).first().waitFor();
+    await page.getByRole("row", { name: /^2 Succeeded/ }).waitFor();
     await sees(page.getByRole("group", { name: "Log" }), /orders of [\d-]+\s*$/);
     assert.equal(await statuses("processes/revenue/instances"), "WAI WAI SUC SUC SUC SUC");
-    await page.locator(".strip i.failed").waitFor({ state: "detached" });
-    assert.equal(await page.locator(".strip i.good").count(), 4);
+    await page.locator(".strip i.good").nth(3).waitFor();
+    assert.equal(await page.locator(".strip i:not(.waiting)").count(), 4);
     await page.getByRole("link", { name: "Attempt 1" }).click();
     await sees(page.getByRole("group", { name: "Log" }), "unknown currency");
   }));

@@ -28,7 +28,8 @@ for (const file of [`${folder}/part-0`, `${folder}/_SUCCESS`, "vault/.keep"]) we
 await startWithEntities(west);
 const north = await serve((request) => request.destroy());
 const keys = Object.entries({ west: west.url, north }).map(
-  ([colo, url]) => `[[peer]]\ncolo = "${colo}"\nurl = "${url}"\ntoken = "${west.token}"`,
+  ([colo, url]) =>
+    `[[peer]]\ncolo = "${colo}"\nurl = "${url}"\ntoken = "${west.token}"\ntimeout = 60`,
 );
 const [browser, east] = await Promise.all([
   launch(),

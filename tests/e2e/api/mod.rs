@@ -96,7 +96,8 @@ impl Scene {
     fn connect(&self, text: &str) -> Connection {
         let mut socket = TcpStream::connect(self.agent.url.trim_start_matches("http://")).unwrap();
         socket.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-        socket.write_all(text.as_bytes()).unwrap();
+        // The agent may refuse it, and hang up, before all is sent.
+        let _ = socket.write_all(text.as_bytes());
         Connection(BufReader::new(socket))
     }
 

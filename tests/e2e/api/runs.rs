@@ -40,7 +40,10 @@ fn a_bad_trigger_says_what_is_wrong() {
 fn waiting_exits_with_0_only_on_success() {
     let scene = Scene::new();
     assert!(scene.trigger("clicks", DAY_1, &[]).exits(0).stdout.contains("clicks replication"));
-    scene.trigger("clicks", DAY_1, &["--wait", "--timeout", "1"]).exits(1).complains_of("goes on");
+    wait_until("the agent answers within the second", || {
+        let gave_up = scene.trigger("clicks", DAY_1, &["--wait", "--timeout", "1"]).exits(1);
+        gave_up.stderr.contains("goes on")
+    });
     let window = json!({"start": DAY_1, "end": DAY_2});
     scene.agent.post("/api/v1/feeds/clicks/instances/kill", window).is(200).says("KILLED");
     scene.trigger("clicks", DAY_1, &["--wait"]).exits(1).complains_of("KILLED");

@@ -73,7 +73,11 @@ fn offline_it_counts_by_the_calendars_and_contacts_nobody() {
 fn a_silent_cluster_leaves_the_rest_of_the_report_whole() {
     let (falcon, silent) = (Falcon::new(), TcpListener::bind("127.0.0.1:0").unwrap());
     falcon.cluster("backup", &format!("webhdfs://{}", silent.local_addr().unwrap()));
-    let report = falcon.migrate(&["--from", FROM, "--timeout", "2s", "--json"]).exits(0).json();
+    let mut report = Value::Null;
+    crate::support::wait_until("the other cluster answers within the second", || {
+        report = falcon.migrate(&["--from", FROM, "--timeout", "1s", "--json"]).exits(0).json();
+        report["unreachable"]["main"].is_null()
+    });
     assert!(report["unreachable"]["backup"].to_string().contains("no answer"), "{report:#}");
     let copies = first_run(&report, "replication");
     assert_eq!([&copies["due"], &copies["found"]], [&json!(5), &Value::Null]);

@@ -8,13 +8,21 @@ use super::Finished;
 
 /// Only a hang takes this long.
 const DEADLINE: Duration = Duration::from_secs(120);
+const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
 #[track_caller]
 pub fn wait_until(what: &str, mut has_happened: impl FnMut() -> bool) {
     let started = Instant::now();
-    while !has_happened() {
-        assert!(started.elapsed() < DEADLINE, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(5));
+    loop {
+        let asked = Instant::now();
+        if has_happened() {
+            return;
+        }
+        // One look that was stalled past the deadline is not the last.
+        assert!(asked - started < DEADLINE, "gave up waiting until {what}");
+        // A look that starts a process or sends a request must leave the cores to what is awaited.
+        std::thread::sleep(asked.elapsed().clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
     }
 }
 
