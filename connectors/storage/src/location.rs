@@ -188,6 +188,15 @@ impl Location {
         let same_store = self.store.identity().place == directory.store.identity().place;
         self.path.relative_to(&directory.path).filter(|_| same_store)
     }
+
+    /// Whether either tree holds any of the other, also where a mount table renames it.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let theirs = other.store.homes_of(&other.path);
+        self.store.homes_of(&self.path).iter().any(|(place, ours)| {
+            let mut beside = theirs.iter().filter(|(their_place, _)| their_place == place);
+            beside.any(|(_, path)| ours.relative_to(path).or(path.relative_to(ours)).is_some())
+        })
+    }
 }
 
 impl fmt::Display for Location {
@@ -212,6 +221,30 @@ mod tests {
         assert_eq!(parts("hdfs:///a//b/../c"), (Family::Hdfs, "".into(), "a/c".into()));
         assert_eq!(parts("wasb://c@a.host"), (Family::Azure, "c@a.host".into(), "".into()));
         assert_eq!(parts("file:/no/such"), parts("/no/x/../such/"));
+    }
+
+    #[test]
+    fn a_mount_table_hides_no_overlap() {
+        let links = [("link./data/logs", "real/l"), ("link./again", "real"), ("linkFallback", "f")];
+        let links = links.map(|(link, target)| {
+            (format!("fs.viewfs.mounttable.t.{link}"), format!("hdfs://127.0.0.1:1/{target}"))
+        });
+        let stores = crate::Stores::default();
+        let at = |url| stores.locate_typed(url, &links).unwrap();
+        for (one, other, overlaps) in [
+            ("viewfs://t/data/logs/a", "hdfs://127.0.0.1:1/real/l/a", true),
+            ("viewfs://t/data/logs/a", "hdfs://127.0.0.1:1/real", true),
+            ("viewfs://t/data", "hdfs://127.0.0.1:1/real/l/a", true),
+            ("viewfs://t/data", "hdfs://127.0.0.1:1/f/data/b", true),
+            ("viewfs://t/data/logs", "viewfs://t/again", true),
+            ("viewfs://t/data/logs", "viewfs://t/again/m", false),
+            ("viewfs://t/data/logs", "hdfs://127.0.0.1:1/data/logs", false),
+            ("viewfs://t/data/logs", "hdfs://127.0.0.1:2/real/l", false),
+            ("/no/such", "/no/such/folder", true),
+        ] {
+            let both_ways = [at(one).overlaps(&at(other)), at(other).overlaps(&at(one))];
+            assert_eq!(both_ways, [overlaps; 2], "{one} {other}");
+        }
     }
 
     #[test]

@@ -59,6 +59,25 @@ impl Retrying {
         self.patience.note(self.patience.policy().run(call).await)
     }
 
+    async fn begin<F>(&self, path: &StorePath, begin: impl Fn() -> F) -> Result<Arc<dyn Upload>>
+    where
+        F: Future<Output = Result<Arc<dyn Upload>>>,
+    {
+        let (started, unanswered) = (Instant::now(), AtomicUsize::new(0));
+        let counted = || async {
+            let begun = begin().await;
+            unanswered.fetch_add(is_unanswered(&begun).into(), Ordering::Relaxed);
+            begun
+        };
+        let upload = self.retry(counted).await?;
+        if let unanswered @ 1.. = unanswered.into_inner()
+            && let Err(error) = self.abort_strays(path, upload.id(), unanswered, started).await
+        {
+            tracing::warn!("{error}");
+        }
+        Ok(upload)
+    }
+
     /// Each unanswered attempt may have begun an upload, whose id nobody knows. Those are empty,
     /// and began just before `ours` by the store's own clock. On any doubt none is touched.
     async fn abort_strays(
@@ -100,6 +119,10 @@ impl Store for Retrying {
 
     fn check_name(&self, path: &StorePath) -> Result<()> {
         self.inner.check_name(path)
+    }
+
+    fn homes_of(&self, path: &StorePath) -> Vec<(&str, StorePath)> {
+        self.inner.homes_of(path)
     }
 
     async fn stat(&self, path: &StorePath) -> Result<Option<Entry>> {
@@ -167,19 +190,7 @@ impl Store for Retrying {
         size: u64,
         options: &WriteOptions,
     ) -> Result<Arc<dyn Upload>> {
-        let (started, unanswered) = (Instant::now(), AtomicUsize::new(0));
-        let begin = || async {
-            let begun = self.inner.begin_upload(path, size, options).await;
-            unanswered.fetch_add(is_unanswered(&begun).into(), Ordering::Relaxed);
-            begun
-        };
-        let upload = self.retry(begin).await?;
-        if let unanswered @ 1.. = unanswered.into_inner()
-            && let Err(error) = self.abort_strays(path, upload.id(), unanswered, started).await
-        {
-            tracing::warn!("{error}");
-        }
-        Ok(upload)
+        self.begin(path, || self.inner.begin_upload(path, size, options)).await
     }
 
     async fn begin_copy(
@@ -188,7 +199,7 @@ impl Store for Retrying {
         size: u64,
         options: &WriteOptions,
     ) -> Result<Arc<dyn Upload>> {
-        self.retry(|| self.inner.begin_copy(path, size, options)).await
+        self.begin(path, || self.inner.begin_copy(path, size, options)).await
     }
 
     async fn resume_upload(

@@ -2,7 +2,7 @@ use std::fmt;
 
 use sha2::{Digest, Sha256};
 
-use crate::StorePath;
+use crate::{StorePath, UploadId};
 
 const PREFIX: &str = ".tiercel-";
 const SUFFIX: &str = ".part";
@@ -56,6 +56,13 @@ impl<'a> StagingName<'a> {
         (owner.len() == TAG_LENGTH && owner.bytes().all(|byte| byte.is_ascii_hexdigit()))
             .then(|| Self { owner: Owner(owner.to_owned()), destination })
     }
+}
+
+/// The file that `id` names, if it is a staging file beside `path`. Whatever a journal says, no
+/// other file is written to or removed.
+pub(crate) fn staged_file(id: &UploadId, path: &StorePath) -> Option<StorePath> {
+    Some(StorePath::new(&id.0))
+        .filter(|file| StagingName::parse(file.name()).is_some() && file.parent() == path.parent())
 }
 
 #[cfg(test)]

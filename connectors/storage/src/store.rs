@@ -25,6 +25,12 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
     /// `InvalidName`, with the reason, if this store cannot hold exactly this path. No I/O.
     fn check_name(&self, path: &StorePath) -> Result<()>;
 
+    /// Where the tree at `path` is really kept: each piece's [`Identity::place`] and its path
+    /// there. Only a mount table gives anything but itself. No I/O.
+    fn homes_of(&self, path: &StorePath) -> Vec<(&str, StorePath)> {
+        vec![(self.identity().place.as_str(), path.clone())]
+    }
+
     /// What is at `path`, or `None`. A file wins over a directory of the same name.
     async fn stat(&self, path: &StorePath) -> Result<Option<Entry>>;
 

@@ -52,6 +52,11 @@ pub(crate) trait Protocol: fmt::Debug + Send + Sync + 'static {
         Err(Error::new(ErrorKind::Unsupported, "use the hdfs:// location behind this mount"))
     }
 
+    /// A mount table's answer to [`Store::homes_of`](crate::Store::homes_of).
+    fn mounted_at(&self, _path: &StorePath) -> Option<Vec<(&str, StorePath)>> {
+        None
+    }
+
     /// The way to attributes, snapshots and checksums at `path`.
     fn reach(&self, _path: &StorePath) -> Result<Reach> {
         Err(crate::store::unsupported("reach attributes and snapshots"))

@@ -11,10 +11,11 @@ use super::protocol::{Protocol, not_a_file};
 use super::read::Pinned;
 use super::upload::{StagedUpload, version_of_whole};
 use super::{Shape, names};
+use crate::staging::staged_file;
 use crate::{
     Attributes, Capabilities, Change, ComputedSum, Details, Entry, Identity, Lister, Part,
-    PartOrder, Payload, Preserve, Reader, Removal, Resumed, ServerCopy, Setting, Snapshot,
-    StagingName, Store, StorePath, StoreSettings, Upload, UploadId, Version, WriteOptions,
+    PartOrder, Payload, Preserve, Reader, Removal, Resumed, ServerCopy, Setting, Snapshot, Store,
+    StorePath, StoreSettings, Upload, UploadId, Version, WriteOptions,
 };
 
 /// Each write holds one of our sockets, and two threads on every DataNode of its pipeline.
@@ -116,13 +117,6 @@ impl HadoopStore {
     }
 }
 
-/// The file that `id` names, if it is a staging file beside `path`. Whatever a journal says, no
-/// other file is appended to or removed.
-fn staged_file(id: &UploadId, path: &StorePath) -> Option<StorePath> {
-    Some(StorePath::new(&id.0))
-        .filter(|file| StagingName::parse(file.name()).is_some() && file.parent() == path.parent())
-}
-
 #[async_trait]
 impl Store for HadoopStore {
     fn identity(&self) -> &Identity {
@@ -135,6 +129,11 @@ impl Store for HadoopStore {
 
     fn check_name(&self, path: &StorePath) -> Result<()> {
         names::check(path).map_err(self.namespace.during("write", path))
+    }
+
+    fn homes_of(&self, path: &StorePath) -> Vec<(&str, StorePath)> {
+        let mounted = self.namespace.protocol.mounted_at(path);
+        mounted.unwrap_or_else(|| vec![(self.identity.place.as_str(), path.clone())])
     }
 
     async fn stat(&self, path: &StorePath) -> Result<Option<Entry>> {

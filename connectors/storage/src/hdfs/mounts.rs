@@ -23,6 +23,7 @@ pub(super) struct MountTable {
 #[derive(Debug)]
 struct Link {
     protocol: Arc<dyn Protocol>,
+    place: String,
     target: StorePath,
 }
 
@@ -46,8 +47,8 @@ impl MountTable {
                 Some(known) => known.clone(),
                 None => connect(&url.authority)?,
             };
-            connections.insert(url.authority, (protocol.clone(), place));
-            Ok(Link { protocol, target: url.path })
+            connections.insert(url.authority, (protocol.clone(), place.clone()));
+            Ok(Link { protocol, place, target: url.path })
         };
         let mut links = BTreeMap::new();
         for (property, target) in config.properties() {
@@ -70,11 +71,15 @@ impl MountTable {
     }
 
     fn resolve(&self, path: &StorePath) -> Result<(&Arc<dyn Protocol>, StorePath)> {
+        self.link_holding(path).map(|(link, path)| (&link.protocol, path))
+    }
+
+    fn link_holding(&self, path: &StorePath) -> Result<(&Link, StorePath)> {
         // Of the mount points that hold a path, the deepest sorts last.
         let found =
             self.links.iter().rev().find_map(|(at, link)| Some((link, path.relative_to(at)?)));
         match found {
-            Some((Ok(link), rest)) => Ok((&link.protocol, link.target.join(rest))),
+            Some((Ok(link), rest)) => Ok((link, link.target.join(rest))),
             Some((Err(error), _)) => Err(error.clone()),
             None => Err(Error::new(ErrorKind::NotFound, "no link of the mount table holds it")),
         }
@@ -144,6 +149,12 @@ impl Protocol for MountTable {
         }
         let (protocol, path) = self.resolve(path)?;
         protocol.delete(&path).await
+    }
+
+    fn mounted_at(&self, path: &StorePath) -> Option<Vec<(&str, StorePath)>> {
+        let below = self.links.keys().filter(|at| at.relative_to(path).is_some());
+        let pieces = std::iter::once(path).chain(below).flat_map(|at| self.link_holding(at));
+        Some(pieces.map(|(link, path)| (link.place.as_str(), path)).collect())
     }
 
     fn reach(&self, path: &StorePath) -> Result<Reach> {

@@ -25,6 +25,7 @@ use tokio::sync::Semaphore;
 
 use self::durable::Durability;
 use self::publish::Publisher;
+use crate::staging::staged_file;
 use crate::{
     Attributes, Capabilities, Entry, EntryKind, Identity, Lister, Part, PartOrder, Payload,
     Preserve, Reader, Removal, Resumed, ServerCopy, Setting, Store, StorePath, Upload, UploadId,
@@ -193,12 +194,14 @@ impl Store for LocalDisk {
         journalled: &[Part],
         options: &WriteOptions,
     ) -> Result<Option<Resumed>> {
-        let names = self.names(path, &StorePath::new(&id.0), options)?;
+        let Some(staging) = staged_file(id, path) else { return Ok(None) };
+        let names = self.names(path, &staging, options)?;
         parts::resume(&self.disk, id.clone(), names, size, journalled).await
     }
 
-    async fn abort_upload(&self, _: &StorePath, id: &UploadId) -> Result<()> {
-        self.delete(&[Removal::File(StorePath::new(&id.0))]).await?.into_iter().collect()
+    async fn abort_upload(&self, path: &StorePath, id: &UploadId) -> Result<()> {
+        let Some(staging) = staged_file(id, path) else { return Ok(()) };
+        self.delete(&[Removal::File(staging)]).await?.into_iter().collect()
     }
 
     async fn rename(&self, from: &StorePath, to: &StorePath) -> Result<()> {
