@@ -49,7 +49,10 @@ impl DirectFile {
     /// What is not aligned, such as the file's tail, goes through `cached`.
     pub(super) fn write(&self, block: Block, offset: u64, cached: &File) -> io::Result<()> {
         let bytes = block.bytes();
-        let (aligned, tail) = bytes.split_at(bytes.len() - bytes.len() % ALIGNMENT);
+        // A disk with small sectors takes other offsets too, in pages that a neighbour has cached.
+        let is_aligned = offset.is_multiple_of(ALIGNMENT as u64);
+        let whole_pages = if is_aligned { bytes.len() / ALIGNMENT } else { 0 };
+        let (aligned, tail) = bytes.split_at(whole_pages * ALIGNMENT);
         match self.file.write_all_at(aligned, offset) {
             Err(error) if error.kind() == io::ErrorKind::InvalidInput => {
                 cached.write_all_at(bytes, offset)?;
