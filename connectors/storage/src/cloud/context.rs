@@ -1,12 +1,13 @@
 //! The surroundings in which reqsign looks for credentials: variables, files, commands and HTTP.
 
 use std::net::Ipv4Addr;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::sync::OnceLock;
 
 use bytes::Bytes;
 use reqsign_core::{CommandExecute, CommandOutput, Context, FileRead, HttpSend, StaticEnv};
 use tiercel_core::{Error, ErrorKind, Result};
+use tokio::process::Command;
 
 use super::crypto::Ring;
 use super::misconfigured;
@@ -63,16 +64,15 @@ impl FileRead for Machine {
 }
 
 impl CommandExecute for Machine {
-    /// Runs a profile's `credential_process`.
+    /// Runs a profile's `credential_process`. One that is given up for hanging is ended.
     async fn command_execute(
         &self,
         program: &str,
         arguments: &[&str],
     ) -> reqsign_core::Result<CommandOutput> {
         let mut command = Command::new(program);
-        command.args(arguments).stdin(Stdio::null());
-        let running = tokio::task::spawn_blocking(move || command.output());
-        let output = running.await.map_err(std::io::Error::from)??;
+        let output =
+            command.args(arguments).stdin(Stdio::null()).kill_on_drop(true).output().await?;
         let status = output.status.code().unwrap_or(-1);
         Ok(CommandOutput { status, stdout: output.stdout, stderr: output.stderr })
     }
@@ -122,4 +122,30 @@ fn is_metadata_service(host: &str) -> bool {
     host.parse().is_ok_and(|address: Ipv4Addr| address.is_link_local())
         || host.starts_with("[fd00:ec2:")
         || host == "metadata.google.internal"
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use tokio::io::AsyncReadExt;
+    use tokio::net::unix::pipe;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_command_that_is_given_up_is_ended() {
+        let folder = tempfile::tempdir().unwrap();
+        let fifo = folder.path().join("fifo");
+        rustix::fs::mkfifoat(rustix::fs::CWD, &fifo, rustix::fs::Mode::RWXU).unwrap();
+        let mut reader = pipe::OpenOptions::new().open_receiver(&fifo).unwrap();
+        let script = r#"exec > "$0"; printf a; exec sleep 300"#;
+        let arguments = ["-c", script, fifo.to_str().unwrap()];
+        tokio::select! {
+            _ = Machine.command_execute("sh", &arguments) => panic!("it ended by itself"),
+            begun = reader.read_u8() => assert_eq!(begun.unwrap(), b'a'),
+        }
+        let end = tokio::time::timeout(Duration::from_secs(120), reader.read_u8());
+        assert_eq!(end.await.unwrap().unwrap_err().kind(), std::io::ErrorKind::UnexpectedEof);
+    }
 }
