@@ -1,4 +1,5 @@
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -88,6 +89,13 @@ impl Fixture {
 
 fn locate(url: &str, settings: &[StoreSettings]) -> Location {
     Stores::new(settings.to_vec(), RetryPolicy::default()).unwrap().locate(url).unwrap()
+}
+
+/// Makes the clock of a single-threaded test jump, so that no timeout needs to be short.
+pub async fn skip(seconds: u64) {
+    tokio::time::pause();
+    tokio::time::advance(Duration::from_secs(seconds)).await;
+    tokio::time::resume();
 }
 
 pub fn options() -> WriteOptions {

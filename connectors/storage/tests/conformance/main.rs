@@ -25,6 +25,7 @@ macro_rules! conformance {
             uploads::an_upload_may_learn_its_size_last,
             uploads::an_upload_resumes_in_another_client,
             uploads::an_aborted_upload_leaves_nothing,
+            uploads::a_foreign_upload_id_touches_nothing,
             uploads::a_failing_body_fails_the_part_with_its_own_error,
             uploads::parts_are_copied_on_the_server_as_declared,
         );

@@ -3,7 +3,6 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 pub struct Request {
     /// The request line and the headers.
@@ -27,8 +26,6 @@ pub enum Action {
     Edit(&'static str, &'static str),
     /// A status, header lines and a body, without asking the server.
     Answer(u16, &'static str, String),
-    /// Keeps the connection open, in silence, after sending this much.
-    Stall(&'static str),
 }
 
 impl Action {
@@ -50,20 +47,11 @@ impl Relay {
         server: &str,
         script: impl Fn(&mut Request) -> Action + Send + Sync + 'static,
     ) -> Self {
-        Self::slow(server, Duration::ZERO, script)
-    }
-
-    /// Pauses after each mebibyte of a request's or a reply's body.
-    pub fn slow(
-        server: &str,
-        pause: Duration,
-        script: impl Fn(&mut Request) -> Action + Send + Sync + 'static,
-    ) -> Self {
         let upstream = server.trim_start_matches("http://").split('/').next().unwrap().to_owned();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = server.replace(&upstream, &listener.local_addr().unwrap().to_string());
         let (heads, replies) = Default::default();
-        let link = Arc::new(Link { upstream, pause, heads, replies, script: Box::new(script) });
+        let link = Arc::new(Link { upstream, heads, replies, script: Box::new(script) });
         let relay = Self { url, link: link.clone() };
         std::thread::spawn(move || {
             for client in listener.incoming().flatten() {
@@ -87,13 +75,10 @@ impl Relay {
 
 struct Link {
     upstream: String,
-    pause: Duration,
     heads: Mutex<Vec<String>>,
     replies: Mutex<Vec<String>>,
     script: Box<Script>,
 }
-
-const PIECE: usize = 1 << 20;
 
 impl Link {
     fn serve(&self, mut client: TcpStream) -> io::Result<()> {
@@ -108,16 +93,8 @@ impl Link {
                 let framing = format!("content-length: {}\r\nconnection: close", body.len());
                 format!("HTTP/1.1 {status} -\r\n{headers}{framing}\r\n\r\n{body}").into_bytes()
             }
-            Action::Stall(start) => {
-                client.write_all(start.as_bytes())?;
-                return client.read_to_end(&mut Vec::new()).map(drop);
-            }
         };
-        for piece in reply.chunks(PIECE) {
-            client.write_all(piece)?;
-            std::thread::sleep(self.pause);
-        }
-        Ok(())
+        client.write_all(&reply)
     }
 
     fn receive(&self, client: &TcpStream) -> io::Result<Request> {
@@ -130,14 +107,7 @@ impl Link {
         head.truncate(head.len() - 2);
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
         let mut body = vec![0; length.map_or(0, |length| length.parse().unwrap())];
-        // The client cannot see the last few mebibytes move: they wait in the sockets' buffers.
-        let paced = (body.len() / PIECE).saturating_sub(12);
-        for (index, piece) in body.chunks_mut(PIECE).enumerate() {
-            reader.read_exact(piece)?;
-            if index < paced {
-                std::thread::sleep(self.pause);
-            }
-        }
+        reader.read_exact(&mut body)?;
         let mut heads = self.heads.lock().unwrap();
         heads.push(head.clone());
         Ok(Request { head, body, number: heads.len() - 1 })

@@ -3,7 +3,7 @@ use futures::{StreamExt, stream};
 use tiercel_core::{Error, ErrorKind, MIB};
 use tiercel_storage::{
     Checksum, CopySource, Metadata, OPEN_ENDED, Part, PartOrder, PartSpan, Payload, ServerCopy,
-    Upload, WriteOptions,
+    Upload, UploadId, WriteOptions,
 };
 
 use crate::fixture::{Fixture, body, options, random_bytes};
@@ -107,6 +107,14 @@ pub async fn an_aborted_upload_leaves_nothing(at: Fixture) {
     assert_eq!(at.files().await, ["other"]);
     let resumed = at.store().resume_upload(&path, &id, SIZE, &[], &options()).await.unwrap();
     assert!(resumed.is_none_or(|resumed| resumed.parts.is_empty() && resumed.written == 0));
+}
+
+pub async fn a_foreign_upload_id_touches_nothing(at: Fixture) {
+    at.put("precious", b"x").await;
+    let (path, id) = (at.path("f"), UploadId(at.path("precious").to_string()));
+    assert!(at.store().resume_upload(&path, &id, 9, &[], &options()).await.unwrap().is_none());
+    at.store().abort_upload(&path, &id).await.unwrap();
+    assert_eq!(at.read("precious").await, b"x");
 }
 
 pub async fn a_failing_body_fails_the_part_with_its_own_error(at: Fixture) {

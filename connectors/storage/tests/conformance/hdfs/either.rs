@@ -1,7 +1,6 @@
 //! What is particular to HDFS and holds over either protocol.
 
 use std::io::{BufRead, BufReader};
-use std::net::TcpListener;
 use std::process::Stdio;
 
 use bytes::Bytes;
@@ -10,9 +9,11 @@ use tiercel_core::{Error, ErrorKind, MIB};
 use tiercel_storage::{
     Part, PartSpan, Payload, Removal, StoreSettings, Upload, UploadId, remove_all,
 };
+use tokio::io::AsyncReadExt;
+use tokio::net::TcpListener;
 
 use super::cluster::{Way, absolute, fs_shell, java, locate, through};
-use crate::fixture::{Fixture, body, names, options, random_bytes};
+use crate::fixture::{Fixture, body, names, options, random_bytes, skip};
 
 /// Declares each case below as a test of one protocol.
 macro_rules! either_protocol {
@@ -23,13 +24,18 @@ macro_rules! either_protocol {
             an_upload_outlives_its_process,
             an_upload_goes_on_from_the_middle_of_a_part,
             a_commit_checks_the_length_and_can_be_repeated,
-            a_foreign_upload_id_touches_nothing,
             a_rename_can_be_repeated_and_spares_directories,
             a_file_replaced_between_ranges_is_changed,
-            a_name_service_passes_over_dead_and_silent_name_nodes,
             an_ordinary_user_gets_exact_errors,
             stranger_names_are_exact,
         );
+
+        // On one thread, whose clock can be moved.
+        #[tokio::test]
+        #[ignore = "needs HDFS"]
+        async fn a_name_service_passes_over_dead_and_silent_name_nodes() {
+            crate::hdfs::either::a_name_service_passes_over_dead_and_silent_name_nodes($way).await;
+        }
     };
     ($way:expr => $($case:ident,)*) => {$(
         #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -146,15 +152,6 @@ pub async fn a_commit_checks_the_length_and_can_be_repeated(way: Way) {
     assert!(at.read("f").await == content);
 }
 
-pub async fn a_foreign_upload_id_touches_nothing(way: Way) {
-    let at = way.fixture();
-    at.put("precious", b"x").await;
-    let (path, id) = (at.path("f"), UploadId(at.path("precious").to_string()));
-    assert!(at.store().resume_upload(&path, &id, 9, &[], &options()).await.unwrap().is_none());
-    at.store().abort_upload(&path, &id).await.unwrap();
-    assert_eq!(at.read("precious").await, b"x");
-}
-
 pub async fn a_rename_can_be_repeated_and_spares_directories(way: Way) {
     let at = way.fixture();
     let rename = async |from, to| at.store().rename(&at.path(from), &at.path(to)).await;
@@ -189,15 +186,25 @@ pub async fn a_name_service_passes_over_dead_and_silent_name_nodes(way: Way) {
     // A port that is bound and not listening refuses connections, and stays ours.
     let closed = tokio::net::TcpSocket::new_v4().unwrap();
     closed.bind("127.0.0.1:0".parse().unwrap()).unwrap();
-    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
-    for first in [closed.local_addr().unwrap(), silent.local_addr().unwrap()] {
+    let silent = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let firsts = [closed.local_addr().unwrap(), silent.local_addr().unwrap()];
+    tokio::spawn(async move {
+        let mut open = Vec::new();
+        loop {
+            let (mut client, _) = silent.accept().await.unwrap();
+            client.read_u8().await.unwrap();
+            open.push(client);
+            skip(60).await;
+        }
+    });
+    for first in firsts {
         let property = |id| format!("{}.pair.{id}", way.address_property);
         let properties = [
             ("dfs.ha.namenodes.pair", "one, two"),
             (&property("one"), &first.to_string()),
             (&property("two"), &way.address()),
         ];
-        let settings = StoreSettings { stall_timeout: Some(4), ..StoreSettings::default() };
+        let settings = StoreSettings { stall_timeout: Some(60), ..StoreSettings::default() };
         let at = through(way.fixture(), &format!("{}://pair", way.scheme), settings, &properties);
         at.put("f", b"x").await;
         assert_eq!(at.read("f").await, b"x");

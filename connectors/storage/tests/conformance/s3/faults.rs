@@ -1,16 +1,16 @@
 //! MinIO behind a relay that spoils requests and replies.
 
-use std::time::Duration;
-
 use bytes::Bytes;
 use futures::TryStreamExt;
-use tiercel_core::{ErrorKind, MIB};
-use tiercel_storage::{CopySource, Removal, StoreSettings};
+use tiercel_core::{ErrorKind, Secret};
+use tiercel_storage::{CopySource, Location, Removal, StoreSettings, Version};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-use super::{fixture, fixture_with, relayed, settings};
-use crate::fixture::{options, random_bytes, service};
+use super::{fixture, fixture_with, relayed};
+use crate::fixture::{options, skip};
 use crate::objects::{self, crc, only_part, put, through, upload};
-use crate::relay::{Action, Relay};
+use crate::relay::Action;
 
 #[tokio::test]
 #[ignore = "needs MinIO"]
@@ -50,6 +50,19 @@ async fn a_commit_whose_reply_was_lost_knows_its_own_object_and_no_other() {
         upload(&at.root, "f", &"bbbb".into()).await.unwrap();
         assert_eq!(commit().await.unwrap_err().kind(), ErrorKind::NotFound);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs MinIO"]
+async fn a_copy_whose_beginning_was_lost_leaves_no_stray_upload() {
+    let (_relay, lossy) = relayed(|request| match request.number {
+        0 => Action::LoseReply,
+        _ => Action::Forward,
+    });
+    let at = fixture_with(lossy);
+    let upload = at.store().begin_copy(&at.path("f"), 1, &options()).await.unwrap();
+    let found = at.store().empty_uploads(&at.path("f")).await.unwrap();
+    assert_eq!(found.iter().map(|(id, _)| id).collect::<Vec<_>>(), [upload.id()]);
 }
 
 #[tokio::test]
@@ -152,39 +165,72 @@ async fn a_bucket_in_another_region_is_followed_or_explained() {
     assert!(error.is(ErrorKind::Config) && error.to_string().contains("eu-west-1"), "{error}");
 }
 
-#[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs MinIO"]
-async fn a_slow_body_finishes_both_ways() {
-    let pause = Duration::from_millis(120);
-    let slow = Relay::slow(&service("TIERCEL_TEST_S3"), pause, |request| {
-        // MinIO's own time to store the body is not what is tested.
-        match request.is("PUT", "") {
-            true => Action::Answer(200, "etag: \"e\"\r\n", String::new()),
-            false => Action::Forward,
-        }
-    });
-    let (at, content) = (fixture(), random_bytes(28 * MIB));
-    let impatient =
-        StoreSettings { endpoint: Some(slow.url), stall_timeout: Some(1), ..settings() };
-    let to = through(&at, impatient);
-    put(&to, "f", content.clone()).await.unwrap();
-    let version = at.put("f", &content[..12 << 20]).await;
-    let reader = to.store.open(&at.path("f"), 12 * MIB, &version).await.unwrap();
-    let read: Vec<_> = reader.read(0..12 * MIB).await.unwrap().body.try_collect().await.unwrap();
-    assert!(read.concat() == content[..12 << 20]);
+const STALL: u16 = 6000;
+
+/// A store whose requests the test answers by itself, and where they arrive.
+fn scripted() -> (Location, TcpListener) {
+    let socket = TcpSocket::new_v4().unwrap();
+    // What waits in the sockets' buffers moves unseen by the client.
+    socket.set_recv_buffer_size(1 << 18).unwrap();
+    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let settings = StoreSettings {
+        url: "s3://one".into(),
+        endpoint: Some(format!("http://{}", socket.local_addr().unwrap())),
+        access_key_id: Some(Secret::parse("dummy")),
+        secret_access_key: Some(Secret::parse("dummy")),
+        stall_timeout: Some(STALL),
+        ..StoreSettings::default()
+    };
+    (through(&fixture_with(settings.clone()), settings), socket.listen(1).unwrap())
+}
+
+/// The next request's connection, once its head has been read.
+async fn request_at(server: &TcpListener) -> TcpStream {
+    let (mut client, mut head) = (server.accept().await.unwrap().0, Vec::new());
+    while !head.ends_with(b"\r\n\r\n") {
+        head.push(client.read_u8().await.unwrap());
+    }
+    client
 }
 
 #[tokio::test]
-#[ignore = "needs MinIO"]
-async fn a_true_stall_times_out_both_ways() {
-    let (_relay, stalling) = relayed(|request| match request.is("GET", "") {
-        true => Action::Stall("HTTP/1.1 200 OK\r\netag: \"e\"\r\ncontent-length: 4\r\n\r\naa"),
-        false => Action::Stall(""),
-    });
-    let to = through(&fixture(), StoreSettings { stall_timeout: Some(1), ..stalling });
-    assert_eq!(put(&to, "f", "x").await.unwrap_err().kind(), ErrorKind::TimedOut);
-    let version = tiercel_storage::Version("e".into());
-    let reader = to.store.open(&to.path.join("f"), 4, &version).await.unwrap();
-    let read = reader.read(0..4).await.unwrap().body.try_collect::<Vec<_>>().await;
-    assert_eq!(read.unwrap_err().kind(), ErrorKind::TimedOut);
+async fn a_slow_upload_finishes_and_a_stalled_one_times_out() {
+    let (to, server) = scripted();
+    let slowly = async {
+        let (mut client, mut piece) = (request_at(&server).await, vec![0; 1 << 20]);
+        for _ in 0..32 {
+            client.read_exact(&mut piece).await.unwrap();
+            skip(u64::from(STALL) / 20).await;
+        }
+        let reply = b"HTTP/1.1 200 OK\r\netag: e\r\nconnection: close\r\n\r\n";
+        client.write_all(reply).await.unwrap();
+    };
+    tokio::join!(put(&to, "f", vec![0; 32 << 20]), slowly).0.unwrap();
+
+    let silently = async { (request_at(&server).await, skip(STALL.into()).await) };
+    let (outcome, _open) = tokio::join!(put(&to, "f", "x"), silently);
+    assert_eq!(outcome.unwrap_err().kind(), ErrorKind::TimedOut);
+}
+
+#[tokio::test]
+async fn a_slow_download_goes_on_and_a_stalled_one_times_out() {
+    let (from, server) = scripted();
+    let reader = from.store.open(&"f".into(), 4, &Version("e".into())).await.unwrap();
+    let answer = async {
+        let mut client = request_at(&server).await;
+        let head = b"HTTP/1.1 200 OK\r\netag: e\r\ncontent-length: 4\r\n\r\n";
+        client.write_all(head).await.unwrap();
+        client
+    };
+    let (download, mut client) = tokio::join!(reader.read(0..4), answer);
+    let mut body = download.unwrap().body;
+    for _ in 0..3 {
+        let slowly = async {
+            skip(u64::from(STALL) / 2).await;
+            client.write_all(b"a").await.unwrap();
+        };
+        assert_eq!(tokio::join!(body.try_next(), slowly).0.unwrap().unwrap(), "a");
+    }
+    let (outcome, ()) = tokio::join!(body.try_next(), skip(STALL.into()));
+    assert_eq!(outcome.unwrap_err().kind(), ErrorKind::TimedOut);
 }
