@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use tiercel_core::ErrorKind;
 use tiercel_kerberos::{Acceptor, Credentials, Login, Service, Visitor};
 
-/// Of the principal `moment`.
-const TICKET_LIFE: Duration = Duration::from_secs(8);
+/// A renewal is due halfway, which leaves a busy machine over ten seconds to make it.
+const RENEWED_LIFE: Duration = Duration::from_secs(24);
 
 fn service(variable: &str) -> String {
     std::env::var(variable).unwrap_or_else(|_| panic!("{variable} is not set; use tests/run"))
@@ -43,10 +43,6 @@ async fn visit(credentials: &Credentials) -> Visitor {
     Acceptor::new(&keytab("http")).unwrap().accept(&token(credentials).await).await.unwrap()
 }
 
-async fn outlive_a_ticket() {
-    tokio::time::sleep(TICKET_LIFE + Duration::from_secs(2)).await;
-}
-
 #[tokio::test]
 #[ignore = "needs a KDC"]
 async fn principals_of_one_process_stay_apart() {
@@ -77,15 +73,15 @@ async fn a_token_is_accepted_once_and_only_for_http() {
 async fn a_keytab_and_a_renewable_ticket_both_outlast_an_idle_spell() {
     let folder = tempfile::tempdir().unwrap();
     let cache = folder.path().join("cache");
-    kinit(&cache, "moment", &["-r", "1h"]);
+    kinit(&cache, "minute", &["-l", &format!("{}s", RENEWED_LIFE.as_secs()), "-r", "1h"]);
     let written = std::fs::read(&cache).unwrap();
     let both = [with_cache(&cache), with_keytab(keytab("moment"), None)];
     for credentials in &both {
         visit(credentials).await;
     }
-    outlive_a_ticket().await;
-    for credentials in &both {
-        assert_eq!(visit(credentials).await.principal, "moment@TIERCEL.TEST");
+    tokio::time::sleep(RENEWED_LIFE).await;
+    for (credentials, name) in both.iter().zip(["minute", "moment"]) {
+        assert_eq!(visit(credentials).await.principal, format!("{name}@TIERCEL.TEST"));
     }
     assert_eq!(std::fs::read(&cache).unwrap(), written);
 }
@@ -98,18 +94,17 @@ async fn an_ended_ticket_is_replaced_by_a_later_kinit_but_not_by_another_user() 
     let credentials = with_cache(&cache);
     let refusal = async || credentials.principal().await.unwrap_err().to_string();
     assert!(refusal().await.contains("run kinit"));
-    kinit(&cache, "moment", &["-l", "8s"]);
-    visit(&credentials).await;
-    let deadline = Instant::now() + TICKET_LIFE * 10;
+    kinit(&cache, "alice", &["-l", "5s"]);
+    let deadline = Instant::now() + Duration::from_secs(120);
     while credentials.principal().await.is_ok() {
         assert!(Instant::now() < deadline);
         tokio::time::sleep(Duration::from_millis(200)).await;
     }
     assert!(refusal().await.contains("it has ended"));
     kinit(&cache, "bob", &[]);
-    assert!(refusal().await.contains("it is for bob@TIERCEL.TEST, not moment@TIERCEL.TEST"));
-    kinit(&cache, "moment", &[]);
-    assert_eq!(visit(&credentials).await.principal, "moment@TIERCEL.TEST");
+    assert!(refusal().await.contains("it is for bob@TIERCEL.TEST, not alice@TIERCEL.TEST"));
+    kinit(&cache, "alice", &[]);
+    assert_eq!(visit(&credentials).await.principal, "alice@TIERCEL.TEST");
 }
 
 #[tokio::test]

@@ -28,12 +28,17 @@ fn mirrors_fail(scene: &Scene, complaint: &str) {
 #[test]
 #[ignore = "needs HDFS with Kerberos"]
 fn a_dead_or_silent_kdc_is_named_and_nothing_is_deleted() {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let address = listener.local_addr().unwrap().to_string();
-    let (scene, kdc) = (with_kdc(&address), format!("the KDC of TIERCEL.TEST ({address})"));
-    mirrors_fail(&scene, &format!("{kdc} gave no ticket within 10 s"));
-    drop(listener);
-    mirrors_fail(&scene, &format!("{kdc} gave no ticket for alice@TIERCEL.TEST"));
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    // A port that is bound and not listening refuses connections, and stays ours.
+    let dead = tokio::net::TcpSocket::new_v4().unwrap();
+    dead.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    for (address, why) in
+        [(silent.local_addr(), "within 10 s"), (dead.local_addr(), "for alice@TIERCEL.TEST")]
+    {
+        let address = address.unwrap().to_string();
+        let complaint = format!("the KDC of TIERCEL.TEST ({address}) gave no ticket {why}");
+        mirrors_fail(&with_kdc(&address), &complaint);
+    }
 }
 
 #[test]

@@ -85,18 +85,18 @@ fn copies_over_both_protocols_survive_a_fail_over() {
     let [active, standby] = if states.contains("active") { ["nn1", "nn2"] } else { ["nn2", "nn1"] };
 
     let targets = BOTH_WAYS.map(|way| scene.url(way, &way[..4]));
-    let mut copies = targets.each_ref().map(|target| {
-        let limits = ["--bandwidth", "1MB/s", "--concurrency", "4", "--json"];
-        Running::start(scene.command(&[&["copy", "source", target], &limits[..]].concat()))
-    });
     // Each is frozen with its large file open, and wakes to find that its NameNode is a standby.
-    for (copy, target) in copies.iter_mut().zip(&targets) {
+    let mut copies = targets.each_ref().map(|target| {
+        let limits = ["--bandwidth", "700kB/s", "--concurrency", "4", "--json"];
+        let arguments = [&["copy", "source", target], &limits[..]].concat();
+        let mut copy = Running::start(scene.command(&arguments));
         wait_until("the large file is begun", || {
             assert!(!copy.has_ended(), "{}", copy.stderr());
             is_staging(&scene, target)
         });
         copy.signal(rustix::process::Signal::STOP);
-    }
+        copy
+    });
     hadoop("hdfs.tools.DFSHAAdmin", &["-failover", active, standby]).exits(0);
     for copy in &mut copies {
         assert!(!copy.has_ended());
