@@ -41,6 +41,19 @@ fn a_dead_or_silent_kdc_is_named_and_nothing_is_deleted() {
     }
 }
 
+/// They would abort the process whenever another thread was still in the library.
+#[test]
+#[ignore = "needs HDFS with Kerberos"]
+fn the_librarys_destructors_do_not_run_and_the_exit_code_stays() {
+    let scene = Scene::new();
+    scene.configure("", "alice", "");
+    let mut command = scene.command(&["copy", &scene.url(BOTH_WAYS[0], "missing"), "target"]);
+    command.env("LD_DEBUG", "files");
+    let log = Running::start(command).finish().exits(1).stderr;
+    let calls = |what| log.lines().any(|line| line.contains(what) && line.contains("libkrb5.so"));
+    assert!(calls("calling init") && !calls("calling fini"), "{log}");
+}
+
 #[test]
 #[ignore = "needs HDFS with Kerberos"]
 fn doctor_gets_a_ticket_or_says_why_not() {

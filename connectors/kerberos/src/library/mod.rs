@@ -24,7 +24,7 @@ macro_rules! functions {
     ($(fn $name:ident($($argument:ty),*) $(-> $result:ty)?;)*) => {
         struct Library {
             $($name: unsafe extern "C" fn($($argument),*) $(-> $result)?,)*
-            _loaded: libloading::Library,
+            loaded: libloading::Library,
         }
 
         impl Library {
@@ -32,7 +32,7 @@ macro_rules! functions {
                 // SAFETY: the types are those of the headers, and the library is never unloaded.
                 unsafe {
                     let loaded = libloading::Library::new(FILE)?;
-                    Ok(Self { $($name: *loaded.get(stringify!($name))?,)* _loaded: loaded })
+                    Ok(Self { $($name: *loaded.get(stringify!($name))?,)* loaded })
                 }
             }
         }
@@ -104,9 +104,31 @@ functions! {
     fn profile_release(Handle);
 }
 
+impl Library {
+    /// MIT's destructors destroy its locks at exit, and a thread that then frees a context or still
+    /// waits for a KDC aborts the process. So the process ends before they run, with its own status.
+    fn skip_destructors(&self) {
+        type Handler = extern "C" fn(c_int, Handle);
+        unsafe extern "C" {
+            safe fn _exit(status: c_int) -> !;
+        }
+        extern "C" fn leave(status: c_int, _: Handle) {
+            _exit(status)
+        }
+        // SAFETY: the type is that of glibc's `stdlib.h`. It is looked up, since musl lacks it.
+        unsafe {
+            let found =
+                self.loaded.get::<unsafe extern "C" fn(Handler, Handle) -> c_int>("on_exit");
+            if let Ok(on_exit) = found {
+                on_exit(leave, std::ptr::null_mut());
+            }
+        }
+    }
+}
+
 fn library() -> Result<&'static Library> {
     static LIBRARY: LazyLock<Result<Library>> = LazyLock::new(|| {
-        Library::load().map_err(|error| {
+        Library::load().inspect(Library::skip_destructors).map_err(|error| {
             let cause = Error::caused_by(ErrorKind::Config, &error);
             let fix = "install libgssapi-krb5-2 (Debian) or krb5-libs (Red Hat)";
             Error::new(ErrorKind::Config, format!("Kerberos needs {FILE} ({cause}); {fix}"))
