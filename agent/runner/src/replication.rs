@@ -211,7 +211,7 @@ impl Work for Copying {
         let Mode { now, dry_run, .. } = mode;
         let mode = tiercel_feeds::Mode { now, dry_run, is_staged: self.is_unfinished() };
         let context = self.engine.equip(context);
-        let attempt = Box::pin(self.replica.replicate(&context, readiness, mode)).await;
+        let attempt = self.replica.replicate(&context, readiness, mode).await;
         if attempt.verdict.is_ok() {
             self.staged.labels().remove(&self.replica.instance.label);
         }

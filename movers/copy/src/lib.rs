@@ -9,6 +9,9 @@
 //! [`Journal`] or clears. Cancelling stops within seconds and leaves the same.
 //!
 //! With a [`Fleet`] in its context, a transfer has other machines move the bytes.
+//!
+//! What moves bytes returns a boxed future. An `async fn` is compiled again in each crate that
+//! awaits it, with that crate's settings, and the agent's crates are optimised for size.
 
 mod backup;
 mod compare;
@@ -33,9 +36,7 @@ pub use backup::Backup;
 pub use context::{Clock, Context, Fence, Rivals};
 pub use copy::{Deletion, copy};
 pub use extras::{Extras, remove_extras, remove_tree};
-pub use file::{
-    Layout, copy_file, copy_file_preserving, move_file, move_file_preserving, read_range,
-};
+pub use file::{Layout, copy_file, copy_file_preserving, move_file_preserving, read_range};
 pub use journal::{Journal, NoJournal, Pair, UploadRecord};
 pub use leftovers::abandon_upload;
 pub use plan::{Listing, Plan, Records, SourceSummary, Step, summarise};

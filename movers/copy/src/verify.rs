@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use futures::StreamExt;
+use futures::future::BoxFuture;
 use serde::Serialize;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, StorePath};
@@ -49,7 +50,15 @@ enum Finding {
 
 /// Compares `request.target` with `request.source`, which `stat` gave as `source`. Only files
 /// count, since not every store holds an empty directory or a link.
-pub async fn verify(context: &Context, request: &Request, source: Entry) -> Result<Verdict> {
+pub fn verify<'a>(
+    context: &'a Context,
+    request: &'a Request,
+    source: Entry,
+) -> BoxFuture<'a, Result<Verdict>> {
+    Box::pin(compare_all(context, request, source))
+}
+
+async fn compare_all(context: &Context, request: &Request, source: Entry) -> Result<Verdict> {
     // This comparison leaves every file of the source to us.
     let request = Arc::new(Request { comparison: Comparison::OVERWRITE, ..request.clone() });
     let mut plan = match source.is_file() {

@@ -37,7 +37,7 @@ async fn mirror(copies: &[(Context, Request)], deletes: bool, done: &mut Mirrore
     loop {
         let mut report = Report::default();
         for ((context, request), root) in copies.iter().zip(&roots) {
-            report.include(Box::pin(copy(context, request, root.clone(), deletion)).await);
+            report.include(copy(context, request, root.clone(), deletion).await);
         }
         // A file where a directory must go, or the reverse, has to be deleted first.
         let needs_room =

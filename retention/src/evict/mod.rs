@@ -12,6 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use async_trait::async_trait;
+use futures::future::BoxFuture;
 use futures::{StreamExt, TryStreamExt};
 use jiff::Timestamp;
 use tiercel_copy::Context;
@@ -103,10 +104,12 @@ impl Summary {
 impl Eviction {
     /// An instance that fails is reported, and the others go on. An error is about the location as
     /// a whole: a listing, the pins, the cap or the clock. That is for the caller to announce.
-    pub async fn run(self, listener: Listener) -> Result<Summary> {
+    pub fn run(self, listener: Listener) -> BoxFuture<'static, Result<Summary>> {
         let eviction = Arc::new(self);
-        let pass = |dry_run, listener| Pass::over(&eviction, dry_run).run(listener);
-        capped(&eviction, listener, pass).await
+        Box::pin(async move {
+            let pass = |dry_run, listener| Pass::over(&eviction, dry_run).run(listener);
+            capped(&eviction, listener, pass).await
+        })
     }
 
     fn decision(&self, status: Status, path: &StorePath, reason: impl ToString) -> Decision {

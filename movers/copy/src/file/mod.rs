@@ -17,7 +17,7 @@ pub use self::layout::Layout;
 pub(crate) use self::parts::Route;
 pub use self::read::read_range;
 pub(crate) use self::read::{Source, stream_memory};
-pub use self::single::{copy_file, copy_file_preserving, move_file, move_file_preserving};
+pub use self::single::{copy_file, copy_file_preserving, move_file_preserving};
 pub(crate) use self::upload::is_worth_resuming;
 pub(crate) use self::witness::Witness;
 use crate::preserve::{Dress, Keeper};

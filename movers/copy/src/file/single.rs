@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures::future::BoxFuture;
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Entry, Location, Preserve, Removal, Version, remove_all};
 
@@ -11,15 +12,24 @@ use crate::progress::Meter;
 use crate::{AttributeReport, Context, Loss, Request};
 
 /// Copies one file, verified, and returns the copy's version. `NotFound` if there is none.
-pub async fn copy_file(context: &Context, from: &Location, to: &Location) -> Result<Version> {
-    prepare(context, from, to).await?.run().await
+pub fn copy_file<'a>(
+    context: &'a Context,
+    from: &'a Location,
+    to: &'a Location,
+) -> BoxFuture<'a, Result<Version>> {
+    Box::pin(async move { prepare(context, from, to).await?.run().await })
 }
 
 /// As [`copy_file`], between the two files of `request`, with the attributes that it names.
 /// Returns those that were not kept.
-pub async fn copy_file_preserving(context: &Context, request: &Request) -> Result<Vec<Loss>> {
-    let mut copy = prepare(context, &request.source, &request.target).await?;
-    copy.run_for(&request.for_one_file()).await.map(|(_, losses)| losses)
+pub fn copy_file_preserving<'a>(
+    context: &'a Context,
+    request: &'a Request,
+) -> BoxFuture<'a, Result<Vec<Loss>>> {
+    Box::pin(async move {
+        let mut copy = prepare(context, &request.source, &request.target).await?;
+        copy.run_for(&request.for_one_file()).await.map(|(_, losses)| losses)
+    })
 }
 
 async fn prepare(context: &Context, from: &Location, to: &Location) -> Result<FileCopy> {
@@ -37,13 +47,8 @@ async fn prepare(context: &Context, from: &Location, to: &Location) -> Result<Fi
     })
 }
 
-/// Moves one file: by a rename where that is possible, else by a verified copy and a delete.
-/// `NotFound` if there is none.
-pub async fn move_file(context: &Context, from: &Location, to: &Location) -> Result<()> {
-    move_file_preserving(context, from, to, Preserve::NONE).await
-}
-
-/// As [`move_file`]. If it comes to a copy, that keeps these attributes.
+/// Moves one file: by a rename where that is possible, else by a verified copy, which keeps these
+/// attributes, and a delete. `NotFound` if there is none.
 pub async fn move_file_preserving(
     context: &Context,
     from: &Location,

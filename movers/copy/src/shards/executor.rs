@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::future::BoxFuture;
 use futures::{StreamExt, TryStreamExt, stream};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_storage::{Location, Preserve};
@@ -23,7 +24,16 @@ const FACTS_IN_A_FILE: usize = 1024;
 
 /// Does what earlier attempts have left of one shard. A file that fails is only written down; an
 /// error means that another attempt, perhaps on another machine, should follow.
-pub async fn work_on_shard(
+pub fn work_on_shard<'a>(
+    context: &'a Context,
+    trees: (Location, Location),
+    orders: &'a Orders,
+    shard: u32,
+) -> BoxFuture<'a, Result<()>> {
+    Box::pin(work_on_pages(context, trees, orders, shard))
+}
+
+async fn work_on_pages(
     context: &Context,
     (source, target): (Location, Location),
     orders: &Orders,

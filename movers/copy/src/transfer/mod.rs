@@ -6,7 +6,7 @@ mod worker;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::future::Either;
+use futures::future::{BoxFuture, Either};
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt, stream};
 use serde::{Deserialize, Serialize};
@@ -47,12 +47,18 @@ pub struct Transferred {
 ///
 /// A file that fails does not stop the others. A `_SUCCESS` marker is copied after everything
 /// else, and not at all if a file beside or below it failed.
-pub async fn transfer(context: &Context, request: &Request, plan: &mut Plan) -> Transferred {
-    let mut ledger = Ledger::new(context, request);
-    if let Err(error) = run(context, request, plan, &mut ledger).await {
-        ledger.stop(error);
-    }
-    ledger.close().await
+pub fn transfer<'a>(
+    context: &'a Context,
+    request: &'a Request,
+    plan: &'a mut Plan,
+) -> BoxFuture<'a, Transferred> {
+    Box::pin(async move {
+        let mut ledger = Ledger::new(context, request);
+        if let Err(error) = run(context, request, plan, &mut ledger).await {
+            ledger.stop(error);
+        }
+        ledger.close().await
+    })
 }
 
 async fn run(

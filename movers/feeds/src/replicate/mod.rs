@@ -4,6 +4,7 @@ mod attributes;
 mod flag_content;
 mod round;
 
+use futures::future::BoxFuture;
 use jiff::Timestamp;
 use tiercel_copy::{Context, Report, Request, SourceSummary};
 use tiercel_core::{Error, ErrorKind, Result};
@@ -45,12 +46,12 @@ pub struct Attempt {
 impl Replica {
     /// `readiness` is what [`probe`](Self::probe) has just said. Even if that failed, a swap that
     /// was begun is finished.
-    pub async fn replicate(
-        &self,
-        context: &Context,
+    pub fn replicate<'a>(
+        &'a self,
+        context: &'a Context,
         readiness: Result<Readiness>,
         mode: Mode,
-    ) -> Attempt {
+    ) -> BoxFuture<'a, Attempt> {
         let mut job = Replication {
             replica: self,
             context,
@@ -66,7 +67,9 @@ impl Replica {
             swapped: None,
             spared: 0,
         };
-        Attempt { verdict: job.run(readiness).await, report: job.report, spared: job.spared }
+        Box::pin(async move {
+            Attempt { verdict: job.run(readiness).await, report: job.report, spared: job.spared }
+        })
     }
 }
 

@@ -85,5 +85,5 @@ impl Run<'_> {
 
 async fn make_equal(context: &Context, request: &Request) -> Report {
     let root = Entry::directory(StorePath::root());
-    Box::pin(copy(context, request, root, Deletion::Delete { most: None })).await
+    copy(context, request, root, Deletion::Delete { most: None }).await
 }
