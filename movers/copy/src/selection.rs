@@ -28,6 +28,12 @@ pub trait Selection: Send + Sync {
     /// False if nothing below `directory` can be included, so it need not be listed.
     fn may_contain(&self, directory: &StorePath) -> bool;
 
+    /// False for an entry of the source that counts as not there, which its name alone cannot tell.
+    /// It is asked of every listed entry, included or not, and perhaps more than once.
+    fn sees(&self, _entry: &Entry) -> bool {
+        true
+    }
+
     /// False for an included path that must stay even if only the target has it.
     fn may_delete(&self, _path: &StorePath) -> bool {
         true

@@ -16,9 +16,7 @@ impl Replica {
         let others = route.parts_sharing_directory(&self.instance);
         while let Some(extra) = extras.next().await? {
             let path = route.part.root.join(&extra.path);
-            if others.iter().any(|other| other.covers(&path))
-                || route.nested.iter().any(|levels| lies_in(&path, levels))
-            {
+            if others.iter().any(|other| other.covers(&path)) || is_nested(&path, &route.nested) {
                 has_foreign = true;
             } else if !route.part.is_mere_flag(&extra) {
                 ours.push(extra).await?;
@@ -28,7 +26,10 @@ impl Replica {
     }
 }
 
-fn lies_in(path: &StorePath, levels: &[Segment]) -> bool {
-    let mut names = path.segments();
-    levels.iter().all(|level| names.next().is_some_and(|name| level.may_match(name)))
+/// Whether `path`, inside an instance, lies in one of the other `locations` there.
+pub(crate) fn is_nested(path: &StorePath, locations: &[Vec<Segment>]) -> bool {
+    locations.iter().any(|levels| {
+        let mut names = path.segments();
+        levels.iter().all(|level| names.next().is_some_and(|name| level.may_match(name)))
+    })
 }

@@ -7,6 +7,7 @@ use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_entities::{Partition, Segment};
 use tiercel_storage::{Entry, EntryKind, Location, Removal, StorePath, Walk, remove_all};
 
+use crate::foreign::is_nested;
 use crate::part::Part;
 
 const REMOVALS_AT_ONCE: usize = 1000;
@@ -39,19 +40,13 @@ pub async fn clear_instance(
     if !instance.stat().await?.is_some_and(|it| it.is_directory()) {
         return Ok(0);
     }
-    let is_nested = |path: &StorePath| {
-        nested.iter().any(|levels| {
-            let mut names = path.segments();
-            levels.iter().all(|level| names.next().is_some_and(|name| level.may_match(name)))
-        })
-    };
     let descend = Arc::new(|path: &StorePath| path.name() != OWN_DIRECTORY);
     let mut walk = Walk::sorting(instance.clone(), descend);
     let (mut files, mut directories, mut count) = (Vec::new(), Vec::new(), 0);
     while let Some(entry) = context.unless_cancelled(walk.next()).await? {
         let path = instance.path.join(&entry.path);
         match &entry.kind {
-            _ if is_own(&entry) || entry.path.is_root() || is_nested(&entry.path) => {}
+            _ if is_own(&entry) || entry.path.is_root() || is_nested(&entry.path, nested) => {}
             EntryKind::Unusable(why) => {
                 return Err(Error::new(ErrorKind::Other, why).during("clear", instance));
             }

@@ -35,11 +35,6 @@ impl Part {
         self.partition.matches(path.as_str())
     }
 
-    /// A quick test on the last name, whatever `path` is relative to.
-    pub(crate) fn may_be_flag(&self, path: &StorePath) -> bool {
-        self.flag.ends_with(path.name())
-    }
-
     /// Whether the target's flag for this part goes at `path`.
     pub(crate) fn is_own_flag(&self, path: &StorePath) -> bool {
         path.as_str() == self.flag && self.root == self.flag_directory

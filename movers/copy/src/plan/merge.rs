@@ -17,7 +17,7 @@ use crate::{Request, Selection, is_own};
 
 pub(super) struct Merge {
     selection: Arc<dyn Selection>,
-    source: Walk,
+    source: Seen,
     /// `None` if the target does not exist.
     target: Option<Walk>,
     known: Known,
@@ -27,6 +27,23 @@ pub(super) struct Merge {
     target_links: Links,
     hollows: Hollows,
     lookouts: Option<[Lookout; 2]>,
+}
+
+/// The source's listing, less what the selection does not [see](Selection::sees).
+struct Seen(Walk, Arc<dyn Selection>);
+
+impl Seen {
+    async fn peek(&mut self) -> Result<Option<&Entry>> {
+        while self.0.peek().await?.is_some_and(|entry| !self.1.sees(entry)) {
+            self.0.next().await?;
+        }
+        self.0.peek().await
+    }
+
+    async fn next(&mut self) -> Result<Option<Entry>> {
+        self.peek().await?;
+        self.0.next().await
+    }
 }
 
 /// Links whose names the walk has not left behind yet. What lies under a name sorts after it,
@@ -59,8 +76,8 @@ impl Merge {
     ) -> Self {
         let selection = request.selection.clone();
         Self {
+            source: Seen(source, selection.clone()),
             selection,
-            source,
             target,
             known,
             summary: Summariser::default(),
@@ -73,7 +90,7 @@ impl Merge {
     }
 
     pub(super) fn is_out_of_order(&self) -> bool {
-        self.source.is_out_of_order() || self.target.as_ref().is_some_and(Walk::is_out_of_order)
+        self.source.0.is_out_of_order() || self.target.as_ref().is_some_and(Walk::is_out_of_order)
     }
 
     pub(super) async fn run(&mut self, steps: &mut Steps) -> Result<SourceSummary> {

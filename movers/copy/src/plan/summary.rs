@@ -45,7 +45,7 @@ pub async fn summarise(root: &Location, selection: &Arc<dyn Selection>) -> Resul
     let mut summary = Summariser::default();
     while let Some(entry) = walk.next().await? {
         match &entry.kind {
-            _ if is_own(&entry) => {}
+            _ if !selection.sees(&entry) || is_own(&entry) => {}
             EntryKind::File if selection.includes(&entry.path) => summary.add(&entry),
             EntryKind::Unusable(why) if super::merge::matters(&**selection, &entry) => {
                 return Err(Error::new(ErrorKind::Other, why.clone()));

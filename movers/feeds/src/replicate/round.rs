@@ -1,8 +1,11 @@
 //! One pass over the source: plan, transfer, look at the source again, publish.
 
+use std::sync::Arc;
+
 use tiercel_copy::{
-    Comparison, Doubt, Extras, Listing, Plan, Records, Report, Request, Settled, SourceSummary,
-    Transferred, open_directories, preserve_directories, remove_extras, summarise, transfer,
+    Comparison, Doubt, Extras, Listing, Plan, Records, Report, Request, Selection, Settled,
+    SourceSummary, Transferred, open_directories, preserve_directories, remove_extras, summarise,
+    transfer,
 };
 use tiercel_core::{ErrorKind, Result};
 use tiercel_storage::Sorted;
@@ -33,8 +36,11 @@ impl Replication<'_> {
             sort_first: self.sort_first,
         };
         let view = SourceView::of(replica);
-        let mut plan =
-            Plan::of_tree(context, &Request { source: view.root(), ..request.clone() }, listing);
+        let mut plan = Plan::of_tree(
+            context,
+            &Request { selection: view.clone(), ..request.clone() },
+            listing,
+        );
         let Transferred { report, extras, manifest } = transfer(context, &request, &mut plan).await;
         let (has_copied, settled) =
             (report.files_copied > 0, report.files_copied + report.files_skipped);
@@ -220,7 +226,8 @@ impl Replication<'_> {
         ready: &Ready,
     ) -> Result<bool> {
         let view = SourceView::of(self.replica);
-        let listed = match summarise(&view.root(), &request.selection).await {
+        let selection: Arc<dyn Selection> = view.clone();
+        let listed = match summarise(&request.source, &selection).await {
             Err(error) if error.is(ErrorKind::NotFound) || error.is(ErrorKind::Changed) => {
                 return Ok(false);
             }

@@ -8,8 +8,7 @@ use tiercel_catalog::{Column, Table};
 use tiercel_copy::{Context, Report};
 use tiercel_core::Result;
 use tiercel_entities::{Feed, FeedCluster, Order, Period, ReplicationOptions};
-use tiercel_storage::Location;
-use tiercel_storage::Preserve;
+use tiercel_storage::{Location, Preserve};
 use tokio::sync::Mutex;
 
 use super::copy::{Mapped, location};

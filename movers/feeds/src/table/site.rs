@@ -147,12 +147,6 @@ impl TableSite {
         Ok(Some(together(&all)))
     }
 
-    /// The location that the instance has, or else the one that Hive would give it.
-    pub async fn default_location(&self, time: Timestamp) -> Result<String> {
-        let (_, partition, _) = self.sole_partition(time).await?;
-        Ok(partition.storage.location.unwrap_or_default())
-    }
-
     /// Adds the instance's partition, or switches it to `location`.
     pub async fn publish(
         &self,
