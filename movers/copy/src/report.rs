@@ -78,8 +78,7 @@ impl Report {
         self.directories_created += other.directories_created;
         self.specials_skipped += other.specials_skipped;
         self.attributes.include(other.attributes);
-        let room = FAILURES_KEPT.saturating_sub(self.failures.len());
-        self.failures.extend(other.failures.into_iter().take(room));
+        other.failures.into_iter().for_each(|failure| self.keep(failure));
         self.error = self.error.take().or(other.error);
     }
 
@@ -91,6 +90,10 @@ impl Report {
         let failure = Failure { path, error };
         progress.notify(Notice::Failed(&failure));
         self.files_failed += 1;
+        self.keep(failure);
+    }
+
+    fn keep(&mut self, failure: Failure) {
         let is_of_its_kind = |kept: &Failure| kept.error.is(failure.error.kind());
         if self.failures.len() < FAILURES_KEPT || !self.failures.iter().any(is_of_its_kind) {
             self.failures.push(failure);
@@ -104,4 +107,24 @@ fn as_text<S: Serializer>(error: &Error, serializer: S) -> Result<S::Ok, S::Erro
 
 fn as_optional_text<S: Serializer>(error: &Option<Error>, out: S) -> Result<S::Ok, S::Error> {
     error.as_ref().map(Error::to_string).serialize(out)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_report_still_takes_in_another_kind_of_failure() {
+        let failing = |kind, count| {
+            let mut report = Report::default();
+            for _ in 0..count {
+                report.fail(&Progress::default(), "f".into(), Error::new(kind, "no"));
+            }
+            report
+        };
+        let mut all = failing(ErrorKind::Conflict, FAILURES_KEPT);
+        all.include(failing(ErrorKind::PermissionDenied, 2));
+        assert!(!all.failed_only_with(ErrorKind::Conflict));
+        assert_eq!(all.failures.len(), FAILURES_KEPT + 1);
+    }
 }
