@@ -77,7 +77,11 @@ impl Files<'_> {
             if receipt.is_some() && self.home.retirement(&folder).stat().await?.is_some() {
                 continue;
             }
-            if folder.version > 1 || self.claim(&folder, receipt.as_ref()).await? {
+            // Where replaced files stay for ever, no retirement tells them from a finished copy.
+            let may_be_kept = self.copy.options.keep_replaced.is_none()
+                && receipt.as_ref().is_some_and(Receipt::is_complete);
+            if (folder.version > 1 && !may_be_kept) || self.claim(&folder, receipt.as_ref()).await?
+            {
                 let (replaces, same) = old.unzip();
                 if let (Some(old), Some(same), None) = (&replaces, same, receipt) {
                     self.seed(&folder, old, same).await?;
@@ -85,7 +89,7 @@ impl Files<'_> {
                 let source = self.fill(&folder).await?;
                 return Ok(Settlement { folder, source, replaces, spared: 0 });
             }
-            // The usual folder holds a finished copy, or somebody else's files.
+            // The folder holds a finished copy, or somebody else's files.
             let pass = self.pass(&folder, Aim::Compare).await?;
             if pass.is_equal {
                 let kept = self.keep(folder, pass).await?;
@@ -121,7 +125,7 @@ impl Files<'_> {
         Ok(Settlement { folder, source, replaces: None, spared })
     }
 
-    /// Takes a partition's usual folder, unless it holds files that are not our unfinished copy.
+    /// Takes a folder, unless it holds files that are not our unfinished copy.
     async fn claim(&self, folder: &Folder, receipt: Option<&Receipt>) -> Result<bool> {
         Request::new(self.source.clone(), folder.at.clone())?;
         if receipt.is_some_and(|it| it.header.status == ReceiptStatus::Begun) {
