@@ -44,10 +44,7 @@ pub(crate) async fn deposit(
                 true => to.stat().await?,
                 false => find(&mut there, &file).await?,
             };
-            // A file system's version tells one file from its copy, whichever link, mount or address
-            // it is reached by.
-            if to.store.capabilities().real_directories
-                && existing.as_ref().is_some_and(|existing| existing.version == file.version)
+            if existing.as_ref().is_some_and(|existing| may_be_one(to, existing, &file))
                 && apart.replace(file.path.parent()) != Some(file.path.parent())
                 && !is_proved_apart(context, trees, &file).await?
             {
@@ -86,16 +83,23 @@ pub(crate) async fn finish_directories(context: &Context, trees: &Request) -> Re
     preserve_directories(context, trees, &mut Report::default()).await
 }
 
-/// On HDFS a copy that keeps its time has its source's version too. Then the two are told apart by
-/// a file that is put beside one, and does not show beside the other.
+/// Whether two files look as one would, whichever link, mount or address it is reached by. An
+/// object's version may be a hash, so its time counts too.
+fn may_be_one(at: &Location, a: &Entry, b: &Entry) -> bool {
+    let second = |file: &Entry| file.modified.map(|time| time.as_second());
+    a.version == b.version && (at.store.capabilities().real_directories || second(a) == second(b))
+}
+
+/// A copy can look so too: on HDFS if it keeps its time, and in a bucket that mirrors another. Then
+/// the two are told apart by a file that is put beside one, and does not show beside the other.
 async fn is_proved_apart(context: &Context, trees: &Request, file: &Entry) -> Result<bool> {
-    if !trees.preserve.contains(Preserve::TIMES) || trees.dry_run {
-        return Ok(trees.preserve.contains(Preserve::TIMES));
+    let may_be_a_copy = trees.preserve.contains(Preserve::TIMES)
+        || !trees.target.store.capabilities().real_directories;
+    if !may_be_a_copy || trees.dry_run {
+        return Ok(may_be_a_copy);
     }
-    let beside = |root: &Location| {
-        let directory = root.path.join(&file.path).parent().unwrap_or_default();
-        root.at(context.owner.staging_path(&directory.join("probe")))
-    };
+    // Named after the file, since instances that share a directory are archived at once.
+    let beside = |root: &Location| root.at(context.owner.staging_path(&root.path.join(&file.path)));
     let (probe, options) = (beside(&trees.target), context.write_options(Metadata::default()));
     context.may_change()?;
     probe.store.put(&probe.path, Bytes::new().into(), &options).await?;

@@ -1,4 +1,5 @@
 use super::*;
+use crate::support::{Proxy, service};
 
 const VAULT: &str = "vault/${YEAR}/${MONTH}/${DAY}";
 
@@ -54,6 +55,19 @@ fn an_archive_that_links_back_to_the_data_is_no_copy() {
     std::os::unix::fs::symlink(site.path("clicks/2020"), site.path("vault/2020")).unwrap();
     evict(&sandbox, &site, &["--archive", &site.at(VAULT)]).exits(1).complains_of("another way");
     assert_eq!(site.read(), days(&[1]));
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn an_archive_in_the_datas_own_bucket_under_another_name_is_no_copy() {
+    let (sandbox, site) = (Sandbox::new(), site_with(Kind::S3, &days(&[1])));
+    let server = service("TIERCEL_TEST_S3");
+    let proxy = Proxy::before(&server);
+    let table = site.table.replace(&site.url, "s3://alias").replace(&server, &proxy.url);
+    sandbox.configure(&format!("{table}bucket = 'one'"), &[&site]);
+    let archive = site.at(DAILY).replace("s3://one", "s3://alias");
+    evict(&sandbox, &site, &["--archive", &archive]).exits(1).complains_of("another way");
+    assert_eq!(site.names(), names(&days(&[1])));
 }
 
 #[test]
