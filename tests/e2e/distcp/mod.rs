@@ -106,8 +106,10 @@ fn an_atomic_copy_shows_nothing_until_a_rerun_has_finished_it() {
     let sandbox = with_files(&["in/gone", "in/same", "to/other"]);
     sandbox.write("in/slow", noise(1, 4 << 20));
     let running = sandbox.start(&["distcp", "-atomic", "-bandwidth", "0.05", "in", "to/out"]);
-    let is_copied = |name: &&str| names(&sandbox, "to").iter().any(|it| it.ends_with(name));
-    wait_until("the small files are copied", || ["/gone", "/same"].iter().all(is_copied));
+    // Staging files come and go meanwhile, so it must not read what it lists.
+    let folders = || std::fs::read_dir(sandbox.path("to")).unwrap().map(|it| it.unwrap().path());
+    let is_copied = |name: &&str| folders().any(|folder| folder.join(name).exists());
+    wait_until("the small files are copied", || ["gone", "same"].iter().all(is_copied));
     running.kill();
     assert!(!sandbox.path("to/out").exists());
     std::fs::remove_file(sandbox.path("in/gone")).unwrap();

@@ -77,7 +77,8 @@ fn two_executors_copy_although_one_is_killed_and_no_secret_shows() {
     let copy = copy.finish().exits(0);
     assert_eq!(figures(&copy), [21, 0, 1, 0, tree.bytes()]);
     rig.assert_holds(&tree);
-    assert_eq!((rig.to.open_uploads("large"), all().len()), (0, 0));
+    assert_eq!(rig.to.open_uploads("large"), 0);
+    wait_until("all of Spark has ended", || all().is_empty());
 
     let text_below = |folder: &str| {
         let files = Tree::load(&rig.sandbox.path(folder)).0.into_iter();

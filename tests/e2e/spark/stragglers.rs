@@ -55,7 +55,7 @@ fn a_straggler_with_old_bytes_changes_nothing_after_a_later_copy_and_leaves_noth
 #[test]
 fn a_straggler_on_a_file_system_stops_by_itself_and_removes_its_folders() {
     let rig = Rig::new(Kind::Local, Kind::Local);
-    let tree = Tree::default().with("slow", noise(1, 4 * MIB));
+    let tree = Tree::default().with("slow", noise(1, PART + 1));
     rig.from.write(&tree);
     let (copy, round) = rig.submit(&[]);
     let mut slowed = round.ticket.clone();
@@ -64,6 +64,8 @@ fn a_straggler_on_a_file_system_stops_by_itself_and_removes_its_folders() {
     let mut command = round.executor.command(&["shard", "0"]);
     command.stdin(File::open(round.executor.path("slowed")).unwrap());
     let straggler = Running::start(command);
+    // Otherwise it might find the other attempt's results, and have nothing to do.
+    wait_until("it has begun the file", || rig.to.names().iter().any(|it| it.ends_with(".part")));
     round.succeed();
     copy.finish().exits(0);
     straggler.finish().exits(1);
