@@ -66,6 +66,8 @@ struct Script {
     held: usize,
     /// One entry for each end of the faults: whether the requests held until then go on.
     endings: Vec<bool>,
+    /// Each request since the last healing has a copy, for as long as it may change the server.
+    under_way: Arc<()>,
 }
 
 struct Link {
@@ -120,17 +122,21 @@ impl Proxy {
         self.end_faults(true);
     }
 
-    /// Ends every fault, and drops the held requests.
+    /// Ends every fault, and drops the held requests. Once it returns, nothing that a process sent
+    /// before it was killed can still change the server.
+    #[track_caller]
     pub fn heal(&self) {
-        self.end_faults(false);
+        let earlier = self.end_faults(false);
+        wait_until("the server has answered", || Arc::strong_count(&earlier) == 1);
     }
 
-    fn end_faults(&self, held_go_on: bool) {
+    fn end_faults(&self, held_go_on: bool) -> Arc<()> {
         let mut script = self.link.script();
         script.rules.clear();
         script.held = 0;
         script.endings.push(held_go_on);
         self.link.ended.notify_all();
+        if held_go_on { script.under_way.clone() } else { std::mem::take(&mut script.under_way) }
     }
 
     /// Tells, whenever it is called, how the first logged request that matches was answered.
@@ -156,11 +162,14 @@ impl Link {
         let (head, mut body) = receive(&client, false)?;
         let request = Exchange { head, sent: body.len(), received: 0, status: None };
         let logged = Arc::new(Mutex::new(request.clone()));
-        let (fault, era) = {
+        let (fault, era, under_way) = {
             let mut script = self.script();
+            if has_hung_up(&client)? {
+                return Ok(());
+            }
             script.log.push(logged.clone());
             let faults = script.rules.iter_mut().map(|rule| rule(&request));
-            (faults.fold(None, Option::or), script.endings.len())
+            (faults.fold(None, Option::or), script.endings.len(), script.under_way.clone())
         };
         match fault {
             Some(Fault::Hold) => self.hold(era)?,
@@ -183,6 +192,7 @@ impl Link {
         };
         let status = head.split(' ').nth(1).and_then(|status| status.parse().ok());
         *logged.lock().unwrap() = Exchange { received: body.len(), status, ..request.clone() };
+        drop(under_way);
         match &fault {
             Some(Fault::HoldReply) => self.hold(era)?,
             Some(Fault::CorruptReply) => flip(&mut body),
@@ -239,8 +249,18 @@ fn receive(from: &TcpStream, has_no_body: bool) -> io::Result<(String, Vec<u8>)>
             reader.by_ref().take(size).read_to_end(&mut body)?;
             line(&mut reader)?;
         }
+    } else if head.starts_with("HTTP/") {
+        // A reply with no length ends with its connection.
+        reader.read_to_end(&mut body)?;
     }
     Ok((head, body))
+}
+
+fn has_hung_up(client: &TcpStream) -> io::Result<bool> {
+    client.set_nonblocking(true)?;
+    let peeked = client.peek(&mut [0]);
+    client.set_nonblocking(false)?;
+    Ok(peeked.map_or_else(|error| error.kind() != io::ErrorKind::WouldBlock, |count| count == 0))
 }
 
 fn line(reader: &mut impl BufRead) -> io::Result<String> {
