@@ -8,8 +8,8 @@ use bytes::{Buf, Bytes};
 
 use crate::Error;
 
-/// How much one request asks for.
-pub(crate) const WINDOW: u64 = 4 << 20;
+/// How much one request asks for. A file that is no larger is read in one.
+pub const WINDOW: u64 = 4 << 20;
 
 /// One version of one file. Its calls may block.
 pub trait Input: Send + Sync + 'static {

@@ -45,7 +45,7 @@ pub use columns::find as find_column;
 pub use delimited::{Clashes, Encoding};
 pub use error::Error;
 pub use hive::{HiveColumn, HiveLayout, HiveText, HiveType, partition_values};
-pub use input::Input;
+pub use input::{Input, WINDOW};
 pub use options::{CsvOptions, Format, Quoting, ReadOptions, TextOptions, WriteOptions, Zone};
 pub use place::{Place, Places};
 pub use reader::{Reader, Rows};

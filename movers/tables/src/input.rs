@@ -2,13 +2,13 @@
 
 use std::io;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_schema::Schema;
 use bytes::Bytes;
-use tiercel_copy::{Context, read_range};
+use tiercel_copy::{Context, Sequence, read_range};
 use tiercel_core::{Error, ErrorKind, MIB, Result};
-use tiercel_formats::{Input, ReadOptions, Reader};
+use tiercel_formats::{Input, ReadOptions, Reader, WINDOW};
 use tiercel_storage::{Entry, Location};
 use tokio::runtime::Handle;
 
@@ -56,7 +56,16 @@ impl Stored {
 
     /// This and the reader's calls block.
     pub(crate) fn open(&self, table: &Schema, options: &ReadOptions) -> Result<Reader> {
-        Reader::open(Arc::new(self.clone()), self.at.path.name(), table, options)
+        // A file that one read fetches is checked by that read.
+        let sequence = match self.file.size > WINDOW {
+            true => {
+                let asking = self.context.unless_cancelled(Sequence::of(&self.at, &self.file));
+                self.runtime.block_on(asking)?
+            }
+            false => None,
+        };
+        let opened = Opened { stored: self.clone(), sequence: sequence.map(Mutex::new) };
+        Reader::open(Arc::new(opened), self.at.path.name(), table, options)
             .map_err(|error| self.explain(error))
     }
 
@@ -69,17 +78,29 @@ impl Stored {
     }
 }
 
-impl Input for Stored {
+/// One pass over a file. If it reads all in order, the last range fails unless all were right.
+struct Opened {
+    stored: Stored,
+    sequence: Option<Mutex<Sequence>>,
+}
+
+impl Input for Opened {
     fn size(&self) -> u64 {
-        self.file.size
+        self.stored.file.size
     }
 
     fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
-        match &self.whole {
-            Some(whole) => whole.read(range),
-            None if range.is_empty() => Ok(Bytes::new()),
-            None => self.runtime.block_on(self.fetch(range)).map_err(io::Error::other),
+        let (stored, start) = (&self.stored, range.start);
+        let bytes = match &stored.whole {
+            Some(whole) => return whole.read(range),
+            None if range.is_empty() => return Ok(Bytes::new()),
+            None => stored.runtime.block_on(stored.fetch(range)).map_err(io::Error::other)?,
+        };
+        if let Some(sequence) = &self.sequence {
+            let mut sequence = sequence.lock().unwrap_or_else(PoisonError::into_inner);
+            sequence.add(start, &bytes).map_err(io::Error::other)?;
         }
+        Ok(bytes)
     }
 }
 

@@ -81,6 +81,26 @@ fn files_that_change_under_an_export_do_not_land() {
 }
 
 #[test]
+#[ignore = "needs S3"]
+fn bytes_that_are_damaged_on_their_way_to_an_export_do_not_land() {
+    let site = Site::proxied(Kind::S3);
+    let desk = Desk::sqlite("create table t (v text)").reaching(&site);
+    let line = format!("export --table t --export-dir {}", site.url);
+    let row = "x".repeat(9_999);
+    site.put("part-m-00000", format!("{row}\n"));
+    site.proxy().inject(Fault::CorruptReply, 1..=1, Exchange::is_download);
+    desk.report(&line);
+    assert_eq!(desk.database.texts("select v from t"), [row.as_str()]);
+
+    // A file that is read in pieces is known to be damaged only at its end.
+    site.put("part-m-00000", format!("{row}\n").repeat(450));
+    site.proxy().inject(Fault::CorruptReply, 1..=1, Exchange::is_download);
+    desk.tiercel(&line).exits(1).complains_of("do not match the checksum");
+    assert_eq!(desk.database.count("t"), 1);
+    assert_eq!(desk.report(&line)["rows"], 450);
+}
+
+#[test]
 #[ignore = "needs PostgreSQL"]
 fn a_connection_lost_halfway_publishes_nothing_and_keeps_the_watermark() {
     let desk = Desk::postgres(

@@ -6,6 +6,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use tiercel_core::{Budget, Error, ErrorKind, MIB, Result};
 use tiercel_storage::{ByteStream, Details, Download, Entry, Location, Payload, Reader};
 
+use super::witness;
 use crate::Context;
 use crate::progress::Meter;
 
@@ -101,7 +102,8 @@ fn corrupt(message: &str) -> Error {
     Error::new(ErrorKind::Corrupt, message)
 }
 
-/// Reads a short range of the version `file` of the file at `location`, with retries.
+/// Reads a short range of the version `file` of the file at `location`, with retries. A whole file
+/// is checked against the sums that its store keeps.
 pub async fn read_range(
     context: &Context,
     location: &Location,
@@ -109,6 +111,12 @@ pub async fn read_range(
     range: Range<u64>,
 ) -> Result<Vec<u8>> {
     let source = Source::open(context, location, file, Arc::new(Meter::unwatched())).await?;
-    let (payload, _) = context.retry.run(|| source.collect(range.clone())).await?;
-    Ok(payload.chunks().concat())
+    let read = || async {
+        let (payload, details) = source.collect(range.clone()).await?;
+        if payload.len() == file.size {
+            witness::check_whole(location, &details.checksums, &payload, false)?;
+        }
+        Ok::<_, Error>(payload)
+    };
+    Ok(context.retry.run(read).await?.chunks().concat())
 }

@@ -3,8 +3,7 @@
 use tiercel_core::{ErrorKind, KIB, Result};
 use tiercel_storage::{Expected, Metadata, Payload, Version, WriteOptions};
 
-use super::witness::{self, Witness};
-use super::{FileCopy, Source};
+use super::{FileCopy, Source, witness};
 use crate::Rivals;
 
 /// Connection buffers and bookkeeping. The file counts twice, since each piece of it keeps a whole
@@ -46,10 +45,6 @@ async fn write(job: &FileCopy, payload: Payload, options: WriteOptions) -> Resul
 
 async fn read(job: &FileCopy, source: &Source) -> Result<(Payload, Metadata)> {
     let (payload, details) = source.collect(0..job.file.size).await?;
-    let mut witness = Witness::for_copy(&job.from, &details.checksums, job.is_thorough);
-    if let Some(witness) = &mut witness {
-        payload.chunks().iter().for_each(|chunk| witness.update(chunk));
-    }
-    witness::check(&job.from, &details.checksums, payload.crc(), witness)?;
+    witness::check_whole(&job.from, &details.checksums, &payload, job.is_thorough)?;
     Ok((payload, details.metadata))
 }

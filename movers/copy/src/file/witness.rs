@@ -1,7 +1,7 @@
 use crc_fast::{CrcAlgorithm, Digest};
 use md5::{Digest as _, Md5};
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_storage::{Checksum, Location};
+use tiercel_storage::{Checksum, Location, Payload};
 
 /// Recomputes a checksum that a store keeps for a file, from its bytes in order.
 pub(crate) enum Witness {
@@ -46,6 +46,20 @@ impl Witness {
             Self::Md5 { digest, expected } => digest.finalize()[..] == expected,
         }
     }
+}
+
+/// As [`check`], for a file that is in memory.
+pub(crate) fn check_whole(
+    from: &Location,
+    stored: &[Checksum],
+    payload: &Payload,
+    is_thorough: bool,
+) -> Result<()> {
+    let mut witness = Witness::for_copy(from, stored, is_thorough);
+    if let Some(witness) = &mut witness {
+        payload.chunks().iter().for_each(|chunk| witness.update(chunk));
+    }
+    check(from, stored, payload.crc(), witness)
 }
 
 /// Checks a whole file's bytes, by their CRC-64 and any witness, against what its store keeps.
