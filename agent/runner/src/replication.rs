@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::Context;
-use tiercel_core::{Error, ErrorKind, Result};
+use tiercel_core::{Error, Result};
 use tiercel_entities::{Catalog, Feed, FeedCluster, Interval, Order, Period, Role};
 use tiercel_feeds::{Dating, Presence, Replica, Route};
 
@@ -206,7 +206,7 @@ impl Work for Copying {
         if let Some(verdict) = declined {
             return Outcome { verdict, moved: Moved::default() };
         }
-        let unprobed = || Err(Error::new(ErrorKind::Other, "the source has had no look"));
+        let unprobed = || Ok(tiercel_feeds::Readiness::Waiting(self.replica.absence()));
         let readiness = self.probed.take().unwrap_or_else(unprobed);
         let Mode { now, dry_run, .. } = mode;
         let mode = tiercel_feeds::Mode { now, dry_run, is_staged: self.is_unfinished() };
@@ -250,6 +250,10 @@ impl Work for Copying {
 
     fn is_unfinished(&self) -> bool {
         self.staged.labels().contains(&self.replica.instance.label)
+    }
+
+    fn may_have_outlived_input(&self, mode: Mode) -> bool {
+        self.is_past_source_limit(mode.now)
     }
 
     fn awaited(&self) -> String {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tiercel_copy::{Context, read_range};
 use tiercel_core::{Budget, Limits};
 
+use super::estate::{Feed, On};
 use super::scene::*;
 use crate::support::{Exchange, Fault, Kind, Site, Tree};
 
@@ -197,4 +198,17 @@ fn a_swap_of_the_first_format_rolls_forward_from_after_its_last_move() {
         .put(RECORD, include_str!("swap-1.jsonl").replace("s3://target", &scene.target.url));
     assert_eq!(totals(&scene.run(DAY_1)), "copied 1");
     assert_eq!(scene.copy_of(1), flagged(&Tree::of(&["a", "b"])));
+}
+
+#[test]
+#[ignore = "needs MinIO"]
+fn a_copy_that_was_killed_after_its_flag_is_announced_though_its_source_is_gone() {
+    let scene = Scene::to_s3(&Feed::daily([On { limit: Some("days(1)"), ..SOURCE }, TARGET]));
+    scene.produce(1, &generation(0));
+    kill_after(&scene, 1, |request| request.is("PUT", FLAG));
+    scene.source.remove(&day(1));
+    assert_eq!(scene.run(DAY_3)["unchanged"], 1);
+    let events = scene.estate.sandbox.tiercel(&["events", "--state", "state"]).exits(0).json();
+    assert_eq!(events["type"], "tiercel.replication.succeeded");
+    assert_eq!(events["data"]["files"], 3);
 }

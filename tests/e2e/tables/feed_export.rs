@@ -57,6 +57,23 @@ fn an_instance_lands_once_when_tiercel_dies_between_the_two_commits() {
 }
 
 #[test]
+#[ignore = "needs PostgreSQL"]
+fn an_instance_that_landed_unnoticed_is_announced_though_it_is_gone() {
+    let lake = Lake::new(Database::postgres(SLOW_TO_COMMIT), on_cluster(&keeping(2, EXPORT)));
+    produce(&lake, 1);
+    let running = lake.start(1);
+    wait_for_commit(&lake.database);
+    running.kill();
+    lake.database.run("insert into gate values (1)");
+    crate::support::wait_until("the rows land", || lake.database.count("t") == 1);
+    lake.remove(1);
+    lake.run(9);
+    let [event] = &lake.events()[..] else { panic!("{:?}", lake.events()) };
+    assert_eq!([&event["operation"], &event["status"]], ["EXPORT", "SUCCEEDED"]);
+    assert_eq!(event["rows"], 1);
+}
+
+#[test]
 fn an_instance_that_is_being_restored_waits() {
     let (lake, marker) =
         (lake(on_cluster(EXPORT)), "lake/sales/.tiercel/restoring/sales/2020-01-01");

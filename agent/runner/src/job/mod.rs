@@ -65,6 +65,8 @@ impl Job {
             let (result, record) = self.adopted();
             return Ok(Attended { note: Some(record), ..result.into() });
         }
+        let readiness =
+            readiness.map(|it| if self.may_owe_a_result() { Readiness::Ready } else { it });
         let readiness = match readiness {
             Ok(Readiness::Ready) => Ok(self.writer().await?.map_or(Readiness::Ready, |run| {
                 Readiness::Waiting(format!("the workflow of {run} has not finished it"))
@@ -126,6 +128,14 @@ impl Job {
             started,
         };
         Some(meters.begin(attempt, self.runner.progress.clone()))
+    }
+
+    fn may_owe_a_result(&self) -> bool {
+        let is_open =
+            |it: &JobRecord| matches!(it.status, Status::Ready | Status::Running | Status::Failed);
+        self.seen.as_ref().is_some_and(is_open)
+            && !self.mode.dry_run
+            && self.work.may_have_outlived_input(self.mode)
     }
 
     async fn writer(&self) -> Result<Option<String>> {

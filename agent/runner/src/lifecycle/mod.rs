@@ -127,6 +127,12 @@ pub(crate) trait Work: Send + Sync {
         false
     }
 
+    /// Whether an attempt that left no result may have done it, and so have let retention take its
+    /// input. [`perform`](Self::perform) must then find that out, though the probe said to wait.
+    fn may_have_outlived_input(&self, _mode: Mode) -> bool {
+        false
+    }
+
     /// What a probe would say it waits for, if a survey has found its input missing.
     fn awaited(&self) -> String {
         String::new()

@@ -122,10 +122,13 @@ impl Work for Exporting {
     async fn perform(&mut self, context: &Context, mode: Mode) -> Outcome {
         let mut moved = Moved::default();
         let running = Box::pin(self.export.run(context, &self.turn.slot, self.turn.order(mode)));
-        let verdict = running.await.map(|report| {
-            let Some(report) = report else {
-                return Verdict::Waiting("it is being changed".to_owned());
-            };
+        let (mut report, mut reason) = (running.await, "it is being changed".to_owned());
+        if matches!(report, Ok(None)) && self.may_have_outlived_input(mode) {
+            report = Box::pin(self.export.landed(context, &self.turn.slot)).await;
+            reason = self.awaited();
+        }
+        let verdict = report.map(|report| {
+            let Some(report) = report else { return Verdict::Waiting(reason) };
             let ExportReport { files, bytes, rows, .. } = report;
             let content = Content { files, bytes, rows, fingerprint: None };
             if let Some(at) = report.landed_at {
@@ -154,6 +157,10 @@ impl Work for Exporting {
 
     fn remarks(&self) -> Option<String> {
         self.turn.remarks.clone()
+    }
+
+    fn may_have_outlived_input(&self, mode: Mode) -> bool {
+        !mode.is_forced && self.is_input_expired(mode.now)
     }
 
     fn awaited(&self) -> String {

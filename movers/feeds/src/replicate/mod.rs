@@ -12,7 +12,7 @@ use tiercel_entities::ReplicationOptions;
 
 use crate::flags::Flags;
 use crate::swap::Stage;
-use crate::{Publication, Readiness, Replica};
+use crate::{Publication, Readiness, Receipt, ReceiptHeader, Replica};
 
 /// Passes over a source that keeps changing, before it is left for a later run.
 pub(crate) const ROUNDS: usize = 4;
@@ -104,7 +104,7 @@ impl Replication<'_> {
         for _ in 0..ROUNDS {
             let verdict = match readiness {
                 Readiness::Ready(ready) => self.round(&ready).await?,
-                Readiness::Waiting(reason) => Some(Verdict::Waiting(reason)),
+                Readiness::Waiting(reason) => Some(self.without_source(reason).await?),
             };
             let Some(verdict) = verdict else {
                 self.target_exists = true;
@@ -122,6 +122,21 @@ impl Replication<'_> {
             });
         }
         Ok(Verdict::Waiting(format!("{} is still changing", self.replica.source)))
+    }
+
+    /// The source evicts an instance as soon as it is published here, even if the attempt that
+    /// published it was cut off before it could say so.
+    async fn without_source(&self, reason: String) -> Result<Verdict> {
+        let Replica { route, instance, .. } = self.replica;
+        if self.target_exists
+            && route.is_past_source_limit(instance, self.mode.now)
+            && let Some(receipt) = Receipt::open(self.context, &self.replica.receipt()).await?
+            && receipt.clone().holds_in(&self.replica.target_part()).await?
+            && self.flags.owed(self.context, true).await?.is_empty()
+        {
+            return Ok(Verdict::Unchanged(summary(receipt.header)));
+        }
+        Ok(Verdict::Waiting(reason))
     }
 
     /// Looks at the target, and finishes a swap that an earlier run began.
@@ -152,11 +167,7 @@ impl Replication<'_> {
                 self.stage.roll_forward(self.context, &mut self.report).await?
             }
         };
-        Ok(swapped.map(|header| SourceSummary {
-            files: header.files,
-            bytes: header.bytes,
-            fingerprint: header.source_fingerprint,
-        }))
+        Ok(swapped.map(summary))
     }
 
     /// A stage is known by its label, which outlasts a change of the path or the partition. The
@@ -175,6 +186,10 @@ impl Replication<'_> {
         );
         Err(Error::new(ErrorKind::Conflict, problem).during("replicate to", &ours))
     }
+}
+
+fn summary(ReceiptHeader { files, bytes, source_fingerprint, .. }: ReceiptHeader) -> SourceSummary {
+    SourceSummary { files, bytes, fingerprint: source_fingerprint }
 }
 
 pub(crate) fn file_bandwidth(options: &ReplicationOptions) -> Option<u64> {

@@ -6,6 +6,7 @@ mod export;
 mod ground;
 mod hold;
 mod import;
+mod landed;
 mod partitions;
 mod probe;
 mod ready;
