@@ -151,6 +151,7 @@ impl Agent {
         self.serve_callbacks().await?;
         let (stop, runner) = (&self.0.schedule.stop, self.0.runner.clone());
         self.keep_going(stop.clone(), self.clone().prune_regularly());
+        self.keep_going(stop.clone(), self.clone().follow_clock());
         self.keep_going(stop.clone(), self.clone().pass_on_findings());
         self.keep_going(stop.clone(), self.clone().forget_removed_slas());
         self.keep_going(stop.clone(), async move { runner.end_abandoned_workflows().await });

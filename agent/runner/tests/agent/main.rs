@@ -4,6 +4,7 @@
 
 mod actions;
 mod changes;
+mod clock;
 mod entities;
 mod fairness;
 mod history;

@@ -1,6 +1,7 @@
 use std::cell::RefCell;
 use std::fs;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
@@ -72,6 +73,7 @@ pub struct Rig {
     pub clusters: Vec<String>,
     folder: TempDir,
     started: Instant,
+    hours_ahead: Arc<AtomicI64>,
     agent: Option<Agent>,
     /// Tokio moves a paused clock on whenever it has nothing to do, as while the database's own
     /// thread works, but not while a blocking task runs. This keeps one running.
@@ -92,6 +94,7 @@ impl Rig {
             clusters: vec!["west".to_owned()],
             folder: tempfile::tempdir().unwrap(),
             started: Instant::now(),
+            hours_ahead: Arc::default(),
             agent: None,
             brake: RefCell::default(),
         };
@@ -107,8 +110,15 @@ impl Rig {
         self.folder.path().to_str().unwrap().to_owned()
     }
 
+    /// Makes the wall clock wrong, or with 0 right again.
+    pub fn set_clock(&self, hours_ahead: i64) {
+        self.hours_ahead.store(hours_ahead, Relaxed);
+    }
+
     pub async fn runner(&self) -> Runner {
-        let (start, started) = (parse_time(START).unwrap(), self.started);
+        let (started, ahead) = (self.started, self.hours_ahead.clone());
+        let start = parse_time(START).unwrap();
+        let start = move || start + SignedDuration::from_hours(ahead.load(Relaxed));
         Runner {
             state: State::open(&self.folder.path().join("state")).await.unwrap(),
             stores: Arc::new(Stores::new(Vec::new(), RetryPolicy::default()).unwrap()),
@@ -117,7 +127,7 @@ impl Rig {
             peers: Default::default(),
             budget: Budget::new(self.limits),
             retry: RetryPolicy::default(),
-            clock: Arc::new(move || start.checked_add(started.elapsed()).unwrap()),
+            clock: Arc::new(move || start().checked_add(started.elapsed()).unwrap()),
             cancel: CancellationToken::new(),
             progress: Arc::default(),
         }

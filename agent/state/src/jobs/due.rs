@@ -31,4 +31,17 @@ impl State {
         };
         rows.into_iter().map(appointment).collect()
     }
+
+    /// The times of the jobs that succeeded, failed or were skipped, and are dated after `moment`.
+    pub async fn jobs_ended_after(
+        &self,
+        series: &Series,
+        moment: Timestamp,
+    ) -> Result<Vec<Timestamp>> {
+        let mut query = of_series("SELECT nominal_time FROM jobs job", series);
+        query.push(" AND status IN ('SUCCEEDED', 'FAILED', 'SKIPPED') AND checked_at > ");
+        query.push_bind(moment.as_millisecond());
+        let rows: Vec<(i64,)> = query.build_query_as().fetch_all(&self.pool).await?;
+        rows.into_iter().map(|(nominal_time,)| time(nominal_time)).collect()
+    }
 }

@@ -50,6 +50,8 @@ async fn jobs_are_found_counted_and_folded_into_spans(site: Site) {
     assert_eq!(history[0].last_attempt.as_ref().unwrap().ended, Some(NOW));
     assert_eq!(state.last_ending(&key("east")).await.unwrap(), Some((Status::Succeeded, None)));
     assert_eq!(state.appointments(&series, usize::MAX).await.unwrap().len(), 2);
+    assert_eq!(state.jobs_ended_after(&series, Timestamp::UNIX_EPOCH).await.unwrap().len(), 3);
+    assert!(state.jobs_ended_after(&series, hour(9)).await.unwrap().is_empty());
     assert_eq!(state.last_successes().await.unwrap()[&series], NOW);
     let wanted = [(key("west").series, NOW), (series.clone(), NOW)];
     let [group] = &state.open_jobs(&wanted).await.unwrap()[..] else { panic!() };

@@ -8,6 +8,7 @@
 
 mod admission;
 mod arrivals;
+mod clock;
 mod deadlines;
 mod dispatch;
 mod findings;

@@ -57,16 +57,28 @@ impl Pacing {
                 let slowly = of.persists.then(|| self.slow_retry(job.failures));
                 self.retry(job.failures).or(slowly).map(|pause| shifted(now, pause))
             }
-            Status::Succeeded => job.next_check_at.map(|owed| {
-                let cut_off = cut_off.or(of.late_cut_off.map(|it| shifted(time, it)));
-                match cut_off.filter(|it| job.checked_at <= *it) {
+            Status::Succeeded => {
+                job.next_check_at.map(|owed| match open_cut_off(of, (time, cut_off), &job) {
                     Some(cut_off) if now <= cut_off => self.late_check(job.since, cut_off, now),
                     cut_off => self.unhurried(cut_off.unwrap_or(owed), now),
-                }
-            }),
+                })
+            }
             _ => job.next_check_at,
         };
         JobRecord { next_check_at, ..job }
+    }
+
+    /// For a success that could not be compared. It is dated, so that a wrong clock shows, but not
+    /// so late that its last check for late data would count as made.
+    pub(super) fn postpone(
+        &self,
+        of: &Timetable,
+        times: (Timestamp, Option<Timestamp>),
+        job: JobRecord,
+        now: Timestamp,
+    ) -> JobRecord {
+        let checked_at = open_cut_off(of, times, &job).map_or(now, |it| it.min(now));
+        JobRecord { checked_at, next_check_at: Some(self.unhurried(now, now)), ..job }
     }
 
     pub(super) fn retries(&self) -> u32 {
@@ -105,7 +117,7 @@ impl Pacing {
     }
 
     /// A check that stays owed is repeated ever more slowly.
-    pub(super) fn unhurried(&self, owed: Timestamp, now: Timestamp) -> Timestamp {
+    fn unhurried(&self, owed: Timestamp, now: Timestamp) -> Timestamp {
         if owed > now { owed } else { shifted(now, self.revisit.max(now.duration_since(owed) / 4)) }
     }
 
@@ -113,6 +125,15 @@ impl Pacing {
     pub(super) fn gentle_poll(&self, waited: SignedDuration) -> SignedDuration {
         (waited / 10).min(GENTLEST_POLL).max(self.poll)
     }
+}
+
+/// The job's cut-off for late data, unless it has been compared since.
+fn open_cut_off(
+    of: &Timetable,
+    (time, own): (Timestamp, Option<Timestamp>),
+    job: &JobRecord,
+) -> Option<Timestamp> {
+    own.or(of.late_cut_off.map(|it| shifted(time, it))).filter(|it| job.checked_at <= *it)
 }
 
 fn doubled(pause: SignedDuration, times: u32) -> SignedDuration {
@@ -157,6 +178,14 @@ impl Throttles {
             sweeps: throttle(160),
             deadlines: throttle(2),
             misses: throttle(8),
+        }
+    }
+
+    /// Forgets what is booked.
+    pub(super) fn clear(&self) {
+        let Self { recent, gentle, sweeps, deadlines, misses } = self;
+        for throttle in [recent, gentle, sweeps, deadlines, misses] {
+            *lock(&throttle.booked_until) = Timestamp::MIN;
         }
     }
 }

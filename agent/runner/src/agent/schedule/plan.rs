@@ -14,7 +14,7 @@ use crate::agent::just_after;
 use crate::lifecycle::{Duty, Spans, Timetable, Work, shifted};
 use crate::replication::is_no_longer_declined;
 
-const PAST_THE_LIMIT: &str = "past the target's limit";
+pub(super) const PAST_THE_LIMIT: &str = "past the target's limit";
 
 pub(in crate::agent) struct Plan {
     earlier: Box<[Era]>,

@@ -53,6 +53,7 @@ impl Agent {
     /// True if some instance that is not watched still lacks its input.
     async fn sweep(&self, lane: &Lane) -> Result<bool> {
         let (plan, timetable) = (&lane.plan, lane.plan.timetable());
+        Box::pin(self.replan_future(plan)).await?;
         if !lane.is_swept.load(Relaxed) {
             self.hasten_outdated(plan).await?;
         }

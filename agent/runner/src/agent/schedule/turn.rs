@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use tiercel_core::{Error, ErrorKind, Result, format_bytes};
 use tiercel_entities::{Kind, Order, format_time};
 use tiercel_state::{JobFilter, JobRecord, Request, Series, Status};
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::{Lane, Plan};
@@ -83,7 +84,7 @@ impl Agent {
         let work = match plan.work(time, now, is_requested) {
             Ok(work) => work,
             Err(_) if seen.status.has_ended() => {
-                return note(JobRecord { next_check_at: None, ..seen.clone() })
+                return note(JobRecord { checked_at: now, next_check_at: None, ..seen.clone() })
                     .await
                     .map(|()| None);
             }
@@ -92,8 +93,10 @@ impl Agent {
             }
         };
 
-        let (duty, pacing, clock) =
-            (plan.duty_at(time).clone(), plan.pacing, self.0.runner.clock.clone());
+        // By the clock that dates the record, even if that is set while the job runs.
+        let began = Instant::now();
+        let clock = move || now.checked_add(began.elapsed()).unwrap_or(now);
+        let (duty, pacing) = (plan.duty_at(time).clone(), plan.pacing);
         let times = (time, work.late_cut_off());
         let mut job = Job {
             runner: Runner {
@@ -125,8 +128,8 @@ impl Agent {
                 lane.subject(),
                 format_time(time)
             );
-            let next_check_at = Some(pacing.unhurried(now, now));
-            return note(JobRecord { next_check_at, ..seen.clone() }).await.map(|()| None);
+            let postponed = pacing.postpone(job.duty.timetable(), times, seen.clone(), now);
+            return note(postponed).await.map(|()| None);
         }
         let Attended { result, note: noted, stored, published } = job.attend(readiness).await?;
         if let Some(record) = noted.clone() {
