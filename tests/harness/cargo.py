@@ -39,6 +39,11 @@ def test(*arguments: str, env: Variables) -> None:
         raise
 
 
+def target_folder() -> Path:
+    metadata = output([PROGRAM, "metadata", "--no-deps", "--format-version=1"], cwd=CHECKOUT)
+    return Path(json.loads(metadata)["target_directory"])
+
+
 @contextmanager
 def _running(
     arguments: tuple[str, ...], env: Variables | None, stdout: TextIO | int | None

@@ -3,16 +3,19 @@
 import sys
 
 from harness import cargo, services
+from harness.campaign import cli as campaign
 from harness.command import CHECKOUT, isolated, output, say
 from harness.servers.group import temporary
 
 CORPUS = CHECKOUT.parent / "shared/falcon/corpus"
 WORKSPACE = ("--workspace", "--locked")
+OWN_TESTS = ("harness.test_harness", "harness.test_campaign")
 
 USAGE = """\
 usage: tests/run [FILTER...] [TEST OPTION...]
 
 Installs and starts the test servers, runs every test, and stops the servers.
+With no arguments, a short fault campaign follows.
 The arguments go to the test binaries: tests/run resume --nocapture"""
 
 
@@ -22,8 +25,9 @@ def main() -> int:
         print(USAGE)
         return 0
 
-    if not arguments:
-        output([sys.executable, "-m", "unittest", "harness.test_harness"], cwd=CHECKOUT / "tests")
+    is_everything = not arguments
+    if is_everything:
+        output([sys.executable, "-m", "unittest", *OWN_TESTS], cwd=CHECKOUT / "tests")
         say("the harness's own tests passed")
     # Fetching crates may need the user's proxy, which the tests must not see.
     cargo.call("build", *WORKSPACE, "--tests")
@@ -37,4 +41,6 @@ def main() -> int:
         env = isolated(services.up(group, services.KINDS))
         everything = ("--no-fail-fast", "--", "--include-ignored")
         cargo.test(*WORKSPACE, *everything, *arguments, env=env)
+    if is_everything:
+        return campaign.main([f"--binary={cargo.target_folder() / 'debug/tiercel'}"])
     return 0

@@ -66,6 +66,13 @@ def prometheus() -> Path:
 
 
 @cache
+def libfaketime() -> Path:
+    """The library that gives one process a clock of its own."""
+    pattern = "usr/lib/*/faketime/libfaketimeMT.so.1"
+    return next(Path("/").glob(pattern), None) or next(debian_programs("libfaketime").glob(pattern))
+
+
+@cache
 def mysql() -> Path:
     return _from_conda(MYSQL) / "mysqld"
 

@@ -7,6 +7,7 @@ from harness import tools
 from harness.command import output
 from harness.servers import certificates
 from harness.servers.group import LOOPBACK, Service
+from harness.servers.hdfs import FRUGAL
 
 SOURCES = Path(__file__).with_name("java")
 STORE_PASSWORD = "dummy-store-password"
@@ -30,18 +31,22 @@ def jars() -> Path:
     return tools.maven_jars("activemq", *artifacts, tools.SLF4J_SIMPLE)
 
 
-def launch(service: Service) -> dict[str, str]:
-    """Returns each connector's URL, `java`, `classpath` and the folder `certificates`."""
-    folder = service.folder
+def compile_into(folder: Path) -> tuple[Path, str]:
+    """The `java` and the class path that run `Broker` and `Subscriber`."""
     javac = tools.prerequisite("javac").resolve()
     classpath = f"{folder / 'classes'}:{jars()}/*"
     output([javac, "-cp", classpath, "-d", folder / "classes", *SOURCES.glob("*.java")])
-    tls = _key_stores(folder / "certificates", javac.with_name("keytool"))
+    return javac.with_name("java"), classpath
 
-    java = javac.with_name("java")
+
+def launch(service: Service) -> dict[str, str]:
+    """Returns each connector's URL, `java`, `classpath` and the folder `certificates`."""
+    folder = service.folder
+    java, classpath = compile_into(folder)
+    tls = _key_stores(folder / "certificates", java.with_name("keytool"))
+
     urls = [f"{scheme}://{LOOPBACK}:0{options}" for scheme, options in CONNECTORS.values()]
-    light = ["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
-    service.spawn("broker", [str(java), *light, *tls, "-cp", classpath, "Broker", "data", *urls])
+    service.spawn("broker", [str(java), *FRUGAL, *tls, "-cp", classpath, "Broker", "data", *urls])
 
     def ports() -> list[str]:
         log = (folder / "broker.log").read_text(errors="replace")

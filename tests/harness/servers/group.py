@@ -47,6 +47,9 @@ class Service:
         self.folder = folder
         self.processes: dict[str, Process] = {}
         self.variables: dict[str, str] = {}
+        # Only the command that started the service has these.
+        self.children: dict[str, subprocess.Popen[bytes]] = {}
+        self._commands: dict[str, tuple[Arguments, Variables | None]] = {}
         self._record = folder / "service.json"
         self._outside = folder / "outside"
         if self._record.exists():
@@ -68,7 +71,7 @@ class Service:
         self._save()
 
     def spawn(self, name: str, arguments: Arguments, variables: Variables | None = None) -> None:
-        with self._log(name).open("w") as log:
+        with self.log(name).open("a") as log:
             child = subprocess.Popen(
                 arguments,
                 env=isolated(variables),
@@ -79,7 +82,14 @@ class Service:
                 start_new_session=True,
             )
         self.processes[name] = Process(child.pid, _start_time(child.pid))
+        self.children[name], self._commands[name] = child, (arguments, variables)
         self._save()
+
+    def revive(self) -> None:
+        """Starts again, with the same ports and data, whichever processes have ended."""
+        for name, child in list(self.children.items()):
+            if child.poll() is not None:
+                self.spawn(name, *self._commands[name])
 
     def shared_folder(self) -> Path:
         """A folder for a server that runs as another user, who may not reach root's cache."""
@@ -96,7 +106,7 @@ class Service:
         def ready_or_dead() -> bool:
             for name, process in self.processes.items():
                 if not process.alive():
-                    log = self._log(name).read_text(errors="replace")
+                    log = self.log(name).read_text(errors="replace")
                     raise HarnessError(f"{name} stopped while starting:\n{tail(log)}")
             return ready()
 
@@ -111,7 +121,7 @@ class Service:
                 shutil.rmtree(self._outside.readlink(), ignore_errors=True)
             shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _log(self, name: str) -> Path:
+    def log(self, name: str) -> Path:
         return self.folder / f"{name}.log"
 
     def _save(self) -> None:

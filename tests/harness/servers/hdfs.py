@@ -51,14 +51,14 @@ def launch(
     output([*namenode, "-format", "-force", "-nonInteractive"], isolated(), service.folder)
     service.spawn("namenode", namenode)
     service.spawn("datanode", [*java, "org.apache.hadoop.hdfs.server.datanode.DataNode"])
-
-    def ready() -> bool:
-        state = _namenode_state(http)
-        return state.get("NumLiveDataNodes") == 1 and state.get("FSState") == "Operational"
-
-    service.wait_until(ready)
+    service.wait_until(lambda: is_ready(http))
     webhdfs(http, "PUT", "/?op=SETPERMISSION&permission=777")
     return {"rpc": rpc, "http": http, "classpath": classpath}
+
+
+def is_ready(http: str) -> bool:
+    state = _namenode_state(http)
+    return state.get("NumLiveDataNodes") == 1 and state.get("FSState") == "Operational"
 
 
 def _hadoop_2() -> Path:
