@@ -24,8 +24,15 @@ pub struct LedgerEntry {
     pub table: String,
     /// Up to 255 characters, which alone identify the load.
     pub key: String,
-    /// Load although the key is there.
-    pub force: bool,
+    /// Load although the key is there, if it landed at this time. Any other landing is of a load
+    /// that was still committing when this one was decided on.
+    pub replaces: Option<String>,
+}
+
+impl LedgerEntry {
+    pub fn is_met_by(&self, landed: &Landed) -> bool {
+        self.replaces.as_ref() != Some(&landed.at)
+    }
 }
 
 #[derive(Debug, Clone)]

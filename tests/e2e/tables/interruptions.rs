@@ -136,10 +136,11 @@ pub const SLOW_TO_COMMIT: &str = "create table t (id int, v text); create table 
         for each row execute function linger();
     create trigger start after insert on t execute function linger()";
 
+const COMMITTING: &str = "pg_stat_activity where datname = current_database() and query ilike 'commit%' and state = 'active'";
+
 pub fn wait_for_commit(database: &Database) {
-    let committing =
-        "pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'";
-    wait_until("the commit begins", || database.count(committing) == 1);
+    let sleeping = format!("{COMMITTING} and wait_event = 'PgSleep'");
+    wait_until("the commit begins", || database.count(&sleeping) == 1);
 }
 
 #[test]
@@ -155,4 +156,17 @@ fn an_export_killed_during_its_commit_lands_once() {
     desk.database.run("insert into gate values (1)");
     rerun.finish().exits(0);
     assert_eq!(desk.database.count("t"), 1);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn an_export_whose_commit_gets_no_reply_says_whether_a_rerun_is_safe() {
+    let desk = Desk::postgres(SLOW_TO_COMMIT);
+    desk.sandbox.write("in/part-m-00000", "1,a\n");
+    for (once, rerun) in [("", "would send them again"), ("--once may", "only if they have not")] {
+        let running = desk.start(&format!("export --table t --export-dir in {once}"));
+        wait_for_commit(&desk.database);
+        desk.database.run(&format!("select pg_terminate_backend(pid, 60000) from {COMMITTING}"));
+        running.finish().exits(1).complains_of("the rows may have landed").complains_of(rerun);
+    }
 }

@@ -3,7 +3,7 @@
 use tiercel_core::{Error, ErrorKind, Result};
 
 use super::misuse;
-use crate::LedgerEntry;
+use crate::{Landed, LedgerEntry};
 
 pub const FORMAT_VERSION: i32 = 1;
 const LONGEST_KEY: usize = 255;
@@ -35,6 +35,17 @@ pub fn check(entry: &LedgerEntry) -> Result<()> {
         return Err(misuse(format!("an export's name can have at most {LONGEST_KEY} characters")));
     }
     Ok(())
+}
+
+/// From a row's `format_version`, `row_count` and `landed_at`.
+pub fn landed(table: &str, [version, rows, at]: [&str; 3]) -> Result<Landed> {
+    match (version.parse(), rows.parse()) {
+        (Ok(FORMAT_VERSION), Ok(rows)) => Ok(Landed { at: at.to_owned(), rows }),
+        _ => {
+            let message = format!("only a newer tiercel can read this export's row in {table}");
+            Err(Error::new(ErrorKind::Unsupported, message))
+        }
+    }
 }
 
 /// For `landed_at`.

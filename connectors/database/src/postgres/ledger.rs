@@ -72,9 +72,10 @@ impl LedgerRow {
     async fn read(&self, session: &mut Session, lock: &str) -> Result<Option<Landed>> {
         let Self { table, key } = self;
         let select = format!(
-            "SELECT landed_at::text, row_count::int8 FROM {table} WHERE export_key = {key} {lock}"
+            "SELECT format_version::text, row_count::text, landed_at::text
+             FROM {table} WHERE export_key = {key} {lock}"
         );
-        let row: Option<(String, i64)> = session.rows(&select).await?.pop();
-        Ok(row.map(|(at, rows)| Landed { at, rows: rows.unsigned_abs() }))
+        let row: Option<(String, String, String)> = session.rows(&select).await?.pop();
+        row.map(|(version, rows, at)| ledger::landed(table, [&version, &rows, &at])).transpose()
     }
 }

@@ -35,7 +35,7 @@ pub(super) async fn begin(server: &Server, request: &LoadRequest) -> Result<Begu
     session.use_usual_zone().await?;
     if let (Some(row), Some(entry)) = (&ledger, &request.ledger)
         && let Some(landed) = row.claim(&mut session, &destination.relation.sql).await?
-        && !entry.force
+        && entry.is_met_by(&landed)
     {
         session.close().await;
         return Ok(Begun::Landed(landed));
@@ -137,7 +137,7 @@ impl Load for Loading {
 
     async fn commit(self: Box<Self>) -> Result<()> {
         let State::Finished(mut session) = self.state else { return Err(out_of_order()) };
-        session.run("COMMIT").await.map_err(|error| error.during("commit to", &self.table))?;
+        session.run("COMMIT").await?;
         session.close().await;
         Ok(())
     }

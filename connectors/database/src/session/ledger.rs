@@ -45,20 +45,31 @@ pub async fn start(session: &mut dyn Session, request: &LoadRequest) -> Result<S
         "INSERT INTO {table} (target_table, export_key, format_version, row_count, landed_at) \
          VALUES (?, ?, {FORMAT_VERSION}, 0, '-')"
     );
-    let update = format!("UPDATE {table} SET target_table = ? WHERE export_key = ?");
-    let values = [text_parameter(&request.table), text_parameter(&entry.key)];
+    let update = format!(
+        "UPDATE {table} SET target_table = ?, landed_at = '-' WHERE export_key = ? AND landed_at = ?"
+    );
     let mut has_collided = false;
     loop {
+        let mut values = vec![text_parameter(&request.table), text_parameter(&entry.key)];
         let claim = match look_up(session, &table, &entry.key).await? {
-            Some(landed) if !entry.force => return Ok(Start::Landed(landed)),
-            Some(_) => &update,
+            Some(landed) if entry.is_met_by(&landed) => return Ok(Start::Landed(landed)),
+            Some(_) => {
+                values.extend(entry.replaces.as_deref().map(text_parameter));
+                &update
+            }
             None => &insert,
         };
         session.begin().await?;
         match session.execute(claim, &values).await {
-            Ok(_) => return Ok(Start::Claimed(Claim(Some((table, entry.key.clone()))))),
-            // The insert waited for another load of this key, which has now committed.
-            Err(LoadError::Rejected(_)) if !has_collided => session.rollback().await?,
+            Ok(rows) if rows > 0 || *claim == insert => {
+                return Ok(Start::Claimed(Claim(Some((table, entry.key.clone())))));
+            }
+            // The claim waited for another load of this key, which has now committed.
+            Ok(_) | Err(LoadError::Rejected(_)) if !has_collided => session.rollback().await?,
+            Ok(_) => {
+                let problem = format!("this export's row in {table} cannot be written");
+                return Err(Error::new(ErrorKind::Conflict, problem));
+            }
             Err(error) => return Err(failure(error)),
         }
         has_collided = true;
@@ -81,14 +92,6 @@ async fn find_or_create(session: &mut dyn Session, name: &TableName) -> Result<S
 async fn look_up(session: &mut dyn Session, table: &str, key: &str) -> Result<Option<Landed>> {
     let sql =
         format!("SELECT format_version, row_count, landed_at FROM {table} WHERE export_key = ?");
-    let Some(row) = session.rows(&sql, &[text_parameter(key)]).await?.pop() else {
-        return Ok(None);
-    };
-    match (field(&row, 0).parse(), field(&row, 1).parse()) {
-        (Ok(FORMAT_VERSION), Ok(rows)) => Ok(Some(Landed { at: field(&row, 2).to_owned(), rows })),
-        _ => {
-            let message = format!("{table} has a row for {key} that only a newer tiercel can read");
-            Err(Error::new(ErrorKind::Unsupported, message))
-        }
-    }
+    let row = session.rows(&sql, &[text_parameter(key)]).await?.pop();
+    row.map(|row| ledger::landed(table, [0, 1, 2].map(|index| field(&row, index)))).transpose()
 }

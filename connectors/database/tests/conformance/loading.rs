@@ -124,10 +124,18 @@ pub async fn a_load_lands_once_unless_forced(scene: Scene) {
     let again =
         LoadRequest { table: scene.table.clone(), mode: Insert, ledger: Some(entry.clone()) };
     assert!(matches!(scene.database.load(&again).await.unwrap(), Begun::Landed(l) if l == landed));
-    for other in [LedgerEntry { force: true, ..entry }, scene.ledger("IT'S \\ ONCE")] {
+    let forced = LedgerEntry { replaces: Some(landed.at), ..entry };
+    for other in [forced.clone(), scene.ledger("IT'S \\ ONCE")] {
         complete(scene.begin(Insert, Some(other)).await, &batches).await.unwrap();
     }
     assert_eq!(scene.rows().await.len(), 6);
+    let forced_again = LoadRequest { ledger: Some(forced.clone()), ..again };
+    assert!(matches!(scene.database.load(&forced_again).await.unwrap(), Begun::Landed(_)));
+
+    let table = &forced.table;
+    scene.run(&format!("UPDATE {table} SET format_version = 2")).await;
+    let error = scene.database.landed(&forced).await.unwrap_err();
+    assert!(error.to_string().contains("a newer tiercel"), "{error}");
 }
 
 pub async fn an_abandoned_load_leaves_no_ledger_row(scene: Scene) {
@@ -140,4 +148,22 @@ pub async fn an_abandoned_load_leaves_no_ledger_row(scene: Scene) {
     assert_eq!(scene.database.landed(&entry).await.unwrap(), None);
     complete(scene.begin(Insert, Some(entry)).await, &batches).await.unwrap();
     assert_eq!(scene.rows().await, ["1"]);
+}
+
+/// Plain, and then forced. `is_waiting` ends once a load waits for another's row in the ledger.
+pub async fn race_for_one_key(scene: &Scene, is_waiting: impl AsyncFn()) {
+    scene.create(r#""id" BIGINT"#, "").await;
+    let (batches, mut entry) = ([scene.batch(&["id"], &["1"]).await], scene.ledger("once"));
+    for landings in [1, 2] {
+        let first = scene.begin(Insert, Some(entry.clone())).await;
+        let ledger = Some(entry.clone());
+        let request = LoadRequest { table: scene.table.clone(), mode: Insert, ledger };
+        let (second, _) = tokio::join!(scene.database.load(&request), async {
+            is_waiting().await;
+            complete(first, &batches).await.unwrap()
+        });
+        let Begun::Landed(landed) = second.unwrap() else { panic!("both would land") };
+        assert_eq!((landed.rows, scene.rows().await.len()), (1, landings));
+        entry.replaces = Some(landed.at);
+    }
 }

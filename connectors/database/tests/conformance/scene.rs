@@ -123,7 +123,7 @@ impl Scene {
     }
 
     pub fn ledger(&self, key: &str) -> LedgerEntry {
-        LedgerEntry { table: format!("{}_ledger", self.table), key: key.into(), force: false }
+        LedgerEntry { table: format!("{}_ledger", self.table), key: key.into(), replaces: None }
     }
 
     pub async fn begin(&self, mode: WriteMode, ledger: Option<LedgerEntry>) -> Box<dyn Load> {

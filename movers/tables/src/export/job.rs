@@ -39,10 +39,20 @@ impl Job<'_> {
         self.context.unless_cancelled(Box::pin(self.begin(ledger))).await
     }
 
-    /// It is not cancelled once it has begun, so that its outcome is known.
-    pub(crate) async fn commit(&self, load: Box<dyn Load>) -> Result<()> {
+    /// It is not cancelled once it has begun, so that its outcome is known if the connection lasts.
+    /// `lands_once` says that the ledger would stop a rerun.
+    pub(crate) async fn commit(&self, load: Box<dyn Load>, lands_once: bool) -> Result<()> {
         self.context.may_change()?;
-        load.commit().await
+        let Err(error) = load.commit().await else { return Ok(()) };
+        let error = error.during("commit to", &self.request.table);
+        if !error.is_transient() {
+            return Err(error);
+        }
+        let rerun = match lands_once {
+            true => "a rerun sends them only if they have not",
+            false => "a rerun would send them again, so look in the table first",
+        };
+        Err(Error::new(error.kind(), format!("{error}; the rows may have landed, and {rerun}")))
     }
 
     async fn begin(&self, ledger: Option<LedgerEntry>) -> Result<Begun> {
@@ -55,8 +65,9 @@ impl Job<'_> {
             notes: database.notes().to_vec(),
             ..ExportReport::default()
         };
-        if let Some(entry) = ledger.as_ref().filter(|entry| !entry.force)
+        if let Some(entry) = &ledger
             && let Some(landed) = database.landed(entry).await?
+            && entry.is_met_by(&landed)
         {
             return Ok(already(landed, report));
         }

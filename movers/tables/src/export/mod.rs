@@ -53,11 +53,16 @@ pub async fn export(
     };
     let (origin, connection, request) = context.unless_cancelled(prepare).await?;
     let request = &request;
-    let ledger = request.once.as_ref().map(|name| ledger_entry(request, &format!("once {name}")));
-    let job = Job { context, database: &*connection.database, request, origin: &origin, progress };
+    let database = &*connection.database;
+    let mut ledger = request.once.as_ref().map(|it| ledger_entry(request, &format!("once {it}")));
+    if let Some(entry) = ledger.as_mut().filter(|_| request.force) {
+        entry.replaces = context.unless_cancelled(database.landed(entry)).await?.map(|it| it.at);
+    }
+    let lands_once = ledger.is_some() && !request.force;
+    let job = Job { context, database, request, origin: &origin, progress };
     match job.load(ledger).await? {
         Begun::Over(report) => Ok(report),
-        Begun::Loaded(load, report) => job.commit(load).await.map(|()| report),
+        Begun::Loaded(load, report) => job.commit(load, lands_once).await.map(|()| report),
     }
 }
 
@@ -80,7 +85,7 @@ pub(crate) fn ledger_entry(request: &ExportRequest, name: &str) -> LedgerEntry {
         key = key.chars().filter(char::is_ascii).take(LONGEST_KEY - hash.len() - 1).collect();
         key = format!("{key} {hash}");
     }
-    LedgerEntry { table: request.ledger_table.clone(), key, force: request.force }
+    LedgerEntry { table: request.ledger_table.clone(), key, replaces: None }
 }
 
 #[cfg(test)]

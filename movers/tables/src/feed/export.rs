@@ -89,6 +89,11 @@ impl FeedExport {
         self.ground.slot(time)
     }
 
+    /// Whether its rows may replace others. Only the table can say that they will not.
+    pub fn may_update(&self) -> bool {
+        self.request.mode != WriteMode::Insert
+    }
+
     /// `None` if the instance is no longer ready.
     pub async fn run(
         &self,
@@ -141,11 +146,9 @@ impl FeedExport {
         let connection = context.unless_cancelled(connecting).await?;
         let database = &*connection.database;
         let mut ledger = self.ledger_entry(&request, slot, receipt.as_ref());
-        let mut replaces = None;
-        if let Some(entry) = ledger.as_mut().filter(|entry| entry.force) {
-            replaces = context.unless_cancelled(database.landed(entry)).await?.map(|it| it.at);
-            let landed_at = replaces.as_ref().and_then(|at| at.parse().ok());
-            entry.force = landed_at.is_none_or(|at| order.repeats(at));
+        if let Some(entry) = ledger.as_mut().filter(|_| order.is_forced) {
+            let landed = context.unless_cancelled(database.landed(entry)).await?.map(|it| it.at);
+            entry.replaces = landed.filter(|at| at.parse().ok().is_none_or(|at| order.repeats(at)));
         }
         context.unless_cancelled(self.fit_to_table(database, &mut request)).await?;
         let updates = request.mode != WriteMode::Insert;
@@ -163,8 +166,8 @@ impl FeedExport {
         let sent = Sent {
             database: database.location().to_owned(),
             table: request.table.clone(),
+            replaces: ledger.as_ref().and_then(|entry| entry.replaces.clone()),
             ledger: ledger.map(|entry| (entry.table, entry.key)),
-            replaces,
             written: (context.clock)(),
             rows: report.rows,
             files: report.files,
@@ -174,9 +177,9 @@ impl FeedExport {
         let is_needed = self.needs_receipt || updates;
         if sent.ledger.is_some() {
             self.write_receipt(context, (records, slot), &sent, &origin, is_needed).await?;
-            job.commit(load).await?;
+            job.commit(load, true).await?;
         } else {
-            job.commit(load).await?;
+            job.commit(load, false).await?;
             // Stopping here would send it again.
             let context = Context { cancel: Default::default(), ..context.clone() };
             self.write_receipt(&context, (records, slot), &sent, &origin, is_needed).await?;
@@ -233,7 +236,7 @@ impl FeedExport {
         let Ground { feed, site, .. } = &self.ground;
         let time = slot.time.strftime("%Y-%m-%d %H:%M");
         let entry = ledger_entry(request, &format!("feed {feed} on {} at {time}", site.cluster()));
-        let is_known = receipt.is_some_and(|it| it.header.ledger.is_some()) && !entry.force;
+        let is_known = receipt.is_some_and(|it| it.header.ledger.is_some()) && !request.force;
         (self.has_ledger || is_known).then_some(entry)
     }
 

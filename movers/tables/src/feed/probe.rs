@@ -42,6 +42,6 @@ impl FeedExport {
 
     /// Whether it fails if it cannot keep its receipts beside the data.
     pub fn needs_receipts(&self) -> bool {
-        self.needs_receipt || self.request.mode != tiercel_database::WriteMode::Insert
+        self.needs_receipt || self.may_update()
     }
 }

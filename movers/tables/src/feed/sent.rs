@@ -46,7 +46,7 @@ impl Sent {
     }
 
     pub(super) fn ledger_entry(&self) -> Option<LedgerEntry> {
-        self.ledger.clone().map(|(table, key)| LedgerEntry { table, key, force: false })
+        self.ledger.clone().map(|(table, key)| LedgerEntry { table, key, replaces: None })
     }
 }
 

@@ -1,10 +1,10 @@
 use tiercel_core::ErrorKind;
+use tiercel_database::LoadRequest;
 use tiercel_database::WriteMode::{AllowInsert, Insert};
-use tiercel_database::{Begun, LoadRequest};
 
 use super::demote;
-use crate::loading::upsert;
-use crate::scene::{Scene, complete, names};
+use crate::loading::{race_for_one_key, upsert};
+use crate::scene::{Scene, names};
 
 pub async fn what_a_lax_server_would_change_is_refused(mut scene: Scene) {
     for (sql_type, good, bad) in [
@@ -101,16 +101,8 @@ pub async fn statements_stay_within_the_packet_limit(scene: Scene) {
 }
 
 pub async fn of_two_loads_at_once_only_one_lands(scene: Scene) {
-    scene.create("id INT", "").await;
-    let (batches, entry) = ([scene.batch(&["id"], &["1"]).await], scene.ledger("once"));
-    let first = scene.begin(Insert, Some(entry.clone())).await;
-    let request = LoadRequest { table: scene.table.clone(), mode: Insert, ledger: Some(entry) };
-    let claiming =
-        "SELECT id FROM information_schema.PROCESSLIST WHERE info LIKE 'INSERT INTO `$t%'";
-    let finish_once_awaited = async {
-        while scene.read(&scene.query(claiming)).await.is_empty() {}
-        complete(first, &batches).await.unwrap();
-    };
-    let (second, ()) = tokio::join!(scene.database.load(&request), finish_once_awaited);
-    assert!(matches!(second.unwrap(), Begun::Landed(landed) if landed.rows == 1));
+    let claims = "info LIKE 'INSERT INTO `$t%' OR info LIKE 'UPDATE `$t%'";
+    let claims =
+        scene.query(&format!("SELECT id FROM information_schema.PROCESSLIST WHERE {claims}"));
+    race_for_one_key(&scene, async || while scene.read(&claims).await.is_empty() {}).await;
 }

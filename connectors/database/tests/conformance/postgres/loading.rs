@@ -1,10 +1,10 @@
 use tiercel_core::ErrorKind;
 use tiercel_database::WriteMode::Insert;
-use tiercel_database::{Begun, LoadError, LoadRequest};
+use tiercel_database::{LoadError, LoadRequest};
 
 use super::{await_connections, demote, samples, scene};
-use crate::loading::{BOTH, PEOPLE, upsert};
-use crate::scene::{batches, complete, lines};
+use crate::loading::{BOTH, PEOPLE, race_for_one_key, upsert};
+use crate::scene::{batches, lines};
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
@@ -122,15 +122,8 @@ async fn a_view_and_a_table_with_row_security_can_be_loaded() {
 #[ignore = "needs PostgreSQL"]
 async fn of_two_loads_at_once_under_one_key_the_second_waits_and_yields() {
     let scene = scene();
-    scene.create("id int", "").await;
-    let (batch, entry) = ([scene.batch(&["id"], &["1"]).await], scene.ledger("once"));
-    let first = scene.begin(Insert, Some(entry.clone())).await;
-    let request = LoadRequest { table: scene.table.clone(), mode: Insert, ledger: Some(entry) };
-    let (second, _) = tokio::join!(scene.database.load(&request), async {
-        await_connections(&scene, "wait_event_type = 'Lock' AND query LIKE '%$t%'", 1).await;
-        complete(first, &batch).await.unwrap()
-    });
-    assert!(matches!(second.unwrap(), Begun::Landed(landed) if landed.rows == 1));
+    let waiting = "wait_event_type = 'Lock' AND query LIKE '%$t%'";
+    race_for_one_key(&scene, async || await_connections(&scene, waiting, 1).await).await;
 }
 
 #[tokio::test]
