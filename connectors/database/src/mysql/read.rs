@@ -26,6 +26,8 @@ use crate::{Column, Kind, OnInvalid, ReadRequest, Reading, Source, default_split
 
 /// Below this, one connection is done before several have begun.
 const ROWS_WORTH_SPLITTING: u64 = 100_000;
+/// How long the table's writers wait at most, should our connection stall while it has the lock.
+const LOCK_SECONDS: u64 = 30;
 
 pub async fn plan(settings: &Arc<Settings>, request: &ReadRequest) -> Result<Reading> {
     let mut request = request.clone();
@@ -90,12 +92,18 @@ async fn readers(
     }
     let settings = planner.settings.clone();
     let mut readers = try_join_all((0..count).map(|_| reader(&settings))).await?;
-    let shared = match table {
-        Some(table) => Some(share_snapshot(&mut planner, table, &mut readers).await),
+    let locked = match table {
+        Some(table) => Some(lock(&mut planner, table).await),
         None => None,
     };
+    if let Some(Ok(())) = locked {
+        let begin = "START TRANSACTION WITH CONSISTENT SNAPSHOT";
+        try_join_all(readers.iter_mut().map(|reader| reader.run(begin))).await?;
+        // This fails if the lock has lapsed meanwhile.
+        planner.run("UNLOCK TABLES").await?;
+    }
     planner.close().await;
-    let reason = match shared {
+    let reason = match locked {
         Some(Ok(())) => return Ok((readers, None)),
         Some(Err(error)) if error.is(ErrorKind::TimedOut) => {
             "a writer kept the table from being locked"
@@ -110,19 +118,13 @@ async fn readers(
     Ok((readers, Some(format!("read in one split, to keep to one snapshot: {reason}"))))
 }
 
-async fn share_snapshot(
-    locker: &mut Connection,
-    table: &str,
-    readers: &mut [Connection],
-) -> Result<()> {
+async fn lock(locker: &mut Connection, table: &str) -> Result<()> {
     // With autocommit on, MariaDB's lock does not wait for a writer that has yet to commit. New
     // writers queue behind a waiting lock, so the wait is short.
     locker.run("SET autocommit = 0, lock_wait_timeout = 1, innodb_lock_wait_timeout = 1").await?;
-    locker.run("SET innodb_table_locks = 1").await?;
-    locker.run(&format!("LOCK TABLES {table} READ")).await?;
-    let begin = "START TRANSACTION WITH CONSISTENT SNAPSHOT";
-    try_join_all(readers.iter_mut().map(|reader| reader.run(begin))).await?;
-    locker.run("UNLOCK TABLES").await
+    let seconds = locker.settings.endpoint.options.stall_timeout.as_secs().clamp(1, LOCK_SECONDS);
+    locker.run(&format!("SET innodb_table_locks = 1, wait_timeout = {seconds}")).await?;
+    locker.run(&format!("LOCK TABLES {table} READ")).await
 }
 
 type Replies<'a> = BoxStream<'a, Result<Either<MySqlQueryResult, MySqlRow>, sqlx::Error>>;

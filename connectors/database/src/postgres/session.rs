@@ -14,7 +14,7 @@ use crate::backend::{self, Cell, Dialect, Probe, Value};
 use crate::{Column, Kind};
 
 /// What every transaction sets, each with the first server version that knows it.
-const SETTINGS: [(u32, &str); 8] = [
+const SETTINGS: [(u32, &str); 11] = [
     (0, "client_encoding = 'UTF8'"),
     (0, "DateStyle = 'ISO'"),
     (0, "IntervalStyle = 'postgres'"),
@@ -24,6 +24,11 @@ const SETTINGS: [(u32, &str); 8] = [
     (0, "synchronize_seqscans = off"),
     // We may be slow to take or to give rows.
     (0, "idle_in_transaction_session_timeout = 0"),
+    // So the server must find out by itself that our machine has gone, or it keeps our locks for
+    // hours. Its probes also keep a firewall from forgetting a quiet connection: sqlx sends none.
+    (0, "tcp_keepalives_idle = 60"),
+    (0, "tcp_keepalives_interval = 10"),
+    (0, "tcp_keepalives_count = 24"),
     // So that a server which is sorting, or waiting for a lock, notices that we have gone.
     (140_000, "client_connection_check_interval = 1000"),
 ];
@@ -103,12 +108,14 @@ impl Session {
     pub async fn begin(&mut self, mode: &str) -> Result<()> {
         let known = SETTINGS.iter().filter(|(since, _)| *since <= self.version());
         let settings: Vec<_> = known.map(|(_, setting)| format!("SET LOCAL {setting}")).collect();
-        if self.run(&format!("BEGIN {mode}; {}", settings.join("; "))).await.is_err() {
+        match self.run(&format!("BEGIN {mode}; {}", settings.join("; "))).await {
             // A server on Windows refuses the last one.
-            let portable = settings[..SETTINGS.len() - 1].join("; ");
-            self.run(&format!("ROLLBACK; BEGIN {mode}; {portable}")).await?;
+            Err(error) if !error.is_transient() => {
+                let portable = settings[..SETTINGS.len() - 1].join("; ");
+                self.run(&format!("ROLLBACK; BEGIN {mode}; {portable}")).await.map(drop)
+            }
+            outcome => outcome.map(drop),
         }
-        Ok(())
     }
 
     /// Until the transaction ends.

@@ -9,6 +9,7 @@ use percent_encoding::percent_decode_str;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteConnection, SqliteJournalMode};
 use sqlx::{AssertSqlSafe, ConnectOptions as _, Executor};
 use tiercel_core::{Error, ErrorKind, Result};
+use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::{QUOTE, catalog, keys, values};
 use crate::backend::{TableName, ledger, misuse};
@@ -18,6 +19,8 @@ use crate::{ConnectOptions, LoadError, Rejection};
 const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
 /// Rows wait here whatever their size, so it is short.
 const QUEUED_ROWS: usize = 32;
+/// Of SQLite's machine: about a millisecond's worth.
+const STEPS_BETWEEN_LOOKS: i32 = 100_000;
 
 pub struct Settings {
     pub endpoint: Endpoint,
@@ -110,6 +113,8 @@ pub enum Access {
 pub struct Connection {
     pub raw: SqliteConnection,
     pub settings: Arc<Settings>,
+    /// sqlx's thread would run a statement to its end, and keep the file locked that long.
+    _interrupter: DropGuard,
 }
 
 impl Connection {
@@ -124,8 +129,16 @@ impl Connection {
                 Access::Write if settings.wants_wal => options.journal_mode(SqliteJournalMode::Wal),
                 Access::Write => options,
             };
-            let raw = options.connect().await.map_err(|error| failure(settings.classify(error)))?;
-            let mut connection = Self { raw, settings: settings.clone() };
+            let failed = |error| failure(settings.classify(error));
+            let mut raw = options.connect().await.map_err(failed)?;
+            let dropped = CancellationToken::new();
+            let _interrupter = dropped.clone().drop_guard();
+            let goes_on = move || !dropped.is_cancelled();
+            raw.lock_handle()
+                .await
+                .map_err(failed)?
+                .set_progress_handler(STEPS_BETWEEN_LOOKS, goes_on);
+            let mut connection = Self { raw, settings: settings.clone(), _interrupter };
             for statement in &settings.endpoint.options.setup {
                 connection.run(statement).await?;
             }

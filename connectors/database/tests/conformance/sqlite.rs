@@ -160,3 +160,23 @@ async fn a_missing_or_foreign_file_is_named_and_left_alone() {
     }
     assert!(!missing.exists());
 }
+
+#[tokio::test]
+async fn dropping_an_endless_statement_frees_the_file() {
+    let scene = scene();
+    scene.create("id INT", "").await;
+    let endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) \
+                   INSERT INTO $t SELECT i FROM n WHERE i = 1";
+    let file = scene.database.location().trim_start_matches("sqlite:");
+    let is_writing = async {
+        while !std::fs::exists(format!("{file}-journal")).unwrap() {
+            tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+        }
+    };
+    tokio::select! {
+        () = scene.run(endless) => panic!("it ended"),
+        () = is_writing => {}
+    }
+    scene.insert("(2)").await;
+    assert_eq!(scene.rows().await, ["2"]);
+}

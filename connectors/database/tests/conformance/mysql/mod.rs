@@ -24,6 +24,7 @@ macro_rules! peculiarities {
                 reading::each_kind_of_stamp_is_compared_with_its_own_clock,
                 reading::a_large_table_is_split_unasked_if_it_can_be_locked,
                 reading::an_open_write_leaves_one_split,
+                reading::a_lock_whose_holder_is_cut_off_lapses,
                 reading::a_killed_read_is_an_error_and_not_a_short_result,
                 reading::a_silent_server_times_out,
                 reading::a_row_longer_than_a_packet_is_whole,

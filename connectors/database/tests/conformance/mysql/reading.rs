@@ -3,6 +3,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use futures::{StreamExt, TryStreamExt};
 use tiercel_core::ErrorKind;
 use tiercel_database::{IncrementalMode, Kind, OnInvalid, ReadRequest, WriteMode};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
 
 use super::demote;
 use crate::incremental::{from_start, next};
@@ -102,6 +104,44 @@ pub async fn an_open_write_leaves_one_split(scene: Scene) {
     assert_eq!(lines(&batches(reading).await.unwrap()).len(), 10);
 }
 
+/// Passes a connection on until its client sends `words`. The server then hears nothing, not even
+/// that the client has gone.
+async fn relay_until(words: &[u8], client: TcpStream, server: String) -> std::io::Result<()> {
+    let (mut from_server, mut to_server) = TcpStream::connect(server).await?.into_split();
+    let (mut from_client, mut to_client) = client.into_split();
+    tokio::spawn(async move { tokio::io::copy(&mut from_server, &mut to_client).await });
+    let mut sent = Vec::new();
+    while from_client.read_buf(&mut sent).await? > 0 {
+        if sent.ends_with(words) {
+            std::future::pending::<()>().await;
+        }
+        to_server.write_all(&sent).await?;
+        sent.clear();
+    }
+    Ok(())
+}
+
+pub async fn a_lock_whose_holder_is_cut_off_lapses(mut scene: Scene) {
+    number(&scene, 1).await;
+    let (direct, listener) =
+        (scene.database.clone(), TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let server = direct.location().split('/').nth(2).unwrap().to_owned();
+    let url =
+        scene.subject.options.url.replace(&server, &listener.local_addr().unwrap().to_string());
+    scene.reconnect(|options| options.url = url + "?useSSL=false&socketTimeout=1000");
+    tokio::spawn(async move {
+        while let Ok((client, _)) = listener.accept().await {
+            tokio::spawn(relay_until(b"UNLOCK TABLES", client, server.clone()));
+        }
+    });
+    let request = ReadRequest { splits: Some(2), ..scene.request() };
+    if let Ok(reading) = scene.database.read(&request).await {
+        assert_eq!(reading.splits.len(), 1, "the lock was not known to have lasted");
+    }
+    let insert = scene.spell("SET lock_wait_timeout = 60; INSERT INTO $t VALUES (10)");
+    direct.execute(&insert).await.unwrap();
+}
+
 pub async fn a_killed_read_is_an_error_and_not_a_short_result(scene: Scene) {
     number(&scene, 3).await;
     let request = scene.query("SELECT CONNECTION_ID(), REPEAT('x', 999) FROM $t a, $t b");
@@ -114,7 +154,7 @@ pub async fn a_killed_read_is_an_error_and_not_a_short_result(scene: Scene) {
 
 pub async fn a_silent_server_times_out(mut scene: Scene) {
     scene.reconnect(|options| options.url += "?socketTimeout=1500");
-    let error = scene.try_read(&scene.query("SELECT SLEEP(20)")).await.unwrap_err();
+    let error = scene.try_read(&scene.query("SELECT SLEEP(600)")).await.unwrap_err();
     assert!(error.is(ErrorKind::TimedOut), "{error}");
 }
 

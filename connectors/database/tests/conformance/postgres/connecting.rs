@@ -36,6 +36,12 @@ async fn jdbc_options_reach_the_server() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
+async fn the_server_probes_a_quiet_connection() {
+    assert_eq!(select("", "current_setting('tcp_keepalives_idle')").await.unwrap(), "60");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_silent_server_times_out() {
     let error = select("socketTimeout=1", "pg_sleep(600)::text").await.unwrap_err();
     assert!(error.is(ErrorKind::TimedOut), "{error}");
