@@ -47,7 +47,7 @@ import java.util.concurrent.LinkedBlockingQueue;
 public final class Bridge {
     private static final byte NULL = 0, NUMBER = 1, REAL = 2, TEXT = 3, BYTES = 4;
     private static final long DONE = 0, ROWS = 1, FAILED = 2;
-    private static final long GRACE_MILLIS = 5000;
+    private static final long GRACE_MILLIS = 30_000;
     private static final int FIRST_FETCH = 8, LARGEST_FETCH = 2000;
 
     private final OutputStream socket = new FileOutputStream(FileDescriptor.in);
@@ -89,9 +89,12 @@ public final class Bridge {
     private void end() {
         Thread abandon = new Thread(() -> {
             attempt(() -> running.cancel());
-            attempt(this::disconnect);
-            // An embedded database may have a shutdown hook that saves its files.
-            System.exit(0);
+            // No request may run between the rollback and the close, which could commit it.
+            synchronized (this) {
+                attempt(this::disconnect);
+                // An embedded database may have a shutdown hook that saves its files.
+                System.exit(0);
+            }
         });
         attempt(() -> {
             abandon.start();
@@ -108,7 +111,7 @@ public final class Bridge {
         connection.close();
     }
 
-    private void answer(Request request) {
+    private synchronized void answer(Request request) {
         try {
             reply.start(DONE);
             perform(request);
