@@ -18,7 +18,7 @@ use crate::files::{Files, SUCCESS, pair};
 use crate::hive::Registration;
 
 /// What clearing up after a failure may take. The next import clears what is left.
-const PATIENCE: Duration = Duration::from_secs(5);
+const PATIENCE: Duration = Duration::from_secs(20);
 /// A longer line could not be read back.
 const LONGEST_HEADER: u64 = 7 * MIB;
 

@@ -8,13 +8,14 @@ use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
 use futures::stream::FuturesUnordered;
-use futures::{FutureExt, StreamExt, TryStreamExt};
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 use tiercel_copy::Context;
-use tiercel_core::{Error, MIB, Result};
+use tiercel_core::{Error, ErrorKind, MIB, Result};
 use tiercel_database::Batches;
 use tiercel_formats::{Clashes, Format, WRITER_MEMORY, WriteOptions, Writer};
 use tiercel_storage::{Entry, Location, Payload, StorePath};
 use tokio::sync::mpsc::{Receiver, Sender, channel};
+use tokio_util::sync::CancellationToken;
 
 use super::piles;
 use super::upload::{Cutter, Outgoing, PART};
@@ -103,7 +104,8 @@ impl Output {
         }
     }
 
-    /// Each lane comes with its folder.
+    /// Each lane comes with its folder. When one fails the others stop, but every write that has
+    /// begun is waited for, or its file could appear after the stage has been cleared.
     async fn write_in(
         self: &Arc<Self>,
         lanes: Vec<(String, Batches)>,
@@ -116,21 +118,25 @@ impl Output {
             Format::Parquet | Format::Orc => WRITER_MEMORY as u64 + 24 * MIB,
             _ => 16 * MIB,
         };
+        let failed = CancellationToken::new();
         let run = |((folder, rows), number): ((String, Batches), u64)| {
-            let (output, sieve) = (self.clone(), sieve.clone());
+            let (output, sieve, failed) = (self.clone(), sieve.clone(), failed.clone());
             async move {
                 let memory = source_memory + encoder + IN_FLIGHT;
-                let _reservation = output.context.budget.reserve(memory).await?;
-                output.lane(rows, (StorePath::new(folder), number), sieve).await
+                let _reservation = unless(&failed, output.context.budget.reserve(memory)).await?;
+                output.lane(rows, (StorePath::new(folder), number), sieve, failed).await
             }
             .boxed()
         };
         let mut lanes: FuturesUnordered<_> = lanes.into_iter().zip(first..).map(run).collect();
-        let mut all = Written::default();
+        let (mut all, mut errors) = (Written::default(), Vec::new());
         while let Some(written) = lanes.next().await {
-            all.add(written?);
+            match written {
+                Ok(written) => all.add(written),
+                Err(error) => errors.push(error),
+            }
         }
-        Ok(all)
+        errors.into_iter().min_by_key(is_echo).map_or(Ok(all), Err)
     }
 
     /// A file without rows, which still tells a reader the schema.
@@ -147,12 +153,14 @@ impl Output {
         mut rows: Batches,
         (folder, number): (StorePath, u64),
         sieve: Sieve,
+        failed: CancellationToken,
     ) -> Result<Written> {
         let (to_encoder, batches) = channel(QUEUED_BATCHES);
         let (to_store, pieces) = channel(QUEUED_PARTS);
+        let another_failed = failed.clone();
         let reading = spawn(async move {
             loop {
-                let batch = rows.try_next().await?;
+                let batch = unless(&another_failed, rows.try_next()).await?;
                 let is_over = batch.is_none();
                 if to_encoder.send(batch).await.is_err() || is_over {
                     return Ok(());
@@ -160,11 +168,19 @@ impl Output {
             }
         });
         let encoder = self.clone();
-        let encoding = blocking(move || Ok(encoder.encode(batches, &sieve, &to_store)));
-        let ((), encoded, files) =
-            futures::try_join!(reading, encoding, self.store(pieces, &folder, number))?;
-        // Looked at last: when another step fails, the encoder only sees its channel close.
-        Ok(Written { files, ..encoded? })
+        let encoding = blocking(move || encoder.encode(batches, &sieve, &to_store));
+        let stop = |_: &Error| failed.cancel();
+        match futures::join!(
+            reading.inspect_err(stop),
+            encoding.inspect_err(stop),
+            self.store(pieces, (&folder, number), &failed).inspect_err(stop),
+        ) {
+            (Ok(()), Ok(encoded), Ok(files)) => Ok(Written { files, ..encoded }),
+            (read, encoded, stored) => {
+                let errors = [read.err(), encoded.err(), stored.err()].into_iter().flatten();
+                Err(errors.min_by_key(is_echo).unwrap_or_else(Error::cancelled))
+            }
+        }
     }
 
     /// `batches` ends with `None`, or else it was cut short.
@@ -205,11 +221,11 @@ impl Output {
     async fn store(
         &self,
         mut pieces: Receiver<Piece>,
-        folder: &StorePath,
-        first: u64,
+        (folder, first): (&StorePath, u64),
+        failed: &CancellationToken,
     ) -> Result<Vec<Entry>> {
         let (mut files, mut open) = (Vec::new(), None);
-        while let Some(piece) = pieces.recv().await {
+        while let Some(piece) = unless(failed, pieces.recv().map(Ok)).await? {
             let (name, mut file) = open.take().unwrap_or_else(|| {
                 let is_first = files.is_empty();
                 let number = if is_first { first } else { self.next_number.fetch_add(1, Relaxed) };
@@ -244,6 +260,15 @@ impl Output {
     fn name(&self, number: u64) -> StorePath {
         StorePath::new(format!("{STEM}{number:05}{}{}", self.tag, self.options.extension()))
     }
+}
+
+async fn unless<T>(failed: &CancellationToken, work: impl Future<Output = Result<T>>) -> Result<T> {
+    failed.run_until_cancelled(work).await.unwrap_or_else(|| Err(Error::cancelled()))
+}
+
+/// Whether it only says that some other step has failed.
+fn is_echo(error: &Error) -> bool {
+    error.is(ErrorKind::Cancelled)
 }
 
 #[cfg(test)]
