@@ -32,11 +32,19 @@ def check(rows: list[dict[str, Any]], *, zoned: bool) -> None:
 for folder in ("parquet", "zstd", "hive"):
     table = parquet.read_table(folder, coerce_int96_timestamp_unit="us")
     check(table.to_pylist(), zoned=folder != "hive")
-    parquet.write_to_dataset(table, f"pyarrow-{folder}")
+    parquet.write_to_dataset(table, f"pyarrow-{folder}", write_page_checksum=True)
 
     relation = duckdb.sql(f"from '{folder}/*.parquet'")
     check(relation.to_arrow_table().to_pylist(), zoned=folder != "hive")
     relation.write_parquet(f"duckdb-{folder}.parquet")
+
+# A value that has changed since its page's checksum was taken.
+names = parquet.read_table("parquet", columns=["name"])
+parquet.write_table(
+    names, "rotten.parquet", compression="none", write_statistics=False, write_page_checksum=True
+)
+rotten = Path("rotten.parquet")
+rotten.write_bytes(rotten.read_bytes().replace(b"Zo\xc3\xab", b"Jo\xc3\xab"))
 
 as_text = "all_varchar = true, allow_quoted_nulls = false"
 duckdb.sql(f"from read_csv('csv/*.csv.gz', {as_text})").write_csv("duckdb.csv")

@@ -43,6 +43,9 @@ fn pyarrow_duckdb_and_fastavro_read_every_value() {
         "fastavro.avro",
     ];
     rewrite_and_export(&scene, "TIERCEL_TEST_READERS", include_str!("readers.py"), &folders);
+    let mut rotten =
+        scene.tiercel("export", &["--table", &scene.copy, "--export-dir", "rotten.parquet"]);
+    Finished::from(rotten.output().unwrap()).exits(1).complains_of("checksum mismatch");
 }
 
 #[test]
