@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use tiercel_core::{Error, ErrorKind, Result};
 
 /// Field metadata that tells the kinds carried as strings from plain text.
-pub const KIND_KEY: &str = "tiercel.kind";
+const KIND_KEY: &str = "tiercel.kind";
 /// Field metadata with the database's own name for the type.
 pub const SQL_TYPE_KEY: &str = "tiercel.sql_type";
 
@@ -187,6 +187,11 @@ impl Description {
             let message = format!("there is no column {name}; there are {}", names.join(", "));
             Error::new(ErrorKind::Config, message)
         })
+    }
+
+    /// Sqoop's users write `orders.id` for a query's column, which outside the query is plain `id`.
+    pub fn qualified_column(&self, name: &str) -> Result<&Column> {
+        self.column(name).or_else(|_| self.column(name.rsplit('.').next().unwrap_or(name)))
     }
 }
 

@@ -40,7 +40,7 @@ mod session;
 mod sqlite;
 pub mod text;
 
-pub use column::{Column, Description, KIND_KEY, Kind, SQL_TYPE_KEY};
+pub use column::{Column, Description, Kind, SQL_TYPE_KEY};
 pub use connect::{ConnectOptions, redact};
 pub use database::Database;
 pub use identity::identity;
@@ -48,6 +48,7 @@ pub use load::{
     Begun, DEFAULT_LEDGER, Landed, LedgerEntry, Load, LoadError, LoadRequest, Loaded, Rehearsal,
     Rejection, WriteMode,
 };
+pub use open::is_built_in;
 pub use open::open;
 pub use read::{
     Batches, Incremental, IncrementalMode, OnInvalid, ReadRequest, Reading, Source, default_splits,

@@ -1,5 +1,7 @@
 use std::fmt::Display;
 
+pub(crate) use tiercel_database::backend::excerpt;
+
 use crate::Place;
 
 /// The messages leave out the file's name, which the caller knows better.
@@ -31,19 +33,4 @@ impl Error {
     pub(crate) fn line(line: u64, problem: impl Into<String>) -> Self {
         Self::Row { place: Place::Line(line), column: None, problem: problem.into() }
     }
-}
-
-/// A value as an error shows it: short, and with no control characters.
-pub(crate) fn excerpt(value: &[u8]) -> String {
-    const LONGEST: usize = 60;
-    let start = String::from_utf8_lossy(&value[..value.len().min(LONGEST)]);
-    let mut shown = String::from("`");
-    for character in start.chars() {
-        if character.is_control() {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown + if value.len() > LONGEST { "...`" } else { "`" }
 }

@@ -45,7 +45,7 @@ impl Selection {
             (None, Source::Query(query)) => subquery(query),
         };
         if let Some(name) = &request.split_by {
-            whole.column(unqualified(whole, name))?;
+            whole.qualified_column(name)?;
         }
         let filter = request.filter.iter().filter(|filter| !filter.trim().is_empty());
         Ok(Self {
@@ -86,15 +86,7 @@ impl Selection {
 
     /// Any column of the source, chosen or not.
     pub(super) fn column(&self, name: &str) -> Result<Column> {
-        self.whole.column(unqualified(&self.whole, name)).cloned()
-    }
-}
-
-/// Sqoop's users write `orders.id` for a query's column, which outside the query is plain `id`.
-fn unqualified<'a>(whole: &Description, name: &'a str) -> &'a str {
-    match name.rsplit_once('.') {
-        Some((_, last)) if whole.column(name).is_err() => last,
-        _ => name,
+        self.whole.qualified_column(name).cloned()
     }
 }
 

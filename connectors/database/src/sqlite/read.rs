@@ -29,7 +29,8 @@ pub async fn plan(settings: &Arc<Settings>, request: &ReadRequest) -> Result<Rea
         Source::Query(_) => None,
     };
     let mut selection = Selection::new(&Sql, table.as_deref(), &whole, request)?;
-    if let Some(Ok(cursor)) = request.incremental.as_ref().map(|i| whole.column(&i.column)) {
+    if let Some(incremental) = &request.incremental {
+        let cursor = whole.qualified_column(&incremental.column)?;
         check_cursor(&mut planner, &selection, cursor).await?;
     }
     selection.bound(&Sql, &mut planner, request).await?;

@@ -100,6 +100,7 @@ async fn stamps_are_ordered_as_times_to_the_microsecond() {
     assert_eq!(next(&scene, &mut position).await, ["3"]);
 
     scene.insert("(4, 1800000000)").await;
+    position.column = "t.cursor".into();
     let request = ReadRequest { incremental: Some(position), ..scene.request() };
     let error = scene.try_read(&request).await.unwrap_err();
     assert!(error.to_string().contains("holds `1800000000`"), "{error}");

@@ -6,8 +6,6 @@ use tiercel_entities::{self as entities, Access, Catalog, DatabaseKind};
 use crate::connect::misconfigured;
 use crate::{Connect, Password};
 
-const NATIVE: [&str; 5] = ["postgresql:", "postgres:", "mysql:", "mariadb:", "sqlite:"];
-
 pub(super) fn connect(catalog: &Catalog, name: &str, access: Access) -> Result<Connect> {
     let datasource = catalog.datasource(name).map_err(misconfigured)?;
     let connection = datasource.connection(access).ok_or_else(|| {
@@ -20,9 +18,8 @@ pub(super) fn connect(catalog: &Catalog, name: &str, access: Access) -> Result<C
         connect.password = Some(password(&credential.password));
     }
     // Falcon wanted a driver for every database, and those jars are long gone from many clusters.
-    let plain = url.to_ascii_lowercase();
-    let is_native = NATIVE.iter().any(|it| plain.trim_start_matches("jdbc:").starts_with(it));
-    let needs_java = !is_native || datasource.kind == DatabaseKind::Generic;
+    let needs_java =
+        !tiercel_database::is_built_in(url) || datasource.kind == DatabaseKind::Generic;
     if let Some(driver) = datasource.driver.as_ref().filter(|_| needs_java) {
         connect.driver = Some(driver.class.clone());
         connect.jars = driver.jars.clone();

@@ -14,9 +14,7 @@ impl FeedImport {
         let connection = self.request.connect.open(context, &self.ground.lookup).await?;
         let (database, wanted) = (&*connection.database, &self.request.read);
         if let Some(increment) = &self.request.increment {
-            let name = increment.column.as_str();
-            let whole = database.describe(&wanted.source).await?;
-            whole.column(name.rsplit('.').next().unwrap_or(name)).or(whole.column(name))?;
+            database.describe(&wanted.source).await?.qualified_column(&increment.column)?;
         }
         let filter = wanted.filter.as_deref().filter(|it| !it.trim().is_empty());
         let filter = Some(format!("1 = 0 AND (\n{}\n)", filter.unwrap_or("1 = 1")));

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use arrow_array::{BooleanArray, RecordBatch};
 use arrow_select::filter::filter_record_batch;
 use tiercel_core::{Error, ErrorKind, Result};
-use tiercel_database::{Column, Database, Description, Incremental, Kind, ReadRequest, Reading};
+use tiercel_database::{Database, Incremental, Kind, ReadRequest, Reading};
 
 use super::receipt::{Mark, Watermark};
 use super::ties::{Edge, Finder, MOST_TIES};
@@ -62,7 +62,7 @@ impl Window {
         let upper = upper.map(|edge| edge.ok_or_else(cannot_repeat)).transpose()?;
 
         let table = &reading.description;
-        let column = check_column(table, &increment.column);
+        let column = table.qualified_column(&increment.column).ok();
         let finder = column
             .filter(|_| self.until.is_none())
             .and_then(|column| Finder::new(table, column, increment.merge_key.is_some()));
@@ -158,11 +158,6 @@ impl Edges {
         let has_nulls = after.has_nulls || (has_seen_rows && after.to.is_none());
         (key, Watermark { given: after.given, from: after.to, to, has_nulls })
     }
-}
-
-/// As for the database, a query's `orders.id` is its column `id`.
-fn check_column<'a>(table: &'a Description, name: &str) -> Option<&'a Column> {
-    table.column(name).ok().or_else(|| table.column(name.rsplit_once('.')?.1).ok())
 }
 
 fn cannot_repeat() -> Error {

@@ -33,8 +33,7 @@ pub(super) fn of_command(arguments: &Arguments, host: &Host) -> Result<Connect> 
     };
     connect.jars = arguments.values("jar").map(str::to_owned).collect();
     // Jars choose the JDBC bridge, but Sqoop's users name a driver for every database.
-    let scheme = url.trim_start_matches("jdbc:").split(':').next();
-    if !matches!(scheme, Some("postgresql" | "postgres" | "mysql" | "mariadb" | "sqlite")) {
+    if !tiercel_database::is_built_in(url) {
         let jars = arguments.values("libjars").flat_map(|list| list.split(','));
         connect.jars.extend(jars.map(str::to_owned));
     }
