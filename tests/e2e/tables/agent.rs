@@ -12,7 +12,7 @@ pub fn end_after_a_day(lake: &Lake) {
 }
 
 fn retrying(xml: &str) -> Feed<'_> {
-    Feed { property: Some(("tiercel.retry.delay", "seconds(1)")), ..on_cluster(xml) }
+    Feed { retries: true, ..on_cluster(xml) }
 }
 
 pub fn agent(lake: &Lake) -> Agent {

@@ -2,7 +2,9 @@
 
 use std::process::Command;
 use std::sync::LazyLock;
+use std::time::Duration;
 
+use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{AssertSqlSafe, Connection, Row, SqliteConnection};
 use tokio::runtime::Runtime;
 
@@ -29,7 +31,8 @@ impl Database {
     pub fn postgres(statements: &str) -> Self {
         let server = Self { url: service("TIERCEL_TEST_POSTGRES"), folder: None };
         let name = format!("e2e_{:016x}", fastrand::u64(..));
-        server.run(&format!("create database {name}"));
+        // Autovacuum visits the usual template, which cannot be copied meanwhile.
+        server.run(&format!("create database {name} template template0"));
         let url = format!("{}/{name}", server.url.rsplit_once('/').unwrap().0);
         let database = Self { url, folder: None };
         database.run(statements);
@@ -65,8 +68,10 @@ impl Database {
 /// As [`Database::texts`], for any SQLite file.
 pub fn sqlite_texts(url: &str, sql: &str) -> Vec<String> {
     RUNTIME.block_on(async {
-        let url = format!("{url}?mode=rwc");
-        let mut connection = SqliteConnection::connect(&url).await.unwrap();
+        let options: SqliteConnectOptions = url.parse().unwrap();
+        // An agent may have the file locked, and be slow.
+        let options = options.create_if_missing(true).busy_timeout(Duration::from_secs(60));
+        let mut connection = SqliteConnection::connect_with(&options).await.unwrap();
         let rows = sqlx::raw_sql(AssertSqlSafe(sql)).fetch_all(&mut connection).await.unwrap();
         connection.close().await.unwrap();
         rows.iter().map(|row| row.get(0)).collect()

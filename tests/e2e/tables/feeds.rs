@@ -18,7 +18,13 @@ pub struct Feed<'a> {
     pub flag: Option<&'a str>,
     pub property: Option<(&'a str, &'a str)>,
     pub path: Option<&'a str>,
+    /// A failure is tried again each second, for longer than any test lasts.
+    pub retries: bool,
 }
+
+const RETRIES: &str = r#"<property name="tiercel.retry.policy" value="periodic"/>
+    <property name="tiercel.retry.delay" value="seconds(1)"/>
+    <property name="tiercel.retry.attempts" value="1000"/>"#;
 
 impl Lake {
     pub fn new(database: Database, feed: Feed) -> Self {
@@ -47,7 +53,7 @@ impl Lake {
         self.sandbox.write("entities/shop.xml", xml);
     }
 
-    pub fn define(&self, Feed { on_cluster, flag, property, path }: Feed) {
+    pub fn define(&self, Feed { on_cluster, flag, property, path, retries }: Feed) {
         let flag = flag.map(|it| format!("<availabilityFlag>{it}</availabilityFlag>"));
         let property = property.map(|(k, v)| format!(r#"<property name="{k}" value="{v}"/>"#));
         let xml = format!(
@@ -58,7 +64,7 @@ impl Lake {
             <properties>{}</properties></feed>"#,
             flag.unwrap_or_default(),
             path.unwrap_or("/sales/${YEAR}-${MONTH}-${DAY}"),
-            property.unwrap_or_default(),
+            property.unwrap_or_default() + if retries { RETRIES } else { "" },
         );
         self.sandbox.write("entities/sales.xml", xml);
     }

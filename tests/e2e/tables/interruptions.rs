@@ -119,8 +119,8 @@ fn a_connection_lost_halfway_publishes_nothing_and_keeps_the_watermark() {
     assert_eq!(desk.report(line)["rows"], 19_990);
 }
 
-/// The table `t`, whose transactions wait in their commit while the table `gate` is empty. The
-/// trigger puts itself off again if it is made to fire any earlier.
+/// The table `t`, whose transactions wait in their commit while the table `gate` is empty, even if
+/// their client goes. The trigger puts itself off again if it is made to fire any earlier.
 pub const SLOW_TO_COMMIT: &str = "create table t (id int, v text); create table gate (id int);
     create table late (id int);
     create function linger() returns trigger language plpgsql as $$ begin
@@ -129,6 +129,7 @@ pub const SLOW_TO_COMMIT: &str = "create table t (id int, v text); create table 
             insert into late values (1);
             return null;
         end if;
+        perform set_config('client_connection_check_interval', '0', true);
         while not exists (select from gate) loop perform pg_sleep(0.01); end loop;
         return null;
     end $$;

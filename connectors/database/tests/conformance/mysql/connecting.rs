@@ -43,11 +43,15 @@ async fn a_wrong_password_in_the_url_is_not_repeated() {
 #[ignore = "needs MariaDB"]
 async fn a_host_that_does_not_answer_is_passed_over() {
     let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let hosts = format!("//{},", silent.local_addr().unwrap());
+    let address = silent.local_addr().unwrap();
     let mut scene = Scene::new(mariadb());
-    scene.reconnect(|options| {
-        options.url = options.url.replace("//", &hosts) + "?connectTimeout=2000"
-    });
+    let both = scene.subject.options.url.replace("//", &format!("//{address},"));
+    scene.reconnect(|options| options.url = format!("mysql://{address}/test?connectTimeout=50"));
+    let error = scene.try_read(&scene.query("SELECT 1")).await.unwrap_err();
+    assert!(error.is(ErrorKind::TimedOut) && error.is_transient(), "{error}");
+
+    std::thread::spawn(move || silent.incoming().for_each(drop));
+    scene.reconnect(|options| options.url = both);
     assert_eq!(scene.read(&scene.query("SELECT 1")).await, ["1"]);
 }
 
