@@ -34,7 +34,6 @@ pub(crate) trait TypedDecoder: Send {
 /// Yields a file's rows in batches of about a megabyte, and ends after its first error.
 pub struct Reader {
     source: Arc<Source>,
-    format: Format,
     schema: SchemaRef,
     decoder: Option<Box<dyn Decoder>>,
 }
@@ -49,41 +48,37 @@ impl Reader {
     ) -> Result<Self, Error> {
         let source = Source::open(input)?;
         let name = name.to_ascii_lowercase();
-        let (format, schema, decoder) = guarded(&source, || {
+        let (schema, decoder) = guarded(&source, || {
             Ok(match binary_format(&source, &name, options)? {
                 Some(Format::Parquet) => {
                     let (decoder, mapping) = parquet::Decoder::open(&source, table, options)?;
-                    Converting::start(Format::Parquet, decoder, mapping, options)
+                    Converting::start(decoder, mapping, options)
                 }
                 Some(Format::Orc) => {
                     let (decoder, mapping) = orc::Decoder::open(&source, table, options)?;
-                    Converting::start(Format::Orc, decoder, mapping, options)
+                    Converting::start(decoder, mapping, options)
                 }
                 Some(_) => {
                     let (decoder, mapping) = avro::Decoder::open(&source, table, options)?;
-                    Converting::start(Format::Avro, decoder, mapping, options)
+                    Converting::start(decoder, mapping, options)
                 }
                 None if let Some(hive) = &options.hive => {
                     let decoder =
                         delimited::HiveDecoder::open(&source, &name, table, (options, hive))?;
-                    (Format::Text, decoder.schema(), Box::new(decoder) as Box<dyn Decoder>)
+                    (decoder.schema(), Box::new(decoder) as Box<dyn Decoder>)
                 }
                 None => {
                     let decoder = delimited::Decoder::open(&source, &name, table, options)?;
-                    (decoder.format(), decoder.schema(), Box::new(decoder) as Box<dyn Decoder>)
+                    (decoder.schema(), Box::new(decoder) as Box<dyn Decoder>)
                 }
             })
         })?;
-        Ok(Self { source, format, schema, decoder: Some(decoder) })
+        Ok(Self { source, schema, decoder: Some(decoder) })
     }
 
     /// The table's columns that this file fills, in the table's order, all nullable.
     pub fn schema(&self) -> SchemaRef {
         Arc::clone(&self.schema)
-    }
-
-    pub fn format(&self) -> Format {
-        self.format
     }
 }
 
@@ -160,17 +155,16 @@ struct Converting<D> {
 
 impl<D: TypedDecoder + 'static> Converting<D> {
     fn start(
-        format: Format,
         decoder: D,
         Mapping { schema, .. }: Mapping,
         options: &ReadOptions,
-    ) -> (Format, SchemaRef, Box<dyn Decoder>) {
+    ) -> (SchemaRef, Box<dyn Decoder>) {
         let sqoop_millis = decoder.is_from_sqoop() || options.hive.is_some();
         let conversion = Conversion { zone: options.zone.clone(), sqoop_millis };
         let waiting = VecDeque::new();
         let converting =
             Self { decoder, schema: schema.clone(), conversion, waiting, rows_given: 0 };
-        (format, schema, Box::new(converting))
+        (schema, Box::new(converting))
     }
 }
 

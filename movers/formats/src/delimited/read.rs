@@ -111,10 +111,6 @@ impl Decoder {
         })
     }
 
-    pub fn format(&self) -> Format {
-        self.layout.format
-    }
-
     pub fn schema(&self) -> SchemaRef {
         self.layout.mapping.schema.clone()
     }
