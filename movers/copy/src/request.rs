@@ -77,6 +77,9 @@ impl Request {
             (Some(""), _) => format!("{source} and {target} are the same place"),
             (Some(_), _) => format!("the source {source} is inside the target {target}"),
             (_, Some(_)) => format!("the target {target} is inside the source {source}"),
+            (None, None) if source.overlaps(&target) => {
+                format!("{source} and {target} overlap through a mount table")
+            }
             (None, None) => {
                 return Ok(Self { must_be_apart: true, ..Self::unchecked(source, target) });
             }

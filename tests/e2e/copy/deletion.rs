@@ -149,6 +149,20 @@ fn a_tree_inside_the_other_is_found_through_two_protocols_of_one_cluster() {
 }
 
 #[test]
+#[ignore = "needs HDFS"]
+fn a_tree_inside_the_other_is_found_through_a_mount_table() {
+    let (site, sandbox) = (Site::new(Hdfs), Sandbox::new());
+    site.put("inner/f", "f");
+    let link = format!("name='fs.viewfs.mounttable.t.link./logs' value='{}'", site.at("inner"));
+    let properties = format!("<configuration><property {link}/></configuration>");
+    sandbox.write("hadoop/core-site.xml", properties);
+    sandbox.configure("[[store]]\nurl = 'viewfs://t'\nhadoop_conf_dir = 'hadoop'", &[]);
+    let finished = sandbox.tiercel(&["copy", "--delete", "viewfs://t/logs", &site.url]);
+    finished.exits(2).complains_of("overlap through a mount table");
+    assert_eq!(site.names(), ["inner/f"]);
+}
+
+#[test]
 fn the_state_folder_is_no_part_of_either_tree() {
     let route = Route::local(&["f", "var/state/theirs", "var/state2"], &["extra"]);
     let state = ["--state", &route.to.at("var/state")];
