@@ -2,14 +2,14 @@
 
 use serde_json::Value;
 
-use super::{JOB, cluster};
+use super::{cluster, hourly_job};
 use crate::support::{Agent, Finished, Reply, Sandbox, wait_until};
-
-const DIRECTORIES: &str = "sourceDir=/in\ntargetDir=/copy\n";
 
 struct Server {
     agent: Agent,
     sandbox: Sandbox,
+    /// The text of `job.properties`, which copies `/in` to `/copy`.
+    job: String,
 }
 
 impl Server {
@@ -24,11 +24,12 @@ impl Server {
             );
         }
         sandbox.write("primary/in/a", "a");
-        sandbox.write("job.properties", format!("{JOB}{DIRECTORIES}"));
+        let job = hourly_job() + "sourceDir=/in\ntargetDir=/copy\n";
+        sandbox.write("job.properties", &job);
         let allowed = ["primary/in", "backup"].map(|it| sandbox.path(it));
         let keys = format!("cluster = 'backup'\nentities = 'entities'\n[api]\nallow = {allowed:?}");
         sandbox.configure(&keys, &[]);
-        Self { agent: sandbox.agent(&[]), sandbox }
+        Self { agent: sandbox.agent(&[]), sandbox, job }
     }
 
     fn command(&self, line: &str) -> Finished {
@@ -99,16 +100,16 @@ fn a_job_lives_its_whole_life_through_falcons_commands() {
 
     server.extension("-suspend -jobName sales");
     assert_eq!(server.status(), "default/SUSPENDED");
-    server.sandbox.write("job.properties", format!("{JOB}{DIRECTORIES}jobTags=team=x"));
+    server.sandbox.write("job.properties", format!("{}jobTags=team=x", server.job));
     assert_eq!(
         server.extension("-update -jobName sales -file job.properties"),
         "Updated successfully"
     );
     server.extension("-resume -jobName sales");
 
-    let Server { agent, sandbox } = server;
+    let Server { agent, sandbox, job } = server;
     agent.stop();
-    let server = Server { agent: sandbox.agent(&[]), sandbox };
+    let server = Server { agent: sandbox.agent(&[]), sandbox, job };
     assert_eq!(server.status(), "default/RUNNING");
     let details: Value = serde_json::from_str(&server.extension("-detail -jobName sales")).unwrap();
     assert_eq!(details["processes"][0]["status"], "EXISTS");
@@ -127,9 +128,8 @@ fn a_job_lives_its_whole_life_through_falcons_commands() {
 #[test]
 fn a_failed_run_is_retried() {
     let server = Server::new();
-    let job = format!(
-        "{JOB}sourceDir=/in/late\ntargetDir=/copy\ntiercel.retry.delay=seconds(1)\njobRetryAttempts=99"
-    );
+    let job = hourly_job()
+        + "sourceDir=/in/late\ntargetDir=/copy\ntiercel.retry.delay=seconds(1)\njobRetryAttempts=99";
     let job = job.replace("jobName=sales", "");
     server.post_form("submitAndSchedule/hdfs-mirroring?jobName=sales", &[("config", &job)]).is(200);
     wait_until("a failure is announced", || server.command("events").stdout.contains("FAILED"));
@@ -146,7 +146,7 @@ fn a_failed_run_is_retried() {
 fn what_is_sent_is_bound_by_the_allow_list_and_the_acl() {
     let server = Server::new();
     let submit = |more: &str| {
-        server.post("submit/hdfs-mirroring", "text/plain", &format!("{JOB}{DIRECTORIES}{more}"))
+        server.post("submit/hdfs-mirroring", "text/plain", &format!("{}{more}", server.job))
     };
     submit("sourceDir=/in,/private").is(403).says("private").says("[api] allow");
     submit("sourceDir=/in/../private").is(403);
@@ -154,10 +154,10 @@ fn what_is_sent_is_bound_by_the_allow_list_and_the_acl() {
     submit("jobFrequency=often").is(400).says("line 10, column 14").says("`often`");
     submit("extensionName=hive-mirroring").is(400);
     server
-        .post("submit/hdfs-mirroring?jobName=other", "text/xml", &format!("{JOB}{DIRECTORIES}"))
+        .post("submit/hdfs-mirroring?jobName=other", "text/xml", &server.job)
         .is(400)
         .says("not other");
-    server.post("submit/unknown", "text/xml", JOB).is(404);
+    server.post("submit/unknown", "text/xml", &server.job).is(404);
     server
         .post("submit/hdfs-mirroring", "multipart/form-data; boundary=x", "--x\r\nbroken")
         .is(400);
@@ -237,7 +237,7 @@ fn a_registered_extensions_job_is_the_entities_that_its_client_sends() {
 fn a_job_cannot_delete_what_another_entity_writes() {
     let server = Server::new();
     let submit = |more: &str| {
-        server.post("submit/hdfs-mirroring", "text/plain", &format!("{JOB}{DIRECTORIES}{more}"))
+        server.post("submit/hdfs-mirroring", "text/plain", &format!("{}{more}", server.job))
     };
     submit("removeDeletedFiles=true").is(200);
     submit("jobName=other\ntargetDir=/copy/inner").is(400).says("the job `sales`");

@@ -2,7 +2,7 @@
 
 use tiercel_catalog::{Column, Descriptor, Table, TableKind};
 
-use super::{JOB, Job, moved, reason};
+use super::{Job, moved, reason};
 use crate::support::{Hive, Kind, Site, Tree, Warehouse, wait_until};
 
 struct Scene {
@@ -188,6 +188,25 @@ fn a_drop_that_was_recorded_but_never_made_deletes_nothing() {
 
 #[test]
 #[ignore = "needs two Metastores"]
+fn files_that_are_kept_for_ever_outlast_a_partition_that_comes_back() {
+    let scene = Scene::new(Kind::Local, Kind::Local, "removeDeletedFiles=false");
+    let Scene { source, target, job } = &scene;
+    let orders = scene.create("orders", &["1", "2"]);
+    job.run();
+    source.site.put("orders/ds=1/part", "second");
+    job.run();
+    scene.drop_partitions(&orders, &["ds=1"]);
+    job.run();
+    source.add_partition(&orders, &["1"], &[("part", "third")]);
+    job.run();
+    assert_eq!(target.read("orders"), source.read("orders"));
+    let files = target.site.read().0;
+    assert_eq!(files["orders/ds=1/part"], b"1");
+    assert_eq!(files["orders/_tiercel/v2/ds=1/part"], b"second");
+}
+
+#[test]
+#[ignore = "needs two Metastores"]
 fn chosen_tables_are_mirrored_and_what_cannot_be_is_named() {
     let scene = Scene::new(Kind::Local, Kind::Local, "sourceTables=Orders, ice, typo");
     scene.create("orders", &["1"]);
@@ -199,7 +218,10 @@ fn chosen_tables_are_mirrored_and_what_cannot_be_is_named() {
     assert_eq!(scene.target_tables(), ["orders"]);
 
     let (sandbox, uri) = (&scene.job.sandbox, &scene.source.uri);
-    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    // Bound and not listening, so the port refuses and nobody else can take it.
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let closed = socket.local_addr().unwrap();
     let cluster = scene.source.cluster("primary").replace(uri, &format!("thrift://{closed}"));
     sandbox.write("entities/primary.xml", cluster);
     scene.job.fails(&closed.to_string());
@@ -231,7 +253,7 @@ fn a_job_sent_over_the_api_reaches_only_allowed_metastores_and_locations() {
         sandbox.configure(&format!("[api]\nallow = {allowed:?}"), &[]);
         let agent = sandbox.agent(&["--cluster", "backup", "--entities", "entities"]);
         let request = agent.request("POST", "/api/extension/submitAndSchedule/hive-mirroring");
-        let body = format!("{JOB}sourceDatabases={}", source.database);
+        let body = format!("{}sourceDatabases={}", scene.job.usual, source.database);
         (request.token(&agent.token).body(body).send(), agent)
     };
     let allowed = [&*target.uri, &source.uri, &target.site.url, &source.site.at("open")];

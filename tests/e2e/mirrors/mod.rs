@@ -13,10 +13,16 @@ use serde_json::Value;
 
 use crate::support::{Finished, Running, Sandbox, Site};
 
-/// The hourly job `sales`, from `primary` to `backup`.
-const JOB: &str = "jobName=sales\njobClusterName=backup\njobValidityStart=2020-01-01T00:00Z
+/// The hourly job `sales`, from `primary` to `backup`. It runs at this minute of each hour, so no
+/// new run falls due during a test.
+fn hourly_job() -> String {
+    let start = jiff::Timestamp::now().strftime("2020-01-01T00:%MZ");
+    format!(
+        "jobName=sales\njobClusterName=backup\njobValidityStart={start}
 jobValidityEnd=2099-01-01T00:00Z\njobFrequency=hours(1)\nsourceCluster=primary
-targetCluster=backup\n";
+targetCluster=backup\n"
+    )
+}
 
 fn cluster(name: &str, endpoint: &str, more: &str) -> String {
     format!(
@@ -28,12 +34,15 @@ fn cluster(name: &str, endpoint: &str, more: &str) -> String {
 /// An entities folder that `tiercel run` serves, each time on a later day.
 struct Job {
     sandbox: Sandbox,
+    /// The properties that every definition starts with.
+    usual: String,
     days: Cell<i64>,
 }
 
 impl Job {
     fn new(sites: &[&Site], [primary, backup]: [String; 2], properties: &str) -> Self {
-        let job = Self { sandbox: Sandbox::reaching(sites), days: Cell::new(0) };
+        let job =
+            Self { sandbox: Sandbox::reaching(sites), usual: hourly_job(), days: Cell::new(0) };
         job.sandbox.write("entities/primary.xml", primary);
         job.sandbox.write("entities/backup.xml", backup);
         job.define(properties);
@@ -41,7 +50,7 @@ impl Job {
     }
 
     fn define(&self, properties: &str) {
-        self.sandbox.write("entities/sales.properties", format!("{JOB}{properties}"));
+        self.sandbox.write("entities/sales.properties", format!("{}{properties}", self.usual));
     }
 
     fn start(&self, flags: &[&str]) -> Running {

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::snapshots::{FULL, Scene, properties};
 use super::{moved, reason};
-use crate::support::{MIB, Tree, noise, wait_until};
+use crate::support::{Fault, MIB, Proxy, Tree, noise, wait_until};
 
 impl Scene {
     /// Kills a run that has done its renames and deletions, and is copying a large file.
@@ -134,13 +134,17 @@ fn a_source_that_was_made_anew_costs_the_target_nothing_for_good() {
 #[test]
 #[ignore = "needs two HDFS clusters"]
 fn a_change_behind_a_full_comparison_is_not_sealed_in() {
-    let scene = Scene::new(&[], "mapBandwidth=1");
-    scene.source.site.put("slow", noise(1, 8 * MIB));
+    let scene = Scene::new(&["a"], "");
+    let proxy = Proxy::before(&scene.target.site.kind.web_endpoint());
+    let backup = scene.target.cluster_through("backup", proxy.url.trim_start_matches("http://"));
+    scene.job.sandbox.write("entities/backup.xml", backup);
+    // The target's first snapshot comes before the copy, and its second after it.
+    proxy.inject(Fault::Hold, 2..=2, |it| it.is("PUT", "CREATESNAPSHOT"));
     let running = scene.job.start(&[]);
-    wait_until("the copy is under way", || {
-        scene.target.list("").iter().any(|it| it.ends_with("slow.part"))
-    });
+    proxy.wait_until_holding(1);
+    assert!(scene.target.site.stat("a").is_some());
     scene.target.put_all(&["stray"]);
+    proxy.release();
     running.finish().exits(1).complains_of("while it was being compared");
     assert!(reason(&scene.mirror()).contains("tiercel-kept-"));
 }

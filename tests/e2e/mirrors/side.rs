@@ -65,8 +65,12 @@ impl Side {
     }
 
     pub fn cluster(&self, name: &str) -> String {
-        let property =
-            format!(r#"<property name="dfs.namenode.http-address" value="{}"/>"#, self.web);
+        self.cluster_through(name, &self.web)
+    }
+
+    /// With another host and port for WebHDFS.
+    pub fn cluster_through(&self, name: &str, web: &str) -> String {
+        let property = format!(r#"<property name="dfs.namenode.http-address" value="{web}"/>"#);
         cluster(name, &self.site.url, &format!("<properties>{property}</properties>"))
     }
 }
