@@ -46,12 +46,14 @@ impl State {
         let mut transaction = self.begin().await?;
         let mut free = BTreeSet::from_iter(resources);
         for some in Vec::from_iter(free.clone()).chunks(ROWS_AT_ONCE) {
-            let mut query = QueryBuilder::new("SELECT resource, holder FROM leases WHERE resource");
+            let mut query =
+                QueryBuilder::new("SELECT resource, holder, epoch FROM leases WHERE resource");
             query.push_in(some);
-            let held: Vec<(String, String)> =
+            let held: Vec<(String, String, i64)> =
                 query.build_query_as().fetch_all(&mut *transaction).await?;
             let living = self.holder.living(&mut *transaction).await?;
-            for (resource, _) in held.iter().filter(|(_, holder)| living.has(holder)) {
+            for (resource, ..) in held.iter().filter(|(_, id, epoch)| living.has_lease(id, *epoch))
+            {
                 free.remove(resource);
             }
         }

@@ -4,8 +4,9 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::Result;
+use crate::holds::Hold;
 use crate::lock_file::LockFile;
-use crate::shared::{self, Hold, Membership};
+use crate::shared::{self, Membership, Term};
 use crate::sql::Executor;
 
 #[derive(Debug, Clone)]
@@ -17,8 +18,8 @@ pub(crate) enum Holder {
 /// What keeps one lease alive.
 #[derive(Debug, Clone)]
 pub(crate) enum Grip {
-    File(Arc<LockFile>),
-    Term(Arc<Hold>),
+    File { file: Arc<LockFile>, _hold: Arc<Hold> },
+    Term { term: Arc<Term>, _hold: Arc<Hold> },
 }
 
 pub(crate) enum Living {
@@ -38,8 +39,11 @@ impl Holder {
     /// Call before the lease is committed.
     pub fn grip(&self, epoch: i64) -> Grip {
         match self {
-            Self::Local(file) => Grip::File(file.clone()),
-            Self::Shared(membership) => Grip::Term(membership.server.term().hold(epoch)),
+            Self::Local(file) => Grip::File { file: file.clone(), _hold: file.holds.add(epoch) },
+            Self::Shared(membership) => {
+                let term = membership.server.term();
+                Grip::Term { _hold: term.holds.add(epoch), term }
+            }
         }
     }
 
@@ -55,21 +59,21 @@ impl Holder {
 impl Grip {
     pub fn holder(&self) -> &str {
         match self {
-            Self::File(file) => &file.id,
-            Self::Term(hold) => &hold.term.id,
+            Self::File { file, .. } => &file.id,
+            Self::Term { term, .. } => &term.id,
         }
     }
 
     pub fn is_firm(&self) -> bool {
         match self {
-            Self::File(file) => file.is_registered(),
-            Self::Term(hold) => hold.term.is_valid(),
+            Self::File { file, .. } => file.is_registered(),
+            Self::Term { term, .. } => term.is_valid(),
         }
     }
 
     /// As with a crash, its leases' rows are then no longer its to change.
     pub fn has_lapsed(&self) -> bool {
-        matches!(self, Self::Term(hold) if !hold.term.is_valid())
+        matches!(self, Self::Term { term, .. } if !term.is_valid())
     }
 }
 
@@ -78,6 +82,14 @@ impl Living {
         match self {
             Self::Locking(file) => file.is_alive(id),
             Self::Unexpired(all) => all.contains(id),
+        }
+    }
+
+    /// Whether a lease of `id` stands. A shared state disowns forsaken ones by itself.
+    pub fn has_lease(&self, id: &str, epoch: i64) -> bool {
+        match self {
+            Self::Locking(file) if file.id == id => file.holds.has(epoch),
+            _ => self.has(id),
         }
     }
 

@@ -6,8 +6,8 @@ use crate::database::{Transaction, next};
 use crate::holder::Grip;
 use crate::{Error, Result, State, sql};
 
-/// The right to change one resource. It lasts until it is released or its process ends. In a shared
-/// state it also lapses if it is not renewed in time, and is given up when its last clone is dropped.
+/// The right to change one resource. It lasts until it is released, its last clone is dropped or
+/// its process ends. In a shared state it also lapses if it is not renewed in time.
 #[derive(Debug, Clone)]
 pub struct Lease {
     pub(crate) resource: String,
@@ -36,8 +36,8 @@ impl Lease {
     /// Is cancelled when it lapses. `None` for one that never does.
     pub fn lapse(&self) -> Option<CancellationToken> {
         match &self.grip {
-            Grip::File(_) => None,
-            Grip::Term(hold) => Some(hold.term.lapsed.child_token()),
+            Grip::File { .. } => None,
+            Grip::Term { term, .. } => Some(term.lapsed.child_token()),
         }
     }
 
@@ -68,12 +68,16 @@ impl State {
 
     /// The purpose for which each resource is held by a live process.
     pub async fn leases(&self) -> Result<HashMap<String, String>> {
-        let sql = "SELECT resource, purpose, holder FROM leases";
-        let mut rows: Vec<(String, String, String)> =
+        let sql = "SELECT resource, purpose, holder, epoch FROM leases";
+        let mut rows: Vec<(String, String, String, i64)> =
             sql::query_as(sql).fetch_all(&self.pool).await?;
         let (living, mut is_alive) = (self.holder.living(&self.pool).await?, HashMap::new());
-        rows.retain(|(.., it)| *is_alive.entry(it.clone()).or_insert_with(|| living.has(it)));
-        Ok(rows.into_iter().map(|(resource, purpose, _)| (resource, purpose)).collect())
+        rows.retain(|(.., holder, epoch)| {
+            *is_alive
+                .entry((holder.clone(), *epoch))
+                .or_insert_with(|| living.has_lease(holder, *epoch))
+        });
+        Ok(rows.into_iter().map(|(resource, purpose, ..)| (resource, purpose)).collect())
     }
 
     /// The run of a process that is writing each resource, or was when it crashed. A crash leaves
@@ -101,13 +105,13 @@ impl State {
         resource: &str,
         purpose: &str,
     ) -> Result<Result<Lease, Busy>> {
-        let held: Option<(String, String)> =
-            sql::query_as("SELECT holder, purpose FROM leases WHERE resource = $1")
+        let held: Option<(String, i64, String)> =
+            sql::query_as("SELECT holder, epoch, purpose FROM leases WHERE resource = $1")
                 .bind(resource)
                 .fetch_optional(&mut **transaction)
                 .await?;
-        if let Some((holder, theirs)) = held
-            && self.holder.living(&mut **transaction).await?.has(&holder)
+        if let Some((holder, epoch, theirs)) = held
+            && self.holder.living(&mut **transaction).await?.has_lease(&holder, epoch)
         {
             return Ok(Err(Busy { same_purpose: theirs == purpose }));
         }

@@ -16,6 +16,7 @@ mod events;
 mod evictions;
 mod extensions;
 mod holder;
+mod holds;
 mod jobs;
 mod journal;
 mod lease;

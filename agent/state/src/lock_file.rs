@@ -6,9 +6,12 @@ use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use crate::holds::Holds;
+
 #[derive(Debug)]
 pub(crate) struct LockFile {
     pub id: String,
+    pub holds: Holds,
     folder: PathBuf,
     lock: File,
 }
@@ -27,7 +30,7 @@ impl LockFile {
         let id = format!("{:016x}", fastrand::u64(..));
         let lock = File::create_new(folder.join(&id))?;
         lock.lock()?;
-        Ok(Self { id, folder, lock })
+        Ok(Self { id, holds: Holds::default(), folder, lock })
     }
 
     pub(crate) fn is_alive(&self, id: &str) -> bool {

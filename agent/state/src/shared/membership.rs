@@ -172,7 +172,7 @@ async fn stay(server: Arc<Server>, mut link: Link, generation: i64, outdated: Ca
         );
         // Until then no call succeeds, so those who held the leases cannot write by mistake.
         let patience = Instant::now() + server.lease_time() / 3;
-        while !term.held().is_empty() && Instant::now() < patience {
+        while !term.holds.is_empty() && Instant::now() < patience {
             sleep(PAUSE_AFTER_TROUBLE / 10).await;
         }
         server.idle().clear();
@@ -211,7 +211,7 @@ async fn disown(pool: &Pool, term: &Term) -> sqlx::Result<()> {
         sql::query_scalar::<i64>("SELECT DISTINCT epoch FROM leases WHERE holder = $1")
             .bind(&term.id)
     };
-    let is_held = |epoch: &i64| term.held().contains_key(epoch);
+    let is_held = |epoch: &i64| term.holds.has(*epoch);
     if ours().fetch_all(pool).await?.iter().all(is_held) {
         return Ok(());
     }

@@ -17,7 +17,7 @@ pub use self::changes::Pulse;
 pub(crate) use self::changes::note_changed;
 pub(crate) use self::membership::{Membership, NOW, living};
 pub(crate) use self::server::{Server, ServerTransaction, is_outage};
-pub(crate) use self::term::{Hold, Term};
+pub(crate) use self::term::Term;
 pub use self::turn::Turn;
 pub use self::values::{CALLBACKS_KEY, TOKENS};
 pub(crate) use self::values::{FILES, put_value, read_value};

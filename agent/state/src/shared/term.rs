@@ -1,10 +1,11 @@
-use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use rustix::time::{ClockId, clock_gettime};
 use tokio_util::sync::CancellationToken;
+
+use crate::holds::Holds;
 
 /// An unbroken stretch in which this process has renewed its leases in time.
 #[derive(Debug)]
@@ -16,15 +17,7 @@ pub(crate) struct Term {
     trust: Duration,
     /// In milliseconds of [`uptime`].
     good_until: AtomicU64,
-    /// How many holds there are on each epoch.
-    held: Mutex<HashMap<i64, usize>>,
-}
-
-/// Shows that somebody in this process still answers for the leases of one epoch.
-#[derive(Debug)]
-pub(crate) struct Hold {
-    pub term: Arc<Term>,
-    epoch: i64,
+    pub holds: Holds,
 }
 
 /// Unlike `Instant`, it goes on while the machine is suspended.
@@ -41,7 +34,7 @@ impl Term {
             lapsed: CancellationToken::new(),
             trust,
             good_until: AtomicU64::new(uptime().saturating_add(trust).as_millis() as u64),
-            held: Mutex::default(),
+            holds: Holds::default(),
         })
     }
 
@@ -62,24 +55,6 @@ impl Term {
     pub(super) fn renew(&self, asked_at: Duration) {
         if self.is_valid() {
             self.good_until.store(asked_at.saturating_add(self.trust).as_millis() as u64, SeqCst);
-        }
-    }
-
-    pub fn hold(self: &Arc<Self>, epoch: i64) -> Arc<Hold> {
-        *self.held().entry(epoch).or_default() += 1;
-        Arc::new(Hold { term: self.clone(), epoch })
-    }
-
-    pub(super) fn held(&self) -> MutexGuard<'_, HashMap<i64, usize>> {
-        self.held.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Drop for Hold {
-    fn drop(&mut self) {
-        let mut held = self.term.held();
-        if let Some(count @ 2..) = held.remove(&self.epoch) {
-            held.insert(self.epoch, count - 1);
         }
     }
 }

@@ -4,6 +4,7 @@ use super::*;
 
 on_both!(
     a_live_holder_keeps_its_instance_and_a_dead_one_does_not,
+    a_job_whose_result_could_not_be_stored_is_claimed_again,
     a_result_and_its_event_commit_together_and_only_under_the_lease,
     a_note_never_overwrites_another_runs_result,
     a_journal_outlives_its_process_and_pages_in_byte_order,
@@ -21,6 +22,20 @@ async fn a_live_holder_keeps_its_instance_and_a_dead_one_does_not(site: Site) {
     assert!(matches!(claim(&second, "west").await, Claim::Busy(Busy { same_purpose: false })));
     first.close().await;
     assert_eq!(granted(&second).await.attempt, 1);
+}
+
+async fn a_job_whose_result_could_not_be_stored_is_claimed_again(site: Site) {
+    let state = site.open().await;
+    let claimed = granted(&state).await;
+    assert!(matches!(claim(&state, "east").await, Claim::Busy(_)));
+    drop(claimed);
+    let freed = async {
+        while !state.leases().await.unwrap().is_empty() {
+            tokio::time::sleep(std::time::Duration::from_millis(50)).await;
+        }
+    };
+    tokio::time::timeout(std::time::Duration::from_secs(120), freed).await.unwrap();
+    assert_eq!(granted(&state).await.attempt, 1);
 }
 
 async fn a_result_and_its_event_commit_together_and_only_under_the_lease(site: Site) {
