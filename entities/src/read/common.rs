@@ -58,6 +58,8 @@ pub(super) fn comma_list(text: &str) -> impl Iterator<Item = &str> {
 
 /// The names in `<groups>` or `<pipelines>`, between commas or spaces.
 pub(super) fn words(root: &Element, name: &str, problems: &mut Problems) -> Vec<String> {
+    /// Each is looked for among those of every other entity.
+    const MOST_WORDS: usize = 1000;
     let Some(value) = root.value(name) else { return Vec::new() };
     let list = value.text().strip_suffix(',').unwrap_or(value.text());
     if list.split(',').any(|item| item.trim().is_empty()) {
@@ -67,7 +69,13 @@ pub(super) fn words(root: &Element, name: &str, problems: &mut Problems) -> Vec<
             "remove the extra comma",
         );
     }
-    comma_list(list).flat_map(str::split_whitespace).map(str::to_owned).collect()
+    let mut words = comma_list(list).flat_map(str::split_whitespace).map(str::to_owned);
+    let kept = words.by_ref().take(MOST_WORDS).collect();
+    if words.next().is_some() {
+        let message = format!("<{name}> has more than {MOST_WORDS} names");
+        problems.error(&value.span, message, "remove some");
+    }
+    kept
 }
 
 pub(super) fn properties(parent: &Element, problems: &mut Problems) -> Properties {

@@ -5,12 +5,15 @@ use crate::diagnostic::Problems;
 const MAX_DEPTH: usize = 64;
 /// The parser compares each of an element's attributes with every other.
 const MAX_ATTRIBUTES: usize = 64;
+/// For each element that declares one, the parser copies all those of its ancestors.
+const MAX_NAMESPACES: usize = 64;
 
 /// The text to parse, or `None` if it breaks a limit. The declaration is blanked in place, since
 /// the parser wants it on the first byte and people put blank lines and comments above it.
 pub(super) fn prepare(text: &str, problems: &mut Problems) -> Option<String> {
     let mut prepared = text.to_owned();
-    let (mut next, mut depth) = (0, 0_usize);
+    // For each open element, how many namespaces it and its ancestors declare.
+    let (mut next, mut open) = (0, Vec::<usize>::new());
     while let Some(found) = text[next..].find('<') {
         let (start, rest) = (next + found, &text[next + found..]);
         let through = |end: &str| rest.find(end).map_or(rest.len(), |at| at + end.len());
@@ -19,7 +22,8 @@ pub(super) fn prepare(text: &str, problems: &mut Problems) -> Option<String> {
             None
         };
         let length = if rest.starts_with("<!--") {
-            through("-->")
+            // The dashes of `<!-->` end nothing.
+            rest[4..].find("-->").map_or(rest.len(), |at| at + "<!---->".len())
         } else if rest.starts_with("<![CDATA[") {
             through("]]>")
         } else if rest.starts_with("<!") && rest[2..].starts_with(['D', 'd', 'E']) {
@@ -27,18 +31,19 @@ pub(super) fn prepare(text: &str, problems: &mut Problems) -> Option<String> {
             return refuse("DTDs and external entities are not allowed", fix);
         } else if rest.starts_with("<?") {
             let length = through("?>");
-            if depth == 0 && is_declaration(&rest[..length]) {
+            if open.is_empty() && is_declaration(&rest[..length]) {
                 let blank = |byte| if byte == b'\n' { '\n' } else { ' ' };
                 let blanks: String = rest[..length].bytes().map(blank).collect();
                 prepared.replace_range(start..start + length, &blanks);
             }
             length
         } else if rest.starts_with("</") {
-            depth = depth.saturating_sub(1);
+            open.pop();
             2
         } else {
-            let (length, attributes) = measure_tag(rest);
-            if depth >= MAX_DEPTH {
+            let Tag { length, attributes, namespaces } = measure_tag(rest);
+            let namespaces = namespaces + open.last().unwrap_or(&0);
+            if open.len() >= MAX_DEPTH {
                 let message = format!("elements are nested more than {MAX_DEPTH} levels deep");
                 return refuse(&message, "close each element; no entity needs more than 8 levels");
             }
@@ -46,7 +51,11 @@ pub(super) fn prepare(text: &str, problems: &mut Problems) -> Option<String> {
                 let message = format!("the element has more than {MAX_ATTRIBUTES} attributes");
                 return refuse(&message, "remove those that Falcon does not define");
             }
-            depth += usize::from(!rest[..length].ends_with("/>"));
+            if namespaces > MAX_NAMESPACES {
+                let message = format!("more than {MAX_NAMESPACES} namespaces are declared here");
+                return refuse(&message, "keep only the xmlns of the root element");
+            }
+            open.extend((!rest[..length].ends_with("/>")).then_some(namespaces));
             length
         };
         next = start + length;
@@ -59,17 +68,24 @@ fn is_declaration(instruction: &str) -> bool {
     instruction.ends_with("?>") && target.is_some_and(|name| name.eq_ignore_ascii_case("xml"))
 }
 
-/// The length of the start tag that `text` begins with, and how many values it has.
-fn measure_tag(text: &str) -> (usize, usize) {
-    let (mut quote, mut values) = (None, 0);
+struct Tag {
+    length: usize,
+    attributes: usize,
+    namespaces: usize,
+}
+
+/// The start tag that `text` begins with.
+fn measure_tag(text: &str) -> Tag {
+    let (mut quote, mut tag) = (None, Tag { length: text.len(), attributes: 0, namespaces: 0 });
     for (offset, byte) in text.bytes().enumerate().skip(1) {
         match (quote, byte) {
-            (_, b'<') => return (offset, values),
-            (None, b'>') => return (offset + 1, values),
-            (None, b'"' | b'\'') => (quote, values) = (Some(byte), values + 1),
+            (_, b'<') => return Tag { length: offset, ..tag },
+            (None, b'>') => return Tag { length: offset + 1, ..tag },
+            (None, b'"' | b'\'') => (quote, tag.attributes) = (Some(byte), tag.attributes + 1),
+            (None, b'x') if text[offset..].starts_with("xmlns") => tag.namespaces += 1,
             (Some(open), _) if open == byte => quote = None,
             _ => {}
         }
     }
-    (text.len(), values)
+    tag
 }

@@ -1,5 +1,7 @@
 //! Finding what may be a password, so that it is never shown. When in doubt, it is hidden.
 
+use std::collections::HashSet;
+
 use roxmltree::{Document, Node};
 
 use crate::diagnostic::Span;
@@ -68,14 +70,15 @@ pub(super) fn in_document(document: &Document<'_>) -> Vec<Span> {
     let guarded = may_be_in(document.input_text());
     // Without a known root, there is no telling what the file holds.
     let hide_all = guarded && !matches!(root.tag_name().name(), "feed" | "process" | "cluster");
-    let mut secrets = Vec::new();
+    // Judged once, and not for each child: an element's attributes can be long.
+    let (mut secrets, mut named_like_secrets) = (Vec::new(), HashSet::new());
     for node in document.descendants().filter(|_| guarded) {
         if !node.is_element() {
             let is_blank = node.is_text() && node.text().is_some_and(|text| text.trim().is_empty());
             let hidden = !node.is_text()
                 || hide_all
                 || node.text().is_some_and(may_be_in)
-                || node.parent().is_some_and(is_named_like_a_secret);
+                || node.parent().is_some_and(|parent| named_like_secrets.contains(&parent.id()));
             if hidden && !is_blank && !node.is_root() {
                 secrets.push(extent(node));
             }
@@ -86,6 +89,7 @@ pub(super) fn in_document(document: &Document<'_>) -> Vec<Span> {
             secrets.push(node.range());
         }
         let hide_values = hide_all || is_named_like_a_secret(node);
+        named_like_secrets.extend(hide_values.then(|| node.id()));
         for attribute in node.attributes() {
             let value = attribute.value();
             let is_url_with_secret = value.contains(['=', '@']) && may_be_in(value);

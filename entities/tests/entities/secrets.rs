@@ -88,6 +88,14 @@ fn the_version_says_nothing_about_the_password() {
     assert_ne!(version(DATASOURCE), version(&DATASOURCE.swap("shop", "stock")));
 }
 
+/// Judging the attribute again for each piece of text would take hours.
+#[test]
+fn a_long_attribute_is_judged_once_for_all_the_text_below_it() {
+    let (long, pieces) = ("a".repeat(100_000), "t<b/>".repeat(20_000));
+    let xml = format!("<feed description='{long}'>{pieces}<pwd>hunter2</pwd></feed>");
+    assert_eq!(without_secrets(xml.as_bytes()), xml.swap("hunter2", "***"));
+}
+
 proptest! {
     #![proptest_config(Config { cases: 2000, ..seeded() })]
 

@@ -82,6 +82,9 @@ fn every_problem_is_reported_at_its_place() {
 fn what_is_not_an_entity_is_refused_with_the_cause() {
     let nested = |depth| FEED.with(&("<x>".repeat(depth) + &"</x>".repeat(depth)));
     let attributes: String = (0..65).map(|n| format!(" a{n}=''")).collect();
+    let namespaces: String = (0..32).map(|n| format!(" xmlns:n{n}='u'")).collect();
+    let groups = |count| FEED.with(&format!("<groups>{}</groups>", "g ".repeat(count)));
+    expect(&alone(groups(1000)), &[]);
     for (xml, message) in [
         (String::new(), "there is no element"),
         ("<project/>".to_owned(), "<project> is not an entity"),
@@ -98,6 +101,11 @@ fn what_is_not_an_entity_is_refused_with_the_cause() {
         (nested(64), "more than 64 levels"),
         (nested(500_000), "more than 64 levels"),
         (format!("<feed{attributes}/>"), "more than 64 attributes"),
+        (format!("<!--> <![CDATA[ --><feed{attributes}/>"), "more than 64 attributes"),
+        (format!("<!---> <? -->{}", nested(64)), "more than 64 levels"),
+        (FEED.with(&format!("<x{namespaces}><x{namespaces}/></x>")), "more than 64 namespaces"),
+        (FEED.with(&format!("<x><x{namespaces}/><x{namespaces}/></x>")), "has no element <x>"),
+        (groups(1001), "more than 1000 names"),
         (FEED.to_owned() + &" ".repeat(MAX_FILE_BYTES), "larger than 4 MiB"),
     ] {
         expect(&alone(xml), &[&format!("error: {message}")]);
