@@ -19,6 +19,9 @@ const LONGEST_VALUE: usize = 128 * 1024;
 const DEEPEST: usize = 32;
 /// Bounds the work for properties that each name another many times.
 const MOST_STEPS: usize = 100_000;
+/// Reading or making so much text counts as a step, which bounds memory too.
+const BYTES_OF_A_STEP: usize = 256;
+const TOO_INVOLVED: &str = "it is nested too deeply, or refers to itself; simplify it";
 
 /// What is wrong, and the fix.
 type Problem = String;
@@ -40,7 +43,11 @@ pub struct Formulas<'a> {
 impl Formulas<'_> {
     /// `text` with each formula replaced by its value. An error calls the text `name`.
     pub fn expand(&self, name: &str, text: &str) -> Result<String> {
-        match self.expand_within(text, 0, &Cell::new(MOST_STEPS)) {
+        self.expand_counting(name, text, &Steps::default())
+    }
+
+    pub(crate) fn expand_counting(&self, name: &str, text: &str, steps: &Steps) -> Result<String> {
+        match self.expand_within(text, 0, steps) {
             // A password may hold anything, and an error would quote a part of it.
             Err(_) if may_be_secret(name) => Ok(text.to_owned()),
             expanded => expanded.map_err(|problem| Error::Formula { name: name.into(), problem }),
@@ -51,8 +58,9 @@ impl Formulas<'_> {
         &'t self,
         mut text: &'t str,
         depth: usize,
-        steps: &'t Cell<usize>,
+        steps: &'t Steps,
     ) -> Result<String, Problem> {
+        steps.take(text.len() / BYTES_OF_A_STEP)?;
         let mut expanded = String::new();
         while let Some((before, rest)) = text.split_once("${") {
             let (value, after) = Reader { formulas: self, rest, depth, steps }.whole()?;
@@ -63,6 +71,21 @@ impl Formulas<'_> {
             text = after;
         }
         Ok(expanded + text)
+    }
+}
+
+/// The work that one value has taken so far.
+#[derive(Default)]
+pub(crate) struct Steps(Cell<usize>);
+
+impl Steps {
+    pub(crate) fn taken(&self) -> usize {
+        self.0.get()
+    }
+
+    fn take(&self, count: usize) -> Result<(), Problem> {
+        self.0.update(|taken| taken + count);
+        if self.taken() > MOST_STEPS { Err(TOO_INVOLVED.to_owned()) } else { Ok(()) }
     }
 }
 

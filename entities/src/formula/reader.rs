@@ -1,8 +1,6 @@
 //! Works out one formula as it reads it.
 
-use std::cell::Cell;
-
-use super::{DEEPEST, Formulas, Problem, Value};
+use super::{BYTES_OF_A_STEP, DEEPEST, Formulas, Problem, Steps, TOO_INVOLVED, Value};
 use crate::may_be_secret;
 
 const MALFORMED: &str =
@@ -20,8 +18,7 @@ pub(super) struct Reader<'a> {
     pub formulas: &'a Formulas<'a>,
     pub rest: &'a str,
     pub depth: usize,
-    /// How many are left.
-    pub steps: &'a Cell<usize>,
+    pub steps: &'a Steps,
 }
 
 impl<'a> Reader<'a> {
@@ -42,8 +39,10 @@ impl<'a> Reader<'a> {
     }
 
     fn operand(&mut self) -> Result<Value, Problem> {
-        let steps = self.steps.get().checked_sub(1).filter(|_| self.depth < DEEPEST);
-        self.steps.set(steps.ok_or("it is nested too deeply, or refers to itself; simplify it")?);
+        self.steps.take(1)?;
+        if self.depth >= DEEPEST {
+            return Err(TOO_INVOLVED.to_owned());
+        }
         self.depth += 1;
         let value = if self.takes('-') {
             Value::Number(self.operand()?.number()?.checked_neg().ok_or(OUT_OF_RANGE)?)
@@ -56,6 +55,9 @@ impl<'a> Reader<'a> {
             self.named()?
         };
         self.depth -= 1;
+        if let Value::Text(text) = &value {
+            self.steps.take(text.len() / BYTES_OF_A_STEP)?;
+        }
         Ok(value)
     }
 

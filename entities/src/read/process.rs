@@ -6,12 +6,16 @@ use jiff::tz::TimeZone;
 
 use super::{all, common, options, routes, schedule};
 use crate::diagnostic::Problems;
+use crate::formula::Steps;
 use crate::xml::{Element, Value};
 use crate::{
     Engine, Expression, Formulas, Frequency, Input, Interval, LateProcess, Order, Output,
     PartitionExpression, Pause, Policy, Process, ProcessCluster, ProcessSla, Properties, Retry,
     ScheduleOptions, Severity, SparkAttributes, Workflow, Zone,
 };
+
+/// Of all of a file's formulas together. Past that, the rest are left for a run to judge.
+const MOST_CHECKED_STEPS: usize = 200_000;
 
 pub(super) fn read(root: &Element, folder: &str, problems: &mut Problems) -> Option<Process> {
     let name = common::name(root, problems);
@@ -90,6 +94,8 @@ fn paced(
 /// Only a run knows every variable, so a formula is checked up to the first of those.
 fn check_formulas(root: &Element, properties: &Properties, problems: &mut Problems) {
     let asks_a_variable = std::cell::Cell::new(false);
+    let inputs: HashSet<_> =
+        root.list("inputs").iter().filter_map(|it| it.string("name")).collect();
     let formulas = Formulas {
         nominal_time: Timestamp::UNIX_EPOCH,
         zone: &TimeZone::UTC,
@@ -99,18 +105,21 @@ fn check_formulas(root: &Element, properties: &Properties, problems: &mut Proble
             asks_a_variable.set(true);
             None
         },
-        data_in: &|name, _| {
-            let is_named = |it: &Element| it.string("name").as_deref() == Some(name);
-            root.list("inputs").iter().any(is_named).then(String::new)
-        },
+        data_in: &|name, _| inputs.contains(name).then(String::new),
     };
+    let mut taken = 0;
     for property in root.list("properties") {
         let Some((name, value)) = property.string("name").zip(property.value("value")) else {
             continue;
         };
-        let expanded = formulas.expand(&format!("the property {name}"), value.text());
+        let (name, steps) = (format!("the property {name}"), Steps::default());
+        let expanded = formulas.expand_counting(&name, value.text(), &steps);
         if let (Err(error), false) = (expanded, asks_a_variable.take()) {
             problems.report(Severity::Warning, &value.span, &error);
+        }
+        taken += steps.taken();
+        if taken > MOST_CHECKED_STEPS {
+            break;
         }
     }
 }

@@ -97,10 +97,28 @@ fn a_mistake_is_named() {
         ("${dateOffset(now(0,0),99999,'YEAR')}", "out of range"),
         ("${1/0}", "out of range"),
         ("${loop}", "refers to itself"),
+        (&format!("${{{}'x'{}}}", "dataIn('input',".repeat(30), ")".repeat(30)), "simplify it"),
         (&format!("${{{}", "(".repeat(100_000)), "nested too deeply"),
     ] {
         let error = expand_in("UTC", text).unwrap_err().to_string();
         assert!(error.contains(message), "{error}");
+    }
+}
+
+#[test]
+fn a_long_property_cannot_be_read_without_end() {
+    for long in ["x".repeat(100_000), format!("${{1{}}}", " ".repeat(100_000))] {
+        let formulas = Formulas {
+            nominal_time: time("2015-02-01T00:00Z"),
+            zone: &zone("UTC"),
+            user: "etl",
+            properties: &Properties::from_iter([("long".to_owned(), long)]),
+            variable: &|_| None,
+            data_in: &|_, _| None,
+        };
+        assert!(formulas.expand("it", "${long}").is_ok());
+        let error = formulas.expand("it", &format!("${{f({}1)}}", "long,".repeat(1000)));
+        assert!(error.unwrap_err().to_string().contains("simplify it"));
     }
 }
 

@@ -102,3 +102,14 @@ fn a_file_is_looked_for_on_the_cluster_and_then_on_disk() {
     assert_eq!(urls("../bin/sum"), "file:///etc/bin/sum");
     assert_eq!(urls("s3://apps/sum"), "s3://apps/sum");
 }
+
+#[test]
+fn checking_formulas_ends_however_many_are_costly() {
+    let property =
+        |name: &str, value: &str| format!(r#"<property name="{name}" value="{value}"/>"#);
+    let costly = (0..100).map(|index| property(&format!("p{index}"), "${wide}"));
+    let own = [("long", "x".repeat(50_000)), ("wide", format!("${{f({})}}", "long,".repeat(999)))];
+    let all = String::from_iter(own.iter().map(|(name, it)| property(name, it)).chain(costly));
+    let loaded = alone(PROCESS.with(&format!("<properties>{all}</properties>")));
+    expect(&loaded, &["warning: nested too deeply"; 2]);
+}
