@@ -90,7 +90,7 @@ impl Process {
         let mut text = String::new();
         for (name, value) in self.properties.iter() {
             let shown = if is_secret(name, value) { "***" } else { value };
-            let _ = writeln!(text, "{}={}", name, syntax::escape(shown));
+            let _ = writeln!(text, "{}={}", syntax::escape_name(name), syntax::escape(shown));
         }
         text
     }

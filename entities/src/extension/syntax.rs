@@ -101,3 +101,9 @@ fn unescape(part: &[Placed], fallback: usize, problems: &mut Problems) -> Value 
 pub(super) fn escape(value: &str) -> String {
     value.replace('\\', "\\\\").replace('\n', "\\n").replace('\r', "\\r")
 }
+
+/// A name is also guarded from what would end it, or make a comment of its line.
+pub(super) fn escape_name(name: &str) -> String {
+    let guard = |it: char| (it.is_whitespace() || "=:#!".contains(it)).then_some('\\');
+    escape(name).chars().flat_map(|it| guard(it).into_iter().chain([it])).collect()
+}

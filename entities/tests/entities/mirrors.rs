@@ -127,6 +127,13 @@ fn passwords_among_the_properties_are_never_shown() {
 }
 
 #[test]
+fn the_properties_shown_read_back_whatever_their_names() {
+    let process = job(directories() + "a\\=b=1\nc\\ d\\:=2\n\\#e=3\n\\!f\\\\=4\n");
+    assert_eq!((&*process.properties["a=b"], &*process.properties["!f\\"]), ("1", "4"));
+    assert_eq!(*job(process.properties_file()).properties, *process.properties);
+}
+
+#[test]
 fn other_programs_properties_are_not_jobs() {
     assert!(!is_job_file(b"nameNode=hdfs://nn\njobName=x\n"));
     assert!(is_job_file(JOB.as_bytes()));
