@@ -6,6 +6,8 @@ use std::io::{self, BufRead, Cursor, Read};
 /// Hadoop's readers hold 256 KiB, which must also fit a chunk that grew.
 const WRITTEN_BLOCK: usize = 128 << 10;
 const LARGEST_CHUNK: usize = 64 << 20;
+/// LZ4's, which is above Snappy's.
+const GREATEST_RATIO: usize = 255;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Algorithm {
@@ -61,9 +63,12 @@ impl<R: BufRead> BlockReader<R> {
         if length > LARGEST_CHUNK {
             return Err(io::Error::other("it is not in Hadoop's compressed blocks"));
         }
-        let mut chunk = vec![0; length];
-        self.file.read_exact(&mut chunk)?;
-        let mut plain = vec![0; self.owed.min(LARGEST_CHUNK)];
+        let mut chunk = Vec::new();
+        if (&mut self.file).take(length as u64).read_to_end(&mut chunk)? < length {
+            return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "it ends inside a block"));
+        }
+        let mut plain =
+            vec![0; self.owed.min(LARGEST_CHUNK).min(length.saturating_mul(GREATEST_RATIO))];
         let filled = match self.algorithm {
             Algorithm::Snappy => snap::raw::Decoder::new().decompress(&chunk, &mut plain)?,
             Algorithm::Lz4 => {
@@ -88,5 +93,28 @@ impl<R: BufRead> Read for BlockReader<R> {
             }
         }
         self.plain.read(into)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_gets_no_more_room_than_its_chunk_could_fill() {
+        let file = [&(30_u32 << 20).to_be_bytes()[..], b"\0\0\0\x03\x01\0a"].concat();
+        let mut reader = BlockReader::new(Algorithm::Snappy, &file[..]);
+        assert_eq!(reader.read(&mut [0; 8]).unwrap(), 1);
+        assert!(reader.plain.get_ref().capacity() <= 3 * GREATEST_RATIO);
+    }
+
+    #[test]
+    fn the_most_compressible_block_fits_that_room() {
+        for algorithm in [Algorithm::Snappy, Algorithm::Lz4] {
+            let (mut writer, mut plain) = (BlockWriter::new(algorithm), Vec::new());
+            writer.write(&vec![0; WRITTEN_BLOCK]).unwrap();
+            BlockReader::new(algorithm, &writer.out[..]).read_to_end(&mut plain).unwrap();
+            assert_eq!(plain, vec![0; WRITTEN_BLOCK]);
+        }
     }
 }

@@ -13,7 +13,7 @@ use tiercel_database::Kind;
 
 use super::encoding::as_utf8;
 use super::records::Records;
-use super::scan::{Record, Syntax};
+use super::scan::{MOST_FIELDS, Record, Syntax, TOO_MANY_FIELDS};
 use crate::batches::{BATCH_BYTES, BATCH_ROWS};
 use crate::columns::Mapping;
 use crate::error::excerpt;
@@ -79,7 +79,8 @@ impl Decoder {
 
     fn push(&self, number: u64, line: &[u8], cells: &mut [BinaryBuilder]) -> Result<(), Error> {
         let HiveLayout { columns, text } = &self.layout;
-        let fields = split(line, text, columns.len());
+        let fields =
+            split(line, text, columns.len()).ok_or_else(|| Error::line(number, TOO_MANY_FIELDS))?;
         if fields.iter().skip(columns.len()).any(|extra| !extra.is_empty()) {
             let (found, width) = (fields.len(), columns.len());
             let problem = format!("it has {found} fields, and the table has {width} columns");
@@ -137,12 +138,15 @@ impl reader::Decoder for Decoder {
     }
 }
 
-/// The fields, with their escapes still in them.
-fn split<'a>(line: &'a [u8], text: &HiveText, width: usize) -> Vec<&'a [u8]> {
+/// The fields, with their escapes still in them. `None` if there are too many.
+fn split<'a>(line: &'a [u8], text: &HiveText, width: usize) -> Option<Vec<&'a [u8]>> {
     let (mut fields, mut start, mut at) = (Vec::with_capacity(width), 0, 0);
     while at < line.len() && !(text.last_takes_rest && fields.len() + 1 == width) {
         if line[at] == text.delimiter {
             fields.push(&line[start..at]);
+            if fields.len() == MOST_FIELDS {
+                return None;
+            }
             start = at + 1;
         } else if Some(line[at]) == text.escape {
             at += 1;
@@ -150,7 +154,7 @@ fn split<'a>(line: &'a [u8], text: &HiveText, width: usize) -> Vec<&'a [u8]> {
         at += 1;
     }
     fields.push(&line[start..]);
-    fields
+    Some(fields)
 }
 
 fn value<'a>(field: &'a [u8], kind: &HiveType, text: &HiveText) -> Option<Cow<'a, [u8]>> {

@@ -2,6 +2,11 @@
 
 use crate::{Quoting, TextOptions};
 
+/// Far more than any table has columns. A field takes many times the byte that ends it.
+pub(super) const MOST_FIELDS: usize = 100_000;
+pub(super) const TOO_MANY_FIELDS: &str =
+    "it has more than 100,000 fields; does something else end the rows?";
+
 /// What a byte can mean outside quotes.
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
@@ -133,6 +138,9 @@ impl Syntax {
             record.fields.push((record.text.len(), quote.is_some()));
             if !more {
                 return Ok(data.len() - rest.len());
+            }
+            if record.len() == MOST_FIELDS {
+                return Err(Stop::Malformed(TOO_MANY_FIELDS));
             }
         }
     }

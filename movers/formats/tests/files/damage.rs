@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tiercel_database::Kind;
-use tiercel_formats::{Codec, Error, Format, Input, ReadOptions, Reader, WriteOptions};
+use tiercel_formats::{
+    Codec, Error, Format, HiveColumn, HiveLayout, HiveType, Input, ReadOptions, Reader,
+    WriteOptions,
+};
 
 use crate::support::*;
 
@@ -54,4 +57,19 @@ fn an_unclosed_quote_stops_at_the_limit_of_a_row() {
     let table = table(&[("id", Kind::Int32), ("name", Kind::Text)]);
     let outcome = read("a.csv", file, &table, &ReadOptions::default());
     assert_starts(shown(outcome), "line 2: the row is longer than 64 MiB");
+}
+
+#[test]
+fn a_row_of_endless_fields_is_refused_before_they_are_held() {
+    let table = table(&[("id", Kind::Int32)]);
+    let columns = vec![HiveColumn { name: "id".into(), kind: HiveType::Int }];
+    let hive = Some(HiveLayout { columns, ..HiveLayout::default() });
+    for (delimiter, options) in [
+        (",", as_format(Format::Text)),
+        (",", as_format(Format::Csv)),
+        ("\x01", WriteOptions { hive, ..as_format(Format::Text) }),
+    ] {
+        let outcome = read("a", delimiter.repeat(100_000), &table, &options.reading());
+        assert_starts(shown(outcome), "line 1: it has more than 100,000 fields");
+    }
 }
