@@ -87,11 +87,15 @@ impl Reader<'_> {
     }
 
     async fn fields(&mut self, depth: usize) -> Result<Fields> {
-        let mut fields = Vec::new();
+        let mut fields: Vec<(i16, Value)> = Vec::new();
         loop {
             let [tag] = self.array().await?;
             if tag == tag::STOP {
                 fields.sort_by_key(|(id, _)| *id);
+                // Hive would take the last of two, and we would write back the other.
+                if fields.windows(2).any(|pair| pair[0].0 == pair[1].0) {
+                    return Err(malformed("a field is given twice"));
+                }
                 return Ok(Fields(fields));
             }
             self.charge(size_of::<(i16, Value)>() as u64)?;

@@ -90,6 +90,7 @@ fn lengths_and_depth_are_not_taken_on_trust() {
         (&[tag::LIST, 0, 0, tag::BOOL, 0x01, 0, 0, 0], "is over"),
         (&[tag::BINARY, 0, 0, 0xff, 0xff, 0xff, 0xff], "negative"),
         (&[99, 0, 0], "unknown type"),
+        (&[tag::BYTE, 0, 1, 7, tag::BYTE, 0, 1, 8, tag::STOP], "given twice"),
         (&deep, "nested too deeply"),
     ] {
         let error = read(reply_of(body), 4096).unwrap_err().to_string();
