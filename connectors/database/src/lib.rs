@@ -50,6 +50,8 @@ pub use load::{
 };
 pub use open::is_built_in;
 pub use open::open;
+#[doc(hidden)]
+pub use postgres::fuzzing::CopyCodec;
 pub use read::{
     Batches, Incremental, IncrementalMode, OnInvalid, ReadRequest, Reading, Source, default_splits,
 };

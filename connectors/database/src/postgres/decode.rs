@@ -73,6 +73,7 @@ fn push(batch: &mut BatchBuilder, column: usize, wire: Wire, value: &[u8]) -> Re
             },
         },
         Wire::Time => match i64::from_be_bytes(whole(value)?) {
+            ..0 => return Err(malformed()),
             DAY_MICROS.. => batch.invalid(column, "24:00:00")?,
             micros => batch.push(column, Cell::Time(micros)),
         },
@@ -115,4 +116,20 @@ fn whole<const N: usize>(value: &[u8]) -> Result<[u8; N]> {
 #[cold]
 fn malformed() -> Error {
     Error::new(ErrorKind::Corrupt, "the server's rows do not have the columns that it described")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{CopyCodec, OnInvalid};
+
+    #[test]
+    fn a_time_before_midnight_is_not_wrapped_into_the_day() {
+        let decode = |micros: i64| {
+            let message = [COPY_HEADER, &[0, 1, 0, 0, 0, 8], &micros.to_be_bytes()].concat();
+            CopyCodec::new(&[(1083, -1)]).decode(&message, OnInvalid::Fail)
+        };
+        assert!(decode(0).is_ok());
+        assert!(decode(-1).unwrap_err().is(ErrorKind::Corrupt));
+    }
 }

@@ -7,6 +7,7 @@ mod catalog;
 mod decode;
 mod encode;
 mod errors;
+pub(crate) mod fuzzing;
 mod ledger;
 mod load;
 mod numeric;
