@@ -74,5 +74,9 @@ def _running(
 
 def release_binary() -> Path:
     call("build", "--release", "--locked", "--package", "tiercel", stdout=sys.stderr)
+    return release_folder() / "tiercel"
+
+
+def release_folder() -> Path:
     metadata = output([PROGRAM, "metadata", "--no-deps", "--format-version=1"], cwd=CHECKOUT)
-    return Path(json.loads(metadata)["target_directory"]) / "release" / "tiercel"
+    return Path(json.loads(metadata)["target_directory"]) / "release"

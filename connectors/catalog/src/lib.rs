@@ -25,6 +25,8 @@ mod thrift;
 mod transport;
 
 pub use address::{Address, addresses};
+#[doc(hidden)]
+pub use hive::fuzzing::{read_definitions, write_definitions};
 pub use metastore::Metastore;
 pub use model::*;
 pub use registry::Metastores;

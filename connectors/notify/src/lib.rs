@@ -6,6 +6,7 @@
 
 mod broker;
 mod endpoint;
+mod fuzzing;
 mod mail;
 mod openwire;
 mod peer;
@@ -20,6 +21,8 @@ use tiercel_core::{Error, ErrorKind, Result};
 
 pub use self::broker::Broker;
 pub use self::endpoint::{Address, Endpoint};
+#[doc(hidden)]
+pub use self::fuzzing::send_in_memory;
 pub use self::mail::{Letter, MailSettings, MailTls, Mailer, Refusal};
 pub use self::peer::{PEER_HEADER, Peer, PeerReply, PeerRequest, PeerSettings, Peers};
 pub use self::seal::Seal;

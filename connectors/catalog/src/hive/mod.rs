@@ -1,5 +1,6 @@
 //! The [`Metastore`] trait over Hive's Thrift service.
 
+pub(crate) mod fuzzing;
 mod methods;
 mod record;
 mod servers;

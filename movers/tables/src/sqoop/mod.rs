@@ -25,7 +25,7 @@ pub use arguments::Arguments;
 pub use help::{Described, described, help};
 pub use host::Host;
 pub(crate) use literals::java_string;
-pub use words::{Word, expand};
+pub use words::{Word, expand, words_of};
 
 use crate::{ExportRequest, ImportRequest};
 

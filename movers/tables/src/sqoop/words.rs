@@ -61,7 +61,7 @@ pub(super) fn read_text(file: &str) -> Result<String> {
 }
 
 /// Each line is one word, less any quotes around it. A `\` at its end joins the next one.
-fn words_of(file: &str, text: &str) -> Result<Vec<Word>> {
+pub fn words_of(file: &str, text: &str) -> Result<Vec<Word>> {
     let (mut words, mut open) = (Vec::new(), None::<Word>);
     for (index, line) in text.lines().map(str::trim).enumerate() {
         if line.is_empty() || line.starts_with('#') {
