@@ -103,3 +103,19 @@ async fn a_source_that_goes_away_takes_nothing_from_a_success() {
     assert_eq!(rig.statuses("a", 12..=12).await, "SUCCEEDED");
     assert_eq!(rig.events("succeeded").await, [12]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_source_that_refuses_every_look_does_not_fail_each_instance_that_it_never_had() {
+    let mut rig = Rig::new(&[feed("a", -200, &[])]);
+    let year = rig.path("east", "a", 0).ancestors().nth(3).unwrap().to_owned();
+    std::fs::create_dir_all(year.parent().unwrap()).unwrap();
+    std::os::unix::fs::symlink(&year, &year).unwrap();
+    rig.start().await;
+    let older = rig.events("failed").await.into_iter().filter(|at| *at < 0);
+    assert_eq!(older.count(), 6);
+
+    std::fs::remove_file(year).unwrap();
+    rig.produce("a", [-100], 1);
+    rig.pass("10s").await;
+    assert!(rig.has_copy("a", -100));
+}

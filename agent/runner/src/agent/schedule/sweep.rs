@@ -21,6 +21,9 @@ const PAGE: usize = 1000;
 const LONGEST_QUEUE: u64 = 10_000;
 /// A sweep that takes long is followed by a pause this many times as long.
 const REST_FOR_EACH_SWEEP: i32 = 10;
+/// An instance that cannot be looked at becomes a job, which reports why. But a store that refuses
+/// every request would so make a failure of each instance that it never had.
+const MOST_IN_DOUBT: usize = 6;
 const PAUSE_FOR_THE_QUEUE: Duration = Duration::from_secs(5);
 
 impl Agent {
@@ -84,6 +87,7 @@ impl Agent {
                     left: wanted.clone(),
                     survey,
                     has_gaps: false,
+                    in_doubt: 0,
                 };
                 has_gaps |= pass.run().await?;
             }
@@ -133,6 +137,7 @@ struct Pass<'a> {
     left: Range<Timestamp>,
     survey: Option<Box<dyn Survey>>,
     has_gaps: bool,
+    in_doubt: usize,
 }
 
 impl Pass<'_> {
@@ -279,7 +284,14 @@ impl Pass<'_> {
         if has_failed && self.era.duty.lifecycle.outage().await.is_some() {
             return Ok(false);
         }
-        findings.retain(|_, it| !matches!(it, Finding::Waiting(_)));
+        findings.retain(|_, it| match it {
+            Finding::Waiting(_) => false,
+            Finding::Ready { is_in_doubt: true } => {
+                self.in_doubt += 1;
+                self.in_doubt <= MOST_IN_DOUBT
+            }
+            _ => true,
+        });
         self.has_gaps |= findings.len() < times.len();
         if findings.is_empty() {
             return Ok(true);
