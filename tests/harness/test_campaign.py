@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 
-from harness.campaign import schedule
+from harness.campaign import plants, schedule
 from harness.campaign.checks.events import Event, EventCheck, Message
 from harness.campaign.checks.exports import ExportCheck
 from harness.campaign.checks.files import FilesCheck
@@ -22,6 +22,7 @@ from harness.campaign.layout import FLAG, Age, Feed, Import, Layout
 from harness.campaign.proxy import Aim, Effect, Link, Proxy, Trap
 from harness.campaign.record import Content, FeedRecord, ImportRecord, Instance
 from harness.campaign.stores import Disk
+from harness.command import CHECKOUT
 
 OLD, NEW = {"a": b"1", "b": b"2"}, {"a": b"1", "b": b"22", "c": b"3"}
 
@@ -233,3 +234,12 @@ class Faults(unittest.TestCase):
         self.assertEqual(exchange(b"PUT /a ~payload~"), b"PUT /a ~paxload~")
         self.assertRaises(ConnectionResetError, client.recv, 100)
         self.assertTrue(hits.acquire(blocking=False) and hits.acquire(blocking=False))
+
+
+class Plants(unittest.TestCase):
+    def test_each_promise_has_a_bug_that_still_fits_the_source(self):
+        self.assertEqual([plant.breaks for plant in plants.PLANTS], list(Promise))
+        for plant in plants.PLANTS:
+            source = (CHECKOUT / plant.file).read_text()
+            self.assertNotIn(plants.VARIABLE, source)
+            self.assertIn(plants.VARIABLE, plant.apply(source))

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from harness.campaign.checks.results import Result, Results
 from harness.campaign.checks.site import OWN_FOLDER, Site, staging
 from harness.campaign.errors import BrokenPromiseError, Promise
-from harness.campaign.layout import FLAG, tolerance
+from harness.campaign.layout import tolerance
 from harness.campaign.record import Content, FeedRecord, Files, Instance
 from harness.campaign.stores import Listing, Store
 
@@ -45,20 +45,16 @@ class FilesCheck:
                 owed += [f"{site.name(folder)} has the staging file {it}" for it in left]
         return owed
 
-    def _check_flagged(self, site: Site, label: str, listing: Listing) -> int | None:
-        """The number of the version that is flagged there, if one is."""
+    def _check_flagged(self, site: Site, label: str, listing: Listing) -> None:
         before, oldest = self._published.get((site.cluster, label), ({}, 0))
-        if FLAG in listing and listing == before:
-            return oldest
-        flagged = site.read_flagged(label, listing)
-        if flagged is None:
-            return None
-        found = {name: data and Content.of(data) for name, data in flagged.files.items()}
+        if listing == before or not (flagged := site.read_flagged(label, listing)):
+            return
+        found = _contents(flagged.files)
         versions = self._record.instances[label].versions
         for number in reversed(range(oldest, len(versions))):
             if found == versions[number]:
                 self._published[site.cluster, label] = (flagged.listing, number)
-                return number
+                return
         differences = "; ".join(
             f"from version {number} in {sorted(_differing(found, versions[number]))}"
             for number in range(oldest, len(versions))
@@ -101,19 +97,18 @@ class FilesCheck:
         if not self._feed.targets and not self._has_landed(instance.label):
             return "it has not been exported"
         for target in (self._sites[it] for it in self._feed.targets):
+            # Not by its flag, which a swap that was cut off at its very end takes away once more.
             if self._is_wanted(instance, target.cluster):
-                version = self._check_flagged(target, instance.label, target.list(instance.label))
-                if version != len(instance.versions) - 1:
+                files = target.read(instance.label, target.list(instance.label))
+                if _contents(files) != instance.versions[-1]:
                     return f"{target.cluster} does not have it as it last was"
         return None
 
     def _owed(self, site: Site, instance: Instance, listing: Listing) -> Iterator[str]:
         cluster, last = site.cluster, instance.versions[-1]
         if cluster != self._feed.source and self._is_wanted(instance, cluster):
-            if self._published.get((cluster, instance.label)) == (
-                listing,
-                len(instance.versions) - 1,
-            ):
+            published = self._published.get((cluster, instance.label))
+            if published == (listing, len(instance.versions) - 1):
                 result = Result("replication", self._feed.name, cluster, instance.label)
                 self._results[result] = sum(it.size for it in last.values())
             elif instance.is_flagged:
@@ -144,6 +139,10 @@ class FilesCheck:
     def _is_doubtful(self, path: str, cluster: str) -> bool:
         instances = list(self._record.instances.values())
         return any(it.label in path and self._is_in_doubt(it, cluster) for it in instances)
+
+
+def _contents(files: Mapping[str, bytes | None]) -> dict[str, Content | None]:
+    return {name: None if data is None else Content.of(data) for name, data in files.items()}
 
 
 def _differing(found: Mapping[str, object], version: Files) -> set[str]:

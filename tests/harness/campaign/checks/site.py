@@ -40,13 +40,16 @@ class Site:
     def list(self, label: str) -> Listing:
         return self.store.list(f"{self.feed}/{label}")
 
+    def read(self, label: str, listing: Listing) -> dict[str, bytes | None]:
+        names = [name for name in listing if not is_hidden(name)]
+        return {name: self.store.read(f"{self.feed}/{label}/{name}") for name in names}
+
     def read_flagged(self, label: str, earlier: Listing) -> Flagged | None:
         """None unless the flag of an earlier listing is still there after the reading."""
         if FLAG not in earlier:
             return None
         listing = self.list(label)
-        names = [name for name in listing if not is_hidden(name)]
-        files = {name: self.store.read(f"{self.feed}/{label}/{name}") for name in names}
+        files = self.read(label, listing)
         return Flagged(listing, files) if self.list(label).get(FLAG) == earlier[FLAG] else None
 
 
