@@ -21,9 +21,9 @@ pub(super) fn prepare(text: &str, problems: &mut Problems) -> Option<String> {
             problems.error(&(start..start + through(">")), message, fix);
             None
         };
-        let length = if rest.starts_with("<!--") {
+        let length = if let Some(comment) = rest.strip_prefix("<!--") {
             // The dashes of `<!-->` end nothing.
-            rest[4..].find("-->").map_or(rest.len(), |at| at + "<!---->".len())
+            comment.find("-->").map_or(rest.len(), |at| at + "<!---->".len())
         } else if rest.starts_with("<![CDATA[") {
             through("]]>")
         } else if rest.starts_with("<!") && rest[2..].starts_with(['D', 'd', 'E']) {
