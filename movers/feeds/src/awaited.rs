@@ -9,6 +9,7 @@ use tiercel_entities::{Order, Period};
 use tiercel_storage::{Entry, StorePath};
 
 use crate::flags::Flags;
+use crate::own::OwnFiles;
 use crate::receipt::Listed;
 use crate::{CarriedFlag, Receipt, ReceiptStatus, Replica, RestoreMarker, Route};
 
@@ -120,8 +121,10 @@ impl Replica {
         let mut sent = files().filter_map(|file| file.map(|file| self.sent(file)).transpose());
         let mut next = sent.next().transpose()?;
         let (mut listed, mut pairs) = (Listed::under(&self.target_part()), 0);
+        let mut looks_the_same = true;
         while let Some(pair) = receipt.next_pair().await? {
             pairs += 1;
+            looks_the_same &= pair.source == pair.target;
             if let Some(file) = next.take_if(|file| file.path == pair.path) {
                 if (file.size, &file.version) != (pair.size, &pair.source) {
                     return Ok(Some(format!("has an older {}", file.path)));
@@ -139,9 +142,20 @@ impl Replica {
             None if receipt.header.taken_over => {
                 Some("has yet to verify it again, since another agent took it over".to_owned())
             }
+            None if looks_the_same && self.is_the_source().await? => {
+                Some("is this very directory under another name; give it a place of its own".into())
+            }
             None if !self.is_vouched_for().await? => Some("has not published it".to_owned()),
             None => None,
         })
+    }
+
+    /// Two names of one server or bucket show in this: the target's receipt lies at the source too.
+    async fn is_the_source(&self) -> Result<bool> {
+        let (route, instance) = (&self.route, &self.instance);
+        let own = OwnFiles::new(&route.source.base, &route.feed);
+        Ok(instance.source_path == instance.target_path
+            && own.receipt(&route.source.cluster, &instance.label).stat().await?.is_some())
     }
 
     /// A flagged instance is wanted even if it is empty.

@@ -54,6 +54,16 @@ fn an_unreachable_target_holds() {
 }
 
 #[test]
+#[ignore = "needs HDFS"]
+fn a_target_that_is_the_source_under_another_name_holds() {
+    let (estate, main, _backup) = pair(Site::new(Kind::Hdfs), Site::new(Kind::Local));
+    let [rpc, web] = ["TIERCEL_TEST_HDFS", "TIERCEL_TEST_WEBHDFS"].map(crate::support::service);
+    estate.cluster("backup", "backup", &[("write", &main.url.replace(&rpc, &web))]);
+    estate.run_at("backup", NOW);
+    outcome(&estate.run_at("main", NOW), 0, &["this very directory"; 2]);
+}
+
+#[test]
 fn the_target_is_asked_through_its_readonly_endpoint() {
     let (estate, _main, backup) = local_pair();
     estate.run_at("backup", NOW);
