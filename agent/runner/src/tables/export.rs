@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use jiff::Timestamp;
 use tiercel_copy::{Clock, Context};
 use tiercel_core::Result;
-use tiercel_entities::{Access, Catalog, Export, Feed, FeedCluster, Frequency, LoadMode, Period};
+use tiercel_entities::{Access, Catalog, Export, Feed, FeedCluster, Frequency, Period};
 use tiercel_feeds::Presence;
 use tiercel_feeds::table::TableSite;
 use tiercel_tables::{ExportReport, FeedExport, Seat};
@@ -52,19 +52,12 @@ pub(super) fn open(
         timeout: feed.replication.timeout.map(Frequency::duration).or(usual.timeout),
         // Retention holds the instance for as long as it takes.
         persists: true,
-        keeps_order: may_update(written),
+        keeps_order: export.may_update(),
         ..usual
     };
     let table = Dataset::table(catalog, &written.target, Access::Write);
     let ends = Arc::new(Ends { feed: feed.name.clone(), table });
     Ok(Box::new(Exports { ends, export, clock: runner.clock.clone(), timetable }))
-}
-
-/// Without a key, `updateonly` inserts.
-fn may_update(export: &Export) -> bool {
-    let mut arguments = export.target.arguments.reveal().iter();
-    export.load == Some(LoadMode::AllowInsert)
-        || arguments.any(|(name, _)| name.contains("update-"))
 }
 
 impl Lifecycle for Exports {
