@@ -285,10 +285,6 @@ impl Store for Retrying {
         self.retry(|| self.inner.delete_snapshot(directory, name)).await
     }
 
-    async fn rename_snapshot(&self, directory: &StorePath, from: &str, to: &str) -> Result<()> {
-        self.retry(|| self.inner.rename_snapshot(directory, from, to)).await
-    }
-
     async fn snapshot_diff(
         &self,
         directory: &StorePath,

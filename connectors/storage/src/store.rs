@@ -206,10 +206,6 @@ pub trait Store: fmt::Debug + Send + Sync + 'static {
         Err(unsupported("keep snapshots"))
     }
 
-    async fn rename_snapshot(&self, _directory: &StorePath, _from: &str, _to: &str) -> Result<()> {
-        Err(unsupported("keep snapshots"))
-    }
-
     /// What happened between the snapshot `from` and the snapshot `to`, or now. `NotFound` if one
     /// is missing; `Unsupported` if the server has no such report, or it is too large to hold.
     async fn snapshot_diff(

@@ -107,10 +107,7 @@ fn snapshots_can_be_made_compared_and_read_and_every_call_repeated() {
                 store.create_snapshot(root, "z").await.unwrap();
                 store.move_directory(&root.join("d"), &root.join("new/e")).await.unwrap();
             }
-            store.create_snapshot(root, "b").await.unwrap();
-            for _ in 0..2 {
-                store.rename_snapshot(root, "b", "a 1").await.unwrap();
-            }
+            store.create_snapshot(root, "a 1").await.unwrap();
             let names = store.snapshots(root).await.unwrap().into_iter().map(|it| it.name);
             assert_eq!(Vec::from_iter(names), ["z", "a 1"]);
             let moved = Change::Renamed { from: "d".into(), to: "new/e".into() };

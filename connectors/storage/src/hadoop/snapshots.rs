@@ -36,24 +36,13 @@ impl Namespace {
     pub(super) async fn create_snapshot(&self, directory: &StorePath, name: &str) -> Result<()> {
         let reach = self.reach(directory)?;
         let outcome = reach.web.create_snapshot(&reach.path, checked(name)?).await;
-        self.unless_done(outcome, directory, |has| has(name)).await
+        self.unless_done(outcome, directory, name, true).await
     }
 
     pub(super) async fn delete_snapshot(&self, directory: &StorePath, name: &str) -> Result<()> {
         let reach = self.reach(directory)?;
         let outcome = reach.web.delete_snapshot(&reach.path, checked(name)?).await;
-        self.unless_done(outcome, directory, |has| !has(name)).await
-    }
-
-    pub(super) async fn rename_snapshot(
-        &self,
-        directory: &StorePath,
-        from: &str,
-        to: &str,
-    ) -> Result<()> {
-        let reach = self.reach(directory)?;
-        let outcome = reach.web.rename_snapshot(&reach.path, checked(from)?, checked(to)?).await;
-        self.unless_done(outcome, directory, |has| !has(from) && has(to)).await
+        self.unless_done(outcome, directory, name, false).await
     }
 
     pub(super) async fn snapshot_diff(
@@ -81,12 +70,13 @@ impl Namespace {
         &self,
         outcome: Result<()>,
         directory: &StorePath,
-        is_done: impl FnOnce(&dyn Fn(&str) -> bool) -> bool,
+        name: &str,
+        should_exist: bool,
     ) -> Result<()> {
         match outcome {
             Err(error) if error.is(ErrorKind::Other) => {
                 let all = self.snapshots(directory).await?;
-                if is_done(&|name| all.iter().any(|it| it.name == name)) {
+                if all.iter().any(|it| it.name == name) == should_exist {
                     Ok(())
                 } else {
                     Err(error)

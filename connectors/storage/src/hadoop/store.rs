@@ -283,11 +283,6 @@ impl Store for HadoopStore {
         outcome.map_err(self.namespace.during("delete a snapshot of", directory))
     }
 
-    async fn rename_snapshot(&self, directory: &StorePath, from: &str, to: &str) -> Result<()> {
-        let outcome = self.namespace.rename_snapshot(directory, from, to).await;
-        outcome.map_err(self.namespace.during("rename a snapshot of", directory))
-    }
-
     async fn snapshot_diff(
         &self,
         directory: &StorePath,

@@ -89,16 +89,6 @@ impl Web {
         self.order(operation.with("snapshotname", name)).await
     }
 
-    pub(crate) async fn rename_snapshot(
-        &self,
-        directory: &StorePath,
-        from: &str,
-        to: &str,
-    ) -> Result<()> {
-        let operation = Operation::new(Method::PUT, "RENAMESNAPSHOT", directory);
-        self.order(operation.with("oldsnapshotname", from).with("snapshotname", to)).await
-    }
-
     pub(crate) async fn snapshot_diff(
         &self,
         directory: &StorePath,
