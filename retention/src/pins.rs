@@ -1,6 +1,6 @@
 //! Operators' pins and waivers. They lie beside the data, so they outlive the state database.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -135,6 +135,23 @@ impl Pins {
         let options = context.write_options(Metadata::default());
         file.store.put(&file.path, Bytes::from(json).into(), &options).await?;
         file.store.sync().await
+    }
+
+    /// Removes what writers of these records have left when they were cut off. No job owns a pin, so
+    /// nothing else would.
+    pub async fn clear_staging(&self, written: &[Pin]) -> Result<()> {
+        let written: HashSet<_> = written.iter().map(|pin| self.file_of(pin).path).collect();
+        let mut walk = Walk::sorting(self.directory.clone(), Arc::new(|_| true));
+        let mut removals = Vec::new();
+        while let Some(entry) = walk.next().await? {
+            let path = self.directory.path.join(&entry.path);
+            let folder = path.parent().unwrap_or_default();
+            let record = StagingName::parse(path.name()).map(|it| folder.join(it.destination));
+            if record.is_some_and(|it| written.contains(&it)) {
+                removals.push(Removal::File(path));
+            }
+        }
+        remove_all(&*self.directory.store, removals).await.pop().map_or(Ok(()), |(_, it)| Err(it))
     }
 
     pub async fn remove(&self, pins: &[Pin]) -> Result<()> {

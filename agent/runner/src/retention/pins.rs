@@ -80,6 +80,9 @@ impl Runner {
         let context = Context::unleased(self.budget.clone(), self.clock.clone());
         let writes = Vec::from_iter(pins.iter().map(|pin| store.write(&context, pin)));
         stream::iter(writes).buffer_unordered(WRITES_AT_ONCE).try_collect::<()>().await?;
+        if let Err(error) = store.clear_staging(&pins).await {
+            tracing::debug!("{error}");
+        }
         self.count_pins(catalog, &request.span).await;
         let kind = match request.kind {
             PinKind::Pin => "hold.added",
