@@ -85,6 +85,13 @@ class Files(Judging):
         with self.breaks(Promise.WHOLE, "from version 1"):
             self.check.look("hdfs")
 
+    def test_a_file_that_came_and_went_leaves_nothing_owed(self):
+        self.produce(Age.YOUNG, OLD, {**OLD, "c": b"3"}, OLD)
+        self.put("hdfs", {**OLD, FLAG: b""})
+        self.assertEqual(self.check.look("hdfs"), [])
+        self.put("hdfs", {"c": b"3"})
+        self.assertRegex(self.check.look("hdfs")[0], "is not copied")
+
     def test_a_swap_between_our_reads_is_no_alarm(self):
         self.produce(Age.YOUNG, OLD, NEW)
         self.put("hdfs", {**OLD, FLAG: b""})

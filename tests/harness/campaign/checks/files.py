@@ -51,7 +51,8 @@ class FilesCheck:
             return
         found = _contents(flagged.files)
         versions = self._record.instances[label].versions
-        for number in reversed(range(oldest, len(versions))):
+        # Two versions may be equal, as when a file comes and goes. The earlier rules out least.
+        for number in range(oldest, len(versions)):
             if found == versions[number]:
                 self._published[site.cluster, label] = (flagged.listing, number)
                 return
@@ -108,7 +109,7 @@ class FilesCheck:
         cluster, last = site.cluster, instance.versions[-1]
         if cluster != self._feed.source and self._is_wanted(instance, cluster):
             published = self._published.get((cluster, instance.label))
-            if published == (listing, len(instance.versions) - 1):
+            if published and published[0] == listing and instance.versions[published[1]] == last:
                 result = Result("replication", self._feed.name, cluster, instance.label)
                 self._results[result] = sum(it.size for it in last.values())
             elif instance.is_flagged:
