@@ -49,3 +49,15 @@ fn a_pin_that_cannot_be_read_stops_the_feeds_eviction() {
         assert_eq!(site.read(), tree);
     }
 }
+
+#[test]
+fn a_pin_clears_what_a_killed_attempt_at_it_has_left() {
+    let (estate, site) = alone(&Feed::daily([MAIN]), &days(&[1, 2]));
+    let left = |day| format!(".tiercel-0123456789abcdef-2020-01-0{day}.json.part");
+    for day in [1, 2] {
+        site.put(&format!("clicks/.tiercel/holds/clicks/{}", left(day)), "{");
+    }
+    hold(&estate, "add", &["--instance", "2020-01-01", "--reason", "case 12"]).exits(0);
+    let is_left = |day| site.stat(&format!("clicks/.tiercel/holds/clicks/{}", left(day))).is_some();
+    assert_eq!([1, 2].map(is_left), [false, true]);
+}
