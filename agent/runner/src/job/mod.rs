@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use jiff::Timestamp;
-use tiercel_copy::Context;
+use tiercel_copy::{Clock, Context};
 use tiercel_core::{Error, ErrorKind, Result};
 use tiercel_state::{Claim, Claimed, Ending, JobRecord, Status};
 
@@ -34,6 +34,9 @@ pub(crate) struct Job {
     /// The record by which it was found due.
     pub seen: Option<JobRecord>,
     pub mode: Mode,
+    /// What its next turn is planned by. The agent's goes on steadily from the record's date, so
+    /// that a wrong clock shows in that date.
+    pub clock: Clock,
     /// The agent's. Without one, whatever is not done is due again at once.
     pub pace: Option<Pace>,
     /// The failures that its retry policy answers with another attempt.

@@ -37,7 +37,7 @@ impl Job {
         let is_copied =
             self.duty.kind == LifecycleKind::Replication && job.status == Status::Succeeded;
         let pause = self.runner.state.lease_time().filter(|_| claimed.is_taken_over && is_copied);
-        let at = pause.and_then(|pause| (self.runner.clock)().checked_add(pause).ok());
+        let at = pause.and_then(|pause| (self.clock)().checked_add(pause).ok());
         job.next_check_at = job.next_check_at.into_iter().chain(at).min();
     }
 }

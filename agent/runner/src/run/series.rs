@@ -230,7 +230,9 @@ impl SeriesRun {
                     && Some(instance.nominal_time) < self.newest_ready,
             };
             let (runner, duty) = (self.runner.clone(), self.duty.clone());
-            let job = Job { runner, duty, work, seen, mode, pace: None, retries: 0, meters: None };
+            let clock = runner.clock.clone();
+            let job =
+                Job { runner, duty, work, seen, mode, clock, pace: None, retries: 0, meters: None };
             visits.push(Visit { of: self.clone(), job, is_one_of_many });
         }
         Ok(visits)

@@ -114,6 +114,7 @@ impl Agent {
                 is_forced: seen.request == Request::Forced,
                 is_overtaken: !is_requested && self.is_overtaken(plan, time).await?,
             },
+            clock: Arc::new(clock),
             retries: pacing.retries(),
             pace: Some(Box::new(move |job| pacing.apply(duty.timetable(), times, job, clock()))),
             meters: Some(self.0.meters.clone()),
