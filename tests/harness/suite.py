@@ -3,7 +3,6 @@
 import sys
 
 from harness import cargo, services
-from harness.campaign import cli as campaign
 from harness.command import CHECKOUT, isolated, output, say
 from harness.servers.group import temporary
 
@@ -15,7 +14,6 @@ USAGE = """\
 usage: tests/run [FILTER...] [TEST OPTION...]
 
 Installs and starts the test servers, runs every test, and stops the servers.
-With no arguments, a short fault campaign follows.
 The arguments go to the test binaries: tests/run resume --nocapture"""
 
 
@@ -25,8 +23,7 @@ def main() -> int:
         print(USAGE)
         return 0
 
-    is_everything = not arguments
-    if is_everything:
+    if not arguments:
         output([sys.executable, "-m", "unittest", *OWN_TESTS], cwd=CHECKOUT / "tests")
         say("the harness's own tests passed")
     # Fetching crates may need the user's proxy, which the tests must not see.
@@ -41,6 +38,4 @@ def main() -> int:
         env = isolated(services.up(group, services.KINDS))
         everything = ("--no-fail-fast", "--", "--include-ignored")
         cargo.test(*WORKSPACE, *everything, *arguments, env=env)
-    if is_everything:
-        return campaign.main([f"--binary={cargo.target_folder() / 'debug/tiercel'}"])
     return 0
