@@ -17,6 +17,7 @@ from harness.campaign.checks.exports import ExportCheck
 from harness.campaign.checks.files import FilesCheck
 from harness.campaign.checks.imports import ImportCheck
 from harness.campaign.checks.results import Result
+from harness.campaign.checks.site import Site
 from harness.campaign.errors import BrokenPromiseError, Promise
 from harness.campaign.layout import FLAG, Age, Feed, Import, Layout
 from harness.campaign.proxy import Aim, Effect, Link, Proxy, Trap
@@ -68,6 +69,11 @@ class Files(Judging):
         self.put("hdfs", NEW)
         self.assertEqual(self.check.look("hdfs") + self.check.look("s3"), [])
         self.assertEqual(self.results, {Result("replication", "feed", "hdfs", self.label): 4})
+
+    def test_the_marker_of_a_directory_is_no_file(self):
+        self.produce(Age.YOUNG, OLD)
+        site = Site("feed", "s3", self.stores["s3"])
+        self.assertEqual(site.read(self.label, site.list(self.label) | {"emptied/": "1"}), OLD)
 
     def test_a_flagged_copy_that_is_short_mixed_or_damaged_is_caught(self):
         for files in ({"a": b"1"}, {**OLD, "c": b"3"}, {**OLD, "a": b"7"}, {**OLD, "x": b""}):

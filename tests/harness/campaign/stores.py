@@ -176,9 +176,10 @@ class Azure(ObjectStore):
     def list(self, folder: str) -> Listing:
         found, query = {}, {"restype": "container", "comp": "list", "prefix": f"{folder}/"}
         while True:
-            page = self._page(query)
+            page = self._page(query | {"include": "metadata"})
             for each in page.iterfind("Blobs/Blob"):
                 name = each.findtext("Name", "").removeprefix(f"{folder}/")
+                name += "/" if each.findtext("Metadata/hdi_isfolder") == "true" else ""
                 found[name] = each.findtext("Properties/Etag", "")
             if not (marker := page.findtext("NextMarker")):
                 return found

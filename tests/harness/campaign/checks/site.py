@@ -41,7 +41,8 @@ class Site:
         return self.store.list(f"{self.feed}/{label}")
 
     def read(self, label: str, listing: Listing) -> dict[str, bytes | None]:
-        names = [name for name in listing if not is_hidden(name)]
+        """Files only: an object store's marker of a directory is none."""
+        names = [name for name in listing if not is_hidden(name) and not name.endswith("/")]
         return {name: self.store.read(f"{self.feed}/{label}/{name}") for name in names}
 
     def read_flagged(self, label: str, earlier: Listing) -> Flagged | None:
