@@ -58,7 +58,8 @@ fn an_unreachable_target_holds() {
 fn a_target_that_is_the_source_under_another_name_holds() {
     let (estate, main, _backup) = pair(Site::new(Kind::Hdfs), Site::new(Kind::Local));
     let [rpc, web] = ["TIERCEL_TEST_HDFS", "TIERCEL_TEST_WEBHDFS"].map(crate::support::service);
-    estate.cluster("backup", "backup", &[("write", &main.url.replace(&rpc, &web))]);
+    let alias = main.url.replace(&rpc, &web.replace("127.0.0.1", "localhost"));
+    estate.cluster("backup", "backup", &[("write", &alias)]);
     estate.run_at("backup", NOW);
     outcome(&estate.run_at("main", NOW), 0, &["this very directory"; 2]);
 }
