@@ -54,12 +54,14 @@ fn an_unreachable_target_holds() {
 }
 
 #[test]
-#[ignore = "needs HDFS"]
+#[ignore = "needs S3"]
 fn a_target_that_is_the_source_under_another_name_holds() {
-    let (estate, main, _backup) = pair(Site::new(Kind::Hdfs), Site::new(Kind::Local));
-    let [rpc, web] = ["TIERCEL_TEST_HDFS", "TIERCEL_TEST_WEBHDFS"].map(crate::support::service);
-    let alias = main.url.replace(&rpc, &web.replace("127.0.0.1", "localhost"));
-    estate.cluster("backup", "backup", &[("write", &alias)]);
+    let (estate, main, _backup) = pair(Site::new(Kind::S3), Site::new(Kind::Local));
+    let server = crate::support::service("TIERCEL_TEST_S3");
+    let proxy = crate::support::Proxy::before(&server);
+    let table = main.table.replace(&main.url, "s3://alias").replace(&server, &proxy.url);
+    estate.sandbox.configure(&format!("{table}bucket = 'one'"), &[&main]);
+    estate.cluster("backup", "backup", &[("write", &main.url.replace("s3://one", "s3://alias"))]);
     estate.run_at("backup", NOW);
     outcome(&estate.run_at("main", NOW), 0, &["this very directory"; 2]);
 }
